@@ -10,10 +10,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/advise/internal/regime"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/progress"
-	"github.com/bufferfit/bufferfit/internal/regime"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/trace"

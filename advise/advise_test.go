@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/queue"
@@ -187,7 +187,7 @@ func TestTheWrittenModelLosesWhatTheSolverClaims(t *testing.T) {
 
 func TestPredictsALossThatItsSampleCannotShow(t *testing.T) {
 	t.Parallel()
-	for name, truth := range map[string]model.Model{"marked": Bursty(), "Rusek et al.": examples.AGH()} {
+	for name, truth := range map[string]model.Model{"marked": Bursty(), "Rusek et al.": papermodels.AGH()} {
 		fitted, _, err := Fit(t.Context(), captureOf(Sample(truth, 1_000_000, 8)).Queues[0].Trace, FitOptions{})
 		if err != nil {
 			t.Fatal(err)

@@ -16,7 +16,7 @@ import (
 	"github.com/bufferfit/bufferfit/cluster"
 	"github.com/bufferfit/bufferfit/internal/em"
 	"github.com/bufferfit/bufferfit/internal/linalg"
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 )
@@ -28,7 +28,7 @@ func TestRecoversKnownModels(t *testing.T) {
 		truth model.Model
 		fit   func(timesNS []int64, lengths []uint32) (Result, error)
 	}{
-		"map":  {examples.Strong(), func(times []int64, _ []uint32) (Result, error) { return MAP(ctx, times, options) }},
+		"map":  {papermodels.Strong(), func(times []int64, _ []uint32) (Result, error) { return MAP(ctx, times, options) }},
 		"mmpp": {mmpp, func(times []int64, _ []uint32) (Result, error) { return MMPP(ctx, times, options) }},
 		"marked": {Bursty(), func(times []int64, lengths []uint32) (Result, error) {
 			return Marked(ctx, times, lengths, Must(cluster.Fit(lengths, 3)), options)
@@ -72,7 +72,7 @@ func TestLikelihoodNeverFalls(t *testing.T) {
 }
 
 func TestLikelihoodIsThatOfTheUnroundedGaps(t *testing.T) {
-	times, _ := Sample(examples.AGH(), 500, 1)
+	times, _ := Sample(papermodels.AGH(), 500, 1)
 	result := Must(MAP(t.Context(), times, Options{States: 3, Restarts: 2, Iterations: 12, Tolerance: -1}))
 	a, want := result.Arrivals, 0.0
 	d1 := linalg.FromRows(a.Events[0].D)
@@ -90,7 +90,7 @@ func TestLikelihoodIsThatOfTheUnroundedGaps(t *testing.T) {
 }
 
 func TestSameFitOnAnyNumberOfCores(t *testing.T) {
-	times, _ := Sample(examples.AGH(), 300_000, 1)
+	times, _ := Sample(papermodels.AGH(), 300_000, 1)
 	fit := func(cores int) Result {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 		return Must(MAP(t.Context(), times, Options{Restarts: 3, Iterations: 9}))
@@ -120,7 +120,7 @@ func TestAwkwardTimes(t *testing.T) {
 }
 
 func BenchmarkIteration(b *testing.B) {
-	times, _ := Sample(examples.AGH(), 100_001, 1)
+	times, _ := Sample(papermodels.AGH(), 100_001, 1)
 	for _, states := range []int{4, 8, 16} {
 		b.Run(fmt.Sprint(states), func(b *testing.B) {
 			d, form := Must(newData(times)), shape{states, 1, false}

@@ -3,7 +3,7 @@ package ingest
 import (
 	"encoding/binary"
 
-	"github.com/bufferfit/bufferfit/internal/decode"
+	"github.com/bufferfit/bufferfit/ingest/internal/decode"
 	"github.com/bufferfit/bufferfit/trace"
 )
 

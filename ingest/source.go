@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/decode"
+	"github.com/bufferfit/bufferfit/ingest/internal/decode"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/trace"

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/bufferfit/bufferfit/internal/decode"
+	"github.com/bufferfit/bufferfit/ingest/internal/decode"
 	"github.com/bufferfit/bufferfit/trace"
 )
 

@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 )
@@ -233,13 +233,13 @@ func BenchmarkLoss(b *testing.B) {
 	for _, size := range []int64{200, 1000, 1_000_000} {
 		b.Run(fmt.Sprint("sweep/", size), func(b *testing.B) {
 			for b.Loop() {
-				Must(Must(New(System{Traffic: examples.AGH(), Load: 0.8})).Loss(b.Context(), Packets, size))
+				Must(Must(New(System{Traffic: papermodels.AGH(), Load: 0.8})).Loss(b.Context(), Packets, size))
 			}
 		})
 	}
 	b.Run("dense/200", func(b *testing.B) {
 		for b.Loop() {
-			denseLoss(examples.AGH(), 0.8, 200)
+			denseLoss(papermodels.AGH(), 0.8, 200)
 		}
 	})
 }

@@ -13,7 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 )
@@ -22,7 +22,7 @@ var poisson = model.Model{Arrivals: model.Poisson(1)}
 
 // The values are from an independent solver in multiple precision.
 func TestLossOfRusekEtAl(t *testing.T) {
-	q := Must(New(System{Traffic: examples.AGH(), Load: 0.8}))
+	q := Must(New(System{Traffic: papermodels.AGH(), Load: 0.8}))
 	for size, want := range map[int64]float64{1: 0.534621088, 20: 0.14747633, 62: 0.0426790541, 168: 0.00354410818, 4000: 5.36043142e-40} {
 		Near(t, fmt.Sprint("loss of ", size), Must(q.Loss(t.Context(), Packets, size)).Value, want, 1e-6)
 	}
@@ -145,7 +145,7 @@ func TestThousandsOfArrivalsInOneService(t *testing.T) {
 func TestContinuationIsExact(t *testing.T) {
 	const size = 3000
 	for _, load := range []float64{0.9, 1.1} {
-		s := newSystem(Must(New(System{Traffic: examples.Strong(), Load: load})).system)
+		s := newSystem(Must(New(System{Traffic: papermodels.Strong(), Load: load})).system)
 		whole := s.newLossCurve(s.newMeter(t.Context()), size, true)
 		for whole.sweep.size() < size {
 			whole.sweep.step()
@@ -165,7 +165,7 @@ func TestContinuationIsExact(t *testing.T) {
 }
 
 func TestCorrectionForLostPackets(t *testing.T) {
-	s := System{Traffic: examples.AGH(), Load: 0.8}
+	s := System{Traffic: papermodels.AGH(), Load: 0.8}
 	corrected := Must(s.SkipOwnLostLengths(t.Context(), 20))
 	loss := Must(Must(New(corrected)).Loss(t.Context(), Packets, 20)).Value
 	step := linalg.FromRows(s.Traffic.Lengths.Transition)

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 )
@@ -61,7 +61,7 @@ func TestAgainstSimulation(t *testing.T) {
 		"too few for the long": {marked(marks...), 0.9, Bytes, 1000},
 		"bytes, overloaded":    {marked(marks...), 3, Bytes, 40_000},
 		"bytes of batches":     {marked(model.Event{Bytes: 400, Packets: 5}, model.Event{Bytes: 1000}), 0.7, Bytes, 5300},
-		"bytes by a chain":     {examples.AGH(), 0.8, Bytes, 20_000},
+		"bytes by a chain":     {papermodels.AGH(), 0.8, Bytes, 20_000},
 		"batches by a chain":   {model.Model{Arrivals: Arrivals(rng, 2, 1, batches...), Lengths: Lengths(rng, 2, 100, 1500)}, 0.8, Bytes, 7777},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -101,7 +101,7 @@ func TestBytesAgainstTheSweep(t *testing.T) {
 // Marks that do not depend on the phase are independent lengths, which the sweep solves exactly.
 func TestMarksAgainstTheSweep(t *testing.T) {
 	t.Parallel()
-	plain, ctx := examples.Weak(), t.Context()
+	plain, ctx := papermodels.Weak(), t.Context()
 	plain.Lengths = &model.Lengths{Bytes: []float64{100, 1500}, Transition: [][]float64{{1}}, Emission: [][]float64{{0.6, 0.4}}}
 	exact := Must(New(System{Traffic: plain, Load: 0.7}))
 	marked := Must(New(System{Traffic: model.Model{Arrivals: Must(plain.Marked())}, Load: 0.7, SimulatedPackets: 1 << 22}))
@@ -131,7 +131,7 @@ func TestMarksAgainstTheSweep(t *testing.T) {
 // From a full buffer with fixed services the loss intensity is a sawtooth, on which a short Euler sum rings by 8%.
 func TestLossIntensityBetweenJumps(t *testing.T) {
 	t.Parallel()
-	m := examples.Strong()
+	m := papermodels.Strong()
 	m.Arrivals.Events[0].Bytes = 1000
 	s := System{Traffic: m, Load: 0.75, SimulatedPackets: 1 << 24}
 	got := Must(Must(New(s)).Transient(t.Context(), Packets, 10, Start{Packets: 10}, 0.05, 0.0498, 0.0502, (1-window)*0.05, (1+window)*0.05))
@@ -146,7 +146,7 @@ func TestLossIntensityBetweenJumps(t *testing.T) {
 
 func BenchmarkBytes(b *testing.B) {
 	for b.Loop() {
-		Must(Must(New(System{Traffic: examples.AGH(), Load: 0.8})).Needed(b.Context(), Bytes, 1e-6))
+		Must(Must(New(System{Traffic: papermodels.AGH(), Load: 0.8})).Needed(b.Context(), Bytes, 1e-6))
 	}
 }
 

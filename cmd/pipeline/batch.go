@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/batch"
 	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/batch"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/batch"
 	"github.com/bufferfit/bufferfit/ingest"
-	"github.com/bufferfit/bufferfit/internal/batch"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/report"

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/export"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
-	"github.com/bufferfit/bufferfit/internal/export"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/model"
 )

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/papers"
 	"github.com/bufferfit/bufferfit/internal/chart"
-	"github.com/bufferfit/bufferfit/internal/papers"
 )
 
 func (a *app) papersCommand() *cobra.Command {

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bufferfit/bufferfit/internal/papers"
+	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/papers"
 )
 
 const sampleReport = "../../report/testdata/format1.json"

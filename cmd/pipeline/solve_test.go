@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 )
@@ -23,7 +23,7 @@ type desk struct {
 
 func newDesk(t *testing.T) desk {
 	d := desk{t, t.TempDir()}
-	for name, m := range map[string]model.Model{"agh": examples.AGH(), "strong": examples.Strong(), "bursty": Bursty()} {
+	for name, m := range map[string]model.Model{"agh": papermodels.AGH(), "strong": papermodels.Strong(), "bursty": Bursty()} {
 		if err := m.Save(filepath.Join(d.dir, name+".json")); err != nil {
 			t.Fatal(err)
 		}
@@ -107,7 +107,7 @@ func TestGenerateFitAndReplayAgreeWithTheModel(t *testing.T) {
 	Near(t, "iterations", fit("iterations"), 40, 0)
 	Near(t, "fitted loss", d.ask("solve @fit.json --rate 120M --buffer 20000B")("loss_ratio"), loss, 0.12)
 	d.ask("model @bursty.json @agh.json --out @sum.json")
-	Near(t, "sum", d.ask("model @sum.json")("rate_bps"), Bursty().RateBPS()+examples.AGH().RateBPS(), 1e-9)
+	Near(t, "sum", d.ask("model @sum.json")("rate_bps"), Bursty().RateBPS()+papermodels.AGH().RateBPS(), 1e-9)
 }
 
 func TestMistakesGetTheirStatusAndCure(t *testing.T) {

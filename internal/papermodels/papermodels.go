@@ -1,5 +1,5 @@
-// Package examples holds the traffic models that the papers print.
-package examples
+// Package papermodels holds the traffic models that the papers print.
+package papermodels
 
 import (
 	"github.com/bufferfit/bufferfit/internal/linalg"

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/queue"
@@ -78,7 +78,7 @@ func byStarts(traffic model.Model, load float64, size int64, x []float64, pick f
 
 // bothLengths returns the curves of Rusek et al. with correlated and with independent lengths.
 func bothLengths(x []float64, trace tracer, loads ...float64) []Curve {
-	curves := append(byLoads(examples.AGH(), x, trace, loads...), byLoads(examples.AGH().IndependentLengths(), x, trace, loads...)...)
+	curves := append(byLoads(papermodels.AGH(), x, trace, loads...), byLoads(papermodels.AGH().IndependentLengths(), x, trace, loads...)...)
 	for i := range curves {
 		curves[i].Name = []string{"MAP/SM/1/b, ", "MAP/G/1/b, "}[i/len(loads)] + curves[i].Name
 	}
@@ -90,15 +90,15 @@ func figures() []Figure {
 	small, large, second := steps(30, 2, 60), steps(21, 8, 168), steps(19, 0.1, 1)
 	poisson, fromFirst := model.Model{Arrivals: model.Poisson(71729.36)}, byTime(10, queue.Start{Phase: 1}, below)
 	return []Figure{
-		{"chydzinski-1", chydzinski + ", Fig. 1: MMPP", packets, toOverflow, true, byLoads(examples.FRG(), small, bySize(overflowTime), 0.5, 0.6, 0.7, 0.8, 0.9)},
+		{"chydzinski-1", chydzinski + ", Fig. 1: MMPP", packets, toOverflow, true, byLoads(papermodels.FRG(), small, bySize(overflowTime), 0.5, 0.6, 0.7, 0.8, 0.9)},
 		{"chydzinski-2", chydzinski + ", Fig. 2: Poisson", packets, toOverflow, true, byLoads(poisson, small, bySize(overflowTime), 0.5, 0.6, 0.7, 0.8, 0.9)},
-		{"chrost-3", chrost + ", Figs. 2 and 3", seconds, stays, false, byStarts(examples.Strong(), 0.75, 10, second, below, 0, 5, 9)},
-		{"chrost-4", chrost + ", Fig. 4", seconds, stays, false, byStarts(examples.Strong(), 0.99, 10, second, below, 0, 5, 9)},
-		{"chrost-6", chrost + ", Fig. 6", seconds, stays, false, byLoads(examples.Strong(), second, fromFirst, 0.75, 0.9, 0.95, 0.99)},
-		{"chrost-9", chrost + ", Fig. 9", seconds, stays, false, byStarts(examples.Weak(), 0.75, 10, second, below, 0, 5, 9)},
-		{"chrost-11", chrost + ", Fig. 11", seconds, stays, false, byStarts(examples.Weak(), 0.99, 10, second, below, 0, 5, 9)},
-		{"chrost-12", chrost + ", Fig. 12", seconds, stays, false, byLoads(examples.Weak(), second, fromFirst, 0.75, 0.9, 0.95, 0.99)},
-		{"rusek-2", rusek + ", Fig. 2: 62 packets, load 0.8", seconds, "Losses a second", false, byStarts(examples.AGH(), 0.8, 62, second, intensity, 0, 62)},
+		{"chrost-3", chrost + ", Figs. 2 and 3", seconds, stays, false, byStarts(papermodels.Strong(), 0.75, 10, second, below, 0, 5, 9)},
+		{"chrost-4", chrost + ", Fig. 4", seconds, stays, false, byStarts(papermodels.Strong(), 0.99, 10, second, below, 0, 5, 9)},
+		{"chrost-6", chrost + ", Fig. 6", seconds, stays, false, byLoads(papermodels.Strong(), second, fromFirst, 0.75, 0.9, 0.95, 0.99)},
+		{"chrost-9", chrost + ", Fig. 9", seconds, stays, false, byStarts(papermodels.Weak(), 0.75, 10, second, below, 0, 5, 9)},
+		{"chrost-11", chrost + ", Fig. 11", seconds, stays, false, byStarts(papermodels.Weak(), 0.99, 10, second, below, 0, 5, 9)},
+		{"chrost-12", chrost + ", Fig. 12", seconds, stays, false, byLoads(papermodels.Weak(), second, fromFirst, 0.75, 0.9, 0.95, 0.99)},
+		{"rusek-2", rusek + ", Fig. 2: 62 packets, load 0.8", seconds, "Losses a second", false, byStarts(papermodels.AGH(), 0.8, 62, second, intensity, 0, 62)},
 		{"rusek-3", rusek + ", Fig. 3: 168 packets", seconds, byThen, false, bothLengths(steps(9, 2, 10), byTime(168, queue.Start{}, overflowed), 0.95)},
 		{"rusek-4", rusek + ", Fig. 4: 20 packets", seconds, byThen, false, bothLengths(second, byTime(20, queue.Start{}, overflowed), 0.8)},
 		{"rusek-5-6", rusek + ", Figs. 5 and 6", packets, toOverflow, true, bothLengths(large, bySize(overflowTime), 0.8, 0.95)},

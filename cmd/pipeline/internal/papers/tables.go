@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/bufferfit/bufferfit/internal/papers/examples"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/queue"
@@ -78,7 +78,7 @@ func row(source, quantity string, printed, expected float64, remark string) Row 
 }
 
 func lossRatioClaims() []claim {
-	mmpp, bmap := examples.SlowMMPP(), examples.BMAP()
+	mmpp, bmap := papermodels.SlowMMPP(), papermodels.BMAP()
 	return []claim{
 		{row(adamczyk+", VI", "MMPP: empty probability", 0.507129, 2e-6, ""), mmpp, mmpp.Arrivals.RatePPS(), empty(40)},
 		{row(adamczyk+", VI", "MMPP: loss ratio", 0.0006493, 4e-4, "the paper's formula cancels in 1 - p0"), mmpp, mmpp.Arrivals.RatePPS(), loss(40)},
@@ -93,7 +93,7 @@ func overflowClaims() (claims []claim) {
 		load, source := float64(5+i)/10, chydzinski+", Table 2"
 		claims = append(claims,
 			claim{row(source, fmt.Sprintf("Poisson: seconds to overflow, load %g", load), printed[0], 3e-4, ""), poisson, load, overflowTime(24)},
-			claim{row(source, fmt.Sprintf("MMPP: seconds to overflow, load %g", load), printed[1], 9e-4, ""), examples.FRG(), load, overflowTime(24)})
+			claim{row(source, fmt.Sprintf("MMPP: seconds to overflow, load %g", load), printed[1], 9e-4, ""), papermodels.FRG(), load, overflowTime(24)})
 	}
 	last := &claims[len(claims)-1]
 	last.Expected, last.Remark = 0.05, "a misprint; simulation agrees with ours"
@@ -121,15 +121,15 @@ func levelClaims() (claims []claim) {
 			add(table, traffic, float64(firstPercent+5*i)/100, 1, 0, printed, 2e-7)
 		}
 	}
-	byTime("Table I", examples.Strong(), map[int][2]float64{
+	byTime("Table I", papermodels.Strong(), map[int][2]float64{
 		1: {0.7653881, 0.7631767}, 2: {0.6440878, 0.6414009}, 3: {0.5420114, 0.5390561}, 4: {0.4561123, 0.4530419},
 		5: {0.3838267, 0.3807525}, 6: {0.3229970, 0.3199979}, 7: {0.2718078, 0.2689376}, 8: {0.2287311, 0.2260247},
 		9: {0.1924813, 0.1899592}, 10: {0.1619765, 0.1596484}, 11: {0.1363061, 0.1341742}, 24: {0.0144656, 0.0140031}, 25: {0.0121731, 0.0117687},
 	})
-	byLoad("Table II", examples.Strong(), 5, 0.9999636, 0.8926249, 0.3337932, 0.2232732, 0.1953409, 0.1832879, 0.1766358, 0.1724321, 0.1695390, 0.1674275,
+	byLoad("Table II", papermodels.Strong(), 5, 0.9999636, 0.8926249, 0.3337932, 0.2232732, 0.1953409, 0.1832879, 0.1766358, 0.1724321, 0.1695390, 0.1674275,
 		0.1658192, 0.1645534, 0.1635308, 0.1626867, 0.1619765, 0.1613685, 0.1608396, 0.1603724, 0.1599542, 0.1595755)
-	add("equation 22", examples.Strong(), 0.75, 1, 2, 0.1814, 1e-4)
-	byTime("Table III", examples.Weak(), map[int][2]float64{
+	add("equation 22", papermodels.Strong(), 0.75, 1, 2, 0.1814, 1e-4)
+	byTime("Table III", papermodels.Weak(), map[int][2]float64{
 		2: {0.98078737, 0.8475935}, 5: {0.93616447, 0.5147387}, 10: {0.86604330, 0.2200322}, 15: {0.80117429, 0.0940435},
 		20: {0.74116414, 0.0401950}, 25: {0.68564892, 0.0171796}, 30: {0.63429194, 0.0073427}, 35: {0.58678174, 0.0031383},
 		40: {0.54283019, 0.0013413}, 45: {0.50217072, 0.0005733}, 50: {0.46455676, 0.0002450},
@@ -137,16 +137,16 @@ func levelClaims() (claims []claim) {
 	for i := len(claims) - 22; i < len(claims)-20; i++ {
 		claims[i].Expected, claims[i].Remark = 2e-5, "the paper's inversion is least exact at short times"
 	}
-	byLoad("Table IV", examples.Weak(), 30, 0.9999968, 0.9999802, 0.9999022, 0.9995964, 0.9985695, 0.9955519, 0.9877046, 0.9695794,
+	byLoad("Table IV", papermodels.Weak(), 30, 0.9999968, 0.9999802, 0.9999022, 0.9995964, 0.9985695, 0.9955519, 0.9877046, 0.9695794,
 		0.9325183, 0.8660433, 0.7627381, 0.6252880, 0.4698837, 0.3206925, 0.1983160)
-	add("Example 2", examples.Weak(), 0.75, 1, 1, 0.8661, 1e-4)
-	add("Example 2", examples.Weak(), 0.99, 1, 1, 0.2203, 1e-4)
+	add("Example 2", papermodels.Weak(), 0.75, 1, 1, 0.8661, 1e-4)
+	add("Example 2", papermodels.Weak(), 0.99, 1, 1, 0.2203, 1e-4)
 	return claims
 }
 
 func semiMarkovClaims() []claim {
 	const remark = "in words, and from matrices that are printed to three digits"
-	agh := examples.AGH()
+	agh := papermodels.AGH()
 	drops := func(ctx context.Context, q *queue.Queue) (float64, error) {
 		ratio, err := loss(62)(ctx, q)
 		return ratio * agh.Arrivals.RatePPS(), err
