@@ -1,0 +1,25 @@
+package diag
+
+// What reading and preparing a capture can find. docs/captures.md explains each.
+var (
+	AfterBottleneck    = declare("after_bottleneck", Blinding)
+	LengthsAssumed     = declare("lengths_assumed", Grave)
+	LengthsUnderstated = declare("lengths_understated", Blinding)
+	TimesLikeGaps      = declare("times_like_gaps", Grave)
+	CaptureDrops       = declare("capture_drops", Doubt)
+	BothDirections     = declare("both_directions", Doubt)
+	SeveralInterfaces  = declare("several_interfaces", Doubt)
+	ClockStep          = declare("clock_step", Doubt)
+	ClockJump          = declare("clock_jump", Note)
+	CoarseTimestamps   = declare("coarse_timestamps", Note)
+	ClumpedTimestamps  = declare("clumped_timestamps", Note)
+	Duplicates         = declare("duplicates", Note)
+	Offload            = declare("offload", Note)
+	TooManyFlows       = declare("too_many_flows", Note)
+	Truncated          = declare("truncated", Note)
+	UntimedPackets     = declare("untimed_packets", Note)
+	EmptyFile          = declare("empty_file", Note)
+	UnknownLink        = declare("unknown_link", Note)
+	UnitAssumed        = declare("unit_assumed", Note)
+	AmbiguousDate      = declare("ambiguous_date", Note)
+)
