@@ -16,6 +16,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -39,6 +40,17 @@ type Options struct {
 	Growth float64 `json:"growth,omitzero"`
 	// Fit steers the chosen model. Its counts also steer the papers' recipe, which has 4 states whatever they say.
 	Fit FitOptions `json:"fit"`
+}
+
+// buffer returns today's, or the zero Size.
+func (o Options) buffer() port.Size {
+	switch {
+	case o.BufferBytes > 0 && o.BufferPackets == 0:
+		return port.Size{Unit: port.Bytes, N: o.BufferBytes}
+	case o.BufferS > 0 && o.BufferPackets == 0:
+		return port.Size{Unit: port.Nanoseconds, N: int64(min(math.Round(o.BufferS*1e9), 1<<62))}
+	}
+	return port.Size{Unit: port.Packets, N: o.BufferPackets}
 }
 
 const assumedLoad = 0.5
@@ -210,7 +222,7 @@ func (s *study) studyTCP(ctx context.Context, queues []trace.Queue) (*TCP, []dia
 }
 
 func (s *study) currentBytes() int64 {
-	return cmp.Or(s.options.BufferBytes, units.Buffer{Seconds: s.options.BufferS}.BytesAt(s.RateBPS))
+	return s.options.buffer().At(s.RateBPS).In(port.Bytes)
 }
 
 // current returns today's buffer, whose size is 0 if none was given.

@@ -10,59 +10,29 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
 	"github.com/bufferfit/bufferfit/trace"
 )
-
-// A climb is the packets of a busy period up to its peak.
-type climb struct {
-	first, last int
-	peakBytes   float64
-}
-
-// highestClimbs returns the busy periods that queue the most in a buffer without limit.
-func highestClimbs(timesNS []int64, lengths []uint32, rateBPS float64, count int) (highest []climb) {
-	keep := func(c climb) {
-		if c.last == c.first || len(highest) == count && c.peakBytes <= highest[count-1].peakBytes {
-			return
-		}
-		highest = append(highest, c)
-		slices.SortStableFunc(highest, func(a, b climb) int { return cmp.Compare(b.peakBytes, a.peakBytes) })
-		highest = highest[:min(len(highest), count)]
-	}
-	var current climb
-	backlog, before, bytesPerNS := 0.0, timesNS[0], rateBPS/8e9
-	for i, now := range timesNS {
-		if backlog -= float64(now-before) * bytesPerNS; backlog <= 0 {
-			keep(current)
-			current, backlog = climb{first: i, last: i}, 0
-		}
-		if before, backlog = now, backlog+float64(lengths[i]); backlog > current.peakBytes {
-			current.last, current.peakBytes = i, backlog
-		}
-	}
-	keep(current)
-	return highest
-}
 
 func (s *study) findBursts() {
 	const count = 5
 	timesNS, lengths := s.lead.trace.TimesNS(), s.lead.trace.Lengths()
 	s.Traffic.Bursts = []Burst{}
-	for _, c := range highestClimbs(timesNS, lengths, s.RateBPS, count) {
-		fromNS, toNS := timesNS[c.first], timesNS[c.last]
+	for _, c := range (&port.Link{RateBPS: s.RateBPS}).HighestClimbs(port.Run{TimesNS: timesNS, Lengths: lengths}, count) {
+		fromNS, toNS := timesNS[c.First], timesNS[c.Last]
 		b := Burst{
 			AtS: float64(fromNS-timesNS[0]) / 1e9, DurationS: float64(toNS-fromNS) / 1e9,
-			Packets: c.last + 1 - c.first, PeakBytes: int64(math.Ceil(c.peakBytes)),
+			Packets: c.Last + 1 - c.First, PeakBytes: int64(math.Ceil(c.PeakBytes)),
 		}
-		for _, length := range lengths[c.first : c.last+1] {
+		for _, length := range lengths[c.First : c.Last+1] {
 			b.Bytes += int64(length)
 		}
 		// An earlier time counts from something else, such as the start of the capture.
 		if date := time.Unix(0, fromNS).UTC(); date.Year() >= 1985 {
 			b.Date = date.Format("2006-01-02T15:04:05.000Z")
 		}
-		b.Dropped = s.droppedToday(timesNS[c.first:c.last+1], lengths[c.first:c.last+1])
+		b.Dropped = s.droppedToday(timesNS[c.First:c.Last+1], lengths[c.First:c.Last+1])
 		if s.lead.trace.FlowIndexes() != nil {
 			b.attribute(s.lead.trace, c)
 		}
@@ -96,13 +66,13 @@ func sourceOf(f *trace.Flow) source {
 }
 
 // attribute finds who sent a burst. Of a long one it takes a sample, which bounds the memory in a flood.
-func (b *Burst) attribute(t *trace.Trace, c climb) {
+func (b *Burst) attribute(t *trace.Trace, c port.Climb) {
 	const mostSamples, mostSenders = 1 << 14, 3
 	byFlow, total := map[uint32]int64{}, int64(0)
 	samples, rng := int64(min(b.Packets, mostSamples)), rand.New(rand.NewPCG(0, 0))
 	for i := range samples {
 		from, to := i*int64(b.Packets)/samples, (i+1)*int64(b.Packets)/samples
-		row := c.first + int(from+rng.Int64N(to-from))
+		row := c.First + int(from+rng.Int64N(to-from))
 		byFlow[t.FlowIndexes()[row]] += int64(t.Lengths()[row])
 		total += int64(t.Lengths()[row])
 	}
@@ -132,6 +102,6 @@ func (b *Burst) attribute(t *trace.Trace, c climb) {
 	}
 	// Whole microseconds, rounded outward, hold for a clock of any resolution.
 	epoch := func(us int64) string { return fmt.Sprintf("%d.%06d", us/1e6, us%1e6) }
-	fromUS, toUS := max(t.TimesNS()[c.first], 0)/1e3, (max(t.TimesNS()[c.last], 0)+999)/1e3
+	fromUS, toUS := max(t.TimesNS()[c.First], 0)/1e3, (max(t.TimesNS()[c.Last], 0)+999)/1e3
 	b.Filter = fmt.Sprintf("frame.time_epoch >= %s && frame.time_epoch <= %s && (%s)", epoch(fromUS), epoch(toUS), strings.Join(tests, " || "))
 }

@@ -2,8 +2,9 @@ package advise
 
 import (
 	"cmp"
+	"slices"
 
-	"github.com/bufferfit/bufferfit/replay"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // measureLossIntensity takes a size for which the models are solved already: the
@@ -42,27 +43,25 @@ func (s *study) measureLossIntensity() {
 // and the counts have none of the noise of random starts.
 func (l *link) dropsByAge(size, stepNS int64, ages int) []int {
 	timesNS, lengths := l.trace.TimesNS(), l.trace.Lengths()
-	drops, backlogs := make([]int, ages), make([]float64, ages)
+	empty := port.NewFIFO(l.rateBPS, port.Size{Unit: port.Bytes, N: size})
+	drops, buffers := make([]int, ages), slices.Repeat([]port.FIFO{empty}, ages)
 	// Outside these stretches nothing is dropped, however a buffer started.
-	for _, stretch := range l.Bursts(replay.Bytes, size) {
-		clear(backlogs)
-		before := timesNS[stretch.First]
+	for _, stretch := range l.Bursts(port.Bytes, size) {
+		step := int64(-ages)
 		for i := stretch.First; i < stretch.End; i++ {
-			now, length := timesNS[i], float64(lengths[i])
-			if passed := int(min((now-timesNS[0])/stepNS-(before-timesNS[0])/stepNS, int64(ages))); passed > 0 {
-				copy(backlogs[passed:], backlogs)
-				clear(backlogs[:passed])
-			}
-			drained := float64(now-before) * l.rateBPS / 8e9
-			for age, backlog := range backlogs {
-				if backlog = max(backlog-drained, 0); backlog+length > float64(size) {
-					drops[age]++
-				} else {
-					backlog += length
+			if passed := int(min((timesNS[i]-timesNS[0])/stepNS-step, int64(ages))); passed > 0 {
+				step = (timesNS[i] - timesNS[0]) / stepNS
+				copy(buffers[passed:], buffers)
+				for age := range passed {
+					buffers[age] = empty
 				}
-				backlogs[age] = backlog
 			}
-			before = now
+			nowNS, bytes := float64(timesNS[i]-timesNS[stretch.First]), float64(lengths[i])
+			for age := range buffers {
+				if _, admitted := buffers[age].Offer(nowNS, bytes); !admitted {
+					drops[age]++
+				}
+			}
 		}
 	}
 	return drops

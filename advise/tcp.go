@@ -10,8 +10,8 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/fitgeom"
 	"github.com/bufferfit/bufferfit/flows"
-	"github.com/bufferfit/bufferfit/internal/fifo"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/tcpmodel"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -49,7 +49,7 @@ type tcpStudy struct {
 	batches  tcpmodel.Batches
 	warnings []diag.Warning
 	// captured is empty without a capture, and observedLoad is what it puts on the link.
-	captured     fifo.Run
+	captured     port.Run
 	observedLoad float64
 }
 
@@ -128,7 +128,7 @@ func tcpOneWindow(segments int) []tcpmodel.WindowClass {
 
 // setLink puts the capture on the link, and fills in whichever of the load and the rate is missing.
 func (s *tcpStudy) setLink(queue *trace.Trace) error {
-	s.captured = fifo.Run{TimesNS: queue.TimesNS(), Lengths: queue.Lengths()}
+	s.captured = port.Run{TimesNS: queue.TimesNS(), Lengths: queue.Lengths()}
 	offeredBPS := 8 * float64(queue.Bytes()) / queue.DurationS()
 	if math.IsInf(offeredBPS, 0) && (s.Load == 0 || s.RateBPS == 0) {
 		return errors.New("the packets span no time, so they have no rate; give both a load and a rate, or a longer capture")

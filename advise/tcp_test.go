@@ -13,8 +13,8 @@ import (
 	"testing"
 
 	"github.com/bufferfit/bufferfit/ingest"
-	"github.com/bufferfit/bufferfit/internal/fifo"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -182,7 +182,7 @@ func TestTCPRefusesBadOptions(t *testing.T) {
 
 func TestTCPWaitsAreCountedExactly(t *testing.T) {
 	// Of ten packets that come together, the k-th waits k-1 services.
-	burst := fifo.Run{TimesNS: make([]int64, 10), Lengths: slices.Repeat([]uint32{125}, 10)}
+	burst := port.Run{TimesNS: make([]int64, 10), Lengths: slices.Repeat([]uint32{125}, 10)}
 	waits := tcpReplay(burst, 1000, 1)
 	for step := range len(waits) {
 		if got, want := waits.exceeds(step), max(9-math.Floor(tcpWaitAt(step)), 0)/10; got != want {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
-	"github.com/bufferfit/bufferfit/internal/fifo"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/queue"
 )
 
@@ -92,7 +92,7 @@ func (s *tcpStudy) doubtNeed(ctx context.Context, state queue.BatchState) error 
 	if err != nil {
 		return err
 	}
-	bytes, link := float64(needed*s.PacketBytes), fifo.Link{RateBPS: s.RateBPS}
+	bytes, link := float64(needed*s.PacketBytes), port.Link{RateBPS: s.RateBPS}
 	holds := func(factor float64) bool {
 		return float64(link.Bytes(s.captured, factor*bytes).Dropped) <= target*packets
 	}

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/bufferfit/bufferfit/internal/fifo"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // tcpWaits counts the packets of a replay by the first step of a grid that their wait does not exceed.
@@ -27,13 +27,12 @@ func tcpWaitAt(step int) float64 {
 }
 
 // tcpReplay sends the packets through a buffer without limit.
-func tcpReplay(run fifo.Run, rateBPS, serviceS float64) *tcpWaits {
+func tcpReplay(run port.Run, rateBPS, serviceS float64) *tcpWaits {
 	var waits tcpWaits
-	timesNS, lengths := run.TimesNS, run.Lengths
-	perNS, perByte := 1e-9/serviceS, 8/rateBPS/serviceS
-	backlog, lastNS := 0.0, timesNS[0]
-	for i, nowNS := range timesNS {
-		wait := backlog - float64(nowNS-lastNS)*perNS
+	fifo, perByte := port.NewFIFO(rateBPS, port.Size{}), 8/rateBPS/serviceS
+	for i, nowNS := range run.TimesNS {
+		ahead, _ := fifo.Offer(float64(nowNS-run.TimesNS[0]), float64(run.Lengths[i]))
+		wait := ahead * perByte
 		step := 0
 		if wait > tcpFirstWait {
 			step = min(int((math.Float64bits(wait)-1-math.Float64bits(tcpFirstWait))>>tcpStepShift)+2, len(waits)-1)
@@ -41,7 +40,6 @@ func tcpReplay(run fifo.Run, rateBPS, serviceS float64) *tcpWaits {
 			step = 1
 		}
 		waits[step]++
-		backlog, lastNS = max(wait, 0)+float64(lengths[i])*perByte, nowNS
 	}
 	return &waits
 }

@@ -6,9 +6,9 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/bufferfit/bufferfit/internal/fifo"
 	"github.com/bufferfit/bufferfit/internal/lattice"
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // A ladder is what one stream of simulated packets loses in buffers of many
@@ -50,9 +50,9 @@ type stratum struct {
 // climb simulates one stream.
 func (s simulation) climb(ctx context.Context, stream int) (total ladder, err error) {
 	source, parts := s.sampler(stream), batchParts/lattice.LongestBatch(s.arrivals)
-	link, meanParts := &fifo.Link{RateBPS: partRate}, s.Traffic.LengthMoment(1)*parts
+	link, meanParts := &port.Link{RateBPS: partRate}, s.Traffic.LengthMoment(1)*parts
 	var strata [64]stratum
-	var run fifo.Run
+	var run port.Run
 	for done, now := false, int64(0); !done; {
 		if err := ctx.Err(); err != nil {
 			return total, err
@@ -74,7 +74,7 @@ func (s simulation) climb(ctx context.Context, stream int) (total ladder, err er
 			total.packets += float64(p.End - p.First)
 			taken, done = p.End, total.packets >= float64(s.streamPackets())
 		}
-		run = fifo.Run{TimesNS: slices.Delete(run.TimesNS, 0, taken), Lengths: slices.Delete(run.Lengths, 0, taken)}
+		run = port.Run{TimesNS: slices.Delete(run.TimesNS, 0, taken), Lengths: slices.Delete(run.Lengths, 0, taken)}
 	}
 	for _, level := range strata {
 		for unit := range total.dropped {
@@ -87,7 +87,7 @@ func (s simulation) climb(ctx context.Context, stream int) (total ladder, err er
 	return total, nil
 }
 
-func (s *stratum) replay(link *fifo.Link, run fifo.Run, p fifo.Period) {
+func (s *stratum) replay(link *port.Link, run port.Run, p port.Period) {
 	s.replayed++
 	s.packets += float64(len(run.TimesNS))
 	for rung := 0; rung < rungs && rungSize(rung) < float64(p.PeakPackets); rung++ {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // A System is traffic offered to one link.
@@ -32,15 +33,13 @@ type System struct {
 }
 
 // A Unit is what a buffer's size counts.
-type Unit int
+type Unit = port.Unit
 
 const (
-	// Packets is a buffer of at most so many packets, the one in service
-	// included. Of a batch, as many enter as fit. It overflows when it is first full.
-	Packets Unit = iota
-	// Bytes is a bucket that drains continuously. A packet enters if it fits
-	// whole. It overflows at its first drop.
-	Bytes
+	// Packets overflows when it is first full. Of a batch, as many enter as fit.
+	Packets Unit = port.Packets
+	// Bytes overflows at its first drop.
+	Bytes Unit = port.Bytes
 )
 
 // A Start is the state at time zero. The zero value is an empty queue with

@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/bufferfit/bufferfit/internal/fifo"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // NextOverflows returns, for each of the ascending starts, the index of the
@@ -23,10 +23,8 @@ func (r *Replay) NextOverflows(ctx context.Context, unit Unit, size int64, start
 		case start >= p.End || peak(p, unit) < size:
 		case start == lastStart && i > 0 && found[i-1] >= start:
 			offset = found[i-1] - start
-		case unit == Packets:
-			offset = link.FirstFull(r.run.Slice(start, p.End), int(size))
 		default:
-			offset = link.FirstDrop(r.run.Slice(start, p.End), float64(size))
+			offset = link.FirstOverflow(r.run.Slice(start, p.End), port.Size{Unit: unit, N: size})
 		}
 		if offset < 0 {
 			period++
@@ -62,6 +60,6 @@ func (r *Replay) Bursts(unit Unit, size int64) (bursts []Burst) {
 // Without returns the replay in which a burst loses nothing, as if its packets had come evenly.
 func (r *Replay) Without(b Burst) *Replay {
 	rest := *r
-	rest.periods = slices.DeleteFunc(slices.Clone(r.periods), func(p fifo.Period) bool { return p.First == b.First })
+	rest.periods = slices.DeleteFunc(slices.Clone(r.periods), func(p port.Period) bool { return p.First == b.First })
 	return &rest
 }

@@ -10,25 +10,23 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bufferfit/bufferfit/internal/fifo"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // A Unit is what a buffer's size counts.
-type Unit int
+type Unit = port.Unit
 
+// The units that a replay takes.
 const (
-	// Packets is a buffer of at most so many packets, the one in service
-	// included. A departure at the instant of an arrival goes first.
-	Packets Unit = iota
-	// Bytes is a bucket that drains continuously. A packet enters if it fits whole.
-	Bytes
+	Packets Unit = port.Packets
+	Bytes   Unit = port.Bytes
 )
 
 // A Replay is one capture offered to one link. It is safe for concurrent use.
 type Replay struct {
-	run     fifo.Run
+	run     port.Run
 	rateBPS float64
-	periods []fifo.Period
+	periods []port.Period
 }
 
 // periodPackets keeps the list of periods small beside the capture.
@@ -44,12 +42,12 @@ func New(timesNS []int64, lengths []uint32, rateBPS float64) (*Replay, error) {
 	case !slices.IsSorted(timesNS):
 		return nil, errors.New("the packets are out of order; sort them by time first")
 	}
-	r := &Replay{run: fifo.Run{TimesNS: timesNS, Lengths: lengths}, rateBPS: rateBPS}
+	r := &Replay{run: port.Run{TimesNS: timesNS, Lengths: lengths}, rateBPS: rateBPS}
 	r.periods = r.link().Periods(r.run, periodPackets)
 	return r, nil
 }
 
-func (r *Replay) link() *fifo.Link { return &fifo.Link{RateBPS: r.rateBPS} }
+func (r *Replay) link() *port.Link { return &port.Link{RateBPS: r.rateBPS} }
 
 // Loss is what a buffer drops of a capture.
 type Loss struct {
@@ -64,14 +62,14 @@ func (r *Replay) Loss(unit Unit, size int64) Loss {
 	return r.lossOf(r.tally(r.link(), unit, size, math.MaxInt))
 }
 
-func (r *Replay) lossOf(tally fifo.Tally) Loss {
+func (r *Replay) lossOf(tally port.Tally) Loss {
 	return Loss{tally.Dropped, float64(tally.Dropped) / float64(len(r.run.TimesNS)), tally.Episodes}
 }
 
 // tally replays the periods that can overflow, and gives up past enough drops.
-func (r *Replay) tally(link *fifo.Link, unit Unit, size int64, enough int) (total fifo.Tally) {
+func (r *Replay) tally(link *port.Link, unit Unit, size int64, enough int) (total port.Tally) {
 	if size < 1 {
-		return fifo.Tally{Dropped: len(r.run.TimesNS), Episodes: 1}
+		return port.Tally{Dropped: len(r.run.TimesNS), Episodes: 1}
 	}
 	for _, p := range r.periods {
 		switch {
@@ -87,7 +85,7 @@ func (r *Replay) tally(link *fifo.Link, unit Unit, size int64, enough int) (tota
 	return total
 }
 
-func peak(p fifo.Period, unit Unit) int64 {
+func peak(p port.Period, unit Unit) int64 {
 	if unit == Packets {
 		return int64(p.PeakPackets)
 	}
@@ -154,7 +152,7 @@ func (r *Replay) Estimate(ctx context.Context, unit Unit, target float64) int64 
 
 // Curve returns the loss of each size, from 1 up, in one pass over the capture.
 func (r *Replay) Curve(unit Unit, sizes []int64) []Loss {
-	link, totals := r.link(), make([]fifo.Tally, len(sizes))
+	link, totals := r.link(), make([]port.Tally, len(sizes))
 	for i := range r.periods {
 		alone := Replay{run: r.run, periods: r.periods[i : i+1]}
 		for k, size := range sizes {

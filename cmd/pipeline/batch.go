@@ -15,6 +15,7 @@ import (
 	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/batch"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 type batchFlags struct {
@@ -87,7 +88,7 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 		return nil, err
 	}
 	for _, link := range f.Links {
-		if f.failIfUndersized && link.Buffer == (units.Buffer{}) {
+		if f.failIfUndersized && link.Buffer == (port.Size{}) {
 			return nil, usagef("--fail-if-undersized needs today's buffer, and the link %s has none; give --buffer, or buffer in the links' file", link.Name)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // parsed is a flag whose text goes through one of the parsers in package units.
@@ -44,8 +45,8 @@ func secondsFlag(seconds *float64) pflag.Value {
 	return &parsed[float64]{target: seconds, kind: "time", parse: units.ParseSeconds}
 }
 
-func bufferFlag(buffer *units.Buffer) pflag.Value {
-	return &parsed[units.Buffer]{target: buffer, kind: "size", parse: units.ParseBuffer}
+func bufferFlag(buffer *port.Size) pflag.Value {
+	return &parsed[port.Size]{target: buffer, kind: "size", parse: port.ParseSize}
 }
 
 func single[T any](target *T, kind string, parse func(string) (T, error)) pflag.Value {

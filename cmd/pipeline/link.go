@@ -10,14 +10,14 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
 // linkFlags describe a link and what is asked of its buffer.
 type linkFlags struct {
 	rateBPS, load, loss float64
-	buffer              units.Buffer
+	buffer              port.Size
 }
 
 func (l *linkFlags) register(flags *pflag.FlagSet, lossUsage, bufferUsage string) {
@@ -27,7 +27,7 @@ func (l *linkFlags) register(flags *pflag.FlagSet, lossUsage, bufferUsage string
 	flags.Var(bufferFlag(&l.buffer), "buffer", bufferUsage+": 64p, 96000B, 1.5MB or 5ms")
 }
 
-func (l *linkFlags) hasBuffer() bool { return l.buffer != units.Buffer{} }
+func (l *linkFlags) hasBuffer() bool { return l.buffer != port.Size{} }
 
 func (l *linkFlags) checkRate(required bool) error {
 	switch {

@@ -112,10 +112,8 @@ func replayQueue(ctx context.Context, q trace.Queue, rateBPS float64, link linkF
 		}
 		result.Needed, result.Loss = &sizes{&packets, &bytes}, r.Loss(replay.Packets, packets)
 	}
-	if link.buffer.Packets > 0 {
-		result.Loss = r.Loss(replay.Packets, int64(link.buffer.Packets))
-	} else if link.hasBuffer() {
-		result.Loss = r.Loss(replay.Bytes, link.buffer.BytesAt(rateBPS))
+	if size := link.buffer.At(rateBPS); size.N > 0 {
+		result.Loss = r.Loss(size.Unit, size.N)
 	}
 	return result, nil
 }

@@ -15,15 +15,15 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
 	"github.com/bufferfit/bufferfit/internal/platform"
-	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/report"
 )
 
 func (a *app) reportCommand() *cobra.Command {
 	const platforms = "linux, linux-packets, ios, ios-xe, ios-xr, junos, ns-3"
 	var out, plots, platformID string
-	var buffer units.Buffer
+	var buffer port.Size
 	cmd := &cobra.Command{
 		Use:   "report REPORT.json",
 		Short: "Draw a report's page again, or give its plots or its lines to paste",
@@ -35,7 +35,7 @@ func (a *app) reportCommand() *cobra.Command {
 			switch {
 			case len(paths) != 1:
 				return usagef("name one report.json, as 'pipeline run' wrote it")
-			case buffer != units.Buffer{} && platformID == "":
+			case buffer != port.Size{} && platformID == "":
 				return usagef("--buffer is the size for --lines; to judge today's buffer, give it to 'pipeline run'")
 			case out == "" && plots == "" && platformID == "":
 				out = filepath.Join(filepath.Dir(paths[0]), "report.html")
@@ -98,13 +98,13 @@ func (a *app) printReport(result *advise.Result, page string) error {
 	})
 }
 
-func (a *app) printLines(result *advise.Result, id string, size units.Buffer) error {
+func (a *app) printLines(result *advise.Result, id string, size port.Size) error {
 	buffer := platform.Recommended(result)
 	switch {
 	case result.RateAssumed:
 		return errors.New("the report is for no known link rate, so it has no lines; give 'pipeline run' the link's --rate")
-	case size != units.Buffer{}:
-		buffer.Packets, buffer.Bytes = int64(size.Packets), size.BytesAt(result.RateBPS)
+	case size != port.Size{}:
+		buffer.Packets, buffer.Bytes = size.In(port.Packets), size.At(result.RateBPS).In(port.Bytes)
 	case result.Load >= 1:
 		return errors.New("the link is overloaded, so no buffer is advised; raise its rate, or give a size of your own with --buffer")
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/redact"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/report"
 )
 
@@ -64,7 +65,7 @@ func (f *runFlags) check() error {
 func (f *runFlags) options() advise.Options {
 	o, l := f.advice, f.link
 	o.RateBPS, o.Load, o.LossTarget = l.rateBPS, l.load, l.loss
-	o.BufferPackets, o.BufferBytes, o.BufferS = int64(l.buffer.Packets), l.buffer.Bytes, l.buffer.Seconds
+	o.BufferPackets, o.BufferBytes, o.BufferS = l.buffer.In(port.Packets), l.buffer.In(port.Bytes), float64(l.buffer.In(port.Nanoseconds))/1e9
 	return o
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/queue"
 )
 
@@ -84,11 +85,11 @@ func (f *solveFlags) check() error {
 		return usagef("give a --buffer to solve, or a --loss to meet")
 	case given == 0 && !(f.link.hasBuffer() && f.link.loss > 0):
 		return usagef("give the link's --rate, the --load or the --service-time")
-	case given == 0 && f.link.buffer.Seconds > 0:
+	case given == 0 && f.link.buffer.Unit == port.Nanoseconds:
 		return usagef("a buffer in time depends on the rate that is to be found; give it in packets or bytes")
 	case asksMore && !f.link.hasBuffer():
 		return usagef("--time, --quantile, --variance, --initial and --phase ask about one buffer; give it with --buffer")
-	case f.skipLost && f.link.hasBuffer() && f.link.buffer.Packets == 0:
+	case f.skipLost && f.link.buffer.Unit != port.Packets:
 		return usagef("--skip-lost-lengths is for packet buffers; a byte buffer takes lost packets into account as it is")
 	}
 	return nil
@@ -132,7 +133,7 @@ func (s *solution) solve(ctx context.Context, m model.Model) (err error) {
 		m = m.IndependentLengths()
 	}
 	system := f.system
-	if system.Traffic = m; !m.HasLengths() && (f.link.rateBPS > 0 || f.link.buffer.Seconds > 0) {
+	if system.Traffic = m; !m.HasLengths() && (f.link.rateBPS > 0 || f.link.buffer.Unit == port.Nanoseconds) {
 		return errors.New("the model has no packet lengths, so a rate in bits means nothing; give --load or --service-time, and the buffer in packets")
 	}
 	if system.Load, err = s.findLoad(ctx, system); err != nil {
@@ -154,10 +155,8 @@ func (s *solution) solve(ctx context.Context, m model.Model) (err error) {
 }
 
 func (s *solution) buffer() (queue.Unit, int64) {
-	if b := s.flags.link.buffer; b.Packets == 0 {
-		return queue.Bytes, b.BytesAt(s.RateBPS)
-	}
-	return queue.Packets, int64(s.flags.link.buffer.Packets)
+	size := s.flags.link.buffer.At(s.RateBPS)
+	return size.Unit, size.N
 }
 
 func (s *solution) findLoad(ctx context.Context, system queue.System) (load float64, err error) {

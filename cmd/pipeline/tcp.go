@@ -17,6 +17,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/linalg"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/tcpmodel"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -115,7 +116,7 @@ func (f *tcpFlags) check(hasCapture bool) error {
 		return usagef("--load %g: the queue would grow without end; give a load below 1", o.Load)
 	case o.LossEvent != nil && *o.LossEvent == 1:
 		return usagef("--loss-event 1: no packet would get through; give a share below 1")
-	case !hasCapture && o.RateBPS == 0 && (o.DelayBoundS > 0 || f.link.buffer.Seconds > 0):
+	case !hasCapture && o.RateBPS == 0 && (o.DelayBoundS > 0 || f.link.buffer.Unit == port.Nanoseconds):
 		return usagef("a time in --delay or --buffer needs the link's --rate")
 	}
 	return nil
@@ -177,7 +178,7 @@ func (a *app) studyTCP(ctx context.Context, f *tcpFlags, paths []string) (err er
 			return fmt.Errorf("%s: %w", captureName(paths), err)
 		}
 	}
-	options.BufferPackets, options.BufferBytes = f.link.buffer.Packets, f.link.buffer.BytesAt(rateBPS)
+	options.BufferPackets, options.BufferBytes = int(f.link.buffer.In(port.Packets)), f.link.buffer.At(rateBPS).In(port.Bytes)
 
 	var warnings []diag.Warning
 	switch result.TCP, warnings, err = advise.StudyTCP(ctx, busiest, queues, options); {

@@ -33,21 +33,6 @@ func TestParseNumbers(t *testing.T) {
 	}
 }
 
-func TestParseBuffer(t *testing.T) {
-	for text, want := range map[string]Buffer{
-		"64p": {Packets: 64}, "64": {Packets: 64}, "96000B": {Bytes: 96000},
-		"1.5MB": {Bytes: 1500000}, "256KiB": {Bytes: 262144}, "5ms": {Seconds: 0.005},
-		"0": {}, "1.5p": {}, "5m": {}, "64k": {}, "8Mb": {}, "1e300B": {},
-	} {
-		if got, err := ParseBuffer(text); got != want || (err != nil) != (want == Buffer{}) {
-			t.Errorf("%q = %+v, %v; want %+v", text, got, err, want)
-		}
-	}
-	if got := (Buffer{Seconds: 0.005}).BytesAt(8e6); got != 5000 {
-		t.Errorf("5 ms at 8 Mb/s = %d bytes", got)
-	}
-}
-
 func TestFormat(t *testing.T) {
 	for _, c := range [][2]string{
 		{Count(18204), "18,204"}, {Count(-123456), "-123,456"}, {Count(999), "999"},

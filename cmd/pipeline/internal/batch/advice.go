@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // Advice is what all the nights of a link say together.
@@ -78,14 +79,9 @@ func adviseLink(link Link, history []entry) Advice {
 		most.Packets, most.Bytes, most.DelayS = max(most.Packets, asked.Packets), max(most.Bytes, asked.Bytes), max(most.DelayS, asked.DelayS)
 		e.SoFar, a.Recommendation = most, &most
 	}
-	switch today := link.Buffer; {
-	case a.Nights == 0:
-	case today.Packets > 0:
-		a.Undersized = new(int64(today.Packets) < most.Packets)
-	case today.Bytes > 0:
-		a.Undersized = new(today.Bytes < most.Bytes)
-	case today.Seconds > 0:
-		a.Undersized = new(today.Seconds < most.DelayS)
+	if today := link.Buffer; a.Nights > 0 && today.N > 0 {
+		advised := [...]int64{port.Packets: most.Packets, port.Bytes: most.Bytes, port.Nanoseconds: int64(math.Round(most.DelayS * 1e9))}
+		a.Undersized = new(today.N < advised[today.Unit])
 	}
 	return a
 }

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/bufferfit/bufferfit/advise"
-	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 func nightsNeeding(needs ...int64) (history []entry) {
@@ -28,8 +28,9 @@ func TestAdviceRestsOnEveryNight(t *testing.T) {
 		a.Nights != 4 || a.LeftOut != 1 || a.Held != 2 || a.DecidedBy != "night 2" || a.Verdict != advise.AddCapacity || a.Undersized != nil {
 		t.Errorf("got %+v and %+v", a, a.Recommendation)
 	}
-	for buffer, want := range map[units.Buffer]bool{
-		{Packets: 499}: true, {Packets: 500}: false, {Bytes: 17_999}: true, {Bytes: 18_000}: false, {Seconds: 0.14}: true, {Seconds: 0.144}: false,
+	for buffer, want := range map[port.Size]bool{
+		{N: 499}: true, {N: 500}: false, {Unit: port.Bytes, N: 17_999}: true, {Unit: port.Bytes, N: 18_000}: false,
+		{Unit: port.Nanoseconds, N: 140e6}: true, {Unit: port.Nanoseconds, N: 144e6}: false,
 	} {
 		if link.Buffer = buffer; adviseLink(link, history).IsUndersized() != want {
 			t.Errorf("%+v: want undersized %v", buffer, want)

@@ -18,7 +18,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
-	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 const reportBytes = 40_000
@@ -231,7 +231,7 @@ func TestNamesStayText(t *testing.T) {
 		t.Skip("Windows allows no such names")
 	}
 	j := newJob(t, 0)
-	j.Links[0].Name, j.Links[0].Buffer = `=a"\<i>`, units.Buffer{Bytes: 100}
+	j.Links[0].Name, j.Links[0].Buffer = `=a"\<i>`, port.Size{Unit: port.Bytes, N: 100}
 	for day, name := range []string{"=1+1,<script>.pcap", "two\nlines\x1b\xff.pcap", strings.Repeat("é", 120)} {
 		put(t, j, name, fmt.Sprint(day+1, 1000))
 	}

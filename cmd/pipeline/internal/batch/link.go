@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // A Link is a queue whose captures come night after night.
@@ -17,7 +17,7 @@ type Link struct {
 	Patterns []string
 	// One of RateBPS and Load is set. Buffer is today's, or zero.
 	RateBPS, Load, LossTarget float64
-	Buffer                    units.Buffer
+	Buffer                    port.Size
 	// Settings are all that decides a result. When they change, captures are studied again.
 	Settings map[string]string
 	Study    Study

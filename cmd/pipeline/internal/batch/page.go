@@ -9,6 +9,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/chart"
 	"github.com/bufferfit/bufferfit/internal/stylesheet"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 //go:embed index.html
@@ -66,7 +67,7 @@ func (a Advice) drawing() (string, error) {
 		X: chart.Axis{Label: "Days since " + counted[0].Start.Format("2 January 2006")}, Y: chart.Axis{Label: "Buffer", Unit: chart.Bytes, Log: true},
 		Title: "Need over time", Series: []chart.Series{advice, need, departing},
 	}
-	if today := a.link.Buffer.BytesAt(a.link.RateBPS); today > 0 {
+	if today := a.link.Buffer.At(a.link.RateBPS).In(port.Bytes); today > 0 {
 		c.Y.Guides = []chart.Guide{{Label: "today", At: float64(today)}}
 	}
 	return c.Inline()

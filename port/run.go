@@ -1,17 +1,6 @@
-// Package fifo drives a first-in, first-out buffer with recorded or simulated packets.
-//
-// Work is counted in bits times 1e9, and time in nanoseconds times the link's
-// bits a second. With round rates both are exact, so a departure at the instant
-// of an arrival is seen as one.
-package fifo
+package port
 
 import "math/bits"
-
-// workPerByte converts a length to work.
-const workPerByte = 8e9
-
-// tieSlack lets a departure go first when rounding alone puts it later.
-const tieSlack = 1 + 1.0/(1<<46)
 
 // A Run is a stretch of packets, in order of time, that meets an empty buffer.
 type Run struct {
@@ -22,8 +11,7 @@ type Run struct {
 // Slice returns the packets from first up to end.
 func (r Run) Slice(first, end int) Run { return Run{r.TimesNS[first:end], r.Lengths[first:end]} }
 
-// A Link drains a buffer at a constant rate. It keeps scratch space, so each
-// goroutine needs its own.
+// A Link replays whole runs under tail drop. It keeps scratch space, so each goroutine needs its own.
 type Link struct {
 	RateBPS    float64
 	departures []float64
@@ -64,14 +52,14 @@ func (l *Link) Packets(run Run, size int) (tally Tally) {
 	for i, t := range run.TimesNS {
 		now := float64(t-start) * rate
 		// There is room if the packet admitted size places earlier has left.
-		if departures[(admitted-size)&mask] > now*tieSlack {
+		if later(departures[(admitted-size)&mask], now) {
 			tally.Dropped++
 			tally.Episodes += min(idle-idleAtDrop, 1)
 			idleAtDrop = idle
 			continue
 		}
 		idle += count(now > last)
-		last = max(last, now) + float64(lengths[i])*workPerByte
+		last = departure(last, now, float64(lengths[i]))
 		departures[admitted&mask] = last
 		admitted++
 	}
@@ -89,8 +77,8 @@ func (l *Link) Bytes(run Run, size float64) (tally Tally) {
 	for i, t := range run.TimesNS {
 		now := float64(t-start) * rate
 		idle += count(now > last)
-		done := max(last, now) + float64(lengths[i])*workPerByte
-		if done > (now+room)*tieSlack {
+		done := departure(last, now, float64(lengths[i]))
+		if later(done, now+room) {
 			tally.Dropped++
 			tally.Episodes += min(idle-idleAtDrop, 1)
 			idleAtDrop = idle

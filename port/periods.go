@@ -1,4 +1,4 @@
-package fifo
+package port
 
 // A Period is one or more whole busy periods of a buffer without limit. Every
 // finite buffer is empty at its start too, and drops nothing in it unless it is
@@ -34,49 +34,34 @@ func (l *Link) nextPeriod(run Run, minPackets int) Period {
 			end = i
 			break
 		}
-		last = max(last, now) + float64(lengths[i])*workPerByte
+		last = departure(last, now, float64(lengths[i]))
 		if last-now > peakWork { // seldom, which makes this quicker than max
 			peakWork = last - now
 		}
 		switch {
 		case i == 0:
-		case behind > now*tieSlack:
+		case later(behind, now):
 			peak++
 		default:
 			next := i + 1 - peak
-			behind = max(behind, float64(times[next]-start)*rate) + float64(lengths[next])*workPerByte
+			behind = departure(behind, float64(times[next]-start)*rate, float64(lengths[next]))
 		}
 	}
 	return Period{End: end, PeakPackets: peak, PeakBytes: peakWork / workPerByte}
 }
 
-// FirstFull returns the index of the packet that first makes size packets
-// present, or -1 if none does.
-func (l *Link) FirstFull(run Run, size int) int {
-	if size > len(run.TimesNS) {
-		return -1
+// FirstOverflow returns the index of the packet that first fills a packet
+// buffer, or that first does not fit a byte buffer; or -1 if none does.
+func (l *Link) FirstOverflow(run Run, size Size) int {
+	if size == (Size{Packets, 1}) {
+		return 0
 	}
-	departures := l.ring(size)
-	mask, last := len(departures)-1, 0.0
-	for i, t := range run.TimesNS {
-		now := float64(t-run.TimesNS[0]) * l.RateBPS
-		last = max(last, now) + float64(run.Lengths[i])*workPerByte
-		departures[i&mask] = last
-		if size == 1 || departures[(i+1-size)&mask] > now*tieSlack {
-			return i
-		}
+	if size.Unit == Packets {
+		size.N-- // the packet that fills a buffer is the first that one place less would drop
 	}
-	return -1
-}
-
-// FirstDrop returns the index of the first packet that does not fit a bucket
-// of size bytes, or -1 if all do.
-func (l *Link) FirstDrop(run Run, size float64) int {
-	last := 0.0
+	fifo := NewFIFO(l.RateBPS, size)
 	for i, t := range run.TimesNS {
-		now := float64(t-run.TimesNS[0]) * l.RateBPS
-		last = max(last, now) + float64(run.Lengths[i])*workPerByte
-		if last > (now+size*workPerByte)*tieSlack {
+		if _, admitted := fifo.Offer(float64(t-run.TimesNS[0]), float64(run.Lengths[i])); !admitted {
 			return i
 		}
 	}

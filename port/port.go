@@ -1,0 +1,59 @@
+// Package port is what a router's port does with a packet: it has a rate, a
+// size and a discipline, and tells an observer what it drops and what it sends.
+//
+// Open takes packets one at a time, under any discipline. A Link is the fast
+// path, for recorded packets under tail drop.
+package port
+
+import "math"
+
+// A Port is a link with the queue before it.
+type Port struct {
+	RateBPS float64
+	Size    Size
+	// Discipline is TailDrop if nil.
+	Discipline Discipline
+}
+
+// A Packet is what a port knows of one.
+type Packet struct {
+	ArrivalNS int64
+	// Bytes is its length on the wire.
+	Bytes uint32
+	// Flow is equal for the packets of one flow.
+	Flow uint32
+	// Tag is the caller's own.
+	Tag uint64
+}
+
+// An Observer hears of each packet once. It must not call the Queue back.
+type Observer interface {
+	Dropped(p Packet)
+	// Sent comes in the order of departure, as soon as that is decided, which may be before startNS.
+	Sent(p Packet, startNS, endNS int64)
+}
+
+// A Discipline decides which packets to drop, and in which order to send the rest.
+type Discipline interface {
+	// Open returns an empty queue, whose size is in packets or bytes.
+	Open(rateBPS float64, size Size, observer Observer) Queue
+}
+
+// A Queue is a port in use. Its times must not go back.
+type Queue interface {
+	// Offer brings a packet, at its ArrivalNS.
+	Offer(p Packet)
+	// Advance makes the decisions that are due by nowNS, and returns when the next is due, or Never.
+	Advance(nowNS int64) (nextNS int64)
+}
+
+// Never is later than any time.
+const Never = math.MaxInt64
+
+// Open returns the port, empty.
+func (p Port) Open(observer Observer) Queue {
+	if p.Discipline == nil {
+		p.Discipline = TailDrop{}
+	}
+	return p.Discipline.Open(p.RateBPS, p.Size.At(p.RateBPS), observer)
+}

@@ -1,0 +1,106 @@
+package port
+
+import "math"
+
+// Work is counted in bits times 1e9, and time in nanoseconds times the link's
+// bits a second. With round rates both are exact, so a departure at the instant
+// of an arrival is seen as one.
+const workPerByte = 8e9
+
+// tieSlack lets a departure go first when rounding alone puts it later.
+const tieSlack = 1 + 1.0/(1<<46)
+
+// departure is Lindley's recursion: when a packet that comes now has left, if those before it have at last.
+func departure(last, now, bytes float64) float64 {
+	if now > last {
+		last = now
+	}
+	return last + bytes*workPerByte
+}
+
+func later(a, b float64) bool { return a > b*tieSlack }
+
+// A FIFO is a queue with tail drop, whose clock starts at 0.
+type FIFO struct {
+	rateBPS, last float64
+	// room is infinite in a packet buffer, and places is 0 in any other.
+	room   float64
+	places int64
+	// departures is a ring of the latest so many, whose oldest is at next once it is full.
+	departures []float64
+	next       int
+}
+
+// NewFIFO returns an empty queue. With the zero Size, it has no limit.
+func NewFIFO(rateBPS float64, size Size) FIFO {
+	size = size.At(rateBPS)
+	f := FIFO{rateBPS: rateBPS, room: math.Inf(1), places: size.In(Packets)}
+	if size.Unit == Bytes {
+		f.room = float64(size.N) * workPerByte
+	}
+	return f
+}
+
+// Offer brings a packet, and returns the bytes that are ahead of it.
+func (f *FIFO) Offer(nowNS, bytes float64) (aheadBytes float64, admitted bool) {
+	now := nowNS * f.rateBPS
+	done := departure(f.last, now, bytes)
+	if f.last > now {
+		aheadBytes = (f.last - now) / workPerByte
+	}
+	if later(done, now+f.room) || f.places > 0 && !f.takePlace(now, done) {
+		return aheadBytes, false
+	}
+	f.last = done
+	return aheadBytes, true
+}
+
+// takePlace finds room if the packet that was admitted so many places earlier has left.
+func (f *FIFO) takePlace(now, done float64) bool {
+	if int64(len(f.departures)) < f.places {
+		if now > f.last {
+			f.departures = f.departures[:0] // so a vast buffer takes only the memory of its longest busy period
+		}
+		f.departures = append(f.departures, done)
+		return true
+	}
+	if later(f.departures[f.next], now) {
+		return false
+	}
+	f.departures[f.next] = done
+	f.next++
+	if f.next == len(f.departures) {
+		f.next = 0
+	}
+	return true
+}
+
+// Reset empties the queue, and lets its clock start anew.
+func (f *FIFO) Reset() { f.last, f.departures, f.next = 0, f.departures[:0], 0 }
+
+// TailDrop sends packets in the order in which they came, and drops those that do not fit.
+type TailDrop struct{}
+
+// Open implements Discipline.
+func (TailDrop) Open(rateBPS float64, size Size, observer Observer) Queue {
+	return &tailDrop{fifo: NewFIFO(rateBPS, size), observer: observer, nsPerByte: 8e9 / rateBPS, originNS: Never}
+}
+
+type tailDrop struct {
+	fifo      FIFO
+	observer  Observer
+	nsPerByte float64
+	originNS  int64
+}
+
+func (q *tailDrop) Offer(p Packet) {
+	q.originNS = min(q.originNS, p.ArrivalNS)
+	ahead, admitted := q.fifo.Offer(float64(p.ArrivalNS-q.originNS), float64(p.Bytes))
+	if !admitted {
+		q.observer.Dropped(p)
+		return
+	}
+	q.observer.Sent(p, p.ArrivalNS+int64(ahead*q.nsPerByte+0.5), p.ArrivalNS+int64((ahead+float64(p.Bytes))*q.nsPerByte+0.5))
+}
+
+func (*tailDrop) Advance(int64) int64 { return Never }
