@@ -32,7 +32,7 @@ const (
 	batchLength, batchNodes, batchBuffers, batchCompression = 0, 1, 2, 3
 )
 
-var errForeignArrow = errors.New("it is an Arrow file, but not as 'pipeline ingest' writes it; export its time and length columns as CSV")
+var errForeignArrow = errors.New("it is an Arrow file, but not as bufferfit writes it; export its time and length columns as CSV")
 
 // An arrowParser reads the messages of an IPC file in order, and so needs no
 // seeking. Arrow's own reader allocates whatever a count in the file says.
@@ -101,7 +101,9 @@ func (r *arrowParser) readNotes(text string) error {
 		r.places = append(r.places, place)
 	}
 	for _, w := range notes.Warnings {
-		r.warnings = append(r.warnings, diag.Warning{Code: usertext.Terminal(w.Code), Message: usertext.Terminal(w.Message), Remedy: usertext.Terminal(w.Remedy)})
+		// The names in a stored message are mere prose by now, so all of it is private.
+		message := diag.Name{Kind: diag.Private, Text: usertext.Terminal(w.Message), Key: "the capture that it was made from had this warning"}
+		r.warn(diag.Code(usertext.Terminal(w.Code)), usertext.Terminal(w.Remedy), "%s", message)
 	}
 	return nil
 }

@@ -75,11 +75,9 @@ func numberColumn[T ~int64 | ~uint32 | ~uint16 | ~uint8](name string, kind arrow
 		copy(cell, wide[:])
 	}
 	get := func(cell []byte, p *trace.Packet) {
-		var value uint64
-		for i, b := range cell {
-			value |= uint64(b) << (8 * i)
-		}
-		*field(p) = T(value)
+		var wide [8]byte
+		copy(wide[:], cell)
+		*field(p) = T(binary.LittleEndian.Uint64(wide[:]))
 	}
 	return arrowColumn{name, kind, put, get}
 }

@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/textenc"
 )
 
 // sniffBytes is enough for a thousand records of the formats that have no magic number.
 const sniffBytes = 64 << 10
+
+var readingGaps = diag.ForSetting("gaps", "reading as gaps")
 
 // formats are in the order of how surely they can be recognised.
 var formats = []struct {
@@ -37,19 +40,19 @@ func (s *source) detect() (parser, error) {
 			continue
 		}
 		if s.options.Gaps && f.name != "text" {
-			return nil, fmt.Errorf("--gaps is for text with one gap a line, and this is %s; leave it out", f.name)
+			return nil, diag.Errorf("%s is for text with one gap a line, and this is %s; leave it out", readingGaps, f.name)
 		}
 		s.Format = f.name
 		return f.open(s)
 	}
-	convert := fmt.Sprintf("editcap -F pcapng %s converted.pcapng", s.shellPath())
+	convert := diag.Textf("editcap -F pcapng %s converted.pcapng", s.shellPath())
 	switch f := foreignFormat(head); {
 	case f == nil && errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, err
 	case f == nil:
-		return nil, fmt.Errorf("it is not pcap, pcapng, TSH, ERF, Arrow or text; if Wireshark opens it, convert it: %s", convert)
+		return nil, diag.Errorf("it is not pcap, pcapng, TSH, ERF, Arrow or text; if Wireshark opens it, convert it: %s", convert)
 	case f.cure == "":
-		return nil, fmt.Errorf("it is %s, which is not read here; convert it: %s", f.name, convert)
+		return nil, diag.Errorf("it is %s, which is not read here; convert it: %s", f.name, convert)
 	default:
 		return nil, fmt.Errorf("it is %s, which is not read here; %s", f.name, f.cure)
 	}

@@ -23,8 +23,10 @@ type erfType struct {
 	notPacket bool
 }
 
+const lastERFType = 48
+
 // erfTypes has a zero link, which ERF never carries, for the types that are not decoded.
-var erfTypes = [...]erfType{
+var erfTypes = [128]erfType{
 	1:  {link: decode.PPPInHDLC, countsLosses: true},
 	2:  {link: decode.Ethernet, countsLosses: true},
 	3:  {countsLosses: true},
@@ -47,15 +49,9 @@ var erfTypes = [...]erfType{
 type erfHeader []byte
 
 func (h erfHeader) number() int       { return int(h[8] & 0x7f) }
+func (h erfHeader) kind() erfType     { return erfTypes[h.number()] }
 func (h erfHeader) recordBytes() int  { return int(be.Uint16(h[10:])) }
 func (h erfHeader) wireBytes() uint32 { return uint32(be.Uint16(h[14:])) }
-
-func (h erfHeader) kind() erfType {
-	if h.number() >= len(erfTypes) {
-		return erfType{}
-	}
-	return erfTypes[h.number()]
-}
 
 // timeNS reads seconds in fixed point, the one little-endian field.
 func (h erfHeader) timeNS() int64 {
@@ -64,7 +60,7 @@ func (h erfHeader) timeNS() int64 {
 }
 
 func (h erfHeader) sound() bool {
-	return h.number() > 0 && h.number() < len(erfTypes) && h.recordBytes() >= erfHeaderBytes &&
+	return h.number() > 0 && h.number() <= lastERFType && h.recordBytes() >= erfHeaderBytes &&
 		(h.kind().notPacket || h.wireBytes() > 0)
 }
 

@@ -157,7 +157,7 @@ func TestArrowKeepsInterfacesHandshakesAndWarnings(t *testing.T) {
 	if got := c.Trace.Interfaces()[1]; got != port {
 		t.Errorf("got interface %+v, want %+v", got, port)
 	}
-	wantWarning(t, Capture{Warnings: mustRead(t, file.Bytes()[:file.Len()-3000]).Warnings[:1]}, "truncated", "using the 65,536 before it")
+	wantWarning(t, Capture{Warnings: mustRead(t, file.Bytes()[:file.Len()-3000]).Warnings[1:]}, "truncated", "using the 65,536 before it")
 }
 
 func TestArrowFilesThatAreNotRead(t *testing.T) {
@@ -165,7 +165,7 @@ func TestArrowFilesThatAreNotRead(t *testing.T) {
 	_, err := read(bytes.Replace(ours, []byte("\x01\x00\x00\x001\x00"), []byte("\x01\x00\x00\x002\x00"), 1), Options{})
 	wantError(t, err, `format "2"`, "newer release")
 	_, err = read(bytes.Replace(ours, []byte("time_ns"), []byte("time_us"), 1), Options{})
-	wantError(t, err, "not as 'pipeline ingest' writes it")
+	wantError(t, err, "not as bufferfit writes it")
 	_, err = read(slices.Concat(ours, ours), Options{})
 	wantError(t, err, "name each file")
 }

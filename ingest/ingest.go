@@ -159,6 +159,6 @@ func (m *merger) hold(p *trace.Packet, limit int) error {
 }
 
 func (m *merger) tooManyPackets(count string, limit int) error {
-	return fmt.Errorf("%s: there are %s packets, and the limit in memory is %s; select a part of it, take it in windows with --every, or raise --max-packets (each takes up to 40 bytes)",
-		m.name(), count, units.Count(limit))
+	return diag.Errorf("%s: there are %s packets, and the limit in memory is %s; select a part of it, take it in %s, or raise %s, at up to 40 bytes a packet",
+		m.name(), count, units.Count(limit), diag.ForSetting("every", "windows"), diag.ForSetting("max-packets", "the limit"))
 }

@@ -69,7 +69,7 @@ func TestTheLimitOnPackets(t *testing.T) {
 	data := plainPcap(randomFrames(1, 10))
 	must(read(data, Options{MaxPackets: 10}))
 	_, err := read(data, Options{MaxPackets: 9})
-	wantError(t, err, "more than 9 packets", "--every", "--max-packets")
+	wantError(t, err, "more than 9 packets", "windows", "raise the limit")
 	second := trace.Selection{From: trace.Moment{AfterS: 1}, To: trace.Moment{AfterS: 2}}
 	if c := must(read([]byte("5.0 60\n6.5 61\n7.0 62\n"), Options{MaxPackets: 1, Select: second})); c.Trace.Bytes() != 61 {
 		t.Errorf("got %+v", packetsOf(c.Trace))

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"slices"
 	"sync/atomic"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -48,8 +48,8 @@ func openAll(ctx context.Context, paths []string, options Options) (*merger, err
 		if err := s.stat(); err != nil {
 			return nil, err
 		}
-		if j := slices.IndexFunc(m.sources, s.sameFile); j >= 0 {
-			return nil, fmt.Errorf("%s: it is named twice, which would double its load; name it once", s.name())
+		if slices.ContainsFunc(m.sources, s.sameFile) {
+			return nil, diag.Errorf("%s: it is named twice, which would double its load; name it once", s.name())
 		}
 		if m.totalBytes >= 0 && s.regular() {
 			m.totalBytes += s.info.Size()
@@ -124,7 +124,7 @@ func (m *merger) next() (*trace.Packet, error) {
 		s := m.waiting[0]
 		if s.in == nil {
 			if err := s.open(m.ctx, m.count); errors.Is(err, io.EOF) {
-				return nil, fmt.Errorf("%s: it was emptied while it was being read; wait for the capture to end", s.name())
+				return nil, diag.Errorf("%s: it was emptied while it was being read; wait for the capture to end", s.name())
 			} else if err != nil {
 				return nil, err
 			}
@@ -148,7 +148,7 @@ func (m *merger) settleFirst() {
 func (m *merger) capture() (Capture, error) {
 	t, err := m.builder.Finish()
 	if err != nil {
-		return Capture{}, fmt.Errorf("%s: %w", m.name(), err)
+		return Capture{}, diag.Errorf("%s: %w", m.name(), err)
 	}
 	c := Capture{Trace: t}
 	for _, s := range m.sources {
@@ -160,11 +160,11 @@ func (m *merger) capture() (Capture, error) {
 	return c, m.ctx.Err()
 }
 
-func (m *merger) name() string {
+func (m *merger) name() *diag.Text {
 	if len(m.sources) > 1 {
-		return m.sources[0].name() + " and the files with it"
+		return diag.Textf("%s and the files with it", m.sources[0].name())
 	}
-	return m.sources[0].name()
+	return diag.Textf("%s", m.sources[0].name())
 }
 
 func (m *merger) close() {
@@ -183,11 +183,11 @@ func (s *source) stat() (err error) {
 	}
 	switch s.info, err = os.Stat(s.path); {
 	case errors.Is(err, fs.ErrNotExist):
-		return fmt.Errorf("%s: %w; check the path", s.name(), fs.ErrNotExist)
+		return diag.Errorf("%s: %w; check the path", s.name(), fs.ErrNotExist)
 	case err != nil:
-		return fmt.Errorf("%s: %w", s.name(), withoutPath(err))
+		return diag.Errorf("%s: %w", s.name(), withoutPath(err))
 	case s.info.IsDir():
-		return fmt.Errorf("%s: it is a folder; name the captures in it", s.name())
+		return diag.Errorf("%s: it is a folder; name the captures in it", s.name())
 	}
 	return nil
 }

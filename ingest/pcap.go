@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest/internal/decode"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/trace"
@@ -84,7 +85,7 @@ func openPcap(s *source) (parser, error) {
 	r := &pcapParser{source: s, tickNS: variant.tickNS, order: order}
 	major, minor := r.order.uint16(header[4:]), r.order.uint16(header[6:])
 	if major != 2 {
-		return nil, fmt.Errorf("it is pcap version %d.%d, and only version 2 is read; convert it: editcap -F pcapng %s converted.pcapng", major, minor, s.shellPath())
+		return nil, diag.Errorf("it is pcap version %d.%d, and only version 2 is read; convert it: editcap -F pcapng %s converted.pcapng", major, minor, s.shellPath())
 	}
 	r.maySwap = minor < 4
 	// The snaplen is ignored: writers put 0 there, or less than they capture.

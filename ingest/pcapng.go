@@ -1,11 +1,11 @@
 package ingest
 
 import (
-	"fmt"
 	"math"
 	"math/bits"
 	"strings"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest/internal/decode"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/trace"
@@ -151,7 +151,7 @@ func (r *pcapngParser) section() error {
 		return err
 	}
 	if major := r.order.uint16(block[12:]); major != 1 {
-		return fmt.Errorf("a section is pcapng version %d, and only version 1 is read; convert it: editcap -F nsecpcap %s converted.pcap", major, r.shellPath())
+		return diag.Errorf("a section is pcapng version %d, and only version 1 is read; convert it: editcap -F nsecpcap %s converted.pcap", major, r.shellPath())
 	}
 	r.ports = r.ports[:0]
 	return nil

@@ -61,11 +61,21 @@ type reading struct {
 	warnings    []diag.Warning
 }
 
-func (s *source) name() string {
+func (s *source) name() diag.Name {
 	if s.path == "-" {
-		return "stdin"
+		return s.spelt("stdin")
 	}
-	return usertext.Terminal(s.path)
+	return s.spelt(usertext.Terminal(s.path))
+}
+
+func (s *source) spelt(text string) diag.Name {
+	return diag.Name{Kind: diag.File, Text: text, Key: s.path}
+}
+
+// warn notes a warning about this input.
+func (s *source) warn(code diag.Code, remedy, format string, args ...any) diag.Warning {
+	s.warnings = append(s.warnings, code.Warn(remedy, "%s: %s", s.name(), diag.Textf(format, args...)))
+	return s.warnings[len(s.warnings)-1]
 }
 
 // open starts the source anew and reads its first packet. It calls count with the bytes it takes from the file.
@@ -108,13 +118,13 @@ func (s *source) end(err error, place string) error {
 	case damaged && s.in.onlyZerosLeft():
 		s.cut = place + "the rest of the file is zeros, as after a crash"
 	case damaged:
-		return fmt.Errorf("%s: %s%w, so the file is damaged; %s", s.name(), place, damage, s.cure())
+		return diag.Errorf("%s: %s%w, so the file is damaged; %s", s.name(), place, damage, s.cure())
 	default:
-		return fmt.Errorf("%s: %s%w", s.name(), place, withoutPath(err))
+		return diag.Errorf("%s: %s%w", s.name(), place, withoutPath(err))
 	}
 	if s.digest != nil {
 		if s.Bytes, s.SHA256, err = s.digest.finish(); err != nil {
-			return fmt.Errorf("%s: %w", s.name(), withoutPath(err))
+			return diag.Errorf("%s: %w", s.name(), withoutPath(err))
 		}
 	}
 	s.ended = true
@@ -128,22 +138,22 @@ func (d damage) Error() string { return string(d) }
 
 func damagef(format string, args ...any) error { return damage(fmt.Sprintf(format, args...)) }
 
-func (s *source) cure() string {
+func (s *source) cure() *diag.Text {
 	if s.Packets == 0 || s.Compression != "" || !s.regular() || s.Format == "arrow" {
-		return "copy it again, in binary mode"
+		return diag.Textf("copy it again, in binary mode")
 	}
-	return fmt.Sprintf("copy it again, or keep the sound part: head -c %d %s > sound.%s", s.recordAt, s.shellPath(), s.Format)
+	return diag.Textf("copy it again, or keep the sound part: head -c %d %s > sound.%s", s.recordAt, s.shellPath(), s.Format)
 }
 
 // shellPath is the path as a word for a command that the user can paste.
-func (s *source) shellPath() string {
+func (s *source) shellPath() diag.Name {
 	switch {
 	case s.path == "-":
-		return "FILE"
+		return s.spelt("FILE")
 	case s.path[0] == '-':
-		return usertext.Shell("./" + s.path)
+		return s.spelt(usertext.Shell("./" + s.path))
 	}
-	return usertext.Shell(s.path)
+	return s.spelt(usertext.Shell(s.path))
 }
 
 func (s *source) place() string {
@@ -169,50 +179,43 @@ func (s *source) startRecord(headerBytes int) ([]byte, error) {
 func (s *source) whyNoPackets() error {
 	switch {
 	case s.untimed > 0:
-		return fmt.Errorf("%s: it has %s, all in simple packet blocks, which have no time; capture again with tcpdump or dumpcap", s.name(), units.Plural(s.untimed, "packet"))
+		return diag.Errorf("%s: it has %s, all in simple packet blocks, which have no time; capture again with tcpdump or dumpcap", s.name(), units.Plural(s.untimed, "packet"))
 	case s.cut != "":
-		return fmt.Errorf("%s: %s, so there are 0 packets; copy it again, or let the capture run longer", s.name(), s.cut)
+		return diag.Errorf("%s: %s, so there are 0 packets; copy it again, or let the capture run longer", s.name(), s.cut)
 	case s.Format == "":
-		return fmt.Errorf("%s: it is empty; check that the capture ran and could write", s.name())
+		return diag.Errorf("%s: it is empty; check that the capture ran and could write", s.name())
 	}
-	return fmt.Errorf("%s: it holds 0 packets; check the interface and the filter that it was captured with", s.name())
+	return diag.Errorf("%s: it holds 0 packets; check the interface and the filter that it was captured with", s.name())
 }
 
 // report adds to c what there is to say of a source that has ended.
 func (s *source) report(c *Capture) {
 	c.Files = append(c.Files, s.File)
-	warn := func(code, remedy, format string, args ...any) string {
-		message := s.name() + ": " + fmt.Sprintf(format, args...)
-		c.Warnings = append(c.Warnings, diag.Warning{Code: code, Message: message, Remedy: remedy})
-		return message
-	}
 	if s.cut != "" {
-		message := warn("truncated", "copy the file again if it should be longer; a capture that was killed ends like this",
+		w := s.warn(diag.Truncated, "copy the file again if it should be longer; a capture that was killed ends like this",
 			"%s; using the %s before it", s.cut, units.Count(s.Packets))
-		c.Changes = append(c.Changes, trace.Change{Code: "truncated", Message: message, Packets: 1})
+		c.Changes = append(c.Changes, trace.Change{Code: w.Code, Message: w.Message, MessageText: w.MessageText, Packets: 1})
 	}
 	if s.untimed > 0 {
-		message := warn("untimed_packets", "capture with tcpdump or dumpcap, which give every packet a time",
+		w := s.warn(diag.UntimedPackets, "capture with tcpdump or dumpcap, which give every packet a time",
 			"left out %s in simple packet blocks, which have no time", units.Plural(s.untimed, "packet"))
-		c.Changes = append(c.Changes, trace.Change{Code: "untimed_packets", Message: message, Packets: s.untimed})
+		c.Changes = append(c.Changes, trace.Change{Code: w.Code, Message: w.Message, MessageText: w.MessageText, Packets: s.untimed})
 	}
 	if s.Packets == 0 && s.cut == "" && s.untimed == 0 {
-		warn("empty_file", "check that no part of the capture is missing", "it holds no packets")
+		s.warn(diag.EmptyFile, "check that no part of the capture is missing", "it holds no packets")
 	}
 	if s.drops > 0 {
-		warn("capture_drops", "capture again with headers only and a larger buffer: tcpdump -s 128 -B 262144",
+		s.warn(diag.CaptureDrops, "capture again with headers only and a larger buffer: tcpdump -s 128 -B 262144",
 			"the capture missed %s beside the %s that it kept, most likely in bursts, so the need comes out too small",
 			units.Plural(s.drops, "packet"), units.Count(s.Packets))
 	}
 	if s.undecoded > 0 {
-		warn("unknown_link", "give --framing if the link adds bytes to each packet",
+		s.warn(diag.UnknownLink, "give --framing if the link adds bytes to each packet",
 			"%s is not decoded, so for %s only the time and the length are known", s.unknownLink, units.Plural(s.undecoded, "packet"))
 	}
 	if short := s.decoder.Understated; short > s.Packets/100 {
-		warn("lengths_understated", "use the original capture, or cut packets with editcap -s, which keeps their lengths",
+		s.warn(diag.LengthsUnderstated, "use the original capture, or cut packets with editcap -s, which keeps their lengths",
 			"the recorded length is less than the IP header says for %s, so the load comes out too low", units.Plural(short, "packet"))
 	}
-	for _, w := range s.warnings {
-		warn(w.Code, w.Remedy, "%s", w.Message)
-	}
+	c.Warnings = append(c.Warnings, s.warnings...)
 }

@@ -3,12 +3,11 @@ package ingest
 import (
 	"bufio"
 	"bytes"
-	"fmt"
 	"io"
 	"math"
-	"net"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -65,9 +64,7 @@ func openText(s *source) (parser, error) {
 	}
 	r.clock = clock{scale: r.scale, order: learner.order}
 	r.doubt(times)
-	for role := srcRole; role < roles; role++ {
-		r.hasKeys = r.hasKeys || r.columns[role] != absent
-	}
+	r.hasKeys = slices.Max(r.columns[srcRole:]) != absent
 	r.lines.r = bufio.NewReaderSize(textenc.NewReader(s.in, bytes.Clone(head)), maxLineBytes)
 	return r, r.skipTitles()
 }
@@ -88,15 +85,11 @@ func (r *textParser) doubt(sample []string) {
 		}
 	}
 	if rows >= enoughRows && fractions == 0 && !r.hasUnit {
-		r.warn("unit_assumed", "name the unit in a header line: time_s, time_ms, time_us or time_ns", "the times are whole numbers with no unit, and are taken as seconds")
+		r.warn(diag.UnitAssumed, "name the unit in a header line: time_s, time_ms, time_us or time_ns", "the times are whole numbers with no unit, and are taken as seconds")
 	}
 	if rows >= enoughRows && r.columns[timeRole] != absent && falls > rows/4 && falls < rows*3/4 {
-		r.warn("times_like_gaps", "if they are gaps, put the header gap,length above them", "the times go up and down as gaps would, and are sorted as times")
+		r.warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times go up and down as gaps would, and are sorted as times")
 	}
-}
-
-func (r *textParser) warn(code, remedy, message string) {
-	r.warnings = append(r.warnings, diag.Warning{Code: code, Message: message, Remedy: remedy})
 }
 
 func (r *textParser) skipTitles() error {
@@ -120,7 +113,9 @@ func (r *textParser) next(p *trace.Packet) error {
 	for {
 		row, err := r.lines.next()
 		if r.line = r.lines.number; err != nil {
-			r.warnOfGuess()
+			if date := r.clock.guessedDate; date != "" {
+				r.warn(diag.AmbiguousDate, "write dates as 2024-03-01", "the date %s is read with the month first, which changes no gap but may misname the day", excerpt(date))
+			}
 			return err
 		}
 		// Joined exports repeat the header.
@@ -134,22 +129,15 @@ func (r *textParser) next(p *trace.Packet) error {
 	}
 }
 
-func (r *textParser) warnOfGuess() {
-	if date := r.clock.guessedDate; date != "" {
-		r.warn("ambiguous_date", "write dates as 2024-03-01",
-			fmt.Sprintf("the date %s is read with the month first, which changes no gap but may misname the day", usertext.Excerpt(date)))
-	}
-}
-
 var summaryWord = regexp.MustCompile(`(?i)^(?:(?:grand |sub)?total|sum|summe|gesamt|average|mean)\b`)
 
 func (r *textParser) parseRow(row string, p *trace.Packet) (err error) {
 	r.row = trimEmpty(r.separator.split(r.row[:0], row))
 	if r.fields > 0 && len(r.row) > r.fields {
-		return fmt.Errorf("it has %d fields, not %d; if the numbers have decimal commas, separate them with semicolons or tabs", len(r.row), r.fields)
+		return diag.Errorf("it has %d fields, not %d; if the numbers have decimal commas, separate them with semicolons or tabs", len(r.row), r.fields)
 	}
 	if first := field(r.row, 0); first != "" && first[0] >= 'A' && summaryWord.MatchString(first) {
-		return fmt.Errorf("%s starts a summary, not a packet; take the line out", usertext.Excerpt(first))
+		return diag.Errorf("%s starts a summary, not a packet; take the line out", excerpt(first))
 	}
 	text := field(r.row, r.clockColumn())
 	if p.TimeNS, err = r.clock.parse(text); err != nil {
@@ -157,7 +145,7 @@ func (r *textParser) parseRow(row string, p *trace.Packet) (err error) {
 	}
 	if r.options.Gaps || r.columns[timeRole] == absent {
 		if p.TimeNS < 0 || p.TimeNS > math.MaxInt64-r.sumNS || r.clock.form == dateForm {
-			return fmt.Errorf("%s is not a gap; give the seconds since the packet before, 0 or more", usertext.Excerpt(text))
+			return diag.Errorf("%s is not a gap; give the seconds since the packet before, 0 or more", excerpt(text))
 		}
 		r.sumNS += p.TimeNS
 		p.TimeNS = r.sumNS
@@ -167,12 +155,17 @@ func (r *textParser) parseRow(row string, p *trace.Packet) (err error) {
 	}
 	var ok bool
 	if p.Length, ok = parseLength(r.value(lengthRole)); !ok {
-		return fmt.Errorf("%s is not a packet's length; give whole bytes, from 1 to %d", usertext.Excerpt(r.value(lengthRole)), maxPacketBytes)
+		return diag.Errorf("%s is not a packet's length; give whole bytes, from 1 to %d", excerpt(r.value(lengthRole)), maxPacketBytes)
 	}
 	if !r.hasKeys {
 		return nil
 	}
 	return r.parseKeys(p)
+}
+
+// excerpt quotes a field, which may be an address or anything else.
+func excerpt(text string) diag.Name {
+	return diag.Name{Kind: diag.Private, Text: usertext.Excerpt(text), Key: `"..."`}
 }
 
 func (r *textParser) value(of role) string { return field(r.row, r.columns[of]) }
@@ -198,20 +191,17 @@ func (r *textParser) parseKeys(p *trace.Packet) error {
 }
 
 func parseAddr(text string) trace.Addr {
-	outermost, _, _ := strings.Cut(text, ",") // tshark lists those of a tunnel too
 	if text == "" {
 		return trace.Addr{}
 	}
+	outermost, _, _ := strings.Cut(text, ",") // tshark lists those of a tunnel too
 	ip, _ := netip.ParseAddr(outermost)
 	return ip.As16()
 }
 
 func parseMAC(text string) (mac trace.MAC) {
-	if text == "" {
-		return mac
-	}
-	if parsed, _ := net.ParseMAC(text); len(parsed) == len(mac) {
-		mac = trace.MAC(parsed)
+	if text != "" { // an error would cost an allocation
+		mac, _ = trace.ParseMAC(text)
 	}
 	return mac
 }

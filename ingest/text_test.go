@@ -61,7 +61,7 @@ var refusals = map[string][]string{
 	"NaN,60\n0.2,60\n0.3,60\n":                  {"line 1", "not a time"},
 	"time,length\n0.1,60\n#DIV/0!,60\n0.3,60\n": {"line 3", "not a time"},
 	"No.,Time,Length\n1,0.1,60\nTotal,0.1,60\n": {"line 3", "summary"},
-	"0.1\n0.2\n":                                            {"--gaps"},
+	"0.1\n0.2\n":                                            {"reading as gaps"},
 	"0.1 60\n0.2 sixty\n0.3 60\n":                           {"line 2", `"sixty"`},
 	"0.1 60\n0.2 -60\n0.3 60\n":                             {"line 2", "length"},
 	"0.1 60\nNaN 60\n0.3 60\n":                              {"line 2", "not a time"},
@@ -112,5 +112,5 @@ func TestGaps(t *testing.T) {
 	_, err := read([]byte("0.1\n-0.2\n0.3\n"), Options{Gaps: true})
 	wantError(t, err, "line 2", "not a gap")
 	_, err = read(plainPcap(randomFrames(1, 1)), Options{Gaps: true})
-	wantError(t, err, "--gaps", "pcap")
+	wantError(t, err, "reading as gaps", "pcap")
 }

@@ -1,14 +1,12 @@
 package ingest
 
 import (
-	"errors"
-	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/diag"
 )
 
 // A clock reads a column of times: numbers, times of day, or dates with times.
@@ -56,7 +54,7 @@ func (c *clock) parse(text string) (timeNS int64, err error) {
 		timeNS, form, err = c.parseStamp(text)
 	}
 	if err == nil && c.form != 0 && form != c.form {
-		err = fmt.Errorf("the time %s is not written like those before it; write them all one way", usertext.Excerpt(text))
+		err = diag.Errorf("the time %s is not written like those before it; write them all one way", excerpt(text))
 	}
 	if err == nil {
 		c.form, c.latestNS = form, timeNS
@@ -73,16 +71,16 @@ func (c *clock) parseNumber(text string) (int64, error) {
 		return timeNS, nil
 	}
 	if _, ok := parseGrouped(text, mark, 0); ok {
-		return 0, fmt.Errorf("the time %s is too large for its unit; name the unit in a header line, such as time_ms, time_us or time_ns", usertext.Excerpt(text))
+		return 0, diag.Errorf("the time %s is too large for its unit; name the unit in a header line, such as time_ms, time_us or time_ns", excerpt(text))
 	}
 	if _, ok := parseFixed(text, decimalMark(text), 0); ok {
-		return 0, fmt.Errorf("the time %s has another decimal mark than those before it; use one mark, and no thousands separators", usertext.Excerpt(text))
+		return 0, diag.Errorf("the time %s has another decimal mark than those before it; use one mark, and no thousands separators", excerpt(text))
 	}
 	return 0, notTime(text)
 }
 
 func notTime(text string) error {
-	return fmt.Errorf("%s is not a time; write seconds (12.000345) or a date (2024-03-01 08:10:00.534682)", usertext.Excerpt(text))
+	return diag.Errorf("%s is not a time; write seconds (12.000345) or a date (2024-03-01 08:10:00.534682)", excerpt(text))
 }
 
 // stamp matches a date if there is one, the time of day, AM or PM, a zone's name and its offset.
@@ -177,8 +175,8 @@ func (c *clock) setDate(date string) error {
 	} else if !ok {
 		// Within one day the order does not change a gap. Across two it does.
 		if c.guessedDate != "" {
-			return fmt.Errorf("the dates %s and %s do not show whether day or month comes first; write them as 2024-03-01",
-				usertext.Excerpt(c.guessedDate), usertext.Excerpt(date))
+			return diag.Errorf("the dates %s and %s do not show whether day or month comes first; write them as 2024-03-01",
+				excerpt(c.guessedDate), excerpt(date))
 		}
 		if c.order = orderOf(date); c.order != unknownOrder {
 			return c.setDate(date)
@@ -188,7 +186,7 @@ func (c *clock) setDate(date string) error {
 		}
 	}
 	if !ok {
-		return errors.New(usertext.Excerpt(date) + " is not a date; write it as 2024-03-01")
+		return diag.Errorf("%s is not a date; write it as 2024-03-01", excerpt(date))
 	}
 	c.date, c.midnightNS = date, midnightNS
 	return nil

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/bufferfit/bufferfit/diag"
 )
 
 // A role is what a column of text holds.
@@ -78,11 +80,7 @@ type layout struct {
 const absent = -1
 
 func newLayout(s separator) layout {
-	l := layout{separator: s, scale: unitScales["s"]}
-	for r := range l.columns {
-		l.columns[r] = absent
-	}
-	return l
+	return layout{separator: s, scale: unitScales["s"], columns: [roles]int(slices.Repeat([]int{absent}, int(roles)))}
 }
 
 // clockColumn is the column of times or, failing that, of gaps.
@@ -351,10 +349,10 @@ func countsRows(data [][]string, column int) bool {
 
 func whyNoLayout(rows []string, gaps bool) error {
 	if gaps {
-		return errors.New("--gaps wants one number on each line, and this text has not; if the lines hold a length too, leave it out, and put the header time,length or gap,length above them")
+		return diag.Errorf("%s wants one number on each line, and this text has not; if the lines hold a length too, leave it out, and put the header time,length or gap,length above them", readingGaps)
 	}
 	if _, err := findLayout(rows, true); err == nil {
-		return errors.New("the lines have a time but no length; add a column of lengths in bytes, or give --gaps if these are the gaps between packets")
+		return diag.Errorf("the lines have a time but no length; add a column of lengths in bytes, or ask for %s if these are the gaps between packets", readingGaps)
 	}
 	return errors.New(`this is text, but no time and length can be told in its lines; ` +
 		`put a header such as "time,length" above seconds and bytes, and separate with semicolons or tabs if the numbers have decimal commas`)

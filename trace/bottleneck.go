@@ -1,8 +1,6 @@
 package trace
 
 import (
-	"fmt"
-
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
@@ -14,12 +12,9 @@ func CheckAgainstLink(queue *Trace, rateBPS float64) []diag.Warning {
 	const shortBytes, longS = 32 * ethernetMTU, 0.005
 	for _, stretchBytes := range []float64{shortBytes, max(rateBPS/8*longS, 4*shortBytes)} {
 		if share := queue.shareHeldAt(rateBPS, stretchBytes); share > 0 {
-			return []diag.Warning{{
-				Code: "after_bottleneck",
-				Message: fmt.Sprintf("%s of the traffic runs at just the link's %s and next to none above it, so the capture was probably taken after the queue and cannot show the need",
-					units.Share(share), units.Rate(rateBPS)),
-				Remedy: "capture where the traffic enters the router, on the faster side",
-			}}
+			return []diag.Warning{diag.AfterBottleneck.Warn("capture where the traffic enters the router, on the faster side",
+				"%s of the traffic runs at just the link's %s and next to none above it, so the capture was probably taken after the queue and cannot show the need",
+				units.Share(share), units.Rate(rateBPS))}
 		}
 	}
 	return nil

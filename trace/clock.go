@@ -3,7 +3,9 @@ package trace
 import (
 	"context"
 	"math"
+	"slices"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
@@ -11,10 +13,7 @@ import (
 // Each interface is taken alone, since their packets are written in turns.
 func (p *preparation) checkStepsBack() {
 	const stepNS = 100_000_000 // NTP slews a smaller error away
-	previousNS := make([]int64, len(p.interfaces))
-	for i := range previousNS {
-		previousNS[i] = math.MinInt64
-	}
+	previousNS := slices.Repeat([]int64{math.MinInt64}, len(p.interfaces))
 	steps, largestNS, atNS := 0, int64(0), int64(0)
 	for row, timeNS := range p.timesNS {
 		port := uint16(0)
@@ -29,7 +28,7 @@ func (p *preparation) checkStepsBack() {
 		previousNS[port] = timeNS
 	}
 	if steps > 0 {
-		p.warn("clock_step", "capture again with the clock left alone, or choose a part that the step does not touch with --from and --to",
+		p.warn(diag.ClockStep, "capture again with the clock left alone, or choose a part that the step does not touch with --from and --to",
 			"the clock steps back (%s in all, the largest by %s to %s), and sorting lays the traffic before and after on top of each other",
 			units.Count(steps), units.Seconds(seconds(largestNS)), p.moment(atNS))
 	}
@@ -52,7 +51,7 @@ func (p *preparation) checkJumps() {
 	if row < p.Len()/2 {
 		remedy = "if the clock was set, or a file is missing, keep the longer part with --from " + p.moment(p.timesNS[row]-longestNS/2)
 	}
-	p.warn("clock_jump", remedy, "the time jumps by %s after packet %s, at %s, which lowers the mean rate",
+	p.warn(diag.ClockJump, remedy, "the time jumps by %s after packet %s, at %s, which lowers the mean rate",
 		units.Seconds(seconds(longestNS)), units.Count(row), p.moment(p.timesNS[row-1]))
 }
 
@@ -84,10 +83,10 @@ func (p *preparation) checkTimestamps(context.Context) error {
 	switch {
 	case share < worryingShare:
 	case tickNS >= coarseTickNS || tickNS > 1 && packetsPerTick >= share/4:
-		p.warn("coarse_timestamps", remedy, "the clock ticks only every %s, so %s of the packets share a time with the one before, and short bursts look worse than they are",
+		p.warn(diag.CoarseTimestamps, remedy, "the clock ticks only every %s, so %s of the packets share a time with the one before, and short bursts look worse than they are",
 			units.Seconds(seconds(tickNS)), units.Share(share))
 	default:
-		p.warn("clumped_timestamps", remedy, "%s of the packets follow the one before faster than a link could send them, as when a host stamps them in batches, so short bursts look worse than they are",
+		p.warn(diag.ClumpedTimestamps, remedy, "%s of the packets follow the one before faster than a link could send them, as when a host stamps them in batches, so short bursts look worse than they are",
 			units.Share(share))
 	}
 	return nil

@@ -2,24 +2,20 @@ package trace
 
 import (
 	"context"
-	"strings"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
 // sides tells which queue each flow feeds.
 type sides struct {
-	list []Part
+	list []part
 	// ofFlow runs parallel to the flows, and indexes the list.
 	ofFlow []uint8
 }
 
 // leftOut is the side of the flows that feed no queue.
 const leftOut = 0xff
-
-func oneSide(t *Trace) sides {
-	return sides{[]Part{{Name: "all packets"}}, make([]uint8, len(t.flows))}
-}
 
 // findDirections splits the capture where that is plain, and warns where it is not.
 func (p *preparation) findDirections(context.Context) error {
@@ -36,7 +32,7 @@ func (p *preparation) findDirections(context.Context) error {
 	return nil
 }
 
-func (p *preparation) takeSides(placeOf func(*Flow) int, parts []Part) {
+func (p *preparation) takeSides(placeOf func(*Flow) int, parts []part) {
 	const mostQueues = 8
 	// Stray packets, such as those of a loopback, make no queue worth sizing.
 	count, recorded := 1, p.Len()
@@ -55,23 +51,23 @@ func (p *preparation) takeSides(placeOf func(*Flow) int, parts []Part) {
 	if count < len(parts) {
 		left := p.drop(func(row int) bool { return p.sides.ofFlow[p.flowIndexes[row]] == leftOut })
 		p.change("minor_directions", left, "left out %s of %s packets, too few for queues of their own, such as those of %s (%s)",
-			units.Count(left), units.Count(recorded), parts[count].Name, parts[count].Flag)
+			units.Count(left), units.Count(recorded), parts[count].name, parts[count].flag)
 	}
 	if count > 1 {
-		var names []string
-		for _, part := range parts[:count] {
-			names = append(names, part.Name)
+		names := parts[0].name
+		for _, next := range parts[1:count] {
+			names = diag.Textf("%s; %s", names, next.name)
 		}
-		p.change("directions", p.Len(), "took apart the packets of %d queues: %s", count, strings.Join(names, "; "))
+		p.change("directions", p.Len(), "took apart the packets of %d queues: %s", count, names)
 	}
 }
 
-func matters(part, busiest Part) bool {
-	return part.Packets > busiest.Packets/100 || part.Bytes > busiest.Bytes/100
+func matters(p, busiest part) bool {
+	return p.packets > busiest.packets/100 || p.bytes > busiest.bytes/100
 }
 
 // directions divides the flows by the way they go. It returns nothing if that is not plain.
-func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []Part) {
+func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []part) {
 	if !t.keyed() || t.Len() == 0 {
 		return nil, nil
 	}
@@ -79,7 +75,7 @@ func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []Part)
 		return t.byMarks(loads)
 	}
 	// Addresses may be made up, so they count only if they do show two ways.
-	for _, divider := range []func(*Trace, []load) (func(*Flow) int, []Part){byMAC.divide, byHost.divide} {
+	for _, divider := range []func(*Trace, []load) (func(*Flow) int, []part){byMAC.divide, byHost.divide} {
 		if placeOf, parts = divider(t, loads); len(parts) > 1 && matters(parts[1], parts[0]) {
 			return placeOf, parts
 		}
@@ -91,21 +87,80 @@ func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []Part)
 const nearlyAll = 0.95
 
 // byMarks goes by what the capture itself says: one-way ports and direction flags.
-func (t *Trace) byMarks(loads []load) (func(*Flow) int, []Part) {
+func (t *Trace) byMarks(loads []load) (func(*Flow) int, []part) {
 	type mark struct {
 		port      uint16
 		direction Direction
 	}
-	return divide(t, loads, func(f *Flow) mark { return mark{f.Interface, f.Direction} }, func(m mark) Part {
-		part := t.interfaces[m.port].part()
+	return divide(t, loads, func(f *Flow) mark { return mark{f.Interface, f.Direction} }, func(m mark) part {
+		p := t.interfaces[m.port].part()
 		switch direction := m.direction.String(); {
 		case m.direction == NoDirection:
 		case len(t.interfaces) == 1:
-			part.Name, part.Flag = direction+"bound", "--direction "+direction
+			p.name, p.flag = diag.Textf("%sbound", direction), diag.Textf("--direction %s", direction)
 		default:
-			part.Name, part.Flag = part.Name+", "+direction+"bound", part.Flag+" --direction "+direction
+			p.name, p.flag = diag.Textf("%s, %sbound", p.name, direction), diag.Textf("%s --direction %s", p.flag, direction)
 		}
-		part.Kind = "direction"
-		return part
+		p.kind = "direction"
+		return p
 	})
+}
+
+const orOneQueue = "; if they all do leave by one port, give --one-queue"
+
+// checkInterfaces and checkTwoWay warn of packets that are taken as one queue and may not belong together.
+func (p *preparation) checkInterfaces(loads []load) {
+	if len(p.interfaces) == 1 {
+		return
+	}
+	own := make([]load, len(loads))
+	for side, queue := range p.sides.list {
+		for i, l := range loads {
+			if own[i] = (load{}); int(p.sides.ofFlow[i]) == side {
+				own[i] = l
+			}
+		}
+		if ports := p.interfaceParts(own); len(ports) > 1 && matters(ports[1], ports[0]) {
+			p.Warnings = append(p.Warnings, diag.SeveralInterfaces.WarnText(diag.Textf("choose one, such as the busiest with %s"+orOneQueue, ports[0].flag),
+				"%s: %d interfaces are taken as one queue, which may overstate the load", queue.name, len(ports)))
+			return
+		}
+	}
+}
+
+func (p *preparation) checkTwoWay(loads []load) {
+	twoWay := p.twoWayShare(loads)
+	if twoWay <= 0.1 {
+		return
+	}
+	flag := diag.Textf("--dst and the network behind the link")
+	if mac, share := byMAC.busiest(p.Trace); share > 0.5 && len(p.sides.list) == 1 {
+		if _, ways := byMAC.around(mac, p.Trace, loads); len(ways) > 1 {
+			flag = diag.Textf("%s or, if %s is the router, with --src-mac %[2]s", flag, addressName(mac))
+		}
+	}
+	p.Warnings = append(p.Warnings, diag.BothDirections.WarnText(diag.Textf("choose one direction with %s"+orOneQueue, flag),
+		"about %.0f%% of the packets belong to conversations that are seen both ways, so two queues are probably taken as one and the load is overstated",
+		100*twoWay))
+}
+
+// twoWayShare is that of the packets between hosts whose answers are in the same queue.
+// One on another VLAN does not count: a router on a trunk does send both ways through one queue.
+func (p *preparation) twoWayShare(loads []load) float64 {
+	path := func(flow int, from, to *Addr) uint64 {
+		return mix(pairHash(from, to), uint64(p.flows[flow].VLAN)<<8|uint64(p.sides.ofFlow[flow]))
+	}
+	awaiting, sampled := map[uint64]int{}, 0 // the packets of the sample, by the path of their answers
+	for i, f := range p.sample {
+		awaiting[path(i, &f.Dst, &f.Src)]++
+		sampled++
+	}
+	answered := 0
+	for i, l := range loads {
+		f := &p.flows[i]
+		if key := path(i, &f.Src, &f.Dst); awaiting[key] > 0 && l.packets > 0 && f.Src != f.Dst {
+			answered, awaiting[key] = answered+awaiting[key], 0
+		}
+	}
+	return float64(answered) / float64(sampled)
 }

@@ -3,7 +3,10 @@ package trace
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
+
+	"github.com/bufferfit/bufferfit/diag"
 )
 
 // reverse turns a packet into an acknowledgement.
@@ -147,5 +150,21 @@ func TestParts(t *testing.T) {
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestEveryNameIsAField(t *testing.T) {
+	packets := segments(400, func(i int, p *Packet) {
+		if p.Flow.Interface = uint16(i / 2 % 2); i%2 == 0 {
+			reverse(p)
+		}
+	})
+	p := prepare(packets, Options{}, Interface{Name: "Secret Bank"}, Interface{Number: 1, Name: `\Device\Secret`})
+	texts := []*diag.Text{p.Queues[0].NameText, p.Queues[0].FlagText, p.Changes[0].MessageText, p.Warnings[0].MessageText, p.Warnings[0].RemedyText}
+	for _, text := range texts {
+		hidden := text.Spell(func(diag.Name) string { return "X" })
+		if strings.Contains(hidden, "Secret") || strings.Contains(hidden, "02:") || !strings.Contains(hidden, "X") {
+			t.Errorf("%q without its names is %q", text, hidden)
+		}
 	}
 }

@@ -3,6 +3,7 @@ package trace
 import (
 	"context"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
@@ -73,7 +74,7 @@ func (p *preparation) dropDuplicates(context.Context) error {
 	const found = "left out %s of %s packets as copies of one just before"
 	p.change("duplicates", dropped, found, units.Count(dropped), units.Count(recorded))
 	if dropped > recorded/1000 {
-		p.warn("duplicates", "mirror one port in one direction, or name one interface; if the copies do share the link, give --keep-duplicates",
+		p.warn(diag.Duplicates, "mirror one port in one direction, or name one interface; if the copies do share the link, give --keep-duplicates",
 			found, units.Count(dropped), units.Count(recorded))
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
@@ -69,7 +70,7 @@ func (f Framing) addedBytes(flow *Flow) int {
 }
 
 // frame turns the lengths of a queue into bytes on the wire.
-func (p *preparation) frame(t *Trace, framing Framing, queue string) {
+func (p *preparation) frame(t *Trace, framing Framing, queue *diag.Text) {
 	added := make([]int32, len(t.flows)) // a small table stays in the cache
 	for i := range added {
 		added[i] = int32(framing.addedBytes(&t.flows[i]))

@@ -3,8 +3,8 @@ package trace
 import (
 	"cmp"
 	"context"
-	"fmt"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
@@ -104,13 +104,13 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		return nil
 	}
 	if rows > p.options.MaxPackets {
-		return fmt.Errorf("split to the MTU, there are %s packets, and the limit in memory is %s; take them in shorter windows with --every, or raise --max-packets",
-			units.Count(rows), units.Count(p.options.MaxPackets))
+		return diag.Errorf("split to the MTU, there are %s packets, and the limit in memory is %s; take them in %s, or raise %s",
+			units.Count(rows), units.Count(p.options.MaxPackets), diag.ForSetting("every", "shorter windows"), diag.ForSetting("max-packets", "the limit"))
 	}
-	message := fmt.Sprintf("split %s above an MTU of %s bytes, as TSO and GRO make them, into %s that arrive together",
+	message := diag.Textf("split %s above an MTU of %s bytes, as TSO and GRO make them, into %s that arrive together",
 		units.Plural(offloaded, "packet"), units.Count(mtu), units.Count(offloaded+rows-p.Len()))
 	p.change("offload", offloaded, "%s", message)
-	p.warn("offload", "for the true spacing, capture after: ethtool -K IF tso off gso off gro off lro off; if the link carries such packets whole, give its --mtu", "%s", message)
+	p.warn(diag.Offload, "for the true spacing, capture after: ethtool -K IF tso off gso off gro off lro off; if the link carries such packets whole, give its --mtu", "%s", message)
 
 	firsts := make(rowSet, (rows+63)/64) // the first copy of each row
 	for row, at := 0, 0; row < p.Len(); row, at = row+1, at+pieces(row) {

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
 
@@ -20,6 +21,13 @@ type Part struct {
 	Bytes   int64  `json:"bytes"`
 }
 
+// A part is a Part whose words still have their names as fields.
+type part struct {
+	kind       string
+	name, flag *diag.Text
+	load
+}
+
 // Parts lists the interfaces, VLANs and directions of a trace, each kind with
 // the most bytes first. Directions are listed where they are plain.
 func (t *Trace) Parts() []Part {
@@ -27,19 +35,26 @@ func (t *Trace) Parts() []Part {
 	_, vlans := divide(t, loads, func(f *Flow) uint16 { return f.VLAN }, vlanPart)
 	_, directions := t.directions(loads)
 	ports := t.interfaceParts(loads)
-	if slices.EqualFunc(ports, directions, func(a, b Part) bool { return a.Flag == b.Flag }) {
+	if slices.EqualFunc(ports, directions, func(a, b part) bool { return a.flag.String() == b.flag.String() }) {
 		directions = nil
 	}
-	return slices.Concat(ports, vlans, directions)
-}
-
-func (t *Trace) interfaceParts(loads []load) []Part {
-	_, parts := divide(t, loads, func(f *Flow) uint16 { return f.Interface }, func(i uint16) Part { return t.interfaces[i].part() })
+	var parts []Part
+	for _, p := range slices.Concat(ports, vlans, directions) {
+		parts = append(parts, Part{p.kind, p.name.String(), p.flag.String(), p.packets, p.bytes})
+	}
 	return parts
 }
 
-func (i Interface) part() Part {
-	return Part{Kind: "interface", Name: "interface " + usertext.Terminal(i.String()), Flag: "--interface " + i.word()}
+func (t *Trace) interfaceParts(loads []load) []part {
+	_, parts := divide(t, loads, func(f *Flow) uint16 { return f.Interface }, func(i uint16) part { return t.interfaces[i].part() })
+	return parts
+}
+
+func (i Interface) part() part {
+	private := func(text string) diag.Name {
+		return diag.Name{Kind: diag.Private, Text: text, Key: Interface{Number: i.Number}.String()}
+	}
+	return part{kind: "interface", name: diag.Textf("interface %s", private(usertext.Terminal(i.String()))), flag: diag.Textf("--interface %s", private(i.word()))}
 }
 
 // word names the interface in a command, by number if its name would not come through.
@@ -50,12 +65,11 @@ func (i Interface) word() string {
 	return strconv.FormatUint(uint64(i.Number), 10)
 }
 
-func vlanPart(vlan uint16) Part {
-	number := strconv.Itoa(int(vlan))
+func vlanPart(vlan uint16) part {
 	if vlan == 0 {
-		return Part{Kind: "vlan", Name: "no VLAN", Flag: "--vlan 0"}
+		return part{kind: "vlan", name: diag.Textf("no VLAN"), flag: diag.Textf("--vlan 0")}
 	}
-	return Part{Kind: "vlan", Name: "VLAN " + number, Flag: "--vlan " + number}
+	return part{kind: "vlan", name: diag.Textf("VLAN %d", vlan), flag: diag.Textf("--vlan %d", vlan)}
 }
 
 // sampleRows puts a share within about 0.02 of the whole trace's.
@@ -103,24 +117,24 @@ func (t *Trace) flowLoads() []load {
 
 // divide groups the flows that have packets by a key. It returns the groups,
 // with the most bytes first, and a function that finds a flow's.
-func divide[K comparable](t *Trace, loads []load, key func(*Flow) K, describe func(K) Part) (placeOf func(*Flow) int, parts []Part) {
+func divide[K comparable](t *Trace, loads []load, key func(*Flow) K, describe func(K) part) (placeOf func(*Flow) int, parts []part) {
 	var keys []K
 	var latest K
-	var part *Part
-	found := map[K]*Part{}
+	var group *part
+	found := map[K]*part{}
 	for i, l := range loads {
 		if l.packets == 0 {
 			continue
 		}
-		if k := key(&t.flows[i]); part == nil || k != latest {
-			if latest, part = k, found[k]; part == nil {
-				part = new(describe(k))
-				found[k], keys = part, append(keys, k)
+		if k := key(&t.flows[i]); group == nil || k != latest {
+			if latest, group = k, found[k]; group == nil {
+				group = new(describe(k))
+				found[k], keys = group, append(keys, k)
 			}
 		}
-		part.Packets, part.Bytes = part.Packets+l.packets, part.Bytes+l.bytes
+		group.packets, group.bytes = group.packets+l.packets, group.bytes+l.bytes
 	}
-	slices.SortStableFunc(keys, func(a, b K) int { return cmp.Compare(found[b].Bytes, found[a].Bytes) })
+	slices.SortStableFunc(keys, func(a, b K) int { return cmp.Compare(found[b].bytes, found[a].bytes) })
 	places := map[K]int{}
 	for i, k := range keys {
 		places[k], parts = i, append(parts, *found[k])

@@ -50,6 +50,8 @@ type Queue struct {
 	Trace *Trace
 	// Framing is what those lengths include beyond the frame.
 	Framing Framing
+	// NameText and FlagText are Name and Flag with their names as fields. Each is nil if it has no name.
+	NameText, FlagText *diag.Text `json:"-"`
 }
 
 // A Change tells of one way in which the arrivals differ from the capture.
@@ -59,6 +61,8 @@ type Change struct {
 	Message string `json:"message"`
 	// Packets counts the packets that it concerns.
 	Packets int `json:"packets"`
+	// MessageText is Message with its names as fields, or nil if it has none.
+	MessageText *diag.Text `json:"-"`
 }
 
 // Prepare turns the packets as recorded into the arrivals of one or more queues.
@@ -70,7 +74,8 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 		return Prepared{}, fmt.Errorf("an MTU of %d bytes is not from %d to %d", options.MTU, smallestMTU, math.MaxUint16)
 	}
 	options.MaxPackets = min(cmp.Or(max(options.MaxPackets, 0), DefaultMaxPackets), math.MaxInt32)
-	p := preparation{Trace: t.rows(0, t.Len()), options: options, sides: oneSide(t)}
+	p := preparation{Trace: t.rows(0, t.Len()), options: options}
+	p.sides = sides{[]part{{name: diag.Textf("all packets"), flag: diag.Textf("")}}, make([]uint8, len(t.flows))}
 	t.columns = columns{}
 
 	steps := []func(context.Context) error{p.selectPackets, p.sort}
@@ -99,12 +104,13 @@ type preparation struct {
 // change notes a change, unless it concerns no packet.
 func (p *preparation) change(code string, packets int, format string, args ...any) {
 	if packets > 0 {
-		p.Changes = append(p.Changes, Change{code, fmt.Sprintf(format, args...), packets})
+		message := diag.Textf(format, args...)
+		p.Changes = append(p.Changes, Change{code, message.String(), packets, message.IfNamed()})
 	}
 }
 
-func (p *preparation) warn(code, remedy, format string, args ...any) {
-	p.Warnings = append(p.Warnings, diag.Warning{Code: code, Message: fmt.Sprintf(format, args...), Remedy: remedy})
+func (p *preparation) warn(code diag.Code, remedy, format string, args ...any) {
+	p.Warnings = append(p.Warnings, code.Warn(remedy, format, args...))
 }
 
 func (p *preparation) sort(ctx context.Context) error {
@@ -126,9 +132,9 @@ func (p *preparation) makeQueues(context.Context) error {
 		}
 		framing := cmp.Or(p.options.Framing, t.likelyFraming())
 		if !p.options.AsCaptured {
-			p.frame(t, framing, side.Name)
+			p.frame(t, framing, side.name)
 		}
-		p.Queues = append(p.Queues, Queue{Name: side.Name, Flag: side.Flag, Trace: t, Framing: framing})
+		p.Queues = append(p.Queues, Queue{side.name.String(), side.flag.String(), t, framing, side.name.IfNamed(), side.flag.IfNamed()})
 	}
 	return nil
 }

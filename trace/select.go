@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
@@ -169,12 +170,12 @@ func (p *preparation) selectPackets(context.Context) error {
 		return errors.New("there are 0 packets")
 	}
 	if p.Len() == 0 {
-		return fmt.Errorf("%w of %s, which start at %s; 'pipeline ingest' without a selection lists what there is to select",
+		return fmt.Errorf("%w of %s, which start at %s; ingest the capture without a selection to see what there is to select",
 			ErrNothingSelected, units.Count(recorded), time.Unix(0, p.originNS).UTC().Format(time.RFC3339))
 	}
 	p.change("selection", p.unselected, "left out %s of %s packets, which are not selected", units.Count(p.unselected), units.Count(recorded))
 	if p.unkeyed > 0 {
-		p.warn("too_many_flows", "select the packets that matter, or take the capture in shorter windows with --every",
+		p.warn(diag.TooManyFlows, "select the packets that matter, or take the capture in shorter windows with --every",
 			"there are so many flows, as in a scan or a flood, that %s are kept without their addresses", units.Plural(p.unkeyed, "packet"))
 	}
 	return nil

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/bufferfit/bufferfit/diag"
 )
 
 // stations finds the router or host, known by one kind of address, that a
@@ -41,7 +43,7 @@ func isVirtualRouter(mac MAC) bool {
 }
 
 // divide returns nothing unless one station has a part in nearly every packet.
-func (s stations[A]) divide(t *Trace, loads []load) (func(*Flow) int, []Part) {
+func (s stations[A]) divide(t *Trace, loads []load) (func(*Flow) int, []part) {
 	station, share := s.busiest(t)
 	if share < nearlyAll {
 		return nil, nil
@@ -79,7 +81,7 @@ func (s stations[A]) busiest(t *Trace) (station A, share float64) {
 }
 
 // around divides the packets into those that the station sends and the rest.
-func (s stations[A]) around(station A, t *Trace, loads []load) (func(*Flow) int, []Part) {
+func (s stations[A]) around(station A, t *Trace, loads []load) (func(*Flow) int, []part) {
 	const mostAliases = 8
 	receivers := []A{station}
 	for i, l := range loads {
@@ -91,11 +93,19 @@ func (s stations[A]) around(station A, t *Trace, loads []load) (func(*Flow) int,
 		src, _ := s.ends(f)
 		return src == station
 	}
-	return divide(t, loads, sends, func(sent bool) Part {
+	return divide(t, loads, sends, func(sent bool) part {
+		name := addressName(station)
 		if sent {
-			return Part{Kind: "direction", Name: "from " + station.String(), Flag: s.srcFlag + station.String()}
+			return part{kind: "direction", name: diag.Textf("from %s", name), flag: diag.Textf("%s%s", s.srcFlag, name)}
 		}
-		list := strings.ReplaceAll(strings.Trim(fmt.Sprint(receivers), "[]"), " ", ",")
-		return Part{Kind: "direction", Name: "to " + station.String(), Flag: s.dstFlag + list}
+		flag := diag.Textf("%s%s", s.dstFlag, name)
+		for _, alias := range receivers[1:] {
+			flag = diag.Textf("%s,%s", flag, addressName(alias))
+		}
+		return part{kind: "direction", name: diag.Textf("to %s", name), flag: flag}
 	})
+}
+
+func addressName(address fmt.Stringer) diag.Name {
+	return diag.Name{Kind: diag.Address, Text: address.String()}
 }
