@@ -8,7 +8,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -25,24 +24,14 @@ import (
 )
 
 // MaxStates is the highest order.
-const MaxStates = 64
+const MaxStates = em.MaxStates
 
-// Options steer a fit. Zero values are defaults.
-type Options struct {
-	// States is the order, 4 by default.
-	States int
-	// Restarts is the number of random starts, 8 by default.
-	Restarts int
-	// Iterations bounds those of each start, 100 by default.
-	Iterations int
-	// Tolerance is the gain in log-likelihood, for each packet and iteration,
-	// below which a start stops: 1e-7 by default. A negative one runs every iteration.
-	Tolerance float64
-	Seed      uint64
-	// MaxPackets bounds the work: a longer trace is fitted on evenly spaced
-	// stretches of it. It is a million by default.
-	MaxPackets int
-}
+// Options steer a fit. By default it has 4 States and 8 Restarts. Each gets 100 Iterations on up to
+// a million MaxPackets, and stops at a Tolerance of 1e-7 in the log-likelihood of a packet.
+// A negative Tolerance runs every iteration. Seed sets the starts.
+type Options em.Options
+
+var defaults = em.Options{States: 4, Restarts: 8, Iterations: 100, Tolerance: 1e-7, MaxPackets: 1 << 20}
 
 // A Result is a fitted model, with the classes' shares and so their mean length.
 type Result struct {
@@ -57,13 +46,11 @@ type Result struct {
 const lags = 100
 
 // Fit fits the sequence of the lengths' classes.
-func Fit(ctx context.Context, lengths []uint32, classes cluster.Classes, o Options) (Result, error) {
-	o = Options{cmp.Or(o.States, 4), cmp.Or(o.Restarts, 8), cmp.Or(o.Iterations, 100), cmp.Or(o.Tolerance, 1e-7), o.Seed, cmp.Or(o.MaxPackets, 1<<20)}
+func Fit(ctx context.Context, lengths []uint32, classes cluster.Classes, options Options) (Result, error) {
+	o, err := em.Options(options).Resolve(defaults, len(lengths))
 	switch count := len(classes.MeanBytes); {
-	case o.States < 1 || o.States > MaxStates || o.Restarts < 0 || o.Iterations < 0 || o.MaxPackets < 0:
-		return Result{}, fmt.Errorf("a fit takes 1 to %d states, and no negative count", MaxStates)
-	case len(lengths) < 10*o.States:
-		return Result{}, fmt.Errorf("%d packets are too few to fit: it takes 10 for each state; capture for longer, or ask for fewer states", len(lengths))
+	case err != nil:
+		return Result{}, err
 	case count != len(classes.BoundariesBytes)+1 || count != len(classes.Shares):
 		return Result{}, errors.New("the classes are incomplete; take them from cluster.Fit")
 	case count == 1:

@@ -25,24 +25,14 @@ import (
 const AutoStates = -1
 
 // MaxStates is the highest order.
-const MaxStates = 64
+const MaxStates = em.MaxStates
 
-// Options steer a fit. Zero values are defaults.
-type Options struct {
-	// States is the order, 4 by default.
-	States int
-	// Restarts is the number of random starts, 24 by default. They race on a part of the trace.
-	Restarts int
-	// Iterations bounds those on the whole trace, 500 by default.
-	Iterations int
-	// Tolerance is the gain in log-likelihood, for each packet and iteration,
-	// below which the fit stops: 1e-8 by default. A negative one runs every iteration.
-	Tolerance float64
-	Seed      uint64
-	// MaxPackets bounds the work: a longer trace is fitted on evenly spaced
-	// stretches of it. It is 4 million by default.
-	MaxPackets int
-}
+// Options steer a fit. By default it has 4 States, and 24 Restarts race on a part of the trace.
+// The winner gets 500 Iterations on up to 4 million MaxPackets, and stops at a Tolerance of 1e-8
+// in the log-likelihood of a packet. A negative Tolerance runs every iteration. Seed sets the starts.
+type Options em.Options
+
+var defaults = em.Options{States: 4, Restarts: 24, Iterations: 500, Tolerance: 1e-8, MaxPackets: 1 << 22}
 
 // A Result is a fitted process, scaled to the trace's mean rate.
 type Result struct {
@@ -73,16 +63,14 @@ func Marked(ctx context.Context, timesNS []int64, lengths []uint32, classes clus
 	return fit(ctx, timesNS, lengths, classes, false, options)
 }
 
-// packetsPerState is the fewest with which a fit means anything.
-const packetsPerState = 10
-
-func fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster.Classes, diagonal bool, o Options) (Result, error) {
-	o = Options{cmp.Or(o.States, 4), cmp.Or(o.Restarts, 24), cmp.Or(o.Iterations, 500), cmp.Or(o.Tolerance, 1e-8), o.Seed, cmp.Or(o.MaxPackets, 1<<22)}
-	if o.States < AutoStates || o.States > MaxStates || o.Restarts < 0 || o.Iterations < 0 || o.MaxPackets < 0 {
-		return Result{}, fmt.Errorf("a fit takes 1 to %d states, and no negative count", MaxStates)
+func fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster.Classes, diagonal bool, options Options) (Result, error) {
+	chooseOrder := options.States == AutoStates
+	if chooseOrder {
+		options.States = 1
 	}
-	if least := packetsPerState * max(o.States, 1); len(timesNS) < least {
-		return Result{}, fmt.Errorf("%d packets are too few to fit: it takes %d for each state; capture for longer, or ask for fewer states", len(timesNS), packetsPerState)
+	o, err := em.Options(options).Resolve(defaults, len(timesNS))
+	if err != nil {
+		return Result{}, err
 	}
 	d, err := newData(timesNS)
 	if err != nil {
@@ -90,12 +78,12 @@ func fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster
 	}
 	d.lengths, d.classes = lengths, classes
 	f := fitter{d, o, newSample(d, 8, min(racePackets, o.MaxPackets)), newSample(d, 32, o.MaxPackets)}
-	if o.States != AutoStates {
+	if !chooseOrder {
 		return f.fit(ctx, shape{o.States, d.events(), diagonal})
 	}
 	var best Result
 	bestScore, gaps := math.Inf(-1), float64(min(d.gaps(), o.MaxPackets))
-	for states := 1; states <= min(mostAutoStates, len(timesNS)/packetsPerState) && states <= best.Arrivals.Phases()+2; states++ {
+	for states := 1; states <= min(mostAutoStates, len(timesNS)/em.PacketsPerState) && states <= best.Arrivals.Phases()+2; states++ {
 		form := shape{states, d.events(), diagonal}
 		result, err := f.fit(ctx, form)
 		if err != nil {
@@ -117,7 +105,7 @@ const (
 
 type fitter struct {
 	*data
-	Options
+	em.Options
 	part, whole *sample
 }
 

@@ -34,15 +34,13 @@ type exponentials struct {
 	// Each value is scaled to a largest entry of 1, by the exponential of its logScale.
 	values, gradients, logScales, shrinks []float64
 	// The first octave is Σ weights[bin][k] powers[k], with powers of (D0 + its quickest rate) baseS.
-	powers  []linalg.Real
+	powers  linalg.Real
 	weights linalg.Real
 	baseS   float64
 	scratch linalg.Real
 }
 
-func (e *exponentials) matrix(all []float64, i int) linalg.Real {
-	return linalg.Real{Rows: e.n, Cols: e.n, Stride: e.n, Data: all[i*e.n*e.n:][:e.n*e.n]}
-}
+func (e *exponentials) matrix(all []float64, i int) linalg.Real { return linalg.Square(all, e.n, i) }
 
 func (e *exponentials) value(bin int) linalg.Real    { return e.matrix(e.values, e.below+bin) }
 func (e *exponentials) gradient(bin int) linalg.Real { return e.matrix(e.gradients, e.below+bin) }
@@ -56,10 +54,7 @@ func (e *exponentials) firstOctave(all []float64) linalg.Real {
 // set computes the values for d0, and clears the gradients.
 func (e *exponentials) set(d0 linalg.Real) {
 	e.n, e.scratch = d0.Rows, linalg.Zeros(d0.Rows, d0.Rows)
-	quickest := 0.0
-	for i := range e.n {
-		quickest = max(quickest, -d0.Row(i)[i])
-	}
+	quickest := linalg.Quickest(d0)
 	octaves := linalg.Halvings(2 * quickest * e.shortestS)
 	e.below, e.baseS = octaves*e.perOctave, math.Ldexp(e.shortestS, -octaves)
 	count := max(e.below+e.bins, e.perOctave)
@@ -71,42 +66,20 @@ func (e *exponentials) set(d0 linalg.Real) {
 	clear(e.gradients)
 
 	shifted := d0.Clone().AddScaled(quickest, linalg.Identity[float64](e.n)).Scale(e.baseS)
-	e.powers, e.weights = append(e.powers[:0], linalg.Identity[float64](e.n)), linalg.Zeros(e.perOctave, linalg.TaylorTerms)
-	flat := linalg.Zeros(linalg.TaylorTerms, e.n*e.n)
-	for k := range linalg.TaylorTerms {
-		copy(flat.Row(k), e.powers[k].Data)
-		e.powers = append(e.powers, linalg.Mul(e.powers[k], shifted))
-	}
+	e.powers, e.weights = linalg.Powers(shifted), linalg.Zeros(e.perOctave, linalg.TaylorTerms)
 	for i := range e.perOctave {
 		t := math.Exp2(float64(i) / float64(e.perOctave))
 		for k, weight := 0, math.Exp(-quickest*e.baseS*t); k < linalg.TaylorTerms; k++ {
 			e.weights.Row(i)[k], weight = weight, weight*t/float64(k+1)
 		}
 	}
-	e.firstOctave(e.values).MulAdd(e.weights, flat)
+	e.firstOctave(e.values).MulAdd(e.weights, e.powers)
 	for i := e.perOctave; i < count; i++ {
 		root, square := e.matrix(e.values, i-e.perOctave), e.matrix(e.values, i)
 		square.MulAdd(root, root)
-		e.shrinks[i] = shrink(square.Data)
+		e.shrinks[i] = linalg.Shrink(square, 1e-100) // smaller entries do not matter, and their products would be slow
 		e.logScales[i] = 2*e.logScales[i-e.perOctave] - math.Log(e.shrinks[i])
 	}
-}
-
-// shrink scales values to a largest of 1, drops those too small to matter, and returns the factor.
-func shrink(values []float64) float64 {
-	largest := linalg.Tiny
-	for _, x := range values {
-		if x > largest {
-			largest = x
-		}
-	}
-	factor := 1 / largest
-	for i, x := range values {
-		if values[i] = x * factor; values[i] < 1e-100 {
-			values[i] = 0
-		}
-	}
-	return factor
 }
 
 // back turns the gradients by the values into the gradient by D0.
@@ -119,9 +92,9 @@ func (e *exponentials) back() linalg.Real {
 		inner.MulAdd(e.scratch, outer)
 	}
 	byPower := linalg.Mul(e.weights.Transpose(), e.firstOctave(e.gradients))
-	byShifted, shifted := linalg.Zeros(e.n, e.n), e.powers[1].Transpose()
+	byShifted, shifted := linalg.Zeros(e.n, e.n), e.matrix(e.powers.Data, 1).Transpose()
 	for k := linalg.TaylorTerms - 1; k > 0; k-- {
-		byShifted.MulAdd(e.powers[k-1].Transpose(), e.matrix(byPower.Data, k))
+		byShifted.MulAdd(e.matrix(e.powers.Data, k-1).Transpose(), e.matrix(byPower.Data, k))
 		e.matrix(byPower.Data, k-1).MulAdd(e.matrix(byPower.Data, k), shifted)
 	}
 	return byShifted.Scale(e.baseS)

@@ -175,11 +175,7 @@ func (m Model) repair() (warnings []diag.Warning) {
 	// missed reports whether a row needs mending: one that is right to rounding stays bit for bit.
 	missed := func(name string, row int, miss float64, cure string) bool {
 		if miss > exactSlack {
-			warnings = append(warnings, diag.Warning{
-				Code:    "row_repaired",
-				Message: fmt.Sprintf("%s, row %d missed its sum by %.2g%%, and %s", name, row+1, 100*miss, cure),
-				Remedy:  "give more digits if that matters",
-			})
+			warnings = append(warnings, diag.RowRepaired.Warn("give more digits if that matters", "%s, row %d missed its sum by %.2g%%, and %s", name, row+1, 100*miss, cure))
 		}
 		return miss > 1e-14
 	}

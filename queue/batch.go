@@ -2,8 +2,6 @@ package queue
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"math"
 )
 
@@ -36,23 +34,23 @@ func (q Batch) validate() error {
 	packets := 0.0
 	for size, weight := range q.Sizes {
 		if !(weight >= 0) {
-			return fmt.Errorf("batches of %d packets have weight %g; give 0 or more", size, weight)
+			return badInput("batches of %d packets have weight %g; give 0 or more", size, weight)
 		}
 		packets += float64(size) * weight
 	}
 	switch {
 	case packets == 0 || math.IsInf(packets, 0):
-		return errors.New("the batches must bring a finite number of packets, above 0")
+		return badInput("the batches must bring a finite number of packets, above 0")
 	case q.Stages < 0 || q.Stages > batchMostStages:
-		return fmt.Errorf("the service has %d stages; give from 1 to %d", q.Stages, batchMostStages)
+		return badInput("the service has %d stages; give from 1 to %d", q.Stages, batchMostStages)
 	case q.Buffer < 0:
-		return fmt.Errorf("the buffer is %d packets; give 1 or more, or 0 for no limit", q.Buffer)
+		return badInput("the buffer is %d packets; give 1 or more, or 0 for no limit", q.Buffer)
 	case q.Buffer > 0 && q.Stages > 1:
-		return errors.New("a finite buffer needs exponential service; leave out the stages or the buffer")
+		return badInput("a finite buffer needs exponential service; leave out the stages or the buffer")
 	case !(q.Load > 0 && q.Load <= batchMostLoad):
-		return fmt.Errorf("the load is %g; give one above 0 and up to %d", q.Load, batchMostLoad)
+		return badInput("the load is %g; give one above 0 and up to %d", q.Load, batchMostLoad)
 	case q.Load >= 1 && q.Buffer == 0:
-		return fmt.Errorf("at load %g the queue grows without end; give a load below 1", q.Load)
+		return badInput("at load %g the queue grows without end; give a load below 1", q.Load)
 	}
 	return nil
 }

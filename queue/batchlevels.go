@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/bufferfit/bufferfit/internal/decay"
 )
 
 const (
@@ -53,8 +55,7 @@ func (q Batch) Solve(ctx context.Context) (BatchState, error) {
 // decay returns the x at which levels that go as exp(x m) balance.
 func (l *batchLevels) decay() float64 {
 	n := float64(l.stages())
-	low, high := -700/n, 700/n
-	for x := 0.0; high-low > 1e-13*math.Abs(x) && high-low > 1e-18; x = (low + high) / 2 {
+	return decay.Bisect(-700/n, 700/n, 1e-13, func(x float64) bool {
 		inPacket, inBatch, step := 0.0, 0.0, math.Exp(-x*n)
 		for stage := range l.stages() {
 			inPacket += math.Exp(-x*float64(stage+1)) / n
@@ -62,13 +63,8 @@ func (l *batchLevels) decay() float64 {
 		for _, share := range slices.Backward(l.places) {
 			inBatch = inBatch*step + share
 		}
-		if l.Load*inPacket*inBatch > 1 {
-			low = x
-		} else {
-			high = x
-		}
-	}
-	return (low + high) / 2
+		return l.Load*inPacket*inBatch > 1
+	})
 }
 
 // top returns the highest level that counts: the buffer, or where Lundberg's bound meets the floor.
@@ -81,11 +77,11 @@ func (l *batchLevels) top() (int, error) {
 		top = min(top, float64(l.Buffer))
 	}
 	if top > batchMostLevels {
-		return 0, fmt.Errorf("at load %g the queue reaches past the %d packets that can be solved; give a lower load", l.Load, batchMostLevels/l.stages())
+		return 0, kindError{fmt.Errorf("at load %g the queue reaches past the %d packets that can be solved; give a lower load", l.Load, batchMostLevels/l.stages()), ErrTooLarge}
 	}
 	reach := float64(len(l.places))
 	if min(top, 3*reach*float64(l.stages()))*min(reach, top) > batchMostWork {
-		return 0, fmt.Errorf("batches of up to %d packets with %d stages of service take too long to solve; give fewer stages", len(l.places), l.stages())
+		return 0, kindError{fmt.Errorf("batches of up to %d packets with %d stages of service take too long to solve; give fewer stages", len(l.places), l.stages()), ErrTooLarge}
 	}
 	return int(top), nil
 }

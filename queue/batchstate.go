@@ -1,13 +1,13 @@
 package queue
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"sort"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/bufferfit/bufferfit/internal/decay"
 )
 
 // A BatchState is the stationary state of a Batch.
@@ -42,10 +42,10 @@ func (s BatchState) ExceededBy(share float64) (packets int) {
 // only cuts its law short, so this one state serves all sizes.
 func (s BatchState) Needed(target float64) (packets int, err error) {
 	if !(target >= BatchResolution && target < 1) {
-		return 0, fmt.Errorf("the loss target is %g; give a share from %g to below 1", target, BatchResolution)
+		return 0, badInput("the loss target is %g; give a share from %g to below 1", target, BatchResolution)
 	}
 	if s.queue.Stages > 1 || s.queue.Buffer > 0 {
-		return 0, errors.New("a buffer can be sized only from a queue without stages or a limit")
+		return 0, badInput("a buffer can be sized only from a queue without stages or a limit")
 	}
 	load := s.queue.Load
 	return sort.Search(len(s.beyond), func(buffer int) bool {
@@ -81,13 +81,5 @@ func (s BatchState) DelayExceededBy(share float64) (services float64) {
 	if s.DelayExceeds(0) <= share {
 		return 0
 	}
-	low, high := 0.0, 2*float64(len(s.aheadBeyond))+100
-	for high-low > 1e-9*high {
-		if middle := (low + high) / 2; s.DelayExceeds(middle) > share {
-			low = middle
-		} else {
-			high = middle
-		}
-	}
-	return high
+	return decay.Bisect(2*float64(len(s.aheadBeyond))+100, 0, 1e-9, func(services float64) bool { return s.DelayExceeds(services) <= share })
 }

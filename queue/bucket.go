@@ -2,7 +2,6 @@ package queue
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -21,10 +20,10 @@ type bucket struct {
 
 func newBucket(s System) (*bucket, error) {
 	if !s.Traffic.HasLengths() {
-		return nil, errors.New(`a byte buffer needs packet lengths, and the model has none; give the buffer in packets, or add "bytes" to its events`)
+		return nil, badInput(`a byte buffer needs packet lengths, and the model has none; give the buffer in packets, or add "bytes" to its events`)
 	}
 	if !s.Service.Deterministic() {
-		return nil, errors.New("a byte buffer drains at a steady rate; give the buffer in packets to use another law of service")
+		return nil, badInput("a byte buffer drains at a steady rate; give the buffer in packets to use another law of service")
 	}
 	sim, err := newSimulation(s, Bytes)
 	return &bucket{sim, map[int]*lattice.Lattice{}}, err
@@ -64,7 +63,7 @@ func (b *bucket) refine(ctx context.Context, size float64, measure func(*lattice
 			return Estimate{}, err
 		}
 		if math.IsNaN(value) {
-			return Estimate{}, errOutOfRange
+			return Estimate{}, ErrOutOfRange
 		}
 		change := math.Abs(math.Log(value / coarser))
 		if value == coarser || value < 1/saturation || value > saturation {

@@ -2,8 +2,8 @@ package queue
 
 import (
 	"context"
-	"errors"
 	"math"
+	"sort"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
 )
@@ -23,9 +23,6 @@ func (s *system) estimate(value float64) Estimate {
 	}
 	return Estimate{Value: value, Method: "exact sweep"}
 }
-
-// errOutOfRange is for a model that drives the sweep past what floating point holds.
-var errOutOfRange = errors.New("the queue's probabilities pass the range of floating point; lower the load, or merge the model's rarest phases")
 
 // forecast refuses, once a trial is spent, a sweep that is likely to pass the
 // limit. It expects to stop where the tail has fallen by exp(depth).
@@ -77,7 +74,7 @@ func (c *lossCurve) record() {
 		rare = linalg.Dot(rates, c.sweep.idle.rewards[timeFull].Column(0))
 	}
 	if math.IsNaN(rare) && c.sweep.err == nil {
-		c.sweep.err = errOutOfRange
+		c.sweep.err = ErrOutOfRange
 	}
 	c.rarity.values = append(c.rarity.values, 1/rare)
 }
@@ -157,14 +154,7 @@ func smallestSize(meets func(size float64) bool) float64 {
 	for holds < maxSize && !meets(holds) {
 		fails, holds = holds, 2*holds
 	}
-	for holds-fails > 1 {
-		if middle := math.Floor((fails + holds) / 2); meets(middle) {
-			holds = middle
-		} else {
-			fails = middle
-		}
-	}
-	return holds
+	return fails + 1 + float64(sort.Search(int(holds-fails-1), func(i int) bool { return meets(fails + 1 + float64(i)) }))
 }
 
 func (e *exact) timeToOverflow(ctx context.Context, size int64, start Start) (Estimate, error) {

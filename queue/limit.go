@@ -2,16 +2,13 @@ package queue
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"unsafe"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/linalg"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
-
-// ErrTooLarge marks a question that is refused for the work or memory that it needs.
-var ErrTooLarge = errors.New("too large to solve")
 
 const (
 	// defaultWork is about a minute of one core.
@@ -44,8 +41,8 @@ func (m *meter) expect(work float64) {
 		return
 	}
 	if m.err = m.ctx.Err(); m.err == nil && m.spent+work > m.limit {
-		m.err = fmt.Errorf("%w: it needs %.1e operations or more, and the limit is %.1e; use fewer phases or a smaller buffer, or raise the limit (--max-work)",
-			ErrTooLarge, m.spent+work, m.limit)
+		m.err = diag.Errorf("%w: it needs %.1e operations or more, and the limit is %.1e; use fewer phases or a smaller buffer, or %s",
+			ErrTooLarge, m.spent+work, m.limit, diag.ForSetting("max-work", "raise the limit"))
 	}
 }
 

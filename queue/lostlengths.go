@@ -2,7 +2,6 @@ package queue
 
 import (
 	"context"
-	"errors"
 	"math"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
@@ -12,13 +11,13 @@ import (
 // each lost packet too, given the share that is lost (Rusek et al., appendix).
 func (s System) SkipLostLengths(loss float64) (System, error) {
 	if s.Traffic.Lengths == nil {
-		return s, errors.New(`the correction for lost packets needs a model with "lengths"`)
+		return s, badInput(`the correction for lost packets needs a model with "lengths"`)
 	}
 	if !(loss >= 0 && loss < 1) {
-		return s, errors.New("the correction for lost packets needs a loss from 0 to below 1")
+		return s, badInput("the correction for lost packets needs a loss from 0 to below 1")
 	}
 	if err := s.Traffic.Validate(); err != nil {
-		return s, err
+		return s, badInput("%w", err)
 	}
 	// T' = (1 - p) T + p T T'
 	lengths := *s.Traffic.Lengths
@@ -47,5 +46,5 @@ func (s System) SkipOwnLostLengths(ctx context.Context, packets int64) (System, 
 		}
 		assumed = loss.Value
 	}
-	return s, errors.New("the correction for lost packets found no fixed point; solve without it")
+	return s, badInput("the correction for lost packets found no fixed point; solve without it")
 }

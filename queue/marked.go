@@ -2,9 +2,9 @@ package queue
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"math"
+
+	"github.com/bufferfit/bufferfit/diag"
 )
 
 // marked solves a packet buffer whose arrivals carry their lengths. The queue
@@ -17,7 +17,8 @@ type marked struct {
 
 func newMarked(q *Queue) (*marked, error) {
 	if !q.system.Service.Deterministic() {
-		return nil, errors.New("this model's events carry their lengths, which set the service times; for another law of service make them independent (--independent-lengths)")
+		return nil, badInput("this model's events carry their lengths, which set the service times; for another law of service %s",
+			diag.ForSetting("independent-lengths", "make them independent"))
 	}
 	bytes, err := q.solver(Bytes, 1, Start{})
 	if err != nil {
@@ -35,16 +36,13 @@ func (m *marked) overloaded() bool { return m.Load > 0.999 }
 func (m *marked) rarestLoss() float64 { return 1 / math.Sqrt(float64(m.streamPackets())) }
 
 func (m *marked) tooRare() error {
-	return fmt.Errorf("%w: at this load a %s cannot show a loss below %.1g; raise their number (--simulate), or give the buffer in bytes", ErrTooLarge, m.method(), m.rarestLoss())
+	return tooRare("for a buffer in packets at this load, a %s cannot show a loss below %.1g", m.method(), m.rarestLoss())
 }
 
 func (m *marked) loss(ctx context.Context, size int64) (Estimate, error) {
 	if m.overloaded() {
-		run, err := m.longRun(ctx, size)
-		if err == nil && run.loss.Value < m.rarestLoss() {
-			err = m.tooRare()
-		}
-		return run.loss.estimate(m.method()), err
+		state, err := m.stationary(ctx, size)
+		return state.Loss, err
 	}
 	if err := m.trace(ctx); err != nil {
 		return Estimate{}, err

@@ -22,10 +22,9 @@ import (
 // Where the sample runs out, the curve follows the byte buffer's, with the sizes
 // converted by the two exact rates of decay.
 type markedCurve struct {
-	// The knots. An error is that of the logarithm.
-	sizes, logLosses, errs []float64
-	between                interp.FritschButland
-	decay                  float64
+	knots
+	between interp.FritschButland
+	decay   float64
 	// simulated is the largest size that the sample speaks for, and oftenFull
 	// one that overflows often enough to time.
 	simulated, oftenFull float64
@@ -35,27 +34,26 @@ type markedCurve struct {
 // fewestEpisodes is how many busy periods with a loss make a rung count.
 const fewestEpisodes = 24
 
-// byteCurve is the lattice's loss at the rungs.
-type byteCurve struct{ sizes, logLosses, errs []float64 }
+// knots are points of a loss curve. An error is that of the logarithm.
+type knots struct{ sizes, logLosses, errs []float64 }
 
 func newMarkedCurve(ctx context.Context, sim simulation, bytes *bucket) (*markedCurve, error) {
 	perByte, longest := sim.decayPerByte(), lattice.LongestBatch(sim.arrivals)
-	var known byteCurve
-	ladders := make([]ladder, streams)
-	_, err := parallel.Map(ctx, 1+streams, func(job int) (_ struct{}, err error) {
-		if job > 0 {
-			ladders[job-1], err = sim.climb(ctx, job-1)
-			return struct{}{}, err
-		}
+	var known knots
+	var ladders []ladder
+	err := parallel.Do(ctx, func() error {
 		// By 20 times the decay's length the curve is straight.
 		for rung := 0; rung < 4 || known.sizes[rung-1]*perByte < 20; rung++ {
 			_, loss, err := bytes.solve(ctx, rungSize(rung)*longest)
 			if err != nil {
-				return struct{}{}, err
+				return err
 			}
-			known = byteCurve{append(known.sizes, rungSize(rung)*longest), append(known.logLosses, math.Log(loss.Value)), append(known.errs, loss.Error)}
+			known = knots{append(known.sizes, rungSize(rung)*longest), append(known.logLosses, math.Log(loss.Value)), append(known.errs, loss.Error)}
 		}
-		return struct{}{}, nil
+		return nil
+	}, func() (err error) {
+		ladders, err = parallel.Map(ctx, streams, func(stream int) (ladder, error) { return sim.climb(ctx, stream) })
+		return err
 	})
 	if err != nil {
 		return nil, err
@@ -63,7 +61,7 @@ func newMarkedCurve(ctx context.Context, sim simulation, bytes *bucket) (*marked
 	c := &markedCurve{decay: decay.PerPacket(sim.arrivals, perByte*sim.bytesPerS), method: sim.method(), oftenFull: 1}
 	c.addSimulated(ladders, known)
 	if len(c.sizes) == 0 {
-		return nil, fmt.Errorf("%w: at this load a %s loses too few; raise their number (--simulate), or give the buffer in bytes", ErrTooLarge, sim.method())
+		return nil, tooRare("for a buffer in packets at this load, a %s loses too few", sim.method())
 	}
 	c.simulated = slices.Max(c.sizes)
 	c.addContinued(known, perByte)
@@ -77,7 +75,7 @@ func (c *markedCurve) add(size, logLoss, err float64) {
 }
 
 // addSimulated adds the rungs that the sample speaks for. Leaving out each stream in turn gives their errors.
-func (c *markedCurve) addSimulated(ladders []ladder, known byteCurve) {
+func (c *markedCurve) addSimulated(ladders []ladder, known knots) {
 	for rung := range rungs {
 		episodes := 0
 		for _, l := range ladders {
@@ -91,8 +89,8 @@ func (c *markedCurve) addSimulated(ladders []ladder, known byteCurve) {
 			seen := logLosses(ladders, Bytes, without)
 			seen = seen[:min(len(known.sizes), slices.IndexFunc(append(seen, math.Inf(-1)), func(x float64) bool { return math.IsInf(x, -1) }))]
 			if len(seen) > 0 {
-				at := position(seen, direct[without])
-				luck[without], latticeErr = between(seen, at)-between(known.logLosses, at), between(known.errs, at)
+				luck[without] = lookUp(seen, seen, direct[without]) - lookUp(seen, known.logLosses, direct[without])
+				latticeErr = lookUp(seen, known.errs, direct[without])
 			}
 		}
 		if episodes < fewestEpisodes || math.IsInf(slices.Min(direct), -1) {
@@ -114,10 +112,10 @@ func (c *markedCurve) addSimulated(ladders []ladder, known byteCurve) {
 
 // addContinued adds knots that follow the byte curve from the last simulated
 // one. Their error is how far off they would be from half that size.
-func (c *markedCurve) addContinued(known byteCurve, perByte float64) {
+func (c *markedCurve) addContinued(known knots, perByte float64) {
 	// follow returns the byte curve's loss so many packets past a knot.
 	follow := func(knot int, packets float64) float64 {
-		bytes := between(known.sizes, position(known.logLosses, c.logLosses[knot]))
+		bytes := lookUp(known.logLosses, known.sizes, c.logLosses[knot])
 		return c.logLosses[knot] + known.at(bytes+packets*c.decay/perByte, perByte) - known.at(bytes, perByte)
 	}
 	last := len(c.sizes) - 1
@@ -129,54 +127,34 @@ func (c *markedCurve) addContinued(known byteCurve, perByte float64) {
 	}
 }
 
-func (b byteCurve) at(bytes, perByte float64) float64 {
-	last := len(b.sizes) - 1
-	if bytes >= b.sizes[last] {
-		return b.logLosses[last] - perByte*(bytes-b.sizes[last])
-	}
-	return between(b.logLosses, rising(b.sizes, bytes))
+// at continues the knots at the given rate of decay.
+func (k knots) at(size, decay float64) float64 {
+	return lookUp(k.sizes, k.logLosses, size) - decay*max(size-k.sizes[len(k.sizes)-1], 0)
 }
 
-// position returns the fractional index at which falling values first reach y, held within their ends.
-func position(values []float64, y float64) float64 {
-	switch i := slices.IndexFunc(values, func(v float64) bool { return v <= y }); i {
+// lookUp interpolates the y of an x, where the xs rise or fall. Past an end it keeps that end's y.
+func lookUp(xs, ys []float64, x float64) float64 {
+	rising := xs[0] < xs[len(xs)-1]
+	i := slices.IndexFunc(xs, func(known float64) bool { return known == x || known > x == rising })
+	switch i {
 	case 0:
-		return 0
+		return ys[0]
 	case -1:
-		return float64(len(values) - 1)
-	default:
-		return float64(i-1) + (values[i-1]-y)/(values[i-1]-values[i])
+		return ys[len(xs)-1]
 	}
-}
-
-// rising is position for values that rise.
-func rising(values []float64, y float64) float64 {
-	i, _ := slices.BinarySearch(values, y)
-	if i == 0 || i == len(values) {
-		return float64(max(i-1, 0))
-	}
-	return float64(i-1) + (y-values[i-1])/(values[i]-values[i-1])
-}
-
-// between interpolates values at a fractional index.
-func between(values []float64, index float64) float64 {
-	whole, part := math.Modf(index)
-	if part == 0 {
-		return values[int(whole)]
-	}
-	return (1-part)*values[int(whole)] + part*values[int(whole)+1]
+	part := (x - xs[i-1]) / (xs[i] - xs[i-1])
+	return (1-part)*ys[i-1] + part*ys[i]
 }
 
 func (c *markedCurve) logLoss(size float64) float64 {
-	last := len(c.sizes) - 1
-	if size >= c.sizes[last] {
-		return c.logLosses[last] - c.decay*(size-c.sizes[last])
+	if size >= c.sizes[len(c.sizes)-1] {
+		return c.knots.at(size, c.decay)
 	}
 	return c.between.Predict(size)
 }
 
 func (c *markedCurve) at(size float64) Estimate {
-	loss := Estimate{math.Exp(c.logLoss(size)), math.Expm1(between(c.errs, rising(c.sizes, size))), c.method}
+	loss := Estimate{math.Exp(c.logLoss(size)), math.Expm1(lookUp(c.sizes, c.errs, size)), c.method}
 	if size > c.simulated {
 		loss.Method += fmt.Sprintf(", continued past a buffer of %s at the exact rate of decay", units.Count(int(c.simulated)))
 	}

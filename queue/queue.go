@@ -92,9 +92,6 @@ type Transient struct {
 	Method            string
 }
 
-// ErrNoBuffer says that the link is too slow for any buffer to meet the target.
-var ErrNoBuffer = errors.New("no buffer meets the target at this load")
-
 // A solver answers the questions for one kind of buffer.
 type solver interface {
 	loss(ctx context.Context, size int64) (Estimate, error)
@@ -116,10 +113,10 @@ type Queue struct {
 // New checks a system, and returns its queue.
 func New(s System) (*Queue, error) {
 	if err := s.Traffic.Validate(); err != nil {
-		return nil, err
+		return nil, badInput("%w", err)
 	}
 	if !(s.Load >= 1e-9 && s.Load <= maxLoad) {
-		return nil, fmt.Errorf("the load is %s, and the limits are 1e-9 and %d; check the link's rate and its unit", units.Number(s.Load), maxLoad)
+		return nil, badInput("the load is %s, and the limits are 1e-9 and %d; check the link's rate and its unit", units.Number(s.Load), maxLoad)
 	}
 	if s.SimulatedPackets <= 0 {
 		s.SimulatedPackets = 1 << 24
@@ -141,15 +138,15 @@ func (q *Queue) solver(unit Unit, size int64, start Start) (found solver, err er
 	phases := q.system.Traffic.Arrivals.Phases()
 	switch {
 	case unit != Packets && unit != Bytes:
-		return nil, fmt.Errorf("unit %d is neither Packets nor Bytes", unit)
+		return nil, badInput("unit %d is neither Packets nor Bytes", unit)
 	case size < 1 || size > maxSize:
-		return nil, fmt.Errorf("the buffer's size is %d; give one from 1 to 2^50", size)
+		return nil, badInput("the buffer's size is %d; give one from 1 to 2^50", size)
 	case start.Phase < 0 || start.Phase > phases:
-		return nil, fmt.Errorf("the first phase is %d, but the model has phases 1 to %d", start.Phase, phases)
+		return nil, badInput("the first phase is %d, but the model has phases 1 to %d", start.Phase, phases)
 	case unit == Bytes && start.Packets != 0:
-		return nil, errors.New("a byte buffer starts empty; give the buffer in packets to start it with some")
+		return nil, badInput("a byte buffer starts empty; give the buffer in packets to start it with some")
 	case start.Packets < 0 || int64(start.Packets) > size:
-		return nil, fmt.Errorf("the queue starts with %d packets; give a number from 0 to the buffer's %d", start.Packets, size)
+		return nil, badInput("the queue starts with %d packets; give a number from 0 to the buffer's %d", start.Packets, size)
 	case q.solvers[unit] != nil:
 		return q.solvers[unit], nil
 	case unit == Bytes:
@@ -194,7 +191,7 @@ func (q *Queue) Needed(ctx context.Context, unit Unit, target float64) (Estimate
 
 func checkTarget(target float64) error {
 	if !(target >= 1e-200 && target < 1) {
-		return fmt.Errorf("the loss target is %g; give a share from 1e-200 to below 1", target)
+		return badInput("the loss target is %g; give a share from 1e-200 to below 1", target)
 	}
 	return nil
 }
@@ -207,7 +204,7 @@ func (q *Queue) Stationary(ctx context.Context, unit Unit, size int64) (Stationa
 // DelayQuantile returns the seconds within which the given share of admitted packets begin their service.
 func (q *Queue) DelayQuantile(ctx context.Context, unit Unit, size int64, share float64) (Estimate, error) {
 	if !(share > 0 && share <= 0.999999) {
-		return Estimate{}, fmt.Errorf("the quantile is %g; give a share above 0 and up to 0.999999", share)
+		return Estimate{}, badInput("the quantile is %g; give a share above 0 and up to 0.999999", share)
 	}
 	return ask(q, unit, size, Start{}, func(s solver) (Estimate, error) { return s.delayQuantile(ctx, size, share) })
 }
@@ -227,7 +224,7 @@ func (q *Queue) OverflowVariance(ctx context.Context, unit Unit, size int64, sta
 func (q *Queue) Transient(ctx context.Context, unit Unit, size int64, start Start, timesS ...float64) ([]Transient, error) {
 	for _, t := range timesS {
 		if !(t >= 1e-15 && t <= 1e15) {
-			return nil, fmt.Errorf("the time is %g s; give one from 1e-15 to 1e15", t)
+			return nil, badInput("the time is %g s; give one from 1e-15 to 1e15", t)
 		}
 	}
 	if unit == Packets && float64(size)*float64(len(timesS)) > maxPackets*4 {
@@ -264,7 +261,7 @@ func (s System) HighestLoad(ctx context.Context, unit Unit, size int64, target f
 		case ok:
 			holds = load
 		case load < 1e-8:
-			return Estimate{}, errors.New("no rate meets the target: the buffer is too small for the batches or the longest packets")
+			return Estimate{}, kindError{errors.New("no rate meets the target: the buffer is too small for the batches or the longest packets"), ErrNoBuffer}
 		default:
 			fails = load
 		}

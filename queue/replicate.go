@@ -33,7 +33,7 @@ func (s simulation) transient(ctx context.Context, size int64, start Start, time
 	each := s.arrivals.RatePPS()*slices.Max(moments) + float64(start.Packets+8*len(moments))
 	repeats := float64(s.streamPackets()) / each
 	if repeats < fewestRepeats/8 {
-		return nil, fmt.Errorf("%w: that time takes a simulation of at least %s packets; raise their number (--simulate)", ErrTooLarge, units.Number(each*streams*fewestRepeats/8))
+		return nil, tooRare("that time takes a simulation of at least %s packets", units.Number(each*streams*fewestRepeats/8))
 	}
 	count := max(int(repeats), fewestRepeats)
 	runs, err := parallel.Map(ctx, streams, func(stream int) (replicas, error) { return s.replicate(ctx, stream, size, start, moments, count) })

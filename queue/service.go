@@ -1,8 +1,6 @@
 package queue
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
@@ -77,7 +75,7 @@ func (s Service) parts() []stage {
 // Gamma returns the gamma law: exponential for a shape of 1, and Erlang for a whole number.
 func Gamma(shape float64) (Service, error) {
 	if !(shape >= 1e-3 && shape <= 1e6) {
-		return Service{}, fmt.Errorf("the shape is %g; give one from 0.001 to a million", shape)
+		return Service{}, badInput("the shape is %g; give one from 0.001 to a million", shape)
 	}
 	whole, part := math.Modf(shape)
 	stages := []stage{only(exponentialTime, 1, int(whole))}
@@ -97,7 +95,7 @@ func Gamma(shape float64) (Service, error) {
 // Uniform returns the uniform law between two times. Only their ratio matters.
 func Uniform(shortest, longest float64) (Service, error) {
 	if !(shortest >= 0 && longest > shortest && longest < math.Inf(1)) {
-		return Service{}, fmt.Errorf("a uniform law cannot run from %g to %g; give two times, the shorter first", shortest, longest)
+		return Service{}, badInput("a uniform law cannot run from %g to %g; give two times, the shorter first", shortest, longest)
 	}
 	return newService(only(fixedTime, shortest, 1), only(uniformTime, (longest-shortest)/2, 1)), nil
 }
@@ -112,12 +110,12 @@ func Hyperexponential(means, weights []float64) (Service, error) {
 
 func mixtureOf(kind branchKind, means, weights []float64) (Service, error) {
 	if len(means) == 0 || len(means) != len(weights) {
-		return Service{}, fmt.Errorf("a mixture needs one weight for each time, and has %d times and %d weights", len(means), len(weights))
+		return Service{}, badInput("a mixture needs one weight for each time, and has %d times and %d weights", len(means), len(weights))
 	}
 	mixture := stage{repeats: 1}
 	for i, mean := range means {
 		if !(mean > 0 && weights[i] > 0 && mean*weights[i] < math.Inf(1)) {
-			return Service{}, fmt.Errorf("part %d of the mixture has the time %g and the weight %g; give numbers above 0", i+1, mean, weights[i])
+			return Service{}, badInput("part %d of the mixture has the time %g and the weight %g; give numbers above 0", i+1, mean, weights[i])
 		}
 		mixture.branches = append(mixture.branches, branch{kind, weights[i], mean})
 	}
@@ -136,7 +134,7 @@ type Law interface {
 func Custom(law Law) (Service, error) {
 	mean := law.Mean()
 	if !(mean > 0 && mean < math.Inf(1)) {
-		return Service{}, fmt.Errorf("the law's mean is %g; it must be finite and above 0", mean)
+		return Service{}, badInput("the law's mean is %g; it must be finite and above 0", mean)
 	}
 	mixture := stage{repeats: 1}
 	tanhSinh(1.0/32, 3.1, func(logU, logRest, width float64) {
@@ -145,7 +143,7 @@ func Custom(law Law) (Service, error) {
 	})
 	mixture = mixture.normalized()
 	if !(math.Abs(meanOf([]stage{mixture})/mean-1) < 1e-4) {
-		return Service{}, errors.New("the law's quantiles do not add up to its mean; check Mean against Survival, and use Discrete for a law with jumps")
+		return Service{}, badInput("the law's quantiles do not add up to its mean; check Mean against Survival, and use Discrete for a law with jumps")
 	}
 	service := newService(mixture)
 	service.approximate = true

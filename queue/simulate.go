@@ -15,6 +15,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // A simulation answers by sampling the model, in independent streams whose
@@ -60,7 +61,8 @@ func (s simulation) sampler(stream int) *model.Sampler {
 // station returns a stream's buffer, and a function that puts it in the starting state.
 // The packets present at the start have the stationary law of lengths.
 func (s simulation) station(stream int, size int64, start Start) (st *station, restart func()) {
-	st = &station{source: s.sampler(stream), unit: s.unit, size: size, bytesPerS: s.bytesPerS}
+	st = &station{source: s.sampler(stream), size: port.Size{Unit: s.unit, N: size}, bytesPerS: s.bytesPerS}
+	st.fifo = port.NewFIFO(8*s.bytesPerS, st.size)
 	bytes, shares := s.Traffic.LengthShares()
 	random, phases, lengths := rand.NewPCG(s.Seed, uint64(stream)), alias.New(s.startLaw(start)), alias.New(shares)
 	return st, func() {
@@ -104,7 +106,7 @@ func (s simulation) longRun(ctx context.Context, size int64) (run longRun, err e
 		start.Packets = int(places)
 	}
 	if places > maxPackets || start.Packets > packets/8 {
-		return run, fmt.Errorf("%w: simulating this buffer takes at least %s packets; raise their number (--simulate)", ErrTooLarge, units.Count(8*streams*places))
+		return run, tooRare("simulating this buffer takes at least %s packets", units.Count(8*streams*places))
 	}
 	losses, delays := make([]float64, streams), make([]float64, streams)
 	run.waits = make([][]float64, streams)
@@ -171,7 +173,7 @@ func (s simulation) overflowTimes(ctx context.Context, size int64, start Start) 
 					return nil, ctx.Err()
 				}
 				if st.offered > 8*s.streamPackets() {
-					return nil, fmt.Errorf("%w: the buffer overflows too seldom in a %s; raise their number (--simulate)", ErrTooLarge, s.method())
+					return nil, tooRare("the buffer overflows too seldom in a %s", s.method())
 				}
 			}
 			times = append(times, seconds)

@@ -65,9 +65,8 @@ func (s *spanner[T]) exponential(rate T) span[T] {
 // doubled returns the span of a fixed time, or of one that is uniform up to it,
 // by scaling and squaring.
 func (s *spanner[T]) doubled(seconds float64, uniform bool) span[T] {
-	leaving, tilted := 0.0, 0.0
+	leaving, tilted := linalg.Quickest(s.d0), 0.0
 	for i := range s.n {
-		leaving = max(leaving, -s.d0.Row(i)[i])
 		for _, b := range s.batches {
 			tilted = max(tilted, math.Exp(math.Log(linalg.Abs(b.rates[i]))+s.tilt*float64(b.packets)))
 		}

@@ -1,8 +1,6 @@
 package queue
 
 import (
-	"fmt"
-
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
@@ -21,7 +19,7 @@ func (q Batch) Spread() (Batch, error) {
 		return Batch{}, err
 	}
 	if q.Load > spreadMostLoad {
-		return Batch{}, fmt.Errorf("the load is %g; batches can be spread up to a load of %d", q.Load, spreadMostLoad)
+		return Batch{}, badInput("the load is %g; batches can be spread up to a load of %d", q.Load, spreadMostLoad)
 	}
 	others := distuv.Poisson{Lambda: q.Load}
 	most := 1

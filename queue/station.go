@@ -1,18 +1,23 @@
 package queue
 
-import "github.com/bufferfit/bufferfit/model"
+import (
+	"slices"
 
-// A station is a buffer in a simulation.
+	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
+)
+
+// A station is a port in a simulation, with the source that feeds it. Its clock starts anew whenever it is empty.
 type station struct {
 	source    *model.Sampler
-	unit      Unit
-	size      int64
+	size      port.Size
 	bytesPerS float64
 
-	// queued[head:] holds the bytes left of each packet present, and backlog their sum.
-	queued  []float64
-	head    int
-	backlog float64
+	fifo port.FIFO
+	nowS float64
+	// leavesS[gone:] holds when each packet present leaves.
+	leavesS []float64
+	gone    int
 
 	// The next arrival.
 	untilS, nextBytes float64
@@ -23,11 +28,17 @@ type station struct {
 	timeAt []float64
 }
 
-func (s *station) present() int { return len(s.queued) - s.head }
+func (s *station) present() int { return len(s.leavesS) - s.gone }
+
+func (s *station) empty() {
+	s.fifo.Reset()
+	s.nowS, s.leavesS, s.gone = 0, s.leavesS[:0], 0
+}
 
 // restart empties the buffer and starts the arrivals in a phase.
 func (s *station) restart(phase int) {
-	s.queued, s.head, s.backlog, s.lost, s.overflowed = s.queued[:0], 0, 0, 0, false
+	s.empty()
+	s.lost, s.overflowed = 0, false
 	s.source.Restart(phase)
 	s.untilS, s.nextBytes = s.source.Next()
 }
@@ -35,50 +46,42 @@ func (s *station) restart(phase int) {
 // drain lets time pass, up to the next arrival at most.
 func (s *station) drain(seconds float64) {
 	s.untilS -= seconds
-	for bytes := seconds * s.bytesPerS; bytes > 0; {
-		level, sent := s.present(), bytes
-		if level > 0 {
-			sent = min(bytes, s.queued[s.head])
-			s.backlog -= sent
-			if s.queued[s.head] -= sent; s.queued[s.head] == 0 {
-				s.head++
-			}
-		}
-		if s.timeAt != nil {
-			s.timeAt[level] += sent / s.bytesPerS
-		}
-		bytes -= sent
+	endS := s.nowS + seconds
+	for ; s.present() > 0 && s.leavesS[s.gone] <= endS; s.gone++ {
+		s.stayUntil(s.leavesS[s.gone])
 	}
-	switch present := s.present(); {
-	case present == 0:
-		s.queued, s.head, s.backlog = s.queued[:0], 0, 0
-	case s.head > present+1024:
-		s.queued, s.head = s.queued[:copy(s.queued, s.queued[s.head:])], 0
+	s.stayUntil(endS)
+	if s.present() == 0 {
+		s.empty()
+	} else if s.gone > s.present()+1024 {
+		s.leavesS, s.gone = slices.Delete(s.leavesS, 0, s.gone), 0
 	}
 }
 
-// offer reports whether a packet is admitted.
-func (s *station) offer(bytes float64) bool {
-	fits := int64(s.present()) < s.size
-	if s.unit == Bytes {
-		fits = s.backlog+bytes <= float64(s.size)
+func (s *station) stayUntil(endS float64) {
+	if s.timeAt != nil {
+		s.timeAt[min(s.present(), len(s.timeAt)-1)] += endS - s.nowS // at a tie, the port has let one go sooner
 	}
-	if fits {
-		s.queued, s.backlog = append(s.queued, bytes), s.backlog+bytes
-	} else {
-		s.lost++
-	}
-	s.overflowed = s.overflowed || !fits || (s.unit == Packets && int64(s.present()) == s.size)
-	return fits
+	s.nowS = endS
 }
 
-// next goes on to the next arrival. It returns the seconds that passed, and the packet's wait or -1 if it is lost.
+// offer returns a packet's wait, or -1 if it is lost.
+func (s *station) offer(bytes float64) (waitS float64) {
+	aheadBytes, admitted := s.fifo.Offer(s.nowS*1e9, bytes)
+	if !admitted {
+		s.lost, s.overflowed = s.lost+1, true
+		return -1
+	}
+	s.leavesS = append(s.leavesS, s.nowS+(aheadBytes+bytes)/s.bytesPerS)
+	s.overflowed = s.overflowed || int64(s.present()) == s.size.In(Packets)
+	return aheadBytes / s.bytesPerS
+}
+
+// next goes on to the next arrival. It returns the seconds that passed, and what offer does.
 func (s *station) next() (gapS, waitS float64) {
 	gapS = s.untilS
 	s.drain(gapS)
-	if waitS = s.backlog / s.bytesPerS; !s.offer(s.nextBytes) {
-		waitS = -1
-	}
+	waitS = s.offer(s.nextBytes)
 	s.offered++
 	s.untilS, s.nextBytes = s.source.Next()
 	return gapS, waitS

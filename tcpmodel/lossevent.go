@@ -3,6 +3,7 @@ package tcpmodel
 import (
 	"fmt"
 
+	"github.com/bufferfit/bufferfit/internal/decay"
 	"github.com/bufferfit/bufferfit/model"
 )
 
@@ -19,17 +20,11 @@ func LossEventFromCleanShare(sizes model.Mixture, share float64) (float64, error
 	if share == 1 {
 		return 0, nil
 	}
-	low, high := 0.0, 1.0
-	for p := 0.5; low < p && p < high; p = (low + high) / 2 {
+	return decay.Bisect(1, 0, 0, func(p float64) bool {
 		lossy := 0.0
 		for _, law := range sizes {
 			lossy += law.Weight * p / (p + (1-p)/law.MeanPackets)
 		}
-		if lossy < 1-share {
-			low = p
-		} else {
-			high = p
-		}
-	}
-	return high, nil
+		return lossy >= 1-share
+	}), nil
 }

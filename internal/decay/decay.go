@@ -47,7 +47,12 @@ func Edge(guess float64, inside func(float64) bool) float64 {
 	for doublings := 0; doublings < 200 && inside(out); doublings++ {
 		in, out = out, 2*out
 	}
-	for halvings := 0; halvings < 100 && math.Abs(out-in) > 1e-14*math.Abs(out); halvings++ {
+	return Bisect(in, out, 1e-14, inside)
+}
+
+// Bisect narrows a point where inside holds and one where it does not, to a share of the latter, and returns the former.
+func Bisect(in, out, share float64, inside func(float64) bool) float64 {
+	for halvings := 0; halvings < 100 && math.Abs(out-in) > share*math.Abs(out); halvings++ {
 		if middle := (in + out) / 2; inside(middle) {
 			in = middle
 		} else {

@@ -10,6 +10,7 @@ import (
 	"context"
 	"math"
 	"math/bits"
+	"sort"
 	"sync"
 
 	"github.com/bufferfit/bufferfit/internal/decay"
@@ -62,6 +63,8 @@ func New(a model.Arrivals, bytesPerS float64, cells int) *Lattice {
 		d := linalg.FromRows(e.D)
 		l.events = append(l.events, event{d, d.RowSums(), float64(e.BatchSize()), snap(e.Bytes / l.cellBytes)})
 	}
+	l.quickest = linalg.Quickest(l.d0)
+	l.powers = linalg.Powers(l.d0.Clone().Scale(1 / l.quickest))
 	l.decay = sync.OnceValue(func() float64 {
 		if (model.Model{Arrivals: a}).RateBPS() >= 8*bytesPerS {
 			return 0
@@ -139,20 +142,16 @@ func (l *Lattice) DelayQuantile(ctx context.Context, sizeBytes, share float64) f
 		top := l.buildTop(size-float64(cut), false, level-cut+1)
 		return meanRound(l.raise(ctx, low, max(cut-1-level, 0)), top)[admitted] / all
 	}
-	low, high := 0, int(math.Ceil(size))
-	tailLow, tailHigh := above(low), 0.0
-	if !(tailLow > 1-share) {
+	top := int(math.Ceil(size))
+	tails := map[int]float64{top: 0}
+	high := sort.Search(top, func(level int) bool {
+		tails[level] = above(level)
+		return !(tails[level] > 1-share)
+	})
+	if high == 0 {
 		return 0
 	}
-	for high-low > 1 {
-		middle := (low + high) / 2
-		if tail := above(middle); tail > 1-share {
-			low, tailLow = middle, tail
-		} else {
-			high, tailHigh = middle, tail
-		}
-	}
-	return (float64(low) + (tailLow-1+share)/(tailLow-tailHigh)) * l.cellS
+	return (float64(high-1) + (tails[high-1]-1+share)/(tails[high-1]-tails[high])) * l.cellS
 }
 
 // firstTopLevel returns the lowest level above 0 at which a batch may not fit.

@@ -32,9 +32,6 @@ func (l *Lattice) piece(from, to float64) piece {
 // lasting returns a piece of the given length by scaling and squaring.
 func (l *Lattice) lasting(seconds float64) piece {
 	n := l.phases
-	if l.powers.Rows == 0 {
-		l.tabulate()
-	}
 	halvings := linalg.Halvings(2 * l.quickest * seconds)
 	h, weights := math.Ldexp(seconds, -halvings), linalg.Zeros(3, linalg.TaylorTerms)
 	for k, term := 0, 1.0; k < linalg.TaylorTerms; k++ {
@@ -54,20 +51,4 @@ func (l *Lattice) lasting(seconds float64) piece {
 		p.late.Scale(0.5).AddScaled(0.5, second.early).AddScaled(1, second.late)
 	}
 	return p
-}
-
-// tabulate puts the powers of D0, over its quickest rate, in rows.
-func (l *Lattice) tabulate() {
-	for i := range l.phases {
-		l.quickest = max(l.quickest, -l.d0.Row(i)[i])
-	}
-	l.powers = linalg.Zeros(linalg.TaylorTerms, l.phases*l.phases)
-	power := func(k int) linalg.Real {
-		return linalg.Real{Rows: l.phases, Cols: l.phases, Stride: l.phases, Data: l.powers.Row(k)}
-	}
-	scaled := l.d0.Clone().Scale(1 / l.quickest)
-	power(0).Copy(linalg.Identity[float64](l.phases))
-	for k := 1; k < linalg.TaylorTerms; k++ {
-		power(k).MulAdd(power(k-1), scaled)
-	}
 }

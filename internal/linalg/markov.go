@@ -95,6 +95,14 @@ func (m Matrix[T]) swap(a, b int) {
 	}
 }
 
+// Quickest returns the highest rate at which a generator leaves a state.
+func Quickest(rates Real) (quickest float64) {
+	for i := range rates.Rows {
+		quickest = max(quickest, -rates.Row(i)[i])
+	}
+	return quickest
+}
+
 // Halvings returns how often a step must be halved before rate times step is at most 1/2.
 func Halvings(rateTimesStep float64) int {
 	_, exponent := math.Frexp(rateTimesStep)
@@ -104,50 +112,66 @@ func Halvings(rateTimesStep float64) int {
 // TaylorTerms is how many terms of exp(x) reach full precision for x up to 1/2.
 const TaylorTerms = 16
 
+// Powers returns the first TaylorTerms powers of a, each as a row, so that a series in them is one product.
+func Powers(a Real) Real {
+	powers := Zeros(TaylorTerms, a.Rows*a.Rows)
+	Square(powers.Data, a.Rows, 0).Copy(Identity[float64](a.Rows))
+	for k := 1; k < TaylorTerms; k++ {
+		Square(powers.Data, a.Rows, k).MulAdd(Square(powers.Data, a.Rows, k-1), a)
+	}
+	return powers
+}
+
+// Square views the i-th of the n by n matrices that follow one another in all.
+func Square(all []float64, n, i int) Real { return Real{n, n, n, all[i*n*n:][:n*n]} }
+
 // ScaledExp returns exp(a t) as e times exp(logScale), for a matrix with no
 // negative entry off its diagonal. The largest entry of e is 1.
 func ScaledExp(a Real, t float64) (e Real, logScale float64) {
-	shift, shifted := 0.0, a.Clone()
-	for i := range a.Rows {
-		shift = max(shift, -a.Row(i)[i])
-	}
-	shifted.AddScaled(shift, Identity[float64](a.Rows))
+	shift := Quickest(a)
+	shifted := a.Clone().AddScaled(shift, Identity[float64](a.Rows))
 	halvings := Halvings(slices.Max(shifted.RowSums()) * t)
 	t = math.Ldexp(t, -halvings)
 	e = Identity[float64](a.Rows)
 	for k := TaylorTerms; k > 0; k-- {
 		e = Identity[float64](a.Rows).AddScaled(t/float64(k), Mul(shifted, e))
 	}
-	logScale = Rescale(e) - shift*t
+	logScale = rescale(e) - shift*t
 	for range halvings {
 		e = Mul(e, e)
-		logScale = 2*logScale + Rescale(e)
+		logScale = 2*logScale + rescale(e)
 	}
 	return e, logScale
 }
 
-// Rescale divides m by its largest entry, and returns the logarithm of that entry.
-func Rescale(m Real) float64 {
+// Shrink scales m, which has no gaps between its rows, to a largest entry of 1,
+// and drops the entries that end below floor. It returns the factor.
+func Shrink(m Real, floor float64) float64 {
 	largest := Tiny
-	for i := range m.Rows {
-		for _, x := range m.Row(i) {
-			if x > largest {
-				largest = x
-			}
+	for _, x := range m.Data {
+		if x > largest {
+			largest = x
 		}
 	}
-	m.Scale(1 / largest).Flush()
-	return math.Log(largest)
+	factor := 1 / largest
+	for i, x := range m.Data {
+		if m.Data[i] = x * factor; m.Data[i] < floor {
+			m.Data[i] = 0
+		}
+	}
+	return factor
 }
+
+func rescale(m Real) (logScale float64) { return -math.Log(Shrink(m, Tiny)) }
 
 // Perron returns the logarithm of the largest eigenvalue of a matrix with no
 // negative entry, by repeated squaring.
 func Perron(a Real) float64 {
 	a = a.Clone()
-	logRoot := Rescale(a)
+	logRoot := rescale(a)
 	for weight := 0.5; weight > 1e-17; weight /= 2 {
 		a = Mul(a, a)
-		logRoot += weight * Rescale(a)
+		logRoot += weight * rescale(a)
 	}
 	return logRoot
 }

@@ -8,9 +8,10 @@ import (
 
 type matrix = [][]float64
 
-// process completes the diagonal of d0, which the papers print rounded.
-func process(d0 matrix, events ...model.Event) model.Model {
+// Process completes the diagonal of d0, which the papers print rounded.
+func Process(d0 matrix, events ...model.Event) model.Model {
 	for i, row := range d0 {
+		row[i] = 0
 		leaving := linalg.Sum(row)
 		for _, e := range events {
 			leaving += linalg.Sum(e.D[i])
@@ -25,7 +26,7 @@ func modulated(switches matrix, rates ...float64) model.Model {
 	for i, rate := range rates {
 		d1.Row(i)[i] = rate
 	}
-	return process(switches, model.Event{D: d1.ToRows()})
+	return Process(switches, model.Event{D: d1.ToRows()})
 }
 
 // SlowMMPP is the first example of Chydzinski and Adamczyk.
@@ -37,7 +38,7 @@ func SlowMMPP() model.Model {
 func BMAP() model.Model {
 	small := matrix{{0.0650872, 0.52069762, 5.20697622}, {0.52069762, 0.00065087, 0.05792761}, {0.05076801, 0.00650872, 0.00065087}}
 	large := matrix{{0.35797962, 2.86383692, 28.6383692}, {2.86383692, 0.00357979, 0.31860186}, {0.2792241, 0.03579796, 0.00357979}}
-	return process(matrix{{0, 1.95261616, 0.19526161}, {0.01952616, 0, 0.19526161}, {0.00195261, 0.01952616, 0}},
+	return Process(matrix{{0, 1.95261616, 0.19526161}, {0.01952616, 0, 0.19526161}, {0.00195261, 0.01952616, 0}},
 		model.Event{D: small, Packets: 2}, model.Event{D: small, Packets: 4}, model.Event{D: large, Packets: 8})
 }
 
@@ -51,17 +52,17 @@ func FRG() model.Model {
 
 // Strong is the strongly correlated MAP of Chydzinski and Chrost.
 func Strong() model.Model {
-	return process(matrix{{0, 10}, {1, 0}}, model.Event{D: matrix{{986, 4}, {1, 8}}})
+	return Process(matrix{{0, 10}, {1, 0}}, model.Event{D: matrix{{986, 4}, {1, 8}}})
 }
 
 // Weak is their weakly correlated one.
 func Weak() model.Model {
-	return process(matrix{{0, 153.847}, {46.154, 0}}, model.Event{D: matrix{{46.154, 61.539}, {15.385, 123.077}}})
+	return Process(matrix{{0, 153.847}, {46.154, 0}}, model.Event{D: matrix{{46.154, 61.539}, {15.385, 123.077}}})
 }
 
 // AGH is the MAP and the lengths of Rusek, Janowski and Papir.
 func AGH() model.Model {
-	m := process(matrix{{0, 35.9, 20.6, 1.28e-6}, {0.297, 0, 34.6, 12.3}, {0.00147, 2.55, 0, 1.38}, {216, 2.99, 243, 0}},
+	m := Process(matrix{{0, 35.9, 20.6, 1.28e-6}, {0.297, 0, 34.6, 12.3}, {0.00147, 2.55, 0, 1.38}, {216, 2.99, 243, 0}},
 		model.Event{D: matrix{{10100, 559, 524, 0.0202}, {70.2, 1850, 233, 88.8}, {0.0378, 22.6, 412, 64.3}, {130, 237, 3790, 3970}}})
 	m.Lengths = &model.Lengths{
 		Bytes:      []float64{82, 1307},

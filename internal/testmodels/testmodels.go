@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	"github.com/bufferfit/bufferfit/model"
 )
 
@@ -37,15 +38,7 @@ func Arrivals(rng *rand.Rand, phases int, decades float64, kinds ...model.Event)
 
 // Balanced sets the diagonal of D0.
 func Balanced(a model.Arrivals) model.Arrivals {
-	for i, row := range a.D0 {
-		row[i] = 0
-		leaving := linalg.Sum(row)
-		for _, e := range a.Events {
-			leaving += linalg.Sum(e.D[i])
-		}
-		row[i] = -leaving
-	}
-	return a
+	return papermodels.Process(a.D0, a.Events...).Arrivals
 }
 
 // Lengths returns a random chain whose states tend to last.

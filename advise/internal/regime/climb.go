@@ -1,9 +1,12 @@
 package regime
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
 )
 
@@ -11,28 +14,17 @@ import (
 type stretch struct{ first, end int }
 
 // climb returns the packets that take a buffer without limit from empty to its peak within a stretch.
-func (f *fitter) climb(within stretch, unit replay.Unit, bytesPerNS float64) (highest stretch) {
-	arrival := func(i int) float64 { return float64(f.timesNS[i]-f.timesNS[within.first]) * bytesPerNS }
-	var last, headLeaves, peak float64
-	start, head := within.first, within.first
-	for i := within.first; i < within.end; i++ {
-		now := arrival(i)
-		if now >= last {
-			start, head, last, headLeaves = i, i, now, now+float64(f.lengths[i])
-		}
-		for last += float64(f.lengths[i]); headLeaves <= now && head < i; {
-			head++
-			headLeaves += float64(f.lengths[head])
-		}
-		height := last - now
+func (f *fitter) climb(within stretch, unit replay.Unit, rateBPS float64) stretch {
+	link, run := port.Link{RateBPS: rateBPS}, port.Run{TimesNS: f.timesNS, Lengths: f.lengths}.Slice(within.first, within.end)
+	peak := func(p port.Period) int64 {
 		if unit == replay.Packets {
-			height = float64(i + 1 - head)
+			return int64(p.PeakPackets)
 		}
-		if height > peak {
-			peak, highest = height, stretch{start, i + 1}
-		}
+		return int64(math.Ceil(p.PeakBytes)) - 1 // which just overflows
 	}
-	return highest
+	highest := slices.MaxFunc(link.Periods(run, 1), func(a, b port.Period) int { return cmp.Compare(peak(a), peak(b)) })
+	last := link.FirstOverflow(run.Slice(highest.First, highest.End), port.Size{Unit: unit, N: peak(highest)})
+	return stretch{within.first + highest.First, within.first + highest.First + max(last, 0) + 1}
 }
 
 // measured is what some stretches hold.
@@ -57,19 +49,23 @@ func (f *fitter) measure(stretches []stretch) measured {
 	return m
 }
 
-// mostClimbs bounds those that describe a burst.
-const mostClimbs = 4096
+const (
+	// mostClimbs bounds those that describe a burst. They are the ones that pass nearlyFull of the goal's buffer.
+	mostClimbs, nearlyFull = 4096, 0.9
+	// A new burst leaves the others some packets, just overloads the link at least, and has a finite speed.
+	mostShare, leastOverload, mostSpeed = 0.9, 1.05, 1000
+)
 
 // burstBehind returns the regime of the climbs that overflow a goal's buffer.
 func (f *fitter) burstBehind(g goal) regime {
 	r, err := replay.New(f.timesNS, f.lengths, f.rateBPS(g.load))
 	var bursts []replay.Burst
 	if err == nil { // as it was when the goal was measured
-		bursts = r.Bursts(g.unit, int64(0.9*g.size))
+		bursts = r.Bursts(g.unit, int64(nearlyFull*g.size))
 	}
 	var climbs []stretch
 	for _, b := range bursts[:min(len(bursts), mostClimbs)] {
-		climbs = append(climbs, f.climb(stretch{b.First, b.End}, g.unit, f.rateBPS(g.load)/8e9))
+		climbs = append(climbs, f.climb(stretch{b.First, b.End}, g.unit, f.rateBPS(g.load)))
 	}
 	if climbs == nil {
 		climbs = []stretch{{0, 2}}
@@ -77,8 +73,8 @@ func (f *fitter) burstBehind(g goal) regime {
 	m := f.measure(climbs)
 	burst := regime{stages: 1, beats: 1, mix: m.mix}
 	share := m.packets / float64(len(f.timesNS)) * float64(max(len(bursts), 1)) / float64(len(climbs))
-	burst.knobs[odds] = math.Log(min(share, 0.9) / (1 - min(share, 0.9)))
-	burst.knobs[speed] = math.Log(min(max(m.bytes/m.seconds/(f.ratePPS*f.meanBytes), 1.05/g.load), 1000))
+	burst.knobs[odds] = math.Log(min(share, mostShare) / (1 - min(share, mostShare)))
+	burst.knobs[speed] = math.Log(min(max(m.bytes/m.seconds/(f.ratePPS*f.meanBytes), leastOverload/g.load), mostSpeed))
 	burst.knobs[packets] = math.Log(m.packets / float64(len(climbs)))
 	return burst
 }

@@ -21,6 +21,7 @@ type goal struct {
 // A curve is the goals of one load and unit, by falling target.
 type curve []goal
 
+// The weights favour the loads and targets at which buffers are sized.
 var (
 	loadWeights   = map[float64]float64{0.2: 0.4, 0.3: 1, 0.4: 0.7, 0.5: 1, 0.7: 1, 0.85: 0.4}
 	targetWeights = map[float64]float64{1e-1: 0.15, 1e-2: 1, 1e-3: 1, 1e-4: 1, 1e-5: 1}

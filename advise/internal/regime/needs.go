@@ -12,6 +12,15 @@ import (
 	"github.com/bufferfit/bufferfit/replay"
 )
 
+const (
+	// Below smallBuffer packets a lattice's rounding shows, so it gets more cells, as far as widestLattice allows.
+	smallBuffer, finestCells, widestLattice = 100, 6, 128
+	// A sample whose bytes miss the model's by more than this logarithm lacks the rare bursts.
+	mostLuck = 0.7
+	// A buffer of fewer packets overflows so often that a sample has no luck with it.
+	oftenFull = 20
+)
+
 // quickNeeds solves a curve on the coarsest lattice.
 func (f *fitter) quickNeeds(c curve, a model.Arrivals, stays []stay) []float64 {
 	bytesPerS := f.rateBPS(c[0].load) / 8
@@ -68,8 +77,8 @@ func (f *fitter) calibrated(ctx context.Context, b blueprint, packetsToo bool) t
 		if c[0].unit == replay.Packets && !packetsToo {
 			return
 		}
-		if c[0].size < 100 || c[0].unit == replay.Bytes && c[0].size < 100*f.meanBytes {
-			cells = min(6, 128/a.Phases())
+		if c[0].size < smallBuffer || c[0].unit == replay.Bytes && c[0].size < smallBuffer*f.meanBytes {
+			cells = min(finestCells, widestLattice/a.Phases())
 		}
 		needs := lattice.New(a, f.rateBPS(c[0].load)/8, cells).Needs(0, c.largest()*slices.Max(f.classBytes), c.targets()...)
 		if c[0].unit == replay.Packets {
@@ -109,8 +118,8 @@ func (s sample) packetNeeds(ctx context.Context, c curve, trueBytes []float64) [
 	needs := slices.Repeat([]float64{math.NaN()}, len(c))
 	r, err := replay.New(s.timesNS, s.lengths, 8e3*s.meanBytes/c[0].load)
 	for k := 0; k < len(c) && err == nil; k++ {
-		if luck := float64(r.Estimate(ctx, replay.Bytes, c[k].target)) / trueBytes[k]; math.Abs(math.Log(luck)) < 0.7 {
-			if needs[k] = float64(r.Estimate(ctx, replay.Packets, c[k].target)) - 0.5; needs[k] >= 20 { // a smaller buffer overflows often enough
+		if luck := float64(r.Estimate(ctx, replay.Bytes, c[k].target)) / trueBytes[k]; math.Abs(math.Log(luck)) < mostLuck {
+			if needs[k] = float64(r.Estimate(ctx, replay.Packets, c[k].target)) - 0.5; needs[k] >= oftenFull {
 				needs[k] /= luck
 			}
 		}

@@ -44,16 +44,30 @@ type fitter struct {
 }
 
 const (
-	mostPhases = 40
-	mostRounds = 7
+	// A solve costs the cube of the phases, and each round adds a kind of burst at most.
+	mostPhases, mostRounds = 40, 7
+	// Outside these loads the replay tells of single gaps, or of the capture's length.
+	lightestFocus, heaviestFocus = 0.02, 0.95
+	// A larger model must lower the cost by this share and this sum, and each phase has its price.
+	leastGainShare, leastGain, phaseCost = 0.03, 0.05, 0.01
+	// A new burst whose cost is within promising times the best is tuned again, and within kept times, with its elders.
+	promising, kept = 1.3, 1.1
+	// Two targets whose needs are within this factor show a cliff in the loss curve.
+	cliff = 1.4
+	// A burst with over an eighth of the calm's packets, in log odds, would pile up on itself without a rest.
+	restingOdds = -2
+	// The climbs that were measured are the largest of their kind, by about this logarithm for one stage.
+	selection = 0.8
+	// In buffers of fewer packets than this, the evenness of single gaps matters.
+	pacedPackets = 30
 )
 
 // Fit fits packets that are sorted by time, and span some of it.
 func Fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster.Classes, focus Focus, seed uint64) (Result, error) {
 	task := progress.Start(ctx, "fitting regimes", mostRounds+1)
 	defer task.Done()
-	if focus.Load < 0.02 || focus.Load > 0.95 {
-		focus = Focus{} // there the replay tells of single gaps, or of the capture's length
+	if focus.Load < lightestFocus || focus.Load > heaviestFocus {
+		focus = Focus{}
 	}
 	f := &fitter{timesNS: timesNS, lengths: lengths, classes: classes, focus: focus, seed: seed, summary: &summary{
 		ratePPS:   float64(len(timesNS)) * 1e9 / float64(timesNS[len(timesNS)-1]-timesNS[0]),
@@ -87,7 +101,7 @@ func Fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster
 }
 
 // beats reports a gain that is worth a larger model.
-func (t trial) beats(other trial) bool { return t.cost < 0.97*other.cost-0.05 }
+func (t trial) beats(other trial) bool { return t.cost < (1-leastGainShare)*other.cost-leastGain }
 
 // worstShortfall returns the goal not yet tried for which the model's buffer is most too small, or -1.
 func (f *fitter) worstShortfall(t trial, tried map[int]bool) int {
@@ -111,16 +125,15 @@ func (f *fitter) grow(ctx context.Context, from trial, g goal) trial {
 		if b.phases() > mostPhases {
 			break
 		}
-		const phaseCost = 0.01
 		t := f.tune(ctx, f.try(ctx, b), len(from.bursts), 1)
-		if t.cost < 1.3*min(from.cost, best.cost) {
+		if t.cost < promising*min(from.cost, best.cost) {
 			t = f.tune(ctx, t, len(from.bursts), 1)
 		}
 		if t.cost+phaseCost*float64(t.phases()) < best.cost+phaseCost*float64(best.phases()) {
 			best = t
 		}
 	}
-	if len(from.bursts) == 0 || best.cost > 1.1*from.cost {
+	if len(from.bursts) == 0 || best.cost > kept*from.cost {
 		return best
 	}
 	return f.tune(ctx, best, max(len(best.bursts)-3, 0), 1)
@@ -134,7 +147,7 @@ func (f *fitter) likelyStages(g goal) []int {
 		return []int{1}
 	}
 	for _, other := range f.goals {
-		if other.load == g.load && other.unit == g.unit && other.target != g.target && math.Abs(math.Log(other.size/g.size)) < math.Log(1.4) {
+		if other.load == g.load && other.unit == g.unit && other.target != g.target && math.Abs(math.Log(other.size/g.size)) < math.Log(cliff) {
 			return []int{3, 10}
 		}
 	}
@@ -144,7 +157,7 @@ func (f *fitter) likelyStages(g goal) []int {
 // with returns the blueprint with one more kind of burst, which takes its packets from the others.
 func (b blueprint) with(burst regime) blueprint {
 	b = b.clone()
-	if burst.stages > 1 && b.restStages == 0 && burst.knobs[odds] > -2 {
+	if burst.stages > 1 && b.restStages == 0 && burst.knobs[odds] > restingOdds {
 		b.rested, b.restStages = len(b.bursts), burst.stages/2+1
 	}
 	others := 1.0
@@ -152,8 +165,7 @@ func (b blueprint) with(burst regime) blueprint {
 		others += math.Exp(other.knobs[odds])
 	}
 	burst.knobs[odds] += math.Log(others)
-	// The climbs that were measured are the largest of their kind.
-	burst.knobs[packets] -= 0.8 / math.Sqrt(float64(burst.stages))
+	burst.knobs[packets] -= selection / math.Sqrt(float64(burst.stages))
 	burst.prior = burst.knobs
 	b.bursts = append(b.bursts, burst)
 	return b
@@ -165,7 +177,7 @@ func (f *fitter) pace(ctx context.Context, best trial) trial {
 	for _, beats := range []int{2, 3, 6, 12, 24} {
 		excess := 0.0
 		for i, g := range f.goals {
-			if g.unit == replay.Packets && g.size < 30 {
+			if g.unit == replay.Packets && g.size < pacedPackets {
 				excess += g.weight * best.misses[i]
 			}
 		}

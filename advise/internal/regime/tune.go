@@ -17,6 +17,10 @@ const (
 	tolerated = 0.15
 	// stiffness ties each knob to its measured value.
 	stiffness = 0.02
+	// The slopes hold for a turn of about longestStep, and nudge is wide enough to pass over the lattice's kinks.
+	longestStep, nudge = 1.5, 0.04
+	// The damping starts at firstDamping, and stays between the other two from one set of slopes to the next.
+	firstDamping, leastDamping, mostDamping = 0.5, 0.05, 3
 )
 
 // A trial is a blueprint with its misses.
@@ -69,16 +73,16 @@ func (f *fitter) try(ctx context.Context, b blueprint) trial {
 // sways reports whether a kind of burst can matter to a curve: it carries much
 // of the traffic, or it nearly fills the link and is not tiny beside the buffer.
 func (f *fitter) sways(burst regime, c curve) bool {
+	const muchOdds, filling, tiny = -1, 0.6, 100
 	size := math.Exp(burst.knobs[packets])
 	if c[0].unit == replay.Bytes {
 		size *= f.meanBytes
 	}
-	return burst.knobs[odds] > -1 || math.Exp(burst.knobs[speed])*c[0].load > 0.6 && size > c[0].size/100
+	return burst.knobs[odds] > muchOdds || math.Exp(burst.knobs[speed])*c[0].load > filling && size > c[0].size/tiny
 }
 
 // slopes returns the derivative of each miss, in a row, by each knob.
 func (f *fitter) slopes(ctx context.Context, t trial, first int) linalg.Real {
-	const nudge = 0.04
 	knobs, _ := t.knobs(first)
 	columns := linalg.Zeros(len(knobs), len(t.misses))
 	parallel.Each(ctx, len(knobs), func(k int) {
@@ -122,14 +126,14 @@ func (f *fitter) step(t trial, first int, slopes linalg.Real, damping float64) [
 			return make([]float64, len(knobs))
 		}
 	}
-	linalg.Scale(by, 1/max(1, slices.Max(by)/1.5, -slices.Min(by)/1.5))
+	linalg.Scale(by, 1/max(1, slices.Max(by)/longestStep, -slices.Min(by)/longestStep))
 	return by
 }
 
 // tune turns the knobs of the bursts from the given one on, by Levenberg and
 // Marquardt's method. Slopes are dear, so Broyden's update makes each set last several steps.
 func (f *fitter) tune(ctx context.Context, t trial, first, rounds int) trial {
-	damping := 0.5
+	damping := firstDamping
 	for round := 0; round < rounds && !math.IsInf(t.cost, 0) && len(t.bursts) > 0; round++ {
 		slopes, before := f.slopes(ctx, t, first), t.cost
 		for failures, steps := 0, 0; failures < 2 && steps < 4; steps++ {
@@ -147,9 +151,9 @@ func (f *fitter) tune(ctx context.Context, t trial, first, rounds int) trial {
 			if next.cost > 0.99*t.cost {
 				steps++
 			}
-			t, damping = next, max(damping/2, 0.05)
+			t, damping = next, max(damping/2, leastDamping)
 		}
-		if damping = min(damping, 3); t.cost > 0.97*before {
+		if damping = min(damping, mostDamping); t.cost > (1-leastGainShare)*before {
 			break
 		}
 	}
