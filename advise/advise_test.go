@@ -83,8 +83,8 @@ func TestOneBurstIsNotTrusted(t *testing.T) {
 	if r.Verdict != AddCapacity || r.Capacity.Overloaded || r.Recommendation.Bytes < *r.Model.Bytes {
 		t.Fatalf("verdict %s, advice %+v", r.Verdict, r.Recommendation)
 	}
-	faster := Must(newLink(capture.Queues[0], r.Capacity.RateBPS))
-	if advice := Must(faster.advise(t.Context(), 1e-5, 2, Must(faster.needed(t.Context(), 1e-5)), nil)); advice.DelayS > 0.0204 || advice.DelayS < 0.005 {
+	faster := Must(newLink(capture.Queues[0], r.RateBPS, Options{}.withDefaults()))
+	if _, advice, err := faster.adviseAt(t.Context(), r.Capacity.RateBPS, 1e-5, nil); err != nil || advice.DelayS > 0.0204 || advice.DelayS < 0.005 {
 		t.Errorf("at the rate that would do, the advice is %+v", advice)
 	}
 }
@@ -179,9 +179,9 @@ func TestTheWrittenModelLosesWhatTheSolverClaims(t *testing.T) {
 	Near(t, "mean length", written.LengthMoment(1), float64(capture.Trace.Bytes())/10_000, 1e-9)
 	timesNS, lengths = Sample(written, 4_000_000, 7)
 	simulated, q := Must(replay.New(timesNS, lengths, written.RateBPS()/0.5)), Must(queue.New(queue.System{Traffic: written, Load: 0.5}))
-	for _, u := range []unit{inPackets, inBytes} {
-		size := int64(Must(q.Needed(ctx, u.queue, 1e-2)).Value)
-		Near(t, "loss", simulated.Loss(u.replay, size).Ratio, Must(q.Loss(ctx, u.queue, size)).Value, 0.15)
+	for _, u := range []queue.Unit{queue.Packets, queue.Bytes} {
+		size := int64(Must(q.Needed(ctx, u, 1e-2)).Value)
+		Near(t, "loss", simulated.Loss(u, size).Ratio, Must(q.Loss(ctx, u, size)).Value, 0.15)
 	}
 }
 

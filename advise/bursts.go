@@ -15,11 +15,11 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-func (s *study) findBursts() {
+func (l *link) findBursts() []Burst {
 	const count = 5
-	timesNS, lengths := s.lead.trace.TimesNS(), s.lead.trace.Lengths()
-	s.Traffic.Bursts = []Burst{}
-	for _, c := range (&port.Link{RateBPS: s.RateBPS}).HighestClimbs(port.Run{TimesNS: timesNS, Lengths: lengths}, count) {
+	timesNS, lengths := l.trace.TimesNS(), l.trace.Lengths()
+	bursts := []Burst{}
+	for _, c := range (&port.Link{RateBPS: l.rateBPS}).HighestClimbs(l.run(), count) {
 		fromNS, toNS := timesNS[c.First], timesNS[c.Last]
 		b := Burst{
 			AtS: float64(fromNS-timesNS[0]) / 1e9, DurationS: float64(toNS-fromNS) / 1e9,
@@ -32,24 +32,15 @@ func (s *study) findBursts() {
 		if date := time.Unix(0, fromNS).UTC(); date.Year() >= 1985 {
 			b.Date = date.Format("2006-01-02T15:04:05.000Z")
 		}
-		b.Dropped = s.droppedToday(timesNS[c.First:c.Last+1], lengths[c.First:c.Last+1])
-		if s.lead.trace.FlowIndexes() != nil {
-			b.attribute(s.lead.trace, c)
+		if r, err := replay.New(timesNS[c.First:c.Last+1], lengths[c.First:c.Last+1], l.rateBPS); err == nil && l.today().N > 0 {
+			b.Dropped = new(r.Loss(l.today().Unit, l.today().N).Dropped)
 		}
-		s.Traffic.Bursts = append(s.Traffic.Bursts, b)
+		if l.trace.FlowIndexes() != nil {
+			b.attribute(l.trace, c)
+		}
+		bursts = append(bursts, b)
 	}
-}
-
-func (s *study) droppedToday(timesNS []int64, lengths []uint32) *int {
-	u, size := s.current()
-	if size == 0 {
-		return nil
-	}
-	r, err := replay.New(timesNS, lengths, s.RateBPS)
-	if err != nil {
-		return nil
-	}
-	return new(r.Loss(u.replay, size).Dropped)
+	return bursts
 }
 
 // A source is an address with the field that Wireshark has it in.
@@ -103,5 +94,6 @@ func (b *Burst) attribute(t *trace.Trace, c port.Climb) {
 	// Whole microseconds, rounded outward, hold for a clock of any resolution.
 	epoch := func(us int64) string { return fmt.Sprintf("%d.%06d", us/1e6, us%1e6) }
 	fromUS, toUS := max(t.TimesNS()[c.First], 0)/1e3, (max(t.TimesNS()[c.Last], 0)+999)/1e3
-	b.Filter = fmt.Sprintf("frame.time_epoch >= %s && frame.time_epoch <= %s && (%s)", epoch(fromUS), epoch(toUS), strings.Join(tests, " || "))
+	b.TimeFilter = fmt.Sprintf("frame.time_epoch >= %s && frame.time_epoch <= %s", epoch(fromUS), epoch(toUS))
+	b.Filter = fmt.Sprintf("%s && (%s)", b.TimeFilter, strings.Join(tests, " || "))
 }

@@ -9,8 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/bufferfit/bufferfit/internal/parallel"
-	"github.com/bufferfit/bufferfit/internal/series"
-	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // ladder returns about count multiples of step on a log scale, from one step to the last size.
@@ -22,40 +21,54 @@ func ladder(step, last int64, count int) (sizes []int64) {
 	return slices.Compact(sizes)
 }
 
-// compareQueues sets the replay's losses and times to overflow beside the models'.
-func (s *study) compareQueues(ctx context.Context) error {
-	curve := func(u unit, sizes []int64, marks ...int64) []LossPoint {
-		sizes = slices.Compact(slices.Sorted(slices.Values(append(sizes, marks...))))
-		points, replayed := make([]LossPoint, len(sizes)), s.lead.Curve(u.replay, sizes)
-		// The largest comes first, so that a solver sets itself up once.
-		for i, size := range slices.Backward(sizes) {
-			if ctx.Err() == nil {
-				points[i] = LossPoint{size, Losses{replayed[i].Ratio, s.chosen.loss(ctx, u, size)}, s.classic.loss(ctx, u, size), s.poisson.loss(ctx, u, size)}
-			}
-		}
-		return points
-	}
-	e, advised, longest := &s.Evidence, s.Recommendation.Size, s.Queue.LongestBytes
-	return parallel.Do(ctx,
+// gatherEvidence sets the capture beside the models.
+func (l *link) gatherEvidence(ctx context.Context, m models, advised Size, bursts []Burst) (Evidence, error) {
+	e := l.compareStatistics(m)
+	err := parallel.Do(ctx,
 		func() error {
-			e.LossByPackets = curve(inPackets, ladder(1, 2*advised.Packets, 36), s.Replay.Packets, advised.Packets)
+			e.LossByPackets = l.compareLosses(ctx, m, port.Packets, ladder(1, 2*advised.Packets, 36), advised)
 			return nil
 		},
 		func() error {
-			e.LossByBytes = curve(inBytes, ladder(longest, 2*advised.Bytes, 24), s.Replay.Bytes, advised.Bytes)
-			for _, size := range ladder(longest, s.Replay.Bytes, 6) {
-				e.OverflowByBytes = append(e.OverflowByBytes, OverflowPoint{size, s.overflow(ctx, inBytes, size)})
+			e.LossByBytes = l.compareLosses(ctx, m, port.Bytes, ladder(l.LongestBytes, 2*advised.Bytes, 24), advised)
+			for _, size := range ladder(l.LongestBytes, l.need.Bytes, 6) {
+				e.OverflowByBytes = append(e.OverflowByBytes, OverflowPoint{size, l.overflow(ctx, m, port.Bytes, size)})
 			}
+			e.LossIntensity = l.measureLossIntensity(e.LossByBytes, bursts)
+			return nil
+		},
+		func() error {
+			e.DelayByBytes = l.measureDelays(ladder(l.LongestBytes, 2*advised.Bytes+l.LongestBytes, 12))
 			return nil
 		})
+	return e, err
+}
+
+func (l *link) compareLosses(ctx context.Context, m models, u port.Unit, sizes []int64, advised Size) []LossPoint {
+	sizes = slices.Compact(slices.Sorted(slices.Values(append(sizes, l.need.in(u), advised.in(u)))))
+	points, replayed := make([]LossPoint, len(sizes)), l.Curve(u, sizes)
+	// The largest comes first, so that a solver sets itself up once.
+	for i, size := range slices.Backward(sizes) {
+		if ctx.Err() == nil {
+			points[i] = LossPoint{size, Losses{replayed[i].Ratio, m.chosen.loss(ctx, u, size)}, m.classic.loss(ctx, u, size), m.poisson.loss(ctx, u, size)}
+		}
+	}
+	return points
+}
+
+func (l *link) measureDelays(sizes []int64) (points []DelayPoint) {
+	for i, waits := range (&port.Link{RateBPS: l.rateBPS}).Waits(l.run(), sizes) {
+		points = append(points, DelayPoint{sizes[i], waits.MeanS(), waits.ExceededByS(0.01), waits.LongestS()})
+	}
+	return points
 }
 
 // overflow times the replay from random starts (Rusek et al., 6.2). A start that
 // meets no overflow before the capture ends goes on from its beginning.
-func (s *study) overflow(ctx context.Context, u unit, size int64) Overflow {
+func (l *link) overflow(ctx context.Context, m models, u port.Unit, size int64) Overflow {
 	const starts, resamples = 500, 1000
-	result := Overflow{ModelS: s.chosen.overflowS(ctx, u, size), ClassicS: s.classic.overflowS(ctx, u, size)}
-	timesNS, rng := s.lead.trace.TimesNS(), rand.New(rand.NewPCG(s.options.Fit.Seed, starts))
+	result := Overflow{ModelS: m.chosen.overflowS(ctx, u, size), ClassicS: m.classic.overflowS(ctx, u, size)}
+	timesNS, rng := l.trace.TimesNS(), rand.New(rand.NewPCG(l.asked.Fit.Seed, starts))
 	spanNS := timesNS[len(timesNS)-1] - timesNS[0]
 	momentsNS, firsts := make([]int64, starts), make([]int, 1+starts)
 	for i := range momentsNS {
@@ -65,7 +78,7 @@ func (s *study) overflow(ctx context.Context, u unit, size int64) Overflow {
 	for i, moment := range momentsNS {
 		firsts[1+i], _ = slices.BinarySearch(timesNS, moment)
 	}
-	found := s.lead.NextOverflows(ctx, u.replay, size, firsts)
+	found := l.NextOverflows(ctx, u, size, firsts)
 	if found[0] < 0 {
 		return result
 	}
@@ -84,53 +97,4 @@ func (s *study) overflow(ctx context.Context, u unit, size int64) Overflow {
 	slices.Sort(means)
 	result.ReplayS, result.LowS, result.HighS = new(stat.Mean(seconds, nil)), &means[resamples/40], &means[resamples-1-resamples/40]
 	return result
-}
-
-// compareStatistics sets the capture's gaps and lengths beside the models'.
-func (s *study) compareStatistics() {
-	const samplePackets = 1 << 18
-	timesNS, lengths := s.lead.trace.TimesNS(), s.lead.trace.Lengths()
-	compare := func(at, observed []float64, predict func(model.Model) []float64) []Comparison {
-		points := make([]Comparison, len(at))
-		for i, value := range predict(s.Fit.Model) {
-			points[i] = Comparison{At: at[i], Trace: observed[i], Model: finite(value)}
-		}
-		if s.ClassicFit != nil {
-			for i, value := range predict(s.ClassicFit.Model) {
-				points[i].Classic = finite(value)
-			}
-		}
-		return points
-	}
-	each := func(at []float64, predict func(model.Arrivals, float64) float64) func(model.Model) []float64 {
-		return func(m model.Model) (values []float64) {
-			for _, x := range at {
-				values = append(values, predict(m.Arrivals, x))
-			}
-			return values
-		}
-	}
-	e, meanGapS := &s.Evidence, s.Queue.DurationS/float64(len(timesNS))
-	gapsS, tail := series.GapTail(timesNS, meanGapS/1000)
-	e.GapTail = compare(gapsS, tail, each(gapsS, model.Arrivals.GapTail))
-	windowsS, dispersion := series.Dispersion(timesNS)
-	e.Dispersion = compare(windowsS, dispersion, each(windowsS, model.Arrivals.Dispersion))
-
-	maxLag := min(len(timesNS)/10, 1000)
-	var lags []float64
-	for _, lag := range ladder(1, int64(maxLag), 30) {
-		lags = append(lags, float64(lag))
-	}
-	atLags := func(all []float64) (picked []float64) {
-		for _, lag := range lags {
-			picked = append(picked, all[int(lag)-1])
-		}
-		return picked
-	}
-	gap := func(i int) float64 { return float64(timesNS[i+1] - timesNS[i]) }
-	e.GapAutocorrelation = compare(lags, atLags(series.Autocorrelation(len(timesNS)-1, samplePackets, maxLag, gap)),
-		func(m model.Model) []float64 { return atLags(m.Arrivals.GapAutocorrelation(maxLag)) })
-	length := func(i int) float64 { return float64(lengths[i]) }
-	e.LengthAutocorrelation = compare(lags, atLags(series.Autocorrelation(len(lengths), samplePackets, maxLag, length)),
-		func(m model.Model) []float64 { return atLags(m.LengthAutocorrelation(maxLag)) })
 }

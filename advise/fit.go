@@ -88,6 +88,29 @@ func Fit(ctx context.Context, t *trace.Trace, options FitOptions) (Fitted, []dia
 	return f.fit(ctx)
 }
 
+// classicPackets bounds the work of the papers' recipe, which is there to be compared with.
+const classicPackets = 1 << 17
+
+// fitModels fits the chosen model, and the papers' recipe if it can.
+func (l *link) fitModels(ctx context.Context) (chosen Fitted, classic *Fitted, warnings []diag.Warning, err error) {
+	f := fitting{FitOptions: l.asked.Fit, trace: l.trace, focus: regime.Focus{Load: l.load(), LossTarget: l.asked.LossTarget}}
+	if err := f.classify(); err != nil {
+		return chosen, nil, nil, err
+	}
+	recipe := f
+	recipe.Method, recipe.States, recipe.maxPackets = MAP, 4, classicPackets
+	recipe.Restarts, recipe.Iterations = cmp.Or(recipe.Restarts, 6), cmp.Or(recipe.Iterations, 60)
+	var recipeErr error
+	classic = new(Fitted)
+	err = parallel.Do(ctx,
+		func() (err error) { chosen, warnings, err = f.fit(ctx); return err },
+		func() error { *classic, _, recipeErr = recipe.fit(progress.With(ctx, nil)); return ctx.Err() })
+	if recipeErr != nil {
+		return chosen, nil, append(warnings, leftOut("the papers' recipe", recipeErr)...), err
+	}
+	return chosen, classic, warnings, err
+}
+
 type fitting struct {
 	FitOptions
 	trace   *trace.Trace
@@ -116,7 +139,7 @@ func (f fitting) fit(ctx context.Context) (fitted Fitted, warnings []diag.Warnin
 		grown, err := regime.Fit(ctx, timesNS, lengths, *f.classes, f.focus, f.Seed)
 		fitted.Model.Arrivals, fitted.Iterations, fitted.TypicalMiss = grown.Arrivals, grown.Rounds, grown.Miss
 		if f.States > 0 {
-			warnings = append(warnings, diag.Warning{Code: "states_unused", Message: "the method auto chooses its own order, and takes no --states", Remedy: "add --method map, mmpp or marked to fit by EM"})
+			warnings = append(warnings, diag.StatesUnused.Warn("add --method map, mmpp or marked to fit by EM", "the method auto chooses its own order, and takes no --states"))
 		}
 		return fitted, warnings, err
 	case Marked:
@@ -130,7 +153,7 @@ func (f fitting) fit(ctx context.Context) (fitted Fitted, warnings []diag.Warnin
 		err = fmt.Errorf("there is no method %q; give auto, map, mmpp or marked", f.Method)
 	}
 	if !gaps.Converged && f.Iterations == 0 && f.Tolerance >= 0 {
-		warnings = append(warnings, diag.Warning{Code: "not_converged", Message: fmt.Sprintf("the likelihood was still rising after %d iterations", gaps.Iterations), Remedy: "allow more with --iterations"})
+		warnings = append(warnings, diag.NotConverged.Warn("allow more with --iterations", "the likelihood was still rising after %d iterations", gaps.Iterations))
 	}
 	fitted.Model.Arrivals, fitted.Iterations, fitted.LogLikelihood = gaps.Arrivals, gaps.Iterations, &gaps.LogLikelihood
 	return fitted, warnings, err

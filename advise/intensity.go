@@ -9,33 +9,33 @@ import (
 
 // measureLossIntensity takes a size for which the models are solved already: the
 // largest within today's bytes, or else within half of the need, which is sure to drop something.
-func (s *study) measureLossIntensity() {
+func (l *link) measureLossIntensity(byBytes []LossPoint, bursts []Burst) LossIntensity {
 	const steps = 12
-	point := LossPoint{Size: s.Queue.LongestBytes}
-	for _, p := range s.Evidence.LossByBytes {
-		if p.Size <= max(cmp.Or(s.currentBytes(), s.Replay.Bytes/2), point.Size) {
+	point := LossPoint{Size: l.LongestBytes}
+	for _, p := range byBytes {
+		if p.Size <= max(cmp.Or(l.today().In(port.Bytes), l.need.Bytes/2), point.Size) {
 			point = p
 		}
 	}
 	size := point.Size
 	// A buffer has forgotten its start once the worst burst is over.
-	horizonS := 8 * float64(size) / s.RateBPS
-	if len(s.Traffic.Bursts) > 0 {
-		horizonS = max(horizonS, s.Traffic.Bursts[0].DurationS)
+	horizonS := 8 * float64(size) / l.rateBPS
+	if len(bursts) > 0 {
+		horizonS = max(horizonS, bursts[0].DurationS)
 	}
-	stepNS := int64(min(horizonS, s.Queue.DurationS/4)*1e9/steps) + 1
+	stepNS := int64(min(horizonS, l.DurationS/4)*1e9/steps) + 1
 	intensity := LossIntensity{Bytes: size, StepS: float64(stepNS) / 1e9}
-	for _, dropped := range s.lead.dropsByAge(size, stepNS, steps) {
-		intensity.ReplayPPS = append(intensity.ReplayPPS, float64(dropped)/s.Queue.DurationS)
+	for _, dropped := range l.dropsByAge(size, stepNS, steps) {
+		intensity.ReplayPPS = append(intensity.ReplayPPS, float64(dropped)/l.DurationS)
 	}
 	perSecond := func(loss *float64) *float64 {
 		if loss == nil {
 			return nil
 		}
-		return new(*loss * float64(s.Queue.Packets) / s.Queue.DurationS)
+		return new(*loss * float64(l.Packets) / l.DurationS)
 	}
 	intensity.ModelPPS, intensity.ClassicPPS = perSecond(point.Model), perSecond(point.Classic)
-	s.Evidence.LossIntensity = intensity
+	return intensity
 }
 
 // dropsByAge starts an empty buffer at every step of time, and counts the drops

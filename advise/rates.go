@@ -6,26 +6,26 @@ import (
 	"slices"
 )
 
-// measureRates finds the rate over time, and the peak rate at each decade of time scale.
-func (s *study) measureRates(ctx context.Context) {
+// describeTraffic finds the rate over time, the peak rate at each decade of time scale, and the bursts.
+func (l *link) describeTraffic(ctx context.Context) Traffic {
 	const (
 		mostSteps = 300
 		// In a window that the link fills with fewer packets, one packet alone would look like a burst.
 		fewestPackets = 4
 	)
-	timesNS, lengths := s.lead.trace.TimesNS(), s.lead.trace.Lengths()
+	timesNS, lengths := l.trace.TimesNS(), l.trace.Lengths()
 	spanNS := timesNS[len(timesNS)-1] - timesNS[0]
 	steps := int64(min(mostSteps, len(timesNS)/10))
 	stepNS := spanNS/steps + 1
 
-	t := &s.Traffic
+	t := Traffic{Bursts: l.findBursts()}
 	t.StepS, t.MeanBPS = float64(stepNS)/1e9, make([]float64, steps)
 	for i, now := range timesNS {
 		t.MeanBPS[(now-timesNS[0])/stepNS] += 8 * float64(lengths[i]) / t.StepS
 	}
 
-	shortestS := min(fewestPackets*8*float64(s.Queue.LongestBytes)/s.RateBPS, s.Queue.DurationS/100)
-	for power := max(int(math.Ceil(math.Log10(shortestS))), -6); math.Pow10(power) < s.Queue.DurationS && ctx.Err() == nil; power++ {
+	shortestS := min(fewestPackets*8*float64(l.LongestBytes)/l.rateBPS, l.DurationS/100)
+	for power := max(int(math.Ceil(math.Log10(shortestS))), -6); math.Pow10(power) < l.DurationS && ctx.Err() == nil; power++ {
 		windowS := math.Pow10(power)
 		peaks := peakRates(timesNS, lengths, int64(math.Round(windowS*1e9)), stepNS, steps)
 		t.PeakRates = append(t.PeakRates, PeakRate{windowS, slices.Max(peaks)})
@@ -33,7 +33,8 @@ func (s *study) measureRates(ctx context.Context) {
 			t.PeakWindowS, t.PeakBPS = windowS, peaks
 		}
 	}
-	t.PeakRates = append(t.PeakRates, PeakRate{s.Queue.DurationS, s.Queue.MeanRateBPS})
+	t.PeakRates = append(t.PeakRates, PeakRate{l.DurationS, l.MeanRateBPS})
+	return t
 }
 
 // peakRates slides a window over the packets, and returns its highest rate in each step of time.

@@ -114,6 +114,9 @@ type Need struct {
 	Packets *int64 `json:"packets"`
 	Bytes   *int64 `json:"bytes"`
 	Method  string `json:"method"`
+	// PacketsError and BytesError are the method's, as a share of the size.
+	PacketsError float64 `json:"packets_error,omitzero"`
+	BytesError   float64 `json:"bytes_error,omitzero"`
 }
 
 // Advice is a buffer with its margin, and the time that the link takes to empty its bytes.
@@ -245,8 +248,9 @@ type Burst struct {
 	// The rest is empty for a capture without addresses. Flows counts the largest, which carry 90% of the bytes.
 	Flows   int      `json:"flows,omitzero"`
 	Senders []Sender `json:"senders,omitzero"`
-	// Filter is Wireshark's, for the packets of the Senders in that time.
-	Filter string `json:"wireshark_filter,omitzero"`
+	// Filter is Wireshark's, for the packets of the Senders in that time, and TimeFilter for all in it.
+	Filter     string `json:"wireshark_filter,omitzero"`
+	TimeFilter string `json:"-"`
 }
 
 // A Sender is a source address, with its share of a burst's bytes.

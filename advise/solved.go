@@ -11,6 +11,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/lattice"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/queue"
 )
 
@@ -22,21 +23,60 @@ const (
 
 // solved is a model on the link. What it cannot solve is nil, so that the rest of a report stands.
 type solved struct {
-	name    string
 	traffic *model.Model
 	load    float64
 
+	// need is for the loss target, and nil if no buffer would do. The warnings say what it lacks.
+	need     *Need
+	warnings []diag.Warning
+
 	mu sync.Mutex
 	// queue is nil if there is no model, or its load is out of range.
-	queue    *queue.Queue
-	warnings []diag.Warning
+	queue *queue.Queue
 }
 
-func newSolved(name string, traffic *model.Model, rateBPS float64, seed uint64, maxWork float64) *solved {
-	m := &solved{name: name, traffic: traffic}
+type models struct{ chosen, classic, poisson *solved }
+
+func (l *link) solveModels(ctx context.Context, chosen Fitted, classicFit *Fitted) (m models) {
+	poisson := chosen.Model.IndependentLengths()
+	poisson.Arrivals = model.Poisson(poisson.Arrivals.RatePPS())
+	var classic *model.Model
+	if classicFit != nil {
+		classic = &classicFit.Model
+	}
+	var all sync.WaitGroup
+	all.Go(func() { m.chosen = l.solve(ctx, "the model", &chosen.Model, chosenWork) })
+	all.Go(func() { m.classic = l.solve(ctx, "the papers' recipe", classic, comparisonWork) })
+	m.poisson = l.solve(ctx, "the Poisson model", &poisson, comparisonWork)
+	all.Wait()
+	return m
+}
+
+func (l *link) solve(ctx context.Context, name string, traffic *model.Model, maxWork float64) *solved {
+	m := &solved{traffic: traffic}
 	if traffic != nil {
-		m.load = traffic.RateBPS() / rateBPS
-		m.queue, _ = queue.New(queue.System{Traffic: *traffic, Load: m.load, Seed: seed, SimulatedPackets: 1 << 22, MaxWork: maxWork})
+		m.load = traffic.RateBPS() / l.rateBPS
+		m.queue, _ = queue.New(queue.System{Traffic: *traffic, Load: m.load, Seed: l.asked.Fit.Seed, SimulatedPackets: 1 << 22, MaxWork: maxWork})
+	}
+	var need Need
+	find := func(u port.Unit, unit string) (*int64, float64) {
+		if m.slow(u) {
+			return nil, 0
+		}
+		size, err := m.ask(func(q *queue.Queue) (queue.Estimate, error) { return q.Needed(ctx, u, l.asked.LossTarget) })
+		if err != nil {
+			if !errors.Is(err, queue.ErrNoBuffer) {
+				m.warnings = append(m.warnings, leftOut(fmt.Sprintf("the need of %s in %s", name, unit), err)...)
+			}
+			return nil, 0
+		}
+		need.Method = units.AddMethod(need.Method, unit, size.Method, size.Error)
+		return new(int64(size.Value)), size.Error
+	}
+	need.Packets, need.PacketsError = find(port.Packets, "packets")
+	need.Bytes, need.BytesError = find(port.Bytes, "bytes")
+	if need.Method != "" {
+		m.need = &need
 	}
 	return m
 }
@@ -51,31 +91,8 @@ func (m *solved) ask(question func(*queue.Queue) (queue.Estimate, error)) (queue
 }
 
 // slow reports that each size of a buffer would take a simulation of its own.
-func (m *solved) slow(u unit) bool {
-	return u == inPackets && m.load > 0.999 && m.traffic.Lengths == nil && len(m.traffic.Arrivals.Events) > 1
-}
-
-// need returns nil if no buffer would do.
-func (m *solved) need(ctx context.Context, target float64) *Need {
-	var need Need
-	find := func(u unit, name string) *int64 {
-		if m.slow(u) {
-			return nil
-		}
-		size, err := m.ask(func(q *queue.Queue) (queue.Estimate, error) { return q.Needed(ctx, u.queue, target) })
-		if err != nil {
-			if !errors.Is(err, queue.ErrNoBuffer) {
-				m.warnings = append(m.warnings, leftOut(fmt.Sprintf("the need of %s in %s", m.name, name), errors.New("it would take too long to solve"))...)
-			}
-			return nil
-		}
-		need.Method = units.AddMethod(need.Method, name, size.Method, size.Error)
-		return new(int64(size.Value))
-	}
-	if need.Packets, need.Bytes = find(inPackets, "packets"), find(inBytes, "bytes"); need.Method == "" {
-		return nil
-	}
-	return &need
+func (m *solved) slow(u port.Unit) bool {
+	return u == port.Packets && m.load > 0.999 && m.traffic.Lengths == nil && len(m.traffic.Arrivals.Events) > 1
 }
 
 // quickNeed is the need in bytes at any rate, to within some percent.
@@ -95,7 +112,7 @@ func (m *solved) quickNeed(rateBPS, target float64) *Need {
 // roughNeed is quickNeed at the link's own rate, where the packets are known too.
 func (m *solved) roughNeed(ctx context.Context, rateBPS, target float64) *Need {
 	need := m.quickNeed(rateBPS, target)
-	if need == nil || m.slow(inPackets) {
+	if need == nil || m.slow(port.Packets) {
 		return need
 	}
 	if packets, err := m.ask(func(q *queue.Queue) (queue.Estimate, error) { return q.Needed(ctx, queue.Packets, target) }); err == nil {
@@ -104,16 +121,16 @@ func (m *solved) roughNeed(ctx context.Context, rateBPS, target float64) *Need {
 	return need
 }
 
-func (m *solved) loss(ctx context.Context, u unit, size int64) *float64 {
+func (m *solved) loss(ctx context.Context, u port.Unit, size int64) *float64 {
 	if m.slow(u) {
 		return nil
 	}
-	return known(m.ask(func(q *queue.Queue) (queue.Estimate, error) { return q.Loss(ctx, u.queue, size) }))
+	return known(m.ask(func(q *queue.Queue) (queue.Estimate, error) { return q.Loss(ctx, u, size) }))
 }
 
-func (m *solved) overflowS(ctx context.Context, u unit, size int64) *float64 {
+func (m *solved) overflowS(ctx context.Context, u port.Unit, size int64) *float64 {
 	return known(m.ask(func(q *queue.Queue) (queue.Estimate, error) {
-		return q.TimeToOverflow(ctx, u.queue, size, queue.Start{})
+		return q.TimeToOverflow(ctx, u, size, queue.Start{})
 	}))
 }
 

@@ -33,10 +33,10 @@ type Window struct {
 
 // Add replays the window that begins so long after the capture does.
 func (s *Survey) Add(ctx context.Context, from time.Duration, window trace.Prepared) error {
-	options, err := s.Options.withDefaults()
-	if err != nil {
+	if err := s.Options.Check(); err != nil {
 		return err
 	}
+	options := s.Options.withDefaults()
 	if options.RateBPS == 0 {
 		return errors.New("windows can be compared only on a link of known rate; give the rate")
 	}
@@ -49,7 +49,7 @@ func (s *Survey) Add(ctx context.Context, from time.Duration, window trace.Prepa
 		if lacksLengths(q) {
 			return errNoLengths
 		}
-		l, err := newLink(q, options.RateBPS)
+		l, err := newLink(q, options.RateBPS, options)
 		if err != nil {
 			return err
 		}

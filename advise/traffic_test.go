@@ -14,31 +14,28 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// studyOn returns a study that is ready for the stages that need only the replay.
-func studyOn(tb testing.TB, t *trace.Trace, rateBPS float64) *study {
+func linkOf(tb testing.TB, t *trace.Trace, rateBPS float64) *link {
 	tb.Helper()
-	l, err := newLink(trace.Queue{Trace: t}, rateBPS)
+	l, err := newLink(trace.Queue{Trace: t}, rateBPS, Options{})
 	if err != nil {
 		tb.Fatal(err)
 	}
-	s := &study{lead: l, Result: Result{Queue: l.Queue, RateBPS: rateBPS}}
-	s.Recommendation.Bytes, s.Replay.Bytes = l.Peak(replay.Bytes), l.Peak(replay.Bytes)/2
-	return s
+	l.need.Bytes = l.Peak(replay.Bytes) / 2
+	return l
 }
 
 func TestLossIntensityLevelsOffAtTheReplaysLoss(t *testing.T) {
-	s := onOffStudy(t, 20_000)
-	s.options.BufferBytes, s.Evidence.LossByBytes = 9000, []LossPoint{{Size: 2000}, {Size: 8000, Classic: new(0.5)}, {Size: 30_000}}
-	s.findBursts()
-	s.measureLossIntensity()
-	got, want := s.Evidence.LossIntensity, float64(s.lead.Loss(replay.Bytes, 8000).Dropped)/s.Queue.DurationS
-	if got.Bytes != 8000 || math.Abs(got.ReplayPPS[len(got.ReplayPPS)-1]/want-1) > 0.01 || *got.ClassicPPS != 10_000/s.Queue.DurationS {
+	l := onOffLink(t, 20_000)
+	l.asked.BufferBytes = 9000
+	got := l.measureLossIntensity([]LossPoint{{Size: 2000}, {Size: 8000, Classic: new(0.5)}, {Size: 30_000}}, l.findBursts())
+	want := float64(l.Loss(replay.Bytes, 8000).Dropped) / l.DurationS
+	if got.Bytes != 8000 || math.Abs(got.ReplayPPS[len(got.ReplayPPS)-1]/want-1) > 0.01 || *got.ClassicPPS != 10_000/l.DurationS {
 		t.Errorf("got %+v, want it to end at %g", got, want)
 	}
 }
 
-// onOffStudy has bursts at twice the link's rate, and some equal times.
-func onOffStudy(tb testing.TB, packets int) *study {
+// onOffLink has bursts at twice the link's rate, and some equal times.
+func onOffLink(tb testing.TB, packets int) *link {
 	rng := rand.New(rand.NewPCG(1, 2))
 	timesNS, lengths, now := make([]int64, packets), make([]uint32, packets), int64(5e9)
 	for i := range timesNS {
@@ -51,14 +48,14 @@ func onOffStudy(tb testing.TB, packets int) *study {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	return studyOn(tb, t, 8e6)
+	return linkOf(tb, t, 8e6)
 }
 
 // offerPlainly returns the bytes that each packet from first on finds ahead of it, or -1 if it is dropped.
-func offerPlainly(s *study, first int, size int64) (ahead []float64) {
-	timesNS, lengths, backlog := s.lead.trace.TimesNS(), s.lead.trace.Lengths(), 0.0
+func offerPlainly(l *link, first int, size int64) (ahead []float64) {
+	timesNS, lengths, backlog := l.trace.TimesNS(), l.trace.Lengths(), 0.0
 	for i := first; i < len(timesNS); i++ {
-		backlog = max(backlog-float64(timesNS[i]-timesNS[max(i-1, 0)])*s.RateBPS/8e9, 0)
+		backlog = max(backlog-float64(timesNS[i]-timesNS[max(i-1, 0)])*l.rateBPS/8e9, 0)
 		if backlog+float64(lengths[i]) > float64(size) {
 			ahead = append(ahead, -1)
 			continue
@@ -69,9 +66,8 @@ func offerPlainly(s *study, first int, size int64) (ahead []float64) {
 }
 
 func TestPeakRatesAreTheMostInAnyWindow(t *testing.T) {
-	s := onOffStudy(t, 2000)
-	s.measureRates(t.Context())
-	timesNS, lengths, traffic := s.lead.trace.TimesNS(), s.lead.trace.Lengths(), s.Traffic
+	l := onOffLink(t, 2000)
+	timesNS, lengths, traffic := l.trace.TimesNS(), l.trace.Lengths(), l.describeTraffic(t.Context())
 	if len(traffic.PeakRates) < 4 {
 		t.Fatalf("got the scales %v", traffic.PeakRates)
 	}
@@ -92,19 +88,19 @@ func TestPeakRatesAreTheMostInAnyWindow(t *testing.T) {
 	for _, bps := range traffic.MeanBPS {
 		bytes += bps * traffic.StepS / 8
 	}
-	if math.Abs(bytes-float64(s.Queue.Bytes)) > 1e-3 {
-		t.Errorf("the steps hold %g bytes of %d", bytes, s.Queue.Bytes)
+	if math.Abs(bytes-float64(l.Bytes)) > 1e-3 {
+		t.Errorf("the steps hold %g bytes of %d", bytes, l.Bytes)
 	}
 }
 
 func TestDelaysAreThoseOfAPlainReplay(t *testing.T) {
-	s := onOffStudy(t, 5000)
-	s.measureDelays()
-	if len(s.Evidence.DelayByBytes) < 8 {
-		t.Fatalf("got %v", s.Evidence.DelayByBytes)
+	l := onOffLink(t, 5000)
+	delays := l.measureDelays(ladder(l.LongestBytes, 4*l.need.Bytes, 12))
+	if len(delays) < 8 {
+		t.Fatalf("got %v", delays)
 	}
-	for _, got := range s.Evidence.DelayByBytes {
-		ahead := slices.DeleteFunc(offerPlainly(s, 0, got.Size), func(bytes float64) bool { return bytes < 0 })
+	for _, got := range delays {
+		ahead := slices.DeleteFunc(offerPlainly(l, 0, got.Size), func(bytes float64) bool { return bytes < 0 })
 		slices.Sort(ahead)
 		want := DelayPoint{Size: got.Size, P99S: ahead[len(ahead)-1-len(ahead)/100] / 1e6, MaxS: slices.Max(ahead) / 1e6}
 		for _, bytes := range ahead {
@@ -121,17 +117,17 @@ func TestDelaysAreThoseOfAPlainReplay(t *testing.T) {
 
 func TestDropsByAgeAreThoseOfEveryStart(t *testing.T) {
 	const size, stepNS, ages = 8000, 7_000_000, 6
-	s := onOffStudy(t, 2000)
-	timesNS, want := s.lead.trace.TimesNS(), make([]int, ages)
+	l := onOffLink(t, 2000)
+	timesNS, want := l.trace.TimesNS(), make([]int, ages)
 	for start := timesNS[0] - ages*stepNS; start <= timesNS[len(timesNS)-1]; start += stepNS {
 		first, _ := slices.BinarySearch(timesNS, start)
-		for i, bytes := range offerPlainly(s, first, size) {
+		for i, bytes := range offerPlainly(l, first, size) {
 			if age := (timesNS[first+i] - start) / stepNS; bytes < 0 && age < ages {
 				want[age]++
 			}
 		}
 	}
-	if got := s.lead.dropsByAge(size, stepNS, ages); !slices.Equal(got, want) || want[0] >= want[ages-1] {
+	if got := l.dropsByAge(size, stepNS, ages); !slices.Equal(got, want) || want[0] >= want[ages-1] {
 		t.Errorf("got %v, want %v, which should rise", got, want)
 	}
 }
@@ -155,10 +151,9 @@ func TestBurstsNameTheirSenders(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := studyOn(t, capture, 8e6)
-	s.options.BufferBytes = 30_000
-	s.findBursts()
-	s.tryRules()
+	l := linkOf(t, capture, 8e6)
+	l.asked.BufferBytes = 30_000
+	bursts := l.findBursts()
 	want := []Burst{{
 		AtS: 0.2, Date: "2023-11-14T22:13:20.200Z", DurationS: 0.0039, Packets: 40, Bytes: 40_000, PeakBytes: 36_100, Dropped: new(7),
 		Flows: 2, Senders: []Sender{{"192.0.2.1", 0.75}, {"2001:db8::1", 0.25}},
@@ -168,33 +163,30 @@ func TestBurstsNameTheirSenders(t *testing.T) {
 		Flows: 1, Senders: []Sender{{"02:00:00:00:00:07", 1}},
 		Filter: "frame.time_epoch >= 1700000000.100000 && frame.time_epoch <= 1700000000.100401 && (eth.src == 02:00:00:00:00:07)",
 	}}
-	if diff := cmp.Diff(want, s.Traffic.Bursts); diff != "" {
+	if diff := cmp.Diff(want, bursts, cmpopts.IgnoreFields(Burst{}, "TimeFilter")); diff != "" {
 		t.Error(diff)
 	}
 	rules := []Rule{{0.01, 1, 10_000, 27.0 / 47}, {0.1, 1, 100_000, 0}, {0.01, 2, 7072, 30.0 / 47}, {0.1, 2, 70_711, 0}}
-	if diff := cmp.Diff(rules, s.Rules); diff != "" {
+	if diff := cmp.Diff(rules, l.tryRules(bursts)); diff != "" {
 		t.Error(diff)
 	}
 }
 
 func TestTheWorstBurstNeedsTheBufferThatLosesNothing(t *testing.T) {
-	s := onOffStudy(t, 20_000)
-	s.findBursts()
-	bursts := s.Traffic.Bursts
-	if len(bursts) != 5 || bursts[0].PeakBytes != s.lead.Peak(replay.Bytes) || bursts[0].Senders != nil || bursts[0].Date != "" {
-		t.Errorf("got %+v, want a peak of %d", bursts, s.lead.Peak(replay.Bytes))
+	l := onOffLink(t, 20_000)
+	bursts := l.findBursts()
+	if len(bursts) != 5 || bursts[0].PeakBytes != l.Peak(replay.Bytes) || bursts[0].Senders != nil || bursts[0].Date != "" {
+		t.Errorf("got %+v, want a peak of %d", bursts, l.Peak(replay.Bytes))
 	}
 }
 
 func BenchmarkTraffic(b *testing.B) {
-	s := onOffStudy(b, 1e6)
+	l := onOffLink(b, 1e6)
 	b.ReportAllocs()
 	for b.Loop() {
-		s.Traffic, s.Rules, s.Evidence = Traffic{}, nil, Evidence{}
-		s.measureRates(b.Context())
-		s.findBursts()
-		s.tryRules()
-		s.measureLossIntensity()
-		s.measureDelays()
+		bursts := l.describeTraffic(b.Context()).Bursts
+		l.tryRules(bursts)
+		l.measureLossIntensity(nil, bursts)
+		l.measureDelays(ladder(l.LongestBytes, 4*l.need.Bytes, 12))
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
 )
 
@@ -19,111 +20,125 @@ const (
 	fewestForTrust = 10_000
 )
 
+// steadiness is how the need varies within the capture.
+type steadiness struct {
+	Range
+	episodes int
+	// halves and withoutWorst are byte needs that test the replay's.
+	halves       [2]int64
+	withoutWorst int64
+}
+
 // measureSteadiness replays parts of the capture alone.
-func (s *study) measureSteadiness(ctx context.Context) error {
-	timesNS, lengths := s.lead.trace.TimesNS(), s.lead.trace.Lengths()
+func (l *link) measureSteadiness(ctx context.Context) (s steadiness, err error) {
+	timesNS, lengths := l.trace.TimesNS(), l.trace.Lengths()
 	part := func(index, parts int) (Stretch, error) {
 		first, end := index*len(timesNS)/parts, (index+1)*len(timesNS)/parts
-		r, err := replay.New(timesNS[first:end], lengths[first:end], s.RateBPS)
+		r, err := replay.New(timesNS[first:end], lengths[first:end], l.rateBPS)
 		if err != nil {
 			return Stretch{}, err
 		}
-		return Stretch{float64(timesNS[first]-timesNS[0]) / 1e9, float64(timesNS[end-1]-timesNS[0]) / 1e9, estimate(ctx, r, s.LossTarget)}, nil
+		return Stretch{float64(timesNS[first]-timesNS[0]) / 1e9, float64(timesNS[end-1]-timesNS[0]) / 1e9, estimate(ctx, r, l.asked.LossTarget)}, nil
 	}
-	s.Range = Range{Low: s.Replay, High: s.Replay}
+	s.Range = Range{Low: l.need, High: l.need}
 	for i := range stretches {
 		stretch, err := part(i, stretches)
 		if err != nil {
-			return err
+			return s, err
 		}
-		low := Size{min(s.Range.Low.Packets, stretch.Replay.Packets), min(s.Range.Low.Bytes, stretch.Replay.Bytes)}
-		s.Range = Range{low, s.Range.High.atLeast(stretch.Replay), append(s.Range.Stretches, stretch)}
+		low := Size{min(s.Low.Packets, stretch.Replay.Packets), min(s.Low.Bytes, stretch.Replay.Bytes)}
+		s.Range = Range{low, s.High.atLeast(stretch.Replay), append(s.Stretches, stretch)}
 	}
 	for i := range s.halves {
 		half, err := part(i, 2)
 		if s.halves[i] = half.Replay.Bytes; err != nil {
-			return err
+			return s, err
 		}
 	}
-	tooSmall := s.Replay.Bytes - 1
-	s.LossEpisodes, s.withoutWorst = s.lead.Loss(replay.Bytes, tooSmall).Episodes, s.Replay.Bytes
-	if bursts := s.lead.Bursts(replay.Bytes, tooSmall); len(bursts) > 0 {
-		s.withoutWorst = s.lead.Without(bursts[0]).Estimate(ctx, replay.Bytes, s.LossTarget)
+	tooSmall := l.need.Bytes - 1
+	s.episodes, s.withoutWorst = l.Loss(port.Bytes, tooSmall).Episodes, l.need.Bytes
+	if bursts := l.Bursts(port.Bytes, tooSmall); len(bursts) > 0 {
+		s.withoutWorst = l.Without(bursts[0]).Estimate(ctx, port.Bytes, l.asked.LossTarget)
 	}
-	return ctx.Err()
+	return s, ctx.Err()
 }
 
-func (s *study) extrapolated(target float64) bool {
-	return target*float64(s.Queue.Packets) < fewestDrops
+func (l *link) tooRare(target float64) bool { return target*float64(l.Packets) < fewestDrops }
+func (l *link) extrapolated() bool          { return l.tooRare(l.asked.LossTarget) }
+
+// captureNeededS is how long a capture would test the target, or 0 if this one does.
+func (l *link) captureNeededS() float64 {
+	if !l.extrapolated() {
+		return 0
+	}
+	return l.DurationS * fewestDrops / (l.asked.LossTarget * float64(l.Packets))
 }
 
 // factor returns by how much two byte needs differ, with less than a packet taken as one.
-func (s *study) factor(a, b int64) float64 {
-	a, b = max(a, s.Queue.LongestBytes), max(b, s.Queue.LongestBytes)
+func (l *link) factor(a, b int64) float64 {
+	a, b = max(a, l.LongestBytes), max(b, l.LongestBytes)
 	return float64(max(a, b)) / float64(min(a, b))
 }
 
-// misleading are the warnings after which a capture cannot be trusted, and whether they are grave.
-var misleading = map[string]bool{
-	"after_bottleneck": true, "lengths_assumed": true, "lengths_understated": true, "times_like_gaps": true,
-	"capture_drops": false, "both_directions": false, "several_interfaces": false, "clock_step": false,
-}
-
-// judge sets the trust, with its reasons.
-func (s *study) judge() {
-	s.Trust = Good
-	drops := s.LossTarget * float64(s.Queue.Packets)
-	if s.Extrapolated = s.extrapolated(s.LossTarget); s.Extrapolated {
-		s.CaptureNeededS = s.Queue.DurationS * fewestDrops / drops
-		s.doubt(s.Queue.Packets < 2000, "extrapolated", fmt.Sprintf("a capture of %s would test the target", units.Seconds(s.CaptureNeededS)),
-			"%s packets are too few to show a loss of %s, so the answer is extrapolated", units.Count(s.Queue.Packets), units.Share(s.LossTarget))
-		s.Warnings = append(s.Warnings, s.TrustReasons[0])
-	} else if s.Queue.Packets < fewestForTrust {
-		s.doubt(false, "few_packets", "capture at least "+units.Count(fewestForTrust), "%s packets are too few to show how the traffic varies", units.Count(s.Queue.Packets))
-	}
-	if s.Load >= 1 {
-		s.doubt(true, "overloaded", fmt.Sprintf("raise the rate to %s", units.Rate(s.Capacity.RateBPS)),
-			"the traffic averages %s on a link of %s, so the queue grows for as long as it lasts", units.Rate(s.Queue.MeanRateBPS), units.Rate(s.RateBPS))
-		s.Warnings = append(s.Warnings, s.TrustReasons[len(s.TrustReasons)-1])
-	} else {
-		s.judgeSteadiness()
-	}
-	for _, w := range s.Warnings {
-		if grave, misleads := misleading[w.Code]; misleads && !slices.Contains(s.TrustReasons, w) {
-			s.doubt(grave, w.Code, w.Remedy, "%s", w.Message)
-		}
-	}
-	if s.RateAssumed {
-		s.Warnings = append(s.Warnings, diag.Warning{
-			Code: "no_rate", Message: fmt.Sprintf("no link rate was given, so the answer is for a load of %g, beside a range of others", math.Round(100*s.Load)/100), Remedy: "give the link's --rate",
-		})
-	}
-}
-
-func (s *study) judgeSteadiness() {
-	const longer = "capture for longer, at the busiest hour"
-	if by := s.factor(s.Replay.Bytes, s.withoutWorst); by > 2 {
-		s.doubt(by > 4, "one_burst", longer, "one burst decides the answer: without it the replay needs %s, not %s", units.Bytes(s.withoutWorst), units.Bytes(s.Replay.Bytes))
-	} else if s.LossEpisodes < fewestEpisodes && !s.Extrapolated {
-		s.doubt(false, "few_episodes", longer, "the answer rests on only %s", units.Plural(max(s.LossEpisodes, 1), "burst"))
-	}
-	if by := s.factor(s.halves[0], s.halves[1]); by > 2 {
-		s.doubt(by > 4, "halves_disagree", longer, "the first half of the capture needs %s and the second %s", units.Bytes(s.halves[0]), units.Bytes(s.halves[1]))
-	}
-	if modelled := s.Model.size().Bytes; modelled > 0 {
-		// Past what the capture can show, the model is right to ask for more.
-		if by := s.factor(modelled, s.Replay.Bytes); by > 1.75 && (!s.Extrapolated || modelled < s.Replay.Bytes) {
-			s.doubt(by > 4, "model_misses_replay", "go by the recommendation, which covers both", "the model needs %s and the replay %s", units.Bytes(modelled), units.Bytes(s.Replay.Bytes))
-		}
-	}
+type judgement struct {
+	trust             Trust
+	reasons, warnings []diag.Warning
 }
 
 // doubt records a reason against the answer. A grave one can make it wrong many times over.
-func (s *study) doubt(grave bool, code, remedy, format string, args ...any) {
-	s.TrustReasons = append(s.TrustReasons, diag.Warning{Code: code, Message: fmt.Sprintf(format, args...), Remedy: remedy})
-	if grave {
-		s.Trust = Poor
-	} else if s.Trust == Good {
-		s.Trust = Weak
+func (j *judgement) doubt(grave bool, w diag.Warning) {
+	if !slices.Contains(j.reasons, w) {
+		j.reasons = append(j.reasons, w)
+	}
+	if grave || w.Gravity() >= diag.Grave {
+		j.trust = Poor
+	} else if j.trust == Good {
+		j.trust = Weak
+	}
+}
+
+// judge gives the trust with its reasons, and adds to the warnings that were found.
+func (l *link) judge(s steadiness, modelled *Need, capacity *Capacity, found []diag.Warning) judgement {
+	j := judgement{Good, []diag.Warning{}, append([]diag.Warning{}, found...)}
+	if l.extrapolated() {
+		w := diag.Extrapolated.Warn(fmt.Sprintf("a capture of %s would test the target", units.Seconds(l.captureNeededS())),
+			"%s packets are too few to show a loss of %s, so the answer is extrapolated", units.Count(l.Packets), units.Share(l.asked.LossTarget))
+		j.warnings = append(j.warnings, w)
+		j.doubt(l.Packets < 2000, w)
+	} else if l.Packets < fewestForTrust {
+		j.doubt(false, diag.FewPackets.Warn("capture at least "+units.Count(fewestForTrust), "%s packets are too few to show how the traffic varies", units.Count(l.Packets)))
+	}
+	if l.load() >= 1 {
+		w := diag.Overloaded.Warn("raise the rate to "+units.Rate(capacity.RateBPS),
+			"the traffic averages %s on a link of %s, so the queue grows for as long as it lasts", units.Rate(l.MeanRateBPS), units.Rate(l.rateBPS))
+		j.warnings = append(j.warnings, w)
+		j.doubt(true, w)
+	} else {
+		l.judgeSteadiness(&j, s, modelled.size().Bytes)
+	}
+	for _, w := range found {
+		if w.Gravity() > diag.Note {
+			j.doubt(false, w)
+		}
+	}
+	if l.rateAssumed() {
+		j.warnings = append(j.warnings, diag.NoRate.Warn("give the link's --rate", "no link rate was given, so the answer is for a load of %g, beside a range of others", math.Round(100*l.load())/100))
+	}
+	return j
+}
+
+func (l *link) judgeSteadiness(j *judgement, s steadiness, modelled int64) {
+	const longer = "capture for longer, at the busiest hour"
+	if by := l.factor(l.need.Bytes, s.withoutWorst); by > 2 {
+		j.doubt(by > 4, diag.OneBurst.Warn(longer, "one burst decides the answer: without it the replay needs %s, not %s", units.Bytes(s.withoutWorst), units.Bytes(l.need.Bytes)))
+	} else if s.episodes < fewestEpisodes && !l.extrapolated() {
+		j.doubt(false, diag.FewEpisodes.Warn(longer, "the answer rests on only %s", units.Plural(max(s.episodes, 1), "burst")))
+	}
+	if by := l.factor(s.halves[0], s.halves[1]); by > 2 {
+		j.doubt(by > 4, diag.HalvesDisagree.Warn(longer, "the first half of the capture needs %s and the second %s", units.Bytes(s.halves[0]), units.Bytes(s.halves[1])))
+	}
+	// Past what the capture can show, the model is right to ask for more.
+	if by := l.factor(modelled, l.need.Bytes); modelled > 0 && by > 1.75 && (!l.extrapolated() || modelled < l.need.Bytes) {
+		j.doubt(by > 4, diag.ModelMissesReplay.Warn("go by the recommendation, which covers both", "the model needs %s and the replay %s", units.Bytes(modelled), units.Bytes(l.need.Bytes)))
 	}
 }

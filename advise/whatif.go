@@ -5,64 +5,55 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/port"
 )
 
-func (s *study) askWhatIf(ctx context.Context) (err error) {
+func (l *link) askWhatIf(ctx context.Context, chosen *solved, advised Advice) ([]WhatIf, error) {
 	var cases []WhatIf
 	add := func(varies string, rateBPS, target, growth float64) {
-		cases = append(cases, WhatIf{Varies: varies, RateBPS: rateBPS, LossTarget: target, Growth: growth, Load: growth * s.Queue.MeanRateBPS / rateBPS})
+		cases = append(cases, WhatIf{Varies: varies, RateBPS: rateBPS, LossTarget: target, Growth: growth, Load: growth * l.MeanRateBPS / rateBPS})
 	}
 	factors := []float64{0.75, 1, 1.5, 2, 4, 10}
-	if s.RateAssumed {
+	if l.rateAssumed() {
 		factors = []float64{assumedLoad / 0.9, assumedLoad / 0.7, 1, assumedLoad / 0.3, assumedLoad / 0.1}
 	}
 	for _, factor := range factors {
-		add("rate", factor*s.RateBPS, s.LossTarget, 1)
+		add("rate", factor*l.rateBPS, l.asked.LossTarget, 1)
 	}
-	for _, target := range slices.Backward(slices.Compact(slices.Sorted(slices.Values([]float64{1e-2, 1e-3, 1e-4, 1e-5, 1e-6, s.LossTarget})))) {
-		add("loss_target", s.RateBPS, target, 1)
+	for _, target := range slices.Backward(slices.Compact(slices.Sorted(slices.Values([]float64{1e-2, 1e-3, 1e-4, 1e-5, 1e-6, l.asked.LossTarget})))) {
+		add("loss_target", l.rateBPS, target, 1)
 	}
-	if s.options.Growth > 0 {
-		add("growth", s.RateBPS, s.LossTarget, s.options.Growth)
+	if l.asked.Growth > 0 {
+		add("growth", l.rateBPS, l.asked.LossTarget, l.asked.Growth)
 	}
-	s.WhatIf, err = parallel.Map(ctx, len(cases), func(i int) (WhatIf, error) { return s.answer(ctx, cases[i]) })
-	return err
+	return parallel.Map(ctx, len(cases), func(i int) (WhatIf, error) { return l.answer(ctx, chosen, advised, cases[i]) })
 }
 
-func (s *study) answer(ctx context.Context, w WhatIf) (_ WhatIf, err error) {
-	w.Extrapolated = s.extrapolated(w.LossTarget)
-	l, sameLoad := s.lead, w.RateBPS == s.RateBPS && w.Growth == 1
-	switch {
-	case sameLoad && w.LossTarget == s.LossTarget:
-		w.Replay, w.Model, w.Recommendation = s.Replay, s.Model, s.Recommendation.Advice
+func (l *link) answer(ctx context.Context, chosen *solved, advised Advice, w WhatIf) (_ WhatIf, err error) {
+	w.Extrapolated = l.tooRare(w.LossTarget)
+	switch sameLoad := w.RateBPS == l.rateBPS && w.Growth == 1; {
+	case sameLoad && w.LossTarget == l.asked.LossTarget:
+		w.Replay, w.Model, w.Recommendation = l.need, chosen.need, advised
 		return w, nil
 	case sameLoad:
-		w.Model = s.chosen.roughNeed(ctx, s.RateBPS, w.LossTarget)
+		w.Model = chosen.roughNeed(ctx, l.rateBPS, w.LossTarget)
 	default:
-		if l, err = l.at(w.RateBPS / w.Growth); err != nil {
-			return w, err
-		}
-		w.Model = s.chosen.quickNeed(l.rateBPS, w.LossTarget)
+		w.Model = chosen.quickNeed(w.RateBPS/w.Growth, w.LossTarget)
 	}
-	w.Replay = estimate(ctx, l.Replay, w.LossTarget)
-	w.Recommendation, err = l.advise(ctx, w.LossTarget, s.options.Margin, w.Replay, w.Model)
+	w.Replay, w.Recommendation, err = l.adviseAt(ctx, w.RateBPS/w.Growth, w.LossTarget, w.Model)
 	w.Recommendation.DelayS /= w.Growth
 	return w, err
 }
 
-func (s *study) judgeCurrent(ctx context.Context) {
-	u, size := s.current()
-	if size == 0 {
-		return
+func (l *link) judgeCurrent(ctx context.Context, m models, advised Size) *Current {
+	size := l.today()
+	if size.N == 0 {
+		return nil
 	}
-	replayed := s.lead.Loss(u.replay, size)
-	s.Current = &Current{
-		Loss: Losses{replayed.Ratio, s.chosen.loss(ctx, u, size)}, Dropped: replayed.Dropped,
-		MeetsTarget: replayed.Ratio <= s.LossTarget, TimeToOverflow: s.overflow(ctx, u, size),
-	}
-	if u == inPackets {
-		s.Current.Packets, s.Current.Undersized = size, size < s.Recommendation.Packets
-	} else {
-		s.Current.Bytes, s.Current.Undersized = size, size < s.Recommendation.Bytes
+	replayed := l.Loss(size.Unit, size.N)
+	return &Current{
+		Packets: size.In(port.Packets), Bytes: size.In(port.Bytes),
+		Loss: Losses{replayed.Ratio, m.chosen.loss(ctx, size.Unit, size.N)}, Dropped: replayed.Dropped,
+		MeetsTarget: replayed.Ratio <= l.asked.LossTarget, Undersized: size.N < advised.in(size.Unit), TimeToOverflow: l.overflow(ctx, m, size.Unit, size.N),
 	}
 }

@@ -2,6 +2,7 @@
 package api_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"go/types"
@@ -74,7 +75,26 @@ func TestTheLibraryKeepsItsPromises(t *testing.T) {
 			}
 		}
 	}
-	compare(t, "library.txt", lines)
+	compare(t, "library.txt", byFirstNames(lines, loaded))
+}
+
+var qualifiedName = regexp.MustCompile(`\b\w+\.\w+`)
+
+// byFirstNames spells a type that has moved by its alias, in the lines of the package that has the alias.
+func byFirstNames(lines []string, loaded []*packages.Package) []string {
+	aliases := map[[2]string]string{}
+	for _, p := range loaded {
+		for _, name := range p.Types.Scope().Names() {
+			if alias, ok := p.Types.Scope().Lookup(name).Type().(*types.Alias); ok {
+				aliases[[2]string{p.Name, spell(alias.Rhs())}] = spell(alias)
+			}
+		}
+	}
+	for i, line := range lines {
+		owner, _, _ := strings.Cut(line, ".")
+		lines[i] = qualifiedName.ReplaceAllStringFunc(line, func(name string) string { return cmp.Or(aliases[[2]string{owner, name}], name) })
+	}
+	return lines
 }
 
 func describe(name string, object types.Object) []string {

@@ -52,5 +52,8 @@ func (c Code) WarnText(remedy *Text, format string, args ...any) Warning {
 // Is reports whether the warning is of that kind.
 func (w Warning) Is(c Code) bool { return w.Code == string(c) }
 
+// Matches is Warning.Is, for searching a list.
+func (c Code) Matches(w Warning) bool { return w.Is(c) }
+
 // Gravity is that of the warning's kind, and Note for a code that this release does not know.
 func (w Warning) Gravity() Gravity { return gravities[Code(w.Code)] }

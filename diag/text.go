@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/bufferfit/bufferfit/internal/usertext"
 )
 
 // A Name is a word of a message that some readers must get in another form.
@@ -89,6 +91,8 @@ func SpellError(err error, spell func(Name) string) string {
 	switch err := err.(type) { //nolint:errorlint // this walks the chain, a link at a time
 	case namedError:
 		return err.text.Spell(spell)
+	case renamedError:
+		return SpellError(err.error, func(n Name) string { return spell(err.rename(n)) })
 	case interface{ Unwrap() error }:
 		causes = []error{err.Unwrap()}
 	case interface{ Unwrap() []error }:
@@ -101,4 +105,36 @@ func SpellError(err error, spell func(Name) string) string {
 		}
 	}
 	return message
+}
+
+type renamedError struct {
+	error
+	rename func(Name) Name
+}
+
+func (e renamedError) Error() string { return SpellError(e, Name.String) }
+func (e renamedError) Unwrap() error { return e.error }
+
+// Renamed returns an error of the same kind with other names in its message, or nil for nil.
+func Renamed(err error, rename func(Name) Name) error {
+	if err == nil {
+		return nil
+	}
+	return renamedError{err, rename}
+}
+
+// ForFile returns the name of an input.
+func ForFile(path string) Name {
+	if path == "-" {
+		return Name{File, "stdin", path}
+	}
+	return Name{File, usertext.Terminal(path), path}
+}
+
+// InFiles starts an error's message with the inputs that it is about.
+func InFiles(paths []string, err error) error {
+	if len(paths) > 1 {
+		return Errorf("%s and the files with it: %w", ForFile(paths[0]), err)
+	}
+	return Errorf("%s: %w", ForFile(paths[0]), err)
 }

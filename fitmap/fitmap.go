@@ -32,7 +32,10 @@ const MaxStates = em.MaxStates
 // in the log-likelihood of a packet. A negative Tolerance runs every iteration. Seed sets the starts.
 type Options em.Options
 
-var defaults = em.Options{States: 4, Restarts: 24, Iterations: 500, Tolerance: 1e-8, MaxPackets: 1 << 22}
+// DefaultStates is the order that the papers use.
+const DefaultStates = 4
+
+var defaults = em.Options{States: DefaultStates, Restarts: 24, Iterations: 500, Tolerance: 1e-8, MaxPackets: 1 << 22}
 
 // A Result is a fitted process, scaled to the trace's mean rate.
 type Result struct {

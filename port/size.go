@@ -48,8 +48,17 @@ func ParseSize(text string) (Size, error) {
 
 // String writes the size as ParseSize reads it.
 func (s Size) String() string {
+	if s.N == 0 {
+		return ""
+	}
 	if s.Unit == Nanoseconds {
-		return units.ExactSeconds(float64(s.N) / 1e9)
+		unit := "ns"
+		for _, larger := range []string{"us", "ms", "s"} {
+			if s.N%1000 == 0 {
+				s.N, unit = s.N/1000, larger
+			}
+		}
+		return fmt.Sprint(s.N, unit)
 	}
 	return fmt.Sprint(s.N, map[Unit]string{Packets: "p", Bytes: "B"}[s.Unit])
 }

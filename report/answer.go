@@ -9,8 +9,8 @@ import (
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/platform"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/report/internal/platform"
 )
 
 // An answer is the first screen, in the words that the terminal and the page share.

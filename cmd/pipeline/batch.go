@@ -11,9 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/batch"
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -21,7 +23,7 @@ import (
 type batchFlags struct {
 	batch.Job
 	// run holds the settings of every link that has none of its own.
-	run              runFlags
+	run              bufferfit.Settings
 	linksPath        string
 	shards           int
 	jsonLog          bool
@@ -50,13 +52,13 @@ func (a *app) batchCommand() *cobra.Command {
 			return err
 		},
 	}
-	f.run.register(cmd)
+	addFlags(cmd, f.run.Fields()...)
 	flags := cmd.Flags()
 	flags.StringVar(&f.Out, "out", "", "keep the reports, index.html and nights.csv in this `folder`")
 	flags.StringVar(&f.linksPath, "links", "", "map names of captures to links and their settings by this YAML `file`")
-	flags.Var(single(&f.Shard, "I/N", batch.ParseShard), "shard", "take only this part of the captures, and write no index; a Slurm array sets it")
-	flags.Var(single(&f.shards, "count", wholeNumber[int](1, 1<<30)), "shards", "the completions of the indexed Kubernetes Job that this runs in")
-	flags.Var(single(&f.Settle, "time", parseSettle), "settle", "leave a file that has changed within this time (default 2s)")
+	flags.Var(setting.One(&f.Shard, "I/N", batch.ParseShard, nil), "shard", "take only this part of the captures, and write no index; a Slurm array sets it")
+	flags.Var(setting.One(&f.shards, "count", units.ParseWhole[int](1, 1<<30), nil), "shards", "the completions of the indexed Kubernetes Job that this runs in")
+	flags.Var(setting.One(&f.Settle, "time", parseSettle, nil), "settle", "leave a file that has changed within this time")
 	flags.StringVar(&f.Metrics, "metrics", "", "write the Prometheus metrics to this `file` (default metrics.prom in --out)")
 	flags.BoolVar(&f.jsonLog, "log-json", false, "log on stderr in JSON, one object a line")
 	flags.BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if a link's buffer is below its advice")
@@ -83,8 +85,8 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 	case f.Out == "":
 		return nil, usagef("name a folder for the reports with --out")
 	}
-	f.Dir, f.Anonymize = dirs[0], f.run.anonymize
-	if f.Links, err = a.links(f.linksPath, f.run.settings()); err != nil {
+	f.Dir, f.Anonymize = dirs[0], f.run.Anonymize
+	if f.Links, err = readLinks(f.linksPath, f.run); err != nil {
 		return nil, err
 	}
 	for _, link := range f.Links {
@@ -97,7 +99,7 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 	}
 	switch f.Shard, err = batch.ScheduledShard(os.Getenv, f.shards); {
 	case errors.Is(err, batch.ErrNoShardCount):
-		return warningList{{Code: "shards_unknown", Message: err.Error() + ", so the pods share the captures by their locks", Remedy: "set --shards to the Job's completions"}}, nil
+		return warningList{diag.ShardsUnknown.Warn("set --shards to the Job's completions", "%v, so the pods share the captures by their locks", err)}, nil
 	case err != nil:
 		return nil, usageError{err}
 	}
@@ -105,19 +107,19 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 }
 
 func (f *batchFlags) warnings(s batch.Summary) (warnings warningList) {
-	warn := func(code, remedy, format string, args ...any) {
-		warnings = append(warnings, diag.Warning{Code: code, Message: fmt.Sprintf(format, args...), Remedy: remedy})
+	warn := func(code diag.Code, remedy, format string, args ...any) {
+		warnings = append(warnings, code.Warn(remedy, format, args...))
 	}
 	for _, link := range s.Advice {
 		if link.LeftOut > 0 {
-			warn("nights_left_out", "put those captures back to size them anew", "the advice for %s lacks %s sized at another rate or target", link.Name, units.Plural(link.LeftOut, "night"))
+			warn(diag.NightsLeftOut, "put those captures back to size them anew", "the advice for %s lacks %s sized at another rate or target", link.Name, units.Plural(link.LeftOut, "night"))
 		}
 		if link.Nights == 0 {
-			warn("no_nights", "check the folder, and the link's patterns", "%s has no night to go by", link.Name)
+			warn(diag.NoNights, "check the folder, and the link's patterns", "%s has no night to go by", link.Name)
 		}
 	}
 	for _, name := range s.Retired {
-		warn("link_retired", "give the link that name again, or remove its captures' folders from the output", "the nights of %q count for no link", name)
+		warn(diag.LinkRetired, "give the link that name again, or remove its captures' folders from the output", "the nights of %q count for no link", name)
 	}
 	return warnings
 }

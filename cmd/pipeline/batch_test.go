@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/bufferfit/bufferfit"
 )
 
 func TestBatchFromCapturesToAdvice(t *testing.T) {
@@ -75,11 +77,11 @@ func TestBatchRefusals(t *testing.T) {
 }
 
 func TestLinksFiles(t *testing.T) {
-	common := blankRunFlags().settings()
-	if _, err := new(app).links("../../configs/batch/links.yaml", common); err != nil {
+	var common bufferfit.Settings
+	if _, err := readLinks("../../configs/batch/links.yaml", common); err != nil {
 		t.Error(err)
 	}
-	links, err := new(app).links("testdata/links-format1.yaml", common)
+	links, err := readLinks("testdata/links-format1.yaml", common)
 	if err != nil || len(links) != 2 || links[0].LossTarget != 1e-4 || links[1].RateBPS != 50e6 || len(links[1].Patterns) != 2 || links[1].Settings["vlan"] != "20" {
 		t.Errorf("got %+v and error %v", links, err)
 	}
@@ -92,13 +94,13 @@ func TestLinksFiles(t *testing.T) {
 		link + "  bufer: 5ms":                   `line 5: "bufer" is not a link's setting; did you mean buffer?`,
 		link + "  name: b":                      "line 5: name is already set",
 		link + "  loss: 7":                      "line 5: loss: ",
-		link + "  load: 0.5":                    "line 2: --rate and --load",
+		link + "  load: 0.5":                    "line 2: a rate (--rate) and a load (--load)",
 		link + "- {name: b, rate: 1G}":          "line 5: a link needs",
 		link + "- {name: b, files: b}":          "line 5: give the link's --rate",
 		link + "- {name: b, files: '[b'}":       `line 5: "[b" is not a pattern`,
 		link + "- {name: a, files: b, load: 1}": "line 5: there is a link a already",
 	} {
-		if _, err := new(app).parseLinks([]byte(text), common); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := parseLinks([]byte(text), common); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
 	}

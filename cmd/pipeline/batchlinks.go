@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,31 +12,33 @@ import (
 	"github.com/spf13/cobra"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/bufferfit/bufferfit"
+	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/batch"
 	"github.com/bufferfit/bufferfit/ingest"
-	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/report"
 )
 
-// links reads a links' file. Without one, all captures are of one link.
-func (a *app) links(file string, common map[string]string) ([]batch.Link, error) {
+// readLinks reads a links' file. Without one, all captures are of one link.
+func readLinks(file string, common bufferfit.Settings) ([]batch.Link, error) {
 	if file == "" {
-		link, err := a.newLink("default", []string{"*"}, blankRunFlags(), common)
+		link, err := newLink("default", []string{"*"}, common)
 		return []batch.Link{link}, err
 	}
 	text, err := readSmallFile(file)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w; check the path after --links", usertext.Terminal(file), errors.Unwrap(err))
 	}
-	links, err := a.parseLinks(text, common)
+	links, err := parseLinks(text, common)
 	if err != nil { // the fault is the file's, and so no usageError
 		return nil, errors.New(usertext.Terminal(file) + ": " + err.Error())
 	}
 	return links, nil
 }
 
-func (a *app) parseLinks(text []byte, common map[string]string) (links []batch.Link, err error) {
+func parseLinks(text []byte, common bufferfit.Settings) (links []batch.Link, err error) {
 	const form = "write 'links:', and under it each link as '- name: uplink' with its 'files:' and 'rate:'"
 	pairs, err := parseSettings(text)
 	if err != nil {
@@ -50,7 +53,7 @@ func (a *app) parseLinks(text []byte, common map[string]string) (links []batch.L
 			return nil, fmt.Errorf("line %d: %s", key.Line, form)
 		default:
 			for _, node := range value.Content {
-				link, err := a.parseLink(node, common)
+				link, err := parseLink(node, common)
 				if err != nil {
 					return nil, err
 				}
@@ -67,16 +70,19 @@ func (a *app) parseLinks(text []byte, common map[string]string) (links []batch.L
 	return links, nil
 }
 
-func (a *app) parseLink(node *yaml.Node, common map[string]string) (link batch.Link, err error) {
+func parseLink(node *yaml.Node, common bufferfit.Settings) (link batch.Link, err error) {
 	if node.Kind != yaml.MappingNode {
 		return link, fmt.Errorf("line %d: start each link with '- name:', and put its settings below", node.Line)
 	}
 	var name string
 	var patterns []string
-	f, keys := blankRunFlags(), new(cobra.Command)
-	keys.Flags().AddFlagSet(f.flags)
+	var own bufferfit.Settings
+	keys, inherited := new(cobra.Command), common.Texts()
+	addFlags(keys, own.Fields()...)
 	keys.Flags().StringVar(&name, "name", "", "")
-	keys.Flags().StringArrayVar(&patterns, "files", nil, "")
+	files := setting.New("", func() string { return "" }, func(pattern string) error { patterns = append(patterns, pattern); return nil })
+	files.List = true
+	keys.Flags().Var(files, "files", "")
 	for pair := range slices.Chunk(node.Content, 2) {
 		switch key, flag := pair[0].Value, keys.Flags().Lookup(pair[0].Value); {
 		case flag == nil:
@@ -87,19 +93,22 @@ func (a *app) parseLink(node *yaml.Node, common map[string]string) (link batch.L
 			err = errors.New("links share one index; give --anonymize to the whole run")
 		default:
 			err = setFlag(keys.Flags(), key, pair[1])
+			inherited[key], inherited[alternatives[key]] = "", ""
 		}
 		if err != nil {
 			return link, fmt.Errorf("line %d: %w", pair[0].Line, err)
 		}
 	}
-	if link, err = a.newLink(name, patterns, f, common); err != nil {
-		return link, fmt.Errorf("line %d: %w", node.Line, err)
+	if err = own.Set(inherited); err == nil {
+		link, err = newLink(name, patterns, own)
+	}
+	if err != nil {
+		return link, fmt.Errorf("line %d: %w", node.Line, withFlags(keys, err))
 	}
 	return link, nil
 }
 
-// newLink takes from the common settings what f leaves open.
-func (a *app) newLink(name string, patterns []string, f *runFlags, common map[string]string) (link batch.Link, err error) {
+func newLink(name string, patterns []string, s bufferfit.Settings) (link batch.Link, err error) {
 	if name == "" || len(patterns) == 0 {
 		return link, errors.New("a link needs a 'name:' and its 'files:'")
 	}
@@ -108,28 +117,25 @@ func (a *app) newLink(name string, patterns []string, f *runFlags, common map[st
 			return link, fmt.Errorf("%s is not a pattern; write it as uplink-*.pcap, and close each [", usertext.Excerpt(pattern))
 		}
 	}
-	if err := f.complete(common); err != nil {
-		return link, err
+	o := s.Advice
+	if err := s.Check(); err != nil {
+		return link, usageError{err}
 	}
-	if err := f.link.checkRate(true); err != nil {
-		return link, err
-	}
-	link = batch.Link{
-		Name: usertext.Terminal(name), Patterns: patterns, RateBPS: f.link.rateBPS, Load: f.link.load,
-		Buffer: f.link.buffer, Settings: f.settings(), Study: a.studyWith(f),
-	}
-	link.LossTarget, err = units.ParseShare(link.Settings["loss"])
-	return link, err
+	return batch.Link{
+		Name: usertext.Terminal(name), Patterns: patterns, RateBPS: o.RateBPS, Load: o.Load, LossTarget: cmp.Or(o.LossTarget, advise.DefaultLossTarget),
+		Buffer: o.Buffer(), Settings: s.Texts(), Study: studyWith(s),
+	}, (&linkFlags{rateBPS: o.RateBPS, load: o.Load}).checkRate(true)
 }
 
-func (a *app) studyWith(f *runFlags) batch.Study {
+func studyWith(s bufferfit.Settings) batch.Study {
 	return func(ctx context.Context, path string) (batch.Night, func(string) error, error) {
 		firstNS := int64(math.MaxInt64)
-		f.captures.inspect = func(recorded ingest.Capture) error {
+		s.Inspect = func(recorded ingest.Capture) error {
+			limitGarbage(recorded.Trace.Len())
 			firstNS = min(firstNS, slices.Min(recorded.Trace.TimesNS()))
 			return nil
 		}
-		result, err := f.result(ctx, a, []string{path})
+		result, err := s.Run(ctx, path)
 		if err != nil {
 			return batch.Night{}, nil, err
 		}

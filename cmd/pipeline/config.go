@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/textenc"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
@@ -127,8 +128,7 @@ var booleanWords = map[string]string{"yes": "true", "on": "true", "no": "false",
 func setFlag(flags *pflag.FlagSet, name string, value *yaml.Node) error {
 	flag, items := flags.Lookup(name), []*yaml.Node{value}
 	if value.Kind == yaml.SequenceNode {
-		_, isList := flag.Value.(listFlag)
-		if _, isSlice := flag.Value.(pflag.SliceValue); !isList && !isSlice {
+		if bound, ok := flag.Value.(*setting.Value); !ok || !bound.List {
 			return fmt.Errorf("%s takes one value, not a list", name)
 		}
 		items = value.Content

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+
+	"github.com/bufferfit/bufferfit/internal/setting"
 )
 
 // settable is a command with flags of every kind, and a sibling with one of its own.
@@ -22,8 +24,8 @@ type settable struct {
 func newSettable(tb testing.TB, args ...string) *settable {
 	s := &settable{cmd: &cobra.Command{Use: "size"}}
 	s.capture.register(s.cmd)
-	s.cmd.Flags().Var(rateFlag(&s.rateBPS), "rate", "")
-	s.cmd.Flags().Var(factorFlag(&s.load), "load", "")
+	s.cmd.Flags().Var(setting.Rate(&s.rateBPS), "rate", "")
+	s.cmd.Flags().Var(setting.Factor(&s.load), "load", "")
 	s.cmd.Flags().IntVar(&s.states, "states", 4, "")
 	root, sibling := &cobra.Command{}, &cobra.Command{Use: "other"}
 	sibling.Flags().String("loss", "", "")
@@ -50,7 +52,7 @@ func TestSettingsMeanWhatFlagsDo(t *testing.T) {
 	} {
 		s := newSettable(t)
 		err := applySettings(s.cmd, []byte(text))
-		if o := s.capture.options; err != nil || s.rateBPS != 2.5e9 || s.states != 8 || !o.OneQueue || !slices.Equal(o.Select.VLANs, []uint16{10, 20}) ||
+		if o := s.capture.Capture; err != nil || s.rateBPS != 2.5e9 || s.states != 8 || !o.OneQueue || !slices.Equal(o.Select.VLANs, []uint16{10, 20}) ||
 			len(o.Select.Dst) != 2 || len(o.Select.SrcMACs) != 1 || o.Select.From.Date.Minute() != 10 || !s.cmd.Flags().Changed("rate") {
 			t.Errorf("%s: got %+v and error %v", name, s, err)
 		}
@@ -60,7 +62,7 @@ func TestSettingsMeanWhatFlagsDo(t *testing.T) {
 func TestFlagsWinOverSettings(t *testing.T) {
 	s := newSettable(t, "--load", "0.5", "--vlan", "7", "--one-queue=false")
 	err := applySettings(s.cmd, []byte(everyKindOfSetting))
-	if o := s.capture.options; err != nil || s.rateBPS != 0 || s.load != 0.5 || o.OneQueue || !slices.Equal(o.Select.VLANs, []uint16{7}) || s.states != 8 {
+	if o := s.capture.Capture; err != nil || s.rateBPS != 0 || s.load != 0.5 || o.OneQueue || !slices.Equal(o.Select.VLANs, []uint16{7}) || s.states != 8 {
 		t.Errorf("got %+v and error %v", s, err)
 	}
 }

@@ -18,8 +18,10 @@ import (
 	"github.com/google/gopacket/pcapgo"
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/model"
@@ -73,10 +75,10 @@ Lengths are the model's own, so read the result with --as-captured.`,
 			})
 		},
 	}
-	cmd.Flags().Var(single(&result.Packets, "count", parseCount), "packets", "how many packets to write")
+	cmd.Flags().Var(setting.One(&result.Packets, "count", parseCount, nil), "packets", "how many packets to write")
 	cmd.Flags().StringVar(&out, "out", "", "the `file` to write")
-	cmd.Flags().Var(single(&plainBytes, "bytes", wholeNumber[int](1, 65535)), "packet-bytes", "the length, if the model has none (default 1500)")
-	cmd.Flags().Uint64Var(&seed, "seed", defaultSeed, "seed of the random numbers")
+	cmd.Flags().Var(setting.One(&plainBytes, "bytes", units.ParseWhole[int](1, 65535), nil), "packet-bytes", "the length, if the model has none (default 1500)")
+	cmd.Flags().Uint64Var(&seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
 	return cmd
 }
 

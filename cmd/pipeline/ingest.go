@@ -7,10 +7,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
 	"github.com/bufferfit/bufferfit/internal/usertext"
@@ -20,7 +20,6 @@ func (a *app) ingestCommand() *cobra.Command {
 	var (
 		flags captureFlags
 		out   string
-		every time.Duration
 	)
 	cmd := &cobra.Command{
 		Use:   "ingest CAPTURE...",
@@ -34,19 +33,19 @@ standard input. Several captures are merged by time.`,
   pipeline ingest capture.pcap --vlan 10 --out vlan10.arrow
   pipeline ingest night-*.pcap.zst --every 5m`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			write, err := chooseWriter(out, paths, flags.gaps || every > 0)
+			write, err := chooseWriter(out, paths, flags.Gaps || flags.Every > 0)
 			if err != nil {
 				return err
 			}
 			d := newDescription()
-			flags.inspect = func(recorded ingest.Capture) error {
+			flags.Inspect = func(recorded ingest.Capture) error {
 				d.addRecorded(recorded.Trace)
 				return write(cmd.Context(), recorded)
 			}
-			if every > 0 {
-				err = flags.windows(cmd.Context(), a, paths, every, func(w window) error { return d.addWindow(w, every) })
+			if flags.Every > 0 {
+				err = flags.windows(cmd.Context(), a, paths, func(w bufferfit.Capture) error { return d.addWindow(w, flags.Every) })
 			} else {
-				var whole capture
+				var whole bufferfit.Capture
 				whole, err = flags.load(cmd.Context(), a, paths)
 				d.addPrepared(whole)
 			}
@@ -59,7 +58,7 @@ standard input. Several captures are merged by time.`,
 	}
 	flags.register(cmd)
 	cmd.Flags().StringVar(&out, "out", "", "write the selected packets, as recorded, to this .arrow or .csv `file`")
-	cmd.Flags().Var(windowFlag(&every), "every", "read in windows of this length (5m), in constant memory, and name the busiest")
+	addFlags(cmd, flags.named("every")...)
 	return cmd
 }
 

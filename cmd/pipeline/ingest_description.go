@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/trace"
@@ -114,7 +115,7 @@ func queuePortion(q trace.Queue) portion {
 	return portion{Name: q.Name, Flag: q.Flag, traffic: traffic{Packets: q.Trace.Len(), Bytes: q.Trace.Bytes()}}
 }
 
-func (d *description) addPrepared(c capture) {
+func (d *description) addPrepared(c bufferfit.Capture) {
 	d.Files, d.Changes, d.Warnings = append(d.Files, c.Files...), append(d.Changes, c.Changes...), append(d.Warnings, c.Warnings...)
 	for _, q := range c.Queues {
 		d.Queues = d.addPortion(d.Queues, queuePortion(q))
@@ -122,7 +123,7 @@ func (d *description) addPrepared(c capture) {
 }
 
 // addWindow keeps one change and one warning of each kind, that of the first window to have it.
-func (d *description) addWindow(w window, every time.Duration) error {
+func (d *description) addWindow(w bufferfit.Capture, every time.Duration) error {
 	where := fmt.Sprintf("first in the window at %v: ", w.Offset)
 	for _, change := range w.Changes {
 		if i := slices.IndexFunc(d.Changes, func(old trace.Change) bool { return old.Code == change.Code }); i >= 0 {
@@ -141,7 +142,7 @@ func (d *description) addWindow(w window, every time.Duration) error {
 		d.Warnings, d.repeats[warning.Code] = append(d.Warnings, warning), 0
 	}
 	w.Changes, w.Warnings = nil, nil
-	d.addPrepared(w.capture)
+	d.addPrepared(w)
 	if len(w.Queues) > 0 {
 		row := windowTraffic{w.Offset.Seconds(), queuePortion(w.Queues[0]), w.Offset, w.Offset + every}
 		row.spreadOver(every.Seconds())

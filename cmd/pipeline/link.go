@@ -3,13 +3,11 @@ package main
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
-	"slices"
 
 	"github.com/spf13/pflag"
 
-	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -21,9 +19,9 @@ type linkFlags struct {
 }
 
 func (l *linkFlags) register(flags *pflag.FlagSet, lossUsage, bufferUsage string) {
-	flags.Var(rateFlag(&l.rateBPS), "rate", "the link's bits a second, such as 50M or 2.5G")
-	flags.Var(factorFlag(&l.load), "load", "set the rate to the mean offered rate over this")
-	flags.Var(shareFlag(&l.loss), "loss", lossUsage)
+	flags.Var(setting.Rate(&l.rateBPS), "rate", "the link's bits a second, such as 50M or 2.5G")
+	flags.Var(setting.Factor(&l.load), "load", "set the rate to the mean offered rate over this")
+	flags.Var(setting.Share(&l.loss), "loss", lossUsage)
 	flags.Var(bufferFlag(&l.buffer), "buffer", bufferUsage+": 64p, 96000B, 1.5MB or 5ms")
 }
 
@@ -64,19 +62,4 @@ func (n number) MarshalJSON() ([]byte, error) {
 type sizes struct {
 	Packets *int64 `json:"packets"`
 	Bytes   *int64 `json:"bytes"`
-}
-
-// assumeLengths gives a capture of gaps alone the length of full packets.
-func assumeLengths(p *trace.Prepared) (err error) {
-	const assumedBytes = 1500
-	if len(p.Queues) == 0 || p.Queues[0].Trace.Lengths() != nil {
-		return nil
-	}
-	timesNS := p.Queues[0].Trace.TimesNS()
-	p.Queues[0].Trace, err = trace.New(timesNS, slices.Repeat([]uint32{assumedBytes}, len(timesNS)))
-	p.Warnings = append(p.Warnings, diag.Warning{
-		Code: "lengths_assumed", Message: fmt.Sprintf("the capture has gaps alone, so each packet is taken to be %d bytes long", assumedBytes),
-		Remedy: "give a capture with lengths; until then use --load, and go by the packets",
-	})
-	return err
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/internal/version"
 )
@@ -49,10 +50,12 @@ type app struct {
 // A usageError is a mistake in the arguments that only the command itself can see.
 type usageError struct{ error }
 
+func (e usageError) Unwrap() error { return e.error }
+
 // A checkError says that a check which the user asked for did not hold.
 type checkError struct{ error }
 
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+func usagef(format string, args ...any) error { return usageError{diag.Errorf(format, args...)} }
 
 // execute runs one command line and returns its exit status.
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
@@ -75,7 +78,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	case checked:
 		status = exitCheck
 	}
-	if a.log != nil {
+	if err = withFlags(cmd, err); a.log != nil {
 		a.log.Error(err.Error(), "exit_status", status)
 	} else {
 		fmt.Fprintf(stderr, "pipeline: %v\n%s", err, hint)

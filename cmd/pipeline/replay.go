@@ -8,6 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit"
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/replay"
 	"github.com/bufferfit/bufferfit/trace"
@@ -34,7 +36,7 @@ func (a *app) replayCommand() *cobra.Command {
 			}
 			result, err := replayCapture(cmd.Context(), loaded, link)
 			if err != nil {
-				return fmt.Errorf("%s: %w", captureName(paths), err)
+				return diag.InFiles(paths, err)
 			}
 			return a.print(result, result.Warnings, result.write)
 		},
@@ -60,8 +62,8 @@ type replayedQueue struct {
 	Needed *sizes `json:"needed,omitempty"`
 }
 
-func replayCapture(ctx context.Context, loaded capture, link linkFlags) (result replayResult, err error) {
-	if err := assumeLengths(&loaded.Prepared); err != nil {
+func replayCapture(ctx context.Context, loaded bufferfit.Capture, link linkFlags) (result replayResult, err error) {
+	if err := loaded.AssumeLengths(); err != nil {
 		return result, err
 	}
 	if result.RateBPS, err = link.rateFor(loaded.Queues[0].Trace); err != nil {

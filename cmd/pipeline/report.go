@@ -12,16 +12,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bufferfit/bufferfit/advise"
-	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
-	"github.com/bufferfit/bufferfit/internal/platform"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/report"
 )
 
 func (a *app) reportCommand() *cobra.Command {
-	const platforms = "linux, linux-packets, ios, ios-xe, ios-xr, junos, ns-3"
 	var out, plots, platformID string
 	var buffer port.Size
 	cmd := &cobra.Command{
@@ -62,9 +59,9 @@ func (a *app) reportCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&out, "out", "", "write the page to this `file` (default report.html beside the input)")
 	flags.StringVar(&plots, "plots", "", "write each plot as SVG, PDF and CSV in this `folder`")
-	flags.StringVar(&platformID, "lines", "", "print only the lines for this `platform`: "+platforms)
+	flags.StringVar(&platformID, "lines", "", "print only the lines for this `platform`: "+strings.Join(report.Platforms(), ", "))
 	flags.Var(bufferFlag(&buffer), "buffer", "give the lines for this size and not the advised one: 64p, 96000B or 5ms")
-	_ = cmd.RegisterFlagCompletionFunc("lines", cobra.FixedCompletions(strings.Split(platforms, ", "), cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("lines", cobra.FixedCompletions(report.Platforms(), cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 
@@ -99,28 +96,14 @@ func (a *app) printReport(result *advise.Result, page string) error {
 }
 
 func (a *app) printLines(result *advise.Result, id string, size port.Size) error {
-	buffer := platform.Recommended(result)
-	switch {
-	case result.RateAssumed:
-		return errors.New("the report is for no known link rate, so it has no lines; give 'pipeline run' the link's --rate")
-	case size != port.Size{}:
-		buffer.Packets, buffer.Bytes = size.In(port.Packets), size.At(result.RateBPS).In(port.Bytes)
-	case result.Load >= 1:
-		return errors.New("the link is overloaded, so no buffer is advised; raise its rate, or give a size of your own with --buffer")
+	paste, err := report.Lines(result, id, size)
+	if errors.Is(err, report.ErrPlatform) {
+		return usagef("--lines %w", err)
+	} else if err != nil {
+		return err
 	}
-	var ids []string
-	for _, s := range platform.All(buffer) {
-		if ids = append(ids, s.ID); s.ID != id {
-			continue
-		}
-		var warnings warningList
-		if s.Caution != "" {
-			warnings = append(warnings, diag.Warning{Code: "platform_limit", Message: strings.TrimSuffix(s.Caution, "."), Remedy: "a faster link needs less"})
-		}
-		return a.print(map[string]any{"lines": s.Lines, "note": s.Note, "warnings": warnings}, warnings, func(w io.Writer) {
-			fmt.Fprintln(a.stderr, s.Note)
-			fmt.Fprintln(w, strings.Join(s.Lines, "\n"))
-		})
-	}
-	return usagef("--lines %s: for a size in this unit, give one of %s", usertext.Terminal(id), strings.Join(ids, ", "))
+	return a.print(paste, paste.Warnings, func(w io.Writer) {
+		fmt.Fprintln(a.stderr, paste.Note)
+		fmt.Fprintln(w, strings.Join(paste.Lines, "\n"))
+	})
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/advise"
 )
 
@@ -36,9 +37,9 @@ func TestARunIsReproduced(t *testing.T) {
 		}
 	}
 	for _, name := range []string{"report.json", "model.json"} {
-		p := decoded[original](t, contentOf(t, "one/"+name)).Provenance
+		p := decoded[advise.Result](t, contentOf(t, "one/"+name)).Provenance
 		want := advise.Input{Name: "late.txt", Bytes: int64(len(late)), SHA256: fmt.Sprintf("%x", sha256.Sum256([]byte(late)))}
-		if len(p.Inputs) != 2 || p.Inputs[0] != want || p.Seed != defaultSeed || p.Settings["every"] != "1h" || p.Settings["loss"] != "1e-3" || p.Version == "" {
+		if len(p.Inputs) != 2 || p.Inputs[0] != want || p.Seed != bufferfit.DefaultSeed || p.Settings["every"] != "1h" || p.Settings["loss"] != "1e-3" || p.Version == "" {
 			t.Errorf("%s records %+v", name, p)
 		}
 	}
@@ -60,7 +61,7 @@ func TestAFitIsReproduced(t *testing.T) {
 	t.Chdir(t.TempDir())
 	invoke(t, 0, "fit "+sample+" --src 192.0.2.11 --src 192.0.2.12 --to 3s --restarts 2 --iterations 5 --seed 7 --out model.json --config "+recipe)
 	text := contentOf(t, "model.json")
-	mentions(t, text, `"src": "192.0.2.11,192.0.2.12"`, `"method": "map"`, `"seed": 7`, `"transition"`)
+	mentions(t, text, `"src": "192.0.2.11/32,192.0.2.12/32"`, `"method": "map"`, `"seed": 7`, `"transition"`)
 	stdout, _ := invoke(t, 0, "reproduce model.json "+sample)
 	mentions(t, stdout, "Identical")
 

@@ -8,16 +8,16 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/queue"
 )
-
-const defaultSeed = 1
 
 type solveFlags struct {
 	link                            linkFlags
@@ -56,18 +56,18 @@ Given both --buffer and --loss but no rate, it finds the smallest rate.`,
 	}
 	flags := cmd.Flags()
 	f.link.register(flags, "find the smallest buffers that lose at most this share", "solve this buffer")
-	flags.Var(secondsFlag(&f.serviceS), "service-time", "the mean time to send a packet")
-	flags.Var(single(&f.system.Service, "law", parseService), "service", "the law of service times: "+serviceLaws+" (default deterministic)")
-	flags.Var(several(&f.times, "times", units.ParseSeconds), "time", "also give the state at these times after the start")
-	flags.Var(several(&f.quantiles, "shares", units.ParseShare), "quantile", "also give these quantiles of the delay")
+	flags.Var(setting.Seconds(&f.serviceS), "service-time", "the mean time to send a packet")
+	flags.Var(setting.One(&f.system.Service, "law", parseService, nil), "service", "the law of service times: "+serviceLaws+" (default deterministic)")
+	flags.Var(setting.Several(&f.times, "times", units.ParseSeconds), "time", "also give the state at these times after the start")
+	flags.Var(setting.Several(&f.quantiles, "shares", units.ParseShare), "quantile", "also give these quantiles of the delay")
 	flags.BoolVar(&f.variance, "variance", false, "also give the variance of the time to overflow")
-	flags.Var(single(&f.start.Packets, "packets", wholeNumber[int](0, math.MaxInt32)), "initial", "start with this many packets, at the start of a service")
-	flags.Var(single(&f.start.Phase, "number", wholeNumber[int](1, math.MaxInt32)), "phase", "start the arrivals in this phase, counted from 1")
+	flags.Var(setting.One(&f.start.Packets, "packets", units.ParseWhole[int](0, math.MaxInt32), nil), "initial", "start with this many packets, at the start of a service")
+	flags.Var(setting.One(&f.start.Phase, "number", units.ParseWhole[int](1, math.MaxInt32), nil), "phase", "start the arrivals in this phase, counted from 1")
 	flags.BoolVar(&f.independent, "independent-lengths", false, "draw each length afresh from the stationary law: MAP/G/1/b")
 	flags.BoolVar(&f.skipLost, "skip-lost-lengths", false, "move the lengths' chain on for lost packets too")
-	flags.Var(single(&f.system.SimulatedPackets, "packets", parseCount), "simulate", "how many packets a simulation takes (default 16,777,216)")
-	flags.Var(factorFlag(&f.system.MaxWork), "max-work", "refuse what needs more operations (default 1e12, about a minute)")
-	flags.Uint64Var(&f.system.Seed, "seed", defaultSeed, "seed of the random numbers")
+	flags.Var(setting.One(&f.system.SimulatedPackets, "packets", parseCount, nil), "simulate", "how many packets a simulation takes (default 16,777,216)")
+	flags.Var(setting.Factor(&f.system.MaxWork), "max-work", "refuse what needs more operations (default 1e12, about a minute)")
+	flags.Uint64Var(&f.system.Seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
 	return cmd
 }
 

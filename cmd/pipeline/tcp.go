@@ -15,6 +15,7 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/fitgeom"
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/port"
@@ -60,17 +61,17 @@ func (f *tcpFlags) register(flags *pflag.FlagSet) {
 	o := &f.options
 	f.link.register(flags, "size the buffer for this share of packets dropped (default 1e-3)", "give the loss of this buffer, before and after the flows react")
 	flags.Lookup("load").Usage = "the share of the link that is in use, below 1"
-	flags.Var(secondsFlag(&o.DelayBoundS), "delay", "give the share of packets that wait longer than this")
-	flags.Var(several(&f.means, "packets", units.ParseFactor), "flow-means", "the mean flow size of each geometric law")
-	flags.Var(several(&f.weights, "shares", parseProbability), "flow-weights", "the share of the flows that follow each law")
-	flags.Var(single(&o.LossEvent, "share", optionalProbability), "loss-event", "the probability that a packet starts a loss event (default measured, or 0.01)")
-	flags.Var(single(&o.SingleLoss, "share", optionalProbability), "single-loss", "the share of loss events that cost one packet (default measured, or 1)")
-	flags.Var(single(&o.WindowSegments, "segments", wholeNumber[int](2, tcpmodel.MaxWindow)), "window", "the largest window (default measured, or 32)")
+	flags.Var(setting.Seconds(&o.DelayBoundS), "delay", "give the share of packets that wait longer than this")
+	flags.Var(setting.Several(&f.means, "packets", units.ParseFactor), "flow-means", "the mean flow size of each geometric law")
+	flags.Var(setting.Several(&f.weights, "shares", parseProbability), "flow-weights", "the share of the flows that follow each law")
+	flags.Var(setting.One(&o.LossEvent, "share", optionalProbability, nil), "loss-event", "the probability that a packet starts a loss event (default measured, or 0.01)")
+	flags.Var(setting.One(&o.SingleLoss, "share", optionalProbability, nil), "single-loss", "the share of loss events that cost one packet (default measured, or 1)")
+	flags.Var(setting.One(&o.WindowSegments, "segments", units.ParseWhole[int](2, tcpmodel.MaxWindow), nil), "window", "the largest window (default measured, or 32)")
 	flags.BoolVar(&f.delayedACKs, "delayed-acks", false, "receivers acknowledge every second packet (default measured, or not)")
-	flags.Var(single(&o.PacketBytes, "bytes", wholeNumber[int](64, 65535)), "packet-bytes", "the length of a full segment on the link (default measured, or 1538)")
-	flags.Var(single(&o.Fit.Order, "count", wholeNumber[int](1, fitgeom.MaxOrder)), "flow-order", "fit this many laws to the flow sizes (default chosen by BIC)")
-	flags.Var(single(&o.Fit.Method, "method", parseFlowFit), "flow-fit", "fit the flow sizes by em or feldmann-whitt (default em)")
-	flags.Var(single(&o.QueueModel, "name", parseQueueModel), "queue-model", "the queue to solve in full: batch, spread or spread-erlang (default spread)")
+	flags.Var(setting.One(&o.PacketBytes, "bytes", units.ParseWhole[int](64, 65535), nil), "packet-bytes", "the length of a full segment on the link (default measured, or 1538)")
+	flags.Var(setting.One(&o.Fit.Order, "count", units.ParseWhole[int](1, fitgeom.MaxOrder), nil), "flow-order", "fit this many laws to the flow sizes (default chosen by BIC)")
+	flags.Var(setting.One(&o.Fit.Method, "method", parseFlowFit, nil), "flow-fit", "fit the flow sizes by em or feldmann-whitt (default em)")
+	flags.Var(setting.One(&o.QueueModel, "name", parseQueueModel, nil), "queue-model", "the queue to solve in full: batch, spread or spread-erlang (default spread)")
 }
 
 // parseProbability reads a share that may also be 0 or 1.
@@ -175,7 +176,7 @@ func (a *app) studyTCP(ctx context.Context, f *tcpFlags, paths []string) (err er
 		busiest, result.Queue, result.Warnings = queues[0], loaded.Queues[0].Name, loaded.Warnings
 		result.queues = len(queues)
 		if rateBPS, err = f.link.rateFor(busiest); err != nil {
-			return fmt.Errorf("%s: %w", captureName(paths), err)
+			return diag.InFiles(paths, err)
 		}
 	}
 	options.BufferPackets, options.BufferBytes = int(f.link.buffer.In(port.Packets)), f.link.buffer.At(rateBPS).In(port.Bytes)
@@ -185,7 +186,7 @@ func (a *app) studyTCP(ctx context.Context, f *tcpFlags, paths []string) (err er
 	case err != nil:
 		return err
 	case result.TCP == nil:
-		return fmt.Errorf("%s: %s has no TCP headers; select packets that do, or give --flow-means and no capture", captureName(paths), result.subject())
+		return diag.InFiles(paths, fmt.Errorf("%s has no TCP headers; select packets that do, or give --flow-means and no capture", result.subject()))
 	}
 	result.Warnings = slices.Concat(result.Warnings, warnings, result.Doubts)
 	return a.print(result, result.Warnings, result.write)

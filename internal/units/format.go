@@ -84,7 +84,6 @@ func Share(x float64) string {
 }
 
 // AddMethod appends to a list how one result was found, with its relative error if it has one.
-// Package figures reads that error back, so the wording must stay.
 func AddMethod(list, what, method string, relativeError float64) string {
 	if list != "" {
 		list += "; "

@@ -84,11 +84,41 @@ func ParseSeconds(text string) (float64, error) {
 
 // ExactSeconds writes a time as ParseSeconds reads it, in the largest unit that leaves it whole.
 func ExactSeconds(seconds float64) string {
-	for _, unit := range []string{"s", "ms", "us", "ns"} {
+	for _, unit := range []string{"h", "m", "s", "ms", "us", "ns"} {
 		n := math.Round(seconds / SecondsIn[unit])
-		if math.Abs(n*SecondsIn[unit]-seconds) <= 1e-15*seconds {
+		if n*SecondsIn[unit] == seconds {
 			return strconv.FormatFloat(n, 'f', -1, 64) + unit
 		}
 	}
 	return strconv.FormatFloat(seconds, 'g', -1, 64) + "s"
+}
+
+// ExactRate writes a rate as ParseRate reads it, with the largest prefix that loses nothing.
+func ExactRate(bps float64) string {
+	for _, prefix := range []string{"T", "G", "M", "k"} {
+		worth := decimalPrefixes[strings.ToLower(prefix)]
+		if n := bps / worth; n >= 1 && n*worth == bps {
+			return strconv.FormatFloat(n, 'f', -1, 64) + prefix
+		}
+	}
+	return strconv.FormatFloat(bps, 'f', -1, 64)
+}
+
+// ExactNumber writes a number so that it reads back the same: 0.7, or 1e-3.
+func ExactNumber(x float64) string {
+	if x >= 0.01 {
+		return strconv.FormatFloat(x, 'f', -1, 64)
+	}
+	return strings.Replace(strconv.FormatFloat(x, 'e', -1, 64), "e-0", "e-", 1)
+}
+
+// ParseWhole returns a parser of the whole numbers in a range.
+func ParseWhole[N int | uint16](least, most int) func(string) (N, error) {
+	return func(text string) (N, error) {
+		n, err := strconv.Atoi(text)
+		if err != nil || n < least || n > most {
+			return 0, fmt.Errorf("%q is not a whole number from %d to %d", text, least, most)
+		}
+		return N(n), nil
+	}
 }

@@ -1,4 +1,4 @@
-package advise
+package tcpstudy
 
 import (
 	"cmp"
@@ -18,8 +18,8 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// tcpScene is traffic that meets the model's premises on a link of tcpSceneBPS, until a test spoils it.
-type tcpScene struct {
+// scene is traffic that meets the model's premises on a link of sceneBPS, until a test spoils it.
+type scene struct {
 	flows     int
 	udpShare  float64
 	oneWay    bool
@@ -28,12 +28,12 @@ type tcpScene struct {
 	surge bool
 }
 
-const tcpSceneBPS = 1000e6
+const sceneBPS = 1000e6
 
 // play returns slow starts of mean 20 packets up to a window of 32, at load 0.6.
-func (c tcpScene) play(t *testing.T) *trace.Trace {
+func (c scene) play(t *testing.T) *trace.Trace {
 	t.Helper()
-	const length, mss, serviceNS = 1500, 1460, 1500 * 8 / tcpSceneBPS * 1e9
+	const length, mss, serviceNS = 1500, 1460, 1500 * 8 / sceneBPS * 1e9
 	rng := rand.New(rand.NewPCG(1, 2))
 	var packets []trace.Packet
 	spanNS := float64(c.flows) * 20 * serviceNS / 0.6
@@ -77,9 +77,9 @@ func (c tcpScene) play(t *testing.T) *trace.Trace {
 	return played
 }
 
-func tcpStudied(t testing.TB, queues []*trace.Trace, options TCPOptions) (*TCP, []byte) {
+func studied(t testing.TB, queues []*trace.Trace, options Options) (*Result, []byte) {
 	t.Helper()
-	result, _, err := StudyTCP(t.Context(), queues[0], queues, options)
+	result, _, err := Run(t.Context(), queues[0], queues, options)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -90,9 +90,9 @@ func tcpStudied(t testing.TB, queues []*trace.Trace, options TCPOptions) (*TCP, 
 	return result, text
 }
 
-func TestTCPPredictsTheReplayOfItsOwnKindOfTraffic(t *testing.T) {
-	queues := []*trace.Trace{tcpScene{flows: 15_000}.play(t)}
-	got, _ := tcpStudied(t, queues, TCPOptions{RateBPS: tcpSceneBPS, QueueModel: TCPSpreadErlangQueue})
+func TestPredictsTheReplayOfItsOwnKindOfTraffic(t *testing.T) {
+	queues := []*trace.Trace{scene{flows: 15_000}.play(t)}
+	got, _ := studied(t, queues, Options{RateBPS: sceneBPS, QueueModel: SpreadErlangQueue})
 	if !got.PremisesHold || len(got.Mixture) != 1 || math.Abs(got.PacketsPerFlow-20) > 0.5 || got.Windows[0].Segments != 32 || got.PacketBytes != 1500 {
 		t.Fatalf("got %+v", got)
 	}
@@ -109,8 +109,8 @@ func TestTCPPredictsTheReplayOfItsOwnKindOfTraffic(t *testing.T) {
 	}
 }
 
-func TestTCPMeasuresLossEventsBothWays(t *testing.T) {
-	got, _ := tcpStudied(t, []*trace.Trace{tcpScene{flows: 20_000, lossEvent: 0.002}.play(t)}, TCPOptions{Load: 0.5})
+func TestMeasuresLossEventsBothWays(t *testing.T) {
+	got, _ := studied(t, []*trace.Trace{scene{flows: 20_000, lossEvent: 0.002}.play(t)}, Options{Load: 0.5})
 	for _, p := range []float64{got.Flows.LossEventByBursts, got.Flows.LossEventByCleanFlows} {
 		if math.Abs(p/0.002-1) > 0.1 {
 			t.Errorf("got %+v, want 0.002 from both", got.Flows)
@@ -118,20 +118,20 @@ func TestTCPMeasuresLossEventsBothWays(t *testing.T) {
 	}
 }
 
-func TestTCPSaysWhichPremiseFails(t *testing.T) {
+func TestSaysWhichPremiseFails(t *testing.T) {
 	for _, c := range []struct {
 		want  string
-		scene tcpScene
+		scene scene
 		load  float64
 	}{
-		{"tcp_few_flows", tcpScene{flows: 50}, 0.5},
-		{"tcp_little", tcpScene{flows: 3000, udpShare: 0.5}, 0.5},
-		{"tcp_window_unknown", tcpScene{flows: 3000, oneWay: true}, 0.5},
-		{"tcp_disagrees", tcpScene{flows: 10_000, surge: true}, 0.5},
-		{"tcp_congested", tcpScene{flows: 3000}, 0.95},
-		{"tcp_congested", tcpScene{flows: 3000}, 1.5},
+		{"tcp_few_flows", scene{flows: 50}, 0.5},
+		{"tcp_little", scene{flows: 3000, udpShare: 0.5}, 0.5},
+		{"tcp_window_unknown", scene{flows: 3000, oneWay: true}, 0.5},
+		{"tcp_disagrees", scene{flows: 10_000, surge: true}, 0.5},
+		{"tcp_congested", scene{flows: 3000}, 0.95},
+		{"tcp_congested", scene{flows: 3000}, 1.5},
 	} {
-		got, _ := tcpStudied(t, []*trace.Trace{c.scene.play(t)}, TCPOptions{Load: c.load})
+		got, _ := studied(t, []*trace.Trace{c.scene.play(t)}, Options{Load: c.load})
 		var codes []string
 		for _, doubt := range got.Doubts {
 			codes = append(codes, doubt.Code)
@@ -142,30 +142,30 @@ func TestTCPSaysWhichPremiseFails(t *testing.T) {
 	}
 }
 
-func TestTCPAtALoadThatWasNotObserved(t *testing.T) {
+func TestAtALoadThatWasNotObserved(t *testing.T) {
 	for _, surge := range []bool{false, true} {
-		got, _ := tcpStudied(t, []*trace.Trace{tcpScene{flows: 10_000, surge: surge}.play(t)}, TCPOptions{Load: 0.8, RateBPS: tcpSceneBPS})
+		got, _ := studied(t, []*trace.Trace{scene{flows: 10_000, surge: surge}.play(t)}, Options{Load: 0.8, RateBPS: sceneBPS})
 		if got.PremisesHold == surge || got.Load != 0.8 || got.DelayTail[0].Replay != nil {
 			t.Errorf("surge %t: load %g, doubts %v, first delay %+v", surge, got.Load, got.Doubts, got.DelayTail[0])
 		}
 	}
 }
 
-func TestTCPIsNilWithoutTCP(t *testing.T) {
+func TestIsNilWithoutTCP(t *testing.T) {
 	bare, err := trace.New([]int64{0, 1000}, []uint32{100, 100})
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, queue := range []*trace.Trace{bare, tcpScene{flows: 10, udpShare: 1}.play(t)} {
-		if got, _ := tcpStudied(t, []*trace.Trace{queue}, TCPOptions{Load: 0.5}); got != nil {
+	for _, queue := range []*trace.Trace{bare, scene{flows: 10, udpShare: 1}.play(t)} {
+		if got, _ := studied(t, []*trace.Trace{queue}, Options{Load: 0.5}); got != nil {
 			t.Errorf("got %+v", got)
 		}
 	}
 }
 
-func TestTCPRefusesBadOptions(t *testing.T) {
+func TestRefusesBadOptions(t *testing.T) {
 	law := model.Mixture{{Weight: 1, MeanPackets: 20}}
-	for _, options := range []TCPOptions{
+	for _, options := range []Options{
 		{Load: 0.5},
 		{Mixture: law, RateBPS: 1e6},
 		{Mixture: law, Load: math.NaN()},
@@ -174,24 +174,24 @@ func TestTCPRefusesBadOptions(t *testing.T) {
 		{Mixture: law, Load: 0.5, QueueModel: "fluid"},
 		{Mixture: law, Load: 0.5, WindowSegments: 1},
 	} {
-		if _, _, err := StudyTCP(t.Context(), nil, nil, options); err == nil {
+		if _, _, err := Run(t.Context(), nil, nil, options); err == nil {
 			t.Errorf("%+v was taken", options)
 		}
 	}
 }
 
-func TestTCPWaitsAreCountedExactly(t *testing.T) {
+func TestWaitsAreCountedExactly(t *testing.T) {
 	// Of ten packets that come together, the k-th waits k-1 services.
 	burst := port.Run{TimesNS: make([]int64, 10), Lengths: slices.Repeat([]uint32{125}, 10)}
-	waits := tcpReplay(burst, 1000, 1)
+	waits := replay(burst, 1000, 1)
 	for step := range len(waits) {
-		if got, want := waits.exceeds(step), max(9-math.Floor(tcpWaitAt(step)), 0)/10; got != want {
-			t.Errorf("%g wait over %g services, want %g", got, tcpWaitAt(step), want)
+		if got, want := waits.exceeds(step), max(9-math.Floor(waitAt(step)), 0)/10; got != want {
+			t.Errorf("%g wait over %g services, want %g", got, waitAt(step), want)
 		}
 	}
 }
 
-func tcpQueuesOf(t testing.TB, path string) (queues []*trace.Trace) {
+func queuesOf(t testing.TB, path string) (queues []*trace.Trace) {
 	t.Helper()
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		t.Skip("the real captures are absent")
@@ -210,34 +210,34 @@ func tcpQueuesOf(t testing.TB, path string) (queues []*trace.Trace) {
 	return queues
 }
 
-const tcpUniv1, tcpSample = "../../shared/captures/univ1-pt8.pcap.zst", "../samples/transfers.pcap.zst"
+const univ1, sample = "../../shared/captures/univ1-pt8.pcap.zst", "../samples/transfers.pcap.zst"
 
-func TestTCPFitFollowsUniv1(t *testing.T) {
-	got, _ := tcpStudied(t, tcpQueuesOf(t, tcpUniv1), TCPOptions{Load: 0.6})
+func TestFitFollowsUniv1(t *testing.T) {
+	got, _ := studied(t, queuesOf(t, univ1), Options{Load: 0.6})
 	if math.Abs(got.PacketsPerFlow/got.Flows.MeanPackets-1) > 1e-6 || got.Flows.TailFactor > 1.5 {
 		t.Errorf("mean %g of %g, and a tail %g times off", got.PacketsPerFlow, got.Flows.MeanPackets, got.Flows.TailFactor)
 	}
 }
 
-func TestTCPIsTheSameOnAnyThreads(t *testing.T) {
-	queues, options := tcpQueuesOf(t, tcpSample), TCPOptions{RateBPS: 50e6, BufferPackets: 100}
+func TestIsTheSameOnAnyThreads(t *testing.T) {
+	queues, options := queuesOf(t, sample), Options{RateBPS: 50e6, BufferPackets: 100}
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	_, one := tcpStudied(t, queues, options)
+	_, one := studied(t, queues, options)
 	runtime.GOMAXPROCS(5)
-	if _, five := tcpStudied(t, queues, options); string(one) != string(five) {
+	if _, five := studied(t, queues, options); string(one) != string(five) {
 		t.Errorf("one thread:\n%s\nfive:\n%s", one, five)
 	}
 }
 
-func BenchmarkStudyTCP(b *testing.B) {
+func BenchmarkRun(b *testing.B) {
 	for _, c := range []struct {
 		name, path string
 		buffer     int
-	}{{"sample", tcpSample, 0}, {"sample+buffer", tcpSample, 200}, {"univ1", tcpUniv1, 0}, {"univ1+buffer", tcpUniv1, 200}} {
+	}{{"sample", sample, 0}, {"sample+buffer", sample, 200}, {"univ1", univ1, 0}, {"univ1+buffer", univ1, 200}} {
 		b.Run(c.name, func(b *testing.B) {
-			queues := tcpQueuesOf(b, c.path)
+			queues := queuesOf(b, c.path)
 			for b.Loop() {
-				tcpStudied(b, queues, TCPOptions{Load: 0.6, BufferPackets: c.buffer})
+				studied(b, queues, Options{Load: 0.6, BufferPackets: c.buffer})
 			}
 		})
 	}

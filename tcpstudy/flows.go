@@ -1,10 +1,11 @@
-package advise
+package tcpstudy
 
 import (
 	"context"
 	"math"
 	"math/bits"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/fitgeom"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/parallel"
@@ -13,9 +14,9 @@ import (
 )
 
 // measure sets the model's parameters from the flows of a queue that has so many bytes.
-func (s *tcpStudy) measure(ctx context.Context, census flows.Census, bytes int64) error {
+func (s *study) measure(ctx context.Context, census flows.Census, bytes int64) error {
 	s.Connections = census.Connections
-	s.Flows = &TCPFlows{
+	s.Flows = &Flows{
 		Count:    len(census.Flows),
 		TCPShare: float64(census.TCPBytes) / float64(bytes), DataShare: float64(census.DataBytes) / float64(bytes),
 	}
@@ -33,7 +34,7 @@ func (s *tcpStudy) measure(ctx context.Context, census flows.Census, bytes int64
 	return nil
 }
 
-func (s *tcpStudy) measurePackets(all []flows.Flow) {
+func (s *study) measurePackets(all []flows.Flow) {
 	// Only a flow of some length shows how often its receiver acknowledges.
 	const longPackets, delayedBelow = 16, 0.75
 	var segments, payload, headers, packets, events, singles, acked, acks float64
@@ -56,44 +57,44 @@ func (s *tcpStudy) measurePackets(all []flows.Flow) {
 }
 
 // measureWindows takes the windows whose scale is known or, failing those, the ones that were seen.
-func (s *tcpStudy) measureWindows(all []flows.Flow) {
+func (s *study) measureWindows(all []flows.Flow) {
 	if s.options.WindowSegments != 0 {
 		return
 	}
 	const remedy = "capture both directions with 96 bytes of each packet, or give 'pipeline tcp' a --window"
 	const leastShare, unscaledBytes = 0.1, 65535
-	exact, exactShare := tcpWindowClasses(all, func(f flows.Flow) bool { return f.WindowExact })
-	seen, seenShare := tcpWindowClasses(all, func(f flows.Flow) bool { return f.WindowBytes > 0 })
+	exact, exactShare := windowClasses(all, func(f flows.Flow) bool { return f.WindowExact })
+	seen, seenShare := windowClasses(all, func(f flows.Flow) bool { return f.WindowBytes > 0 })
 	switch {
 	case exactShare >= leastShare:
 		s.traffic.Windows = exact
 	case seenShare >= leastShare:
 		s.traffic.Windows = seen
-		s.doubt("tcp_window_unknown", remedy, "few handshakes show how the windows are scaled, so they are taken as unscaled and may be far larger")
+		s.doubt(diag.TCPWindowUnknown, remedy, "few handshakes show how the windows are scaled, so they are taken as unscaled and may be far larger")
 	default:
-		s.traffic.Windows = tcpOneWindow(tcpWindowSegments(unscaledBytes, s.Flows.MSSBytes))
-		s.doubt("tcp_window_unknown", remedy, "the receivers' windows are not in the capture, so 64 KiB is assumed")
+		s.traffic.Windows = oneWindow(windowSegments(unscaledBytes, s.Flows.MSSBytes))
+		s.doubt(diag.TCPWindowUnknown, remedy, "the receivers' windows are not in the capture, so 64 KiB is assumed")
 	}
 	if largest := s.traffic.Windows[len(s.traffic.Windows)-1]; largest.Segments == tcpmodel.MaxWindow && largest.Weight >= leastShare {
-		s.warn("tcp_window_capped", "trust the replay for flows that fill such windows",
+		s.warn(diag.TCPWindowCapped, "trust the replay for flows that fill such windows",
 			"%s of the data has windows past the model's %s segments, and is given that many", units.Share(largest.Weight), units.Count(tcpmodel.MaxWindow))
 	}
 }
 
-func tcpWindowSegments(windowBytes, mss int) int {
+func windowSegments(windowBytes, mss int) int {
 	return min(max(windowBytes/mss, 2), tcpmodel.MaxWindow)
 }
 
-// tcpWindowClasses returns a class for each octave of the known windows, and
+// windowClasses returns a class for each octave of the known windows, and
 // the share of the data that has them. A flow weighs as much as it sends,
 // since the queue feels packets and not flows.
-func tcpWindowClasses(all []flows.Flow, known func(flows.Flow) bool) (classes []tcpmodel.WindowClass, share float64) {
+func windowClasses(all []flows.Flow, known func(flows.Flow) bool) (classes []tcpmodel.WindowClass, share float64) {
 	var octaves [bits.UintSize]struct{ segments, windows float64 }
 	var total, counted float64
 	for _, f := range all {
 		size := float64(f.Segments())
 		if total += size; known(f) {
-			window := tcpWindowSegments(f.WindowBytes, f.MSS)
+			window := windowSegments(f.WindowBytes, f.MSS)
 			octave := &octaves[bits.Len(uint(window))]
 			octave.segments += size
 			octave.windows += size * float64(window)
@@ -108,7 +109,7 @@ func tcpWindowClasses(all []flows.Flow, known func(flows.Flow) bool) (classes []
 	return classes, counted / total
 }
 
-func (s *tcpStudy) fitSizes(ctx context.Context, all []flows.Flow) error {
+func (s *study) fitSizes(ctx context.Context, all []flows.Flow) error {
 	var whole, cut []int64
 	for _, f := range all {
 		if f.Cut {
@@ -132,13 +133,13 @@ func (s *tcpStudy) fitSizes(ctx context.Context, all []flows.Flow) error {
 		if remaining == 0 {
 			return nil
 		}
-		s.Flows.SizeTail = append(s.Flows.SizeTail, TCPFlowSize{packets, tail, fit.Mixture.Tail(packets), remaining})
+		s.Flows.SizeTail = append(s.Flows.SizeTail, FlowSize{packets, tail, fit.Mixture.Tail(packets), remaining})
 	}
 }
 
 // measureCleanFlows applies equation 4. Losses are known only for the packets
 // that were captured, so it needs the law of those and not of whole flows.
-func (s *tcpStudy) measureCleanFlows(ctx context.Context, all []flows.Flow) error {
+func (s *study) measureCleanFlows(ctx context.Context, all []flows.Flow) error {
 	seen, clean := make([]int64, len(all)), 0
 	for i, f := range all {
 		if seen[i] = int64(f.Packets - f.LossEvents); f.LossEvents == 0 {

@@ -1,5 +1,4 @@
-// Package figures compares two reports or models, value by value.
-package figures
+package bufferfit
 
 import (
 	"encoding/json"
@@ -8,25 +7,25 @@ import (
 	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 )
 
 // A Likeness says how well a value came back.
 type Likeness string
 
-// Close is within rounding or the stated error, or else in other words.
+// Close is within rounding or the stated error, or else in other words. OtherInput says that nothing could be compared.
 const (
-	Identical Likeness = "identical"
-	Close     Likeness = "close"
-	Differs   Likeness = "differs"
+	Identical  Likeness = "identical"
+	Close      Likeness = "close"
+	Differs    Likeness = "differs"
+	OtherInput Likeness = "other_input"
 )
 
 // A Difference is a value that is further off than Close allows.
 type Difference struct {
-	Key      string `json:"key"`
-	Recorded any    `json:"recorded"`
-	Now      any    `json:"now"`
+	Key      string          `json:"key"`
+	Recorded json.RawMessage `json:"recorded"`
+	Now      json.RawMessage `json:"now"`
 }
 
 // A Comparison has the likeness of the value that came back worst.
@@ -36,8 +35,6 @@ type Comparison struct {
 	Figures     int          `json:"figures"`
 	Close       int          `json:"close"`
 	Differences []Difference `json:"differences"`
-
-	renamed *strings.Replacer
 }
 
 const (
@@ -56,10 +53,9 @@ var (
 	prose    = regexp.MustCompile(`(message|remedy|reason|\.method)$`)
 )
 
-// Compare takes two JSON documents. It passes over their provenance, and reads
-// the second with the names of its files replaced.
-func Compare(recorded, now []byte, renamed *strings.Replacer) (Comparison, error) {
-	c := Comparison{Outcome: Identical, Differences: []Difference{}, renamed: renamed}
+// compare takes two JSON documents, and passes over their provenance.
+func compare(recorded, now []byte) (Comparison, error) {
+	c := Comparison{Outcome: Identical, Differences: []Difference{}}
 	var documents [2]any
 	for i, text := range [][]byte{recorded, now} {
 		if err := json.Unmarshal(text, &documents[i]); err != nil {
@@ -100,13 +96,13 @@ func (c *Comparison) walk(key string, recorded, now any, relativeError float64) 
 }
 
 func (c *Comparison) walkObject(key string, was, is map[string]any) {
-	method, _ := was["method"].(string)
 	names := maps.Clone(is)
 	maps.Copy(names, was)
 	delete(names, "provenance")
 	for _, name := range slices.Sorted(maps.Keys(names)) {
 		if _, recorded := was[name]; recorded {
-			c.walk(strings.TrimPrefix(key+"."+name, "."), was[name], is[name], statedError(method, name))
+			statedError, _ := is[name+"_error"].(float64)
+			c.walk(strings.TrimPrefix(key+"."+name, "."), was[name], is[name], statedError)
 		} else { // a later release may say more
 			c.Figures, c.Close = c.Figures+1, c.Close+1
 		}
@@ -118,9 +114,7 @@ func (c *Comparison) likeness(key string, recorded, now any, relativeError float
 	case map[string]any, []any:
 		return Differs
 	case string:
-		if is, ok := now.(string); ok && c.renamed.Replace(is) == was {
-			return Identical
-		} else if ok && is != was && prose.MatchString(key) {
+		if is, ok := now.(string); ok && is != was && prose.MatchString(key) {
 			return Close
 		}
 	case float64:
@@ -136,6 +130,8 @@ func (c *Comparison) likeness(key string, recorded, now any, relativeError float
 
 func allowance(key string, was, is, relativeError float64) float64 {
 	switch {
+	case strings.HasSuffix(key, "_error"): // itself an estimate
+		return math.Abs(was)
 	case relativeError > 0:
 		return deviations * relativeError * math.Abs(was)
 	case was == math.Trunc(was) && is == math.Trunc(is) && was < largestCount:
@@ -146,24 +142,13 @@ func allowance(key string, was, is, relativeError float64) float64 {
 	return rounding * math.Abs(was)
 }
 
-var errorOfUnit = regexp.MustCompile(`(packets|bytes): [^;]*error about ([\d.e+-]+)%`)
-
-// statedError finds the error of one unit of a need, in the words of its method.
-func statedError(method, unit string) float64 {
-	for _, found := range errorOfUnit.FindAllStringSubmatch(method, -1) {
-		if percent, err := strconv.ParseFloat(found[2], 64); err == nil && found[1] == unit {
-			return percent / 100
-		}
-	}
-	return 0
-}
-
-func brief(value any) any {
+func brief(value any) json.RawMessage {
 	switch v := value.(type) {
 	case map[string]any:
-		return "an object"
+		value = "an object"
 	case []any:
-		return fmt.Sprintf("a list of %d", len(v))
+		value = fmt.Sprintf("a list of %d", len(v))
 	}
-	return value
+	text, _ := json.Marshal(value) // it came from JSON
+	return text
 }

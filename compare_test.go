@@ -1,4 +1,4 @@
-package figures
+package bufferfit
 
 import (
 	"strings"
@@ -7,7 +7,7 @@ import (
 
 func TestLikeness(t *testing.T) {
 	const recorded = `{"load": 0.5, "loss": 1e-30, "time_s": 2.5e30, "replay": {"bytes": 10000000}, "trust": "good", "classic": null,
-		"model": {"packets": 1000, "bytes": 5000, "method": "packets: simulation, error about 1%; bytes: exact"},
+		"model": {"packets": 1000, "bytes": 5000, "packets_error": 0.01},
 		"gap_autocorrelation": [1e-17], "warnings": [{"code": "cut", "message": "old.pcap: cut"}], "provenance": {"version": "v1"}}`
 	for _, c := range []struct {
 		from, to string
@@ -15,7 +15,6 @@ func TestLikeness(t *testing.T) {
 		key      string
 	}{
 		{`"v1"`, `"v2"`, Identical, ""},
-		{"old.pcap", "new.pcap", Identical, ""},
 		{"0.5", "0.5000001", Close, ""},
 		{"2.5e30", "2.50000001e30", Close, ""},
 		{"1e-17", "-3e-16", Close, ""},
@@ -33,7 +32,7 @@ func TestLikeness(t *testing.T) {
 		{"[1e-17]", "[]", Differs, "gap_autocorrelation"},
 		{`"load": 0.5,`, "", Differs, "load"},
 	} {
-		got, err := Compare([]byte(recorded), []byte(strings.Replace(recorded, c.from, c.to, 1)), strings.NewReplacer("new.pcap", "old.pcap"))
+		got, err := compare([]byte(recorded), []byte(strings.Replace(recorded, c.from, c.to, 1)))
 		if err != nil || got.Outcome != c.want || c.want == Differs && (len(got.Differences) != 1 || got.Differences[0].Key != c.key) {
 			t.Errorf("%s to %s: got %+v and error %v, want %s", c.from, c.to, got, err, c.want)
 		}

@@ -1,4 +1,4 @@
-package advise
+package tcpstudy
 
 import (
 	"github.com/bufferfit/bufferfit/diag"
@@ -6,12 +6,12 @@ import (
 	"github.com/bufferfit/bufferfit/tcpmodel"
 )
 
-// TCP is what Garetto and Towsley's model says of a link. Its packets are all
+// A Result is what Garetto and Towsley's model says of a link. Its packets are all
 // full segments, of PacketBytes on the link.
 //
 // The fields from Mixture on are empty if no flow carries data, and those from
 // MeanQueue on if the link is overloaded.
-type TCP struct {
+type Result struct {
 	// PremisesHold is false if there are Doubts, and no buffer should then be sized from the model.
 	PremisesHold bool           `json:"premises_hold"`
 	Doubts       []diag.Warning `json:"doubts"`
@@ -22,8 +22,8 @@ type TCP struct {
 	PacketBytes int     `json:"packet_bytes"`
 
 	// Connections counts those of the whole capture. Flows is nil without a capture.
-	Connections int       `json:"connections,omitzero"`
-	Flows       *TCPFlows `json:"flows,omitzero"`
+	Connections int    `json:"connections,omitzero"`
+	Flows       *Flows `json:"flows,omitzero"`
 
 	Mixture     model.Mixture          `json:"mixture,omitzero"`
 	Windows     []tcpmodel.WindowClass `json:"windows,omitzero"`
@@ -31,25 +31,25 @@ type TCP struct {
 	SingleLoss  float64                `json:"single_loss_share"`
 	DelayedACKs bool                   `json:"delayed_acks"`
 	// PacketsPerFlow is the sum of a flow's batches.
-	PacketsPerFlow float64    `json:"packets_per_flow"`
-	Batches        []TCPBatch `json:"batches,omitzero"`
+	PacketsPerFlow float64 `json:"packets_per_flow"`
+	Batches        []Batch `json:"batches,omitzero"`
 
-	MeanQueue *TCPMeanQueue `json:"mean_queue_packets"`
+	MeanQueue *MeanQueue `json:"mean_queue_packets"`
 	// QueueModel is the one behind all that follows, but a finite buffer always has exponential service.
-	QueueModel TCPQueueModel `json:"queue_model"`
-	QueueTail  []TCPQuantile `json:"queue_tail,omitzero"`
-	DelayTail  []TCPDelay    `json:"delay_tail,omitzero"`
-	DelayBound *TCPDelay     `json:"delay_bound,omitzero"`
+	QueueModel QueueModel `json:"queue_model"`
+	QueueTail  []Quantile `json:"queue_tail,omitzero"`
+	DelayTail  []Delay    `json:"delay_tail,omitzero"`
+	DelayBound *Delay     `json:"delay_bound,omitzero"`
 
 	LossTarget float64 `json:"loss_target"`
 	// Needed is the smallest buffer that meets LossTarget, with no margin.
 	Needed *TCPSize `json:"needed"`
 	// Buffer judges the buffer that was asked about.
-	Buffer *TCPBuffer `json:"buffer,omitzero"`
+	Buffer *Buffer `json:"buffer,omitzero"`
 }
 
-// TCPFlows describes the flows that carry data through a queue.
-type TCPFlows struct {
+// Flows describes the flows that carry data through a queue.
+type Flows struct {
 	Count int `json:"count"`
 	// Cut counts those that run over an edge of the capture.
 	Cut int `json:"cut"`
@@ -65,12 +65,12 @@ type TCPFlows struct {
 	// MeanPackets is the Kaplan-Meier mean size.
 	MeanPackets float64 `json:"mean_packets"`
 	// TailFactor is the most by which the fitted tail is off wherever 30 flows remain.
-	TailFactor float64       `json:"tail_factor"`
-	SizeTail   []TCPFlowSize `json:"size_tail,omitzero"`
+	TailFactor float64    `json:"tail_factor"`
+	SizeTail   []FlowSize `json:"size_tail,omitzero"`
 }
 
-// A TCPFlowSize is the share of flows that have more than so many packets.
-type TCPFlowSize struct {
+// A FlowSize is the share of flows that have more than so many packets.
+type FlowSize struct {
 	Packets int64 `json:"packets"`
 	// Data is the Kaplan-Meier estimate, which rests on the Remaining flows that were seen to be larger.
 	Data      float64 `json:"data"`
@@ -78,8 +78,8 @@ type TCPFlowSize struct {
 	Remaining int     `json:"remaining"`
 }
 
-// A TCPBatch is a range of batch sizes. Each size up to 32 has a range of its own.
-type TCPBatch struct {
+// A Batch is a range of batch sizes. Each size up to 32 has a range of its own.
+type Batch struct {
 	FromPackets int `json:"from_packets"`
 	ToPackets   int `json:"to_packets"`
 	// PerFlow is how many such batches a flow sends, and PacketShare the share of all packets that are in them.
@@ -87,26 +87,26 @@ type TCPBatch struct {
 	PacketShare float64 `json:"packet_share"`
 }
 
-// TCPMeanQueue holds the mean number of packets present in each TCPQueueModel.
-type TCPMeanQueue struct {
+// MeanQueue holds the mean number of packets present in each QueueModel.
+type MeanQueue struct {
 	Batch        float64 `json:"batch"`
 	Spread       float64 `json:"spread"`
 	SpreadErlang float64 `json:"spread_erlang"`
 }
 
-// A TCPQueueModel is one of the paper's queues.
-type TCPQueueModel string
+// A QueueModel is one of the paper's queues.
+type QueueModel string
 
 // The queues are M[X]/M/1, MS[X]/M/1 and MS[X]/E10/1.
 const (
-	TCPBatchQueue        TCPQueueModel = "batch"
-	TCPSpreadQueue       TCPQueueModel = "spread"
-	TCPSpreadErlangQueue TCPQueueModel = "spread-erlang"
+	BatchQueue        QueueModel = "batch"
+	SpreadQueue       QueueModel = "spread"
+	SpreadErlangQueue QueueModel = "spread-erlang"
 )
 
-// A TCPQuantile is the queue that is exceeded for a share of the time, and the
+// A Quantile is the queue that is exceeded for a share of the time, and the
 // wait that the same share of the packets exceed.
-type TCPQuantile struct {
+type Quantile struct {
 	Share   float64 `json:"share"`
 	Packets int     `json:"packets"`
 	// DelayServices is in times that it takes to send a packet.
@@ -114,8 +114,8 @@ type TCPQuantile struct {
 	DelayS        *float64 `json:"delay_s,omitzero"`
 }
 
-// A TCPDelay is the share of packets that wait longer than a time, in a buffer without limit.
-type TCPDelay struct {
+// A Delay is the share of packets that wait longer than a time, in a buffer without limit.
+type Delay struct {
 	DelayS float64 `json:"delay_s"`
 	// Model is 0 where it is below 1e-12.
 	Model float64 `json:"model"`
@@ -130,8 +130,8 @@ type TCPSize struct {
 	DelayS  float64 `json:"delay_s,omitzero"`
 }
 
-// A TCPBuffer is what M[X]/M/1/B loses.
-type TCPBuffer struct {
+// A Buffer is what M[X]/M/1/B loses.
+type Buffer struct {
 	TCPSize
 	// Loss is that of senders that ignore these drops. It is 0 where it is below 1e-12.
 	Loss float64 `json:"loss_ratio"`

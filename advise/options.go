@@ -1,0 +1,81 @@
+package advise
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/port"
+)
+
+// Options describe the link and what is asked of it. Zero values are defaults.
+type Options struct {
+	// RateBPS is the link's. Load sets it instead, from the busiest direction.
+	// With neither, the advice is for a load of 0.5, beside a range of others.
+	RateBPS float64 `json:"rate_bps,omitzero"`
+	Load    float64 `json:"load,omitzero"`
+	// LossTarget is the share of packets that may be dropped.
+	LossTarget float64 `json:"loss_target,omitzero"`
+	// At most one of these gives the buffer that the link has today.
+	BufferPackets int64   `json:"buffer_packets,omitzero"`
+	BufferBytes   int64   `json:"buffer_bytes,omitzero"`
+	BufferS       float64 `json:"buffer_s,omitzero"`
+	// Margin is the factor on the need; 1 is no margin.
+	Margin float64 `json:"margin,omitzero"`
+	// MaxDelayS is the longest that a buffer may hold a packet.
+	MaxDelayS float64 `json:"max_delay_s,omitzero"`
+	// Growth adds a what-if for traffic that is so many times today's.
+	Growth float64 `json:"growth,omitzero"`
+	// Fit steers the chosen model. Its counts also steer the papers' recipe, which has 4 states whatever they say.
+	Fit FitOptions `json:"fit"`
+}
+
+// Buffer returns today's, or the zero Size.
+func (o Options) Buffer() port.Size {
+	switch {
+	case o.BufferBytes > 0 && o.BufferPackets == 0:
+		return port.Size{Unit: port.Bytes, N: o.BufferBytes}
+	case o.BufferS > 0 && o.BufferPackets == 0:
+		return port.Size{Unit: port.Nanoseconds, N: int64(min(math.Round(o.BufferS*1e9), 1<<62))}
+	}
+	return port.Size{Unit: port.Packets, N: o.BufferPackets}
+}
+
+// The defaults of Options.
+const (
+	DefaultLossTarget = 1e-3
+	DefaultMargin     = 2
+	DefaultMaxDelayS  = 0.1
+	assumedLoad       = 0.5
+)
+
+// Check says what is wrong with the options, if anything is.
+func (o Options) Check() error {
+	for _, value := range []float64{o.RateBPS, o.Load, o.LossTarget, float64(o.BufferPackets), float64(o.BufferBytes), o.BufferS, o.Margin, o.MaxDelayS, o.Growth} {
+		if !(value >= 0) || math.IsInf(value, 0) {
+			return fmt.Errorf("%g is not a rate, load, share, size or time; give one above 0", value)
+		}
+	}
+	switch o = o.withDefaults(); {
+	case o.RateBPS > 0 && o.Load > 0:
+		return diag.Errorf("%s and %s both set the link's rate; give one of them", diag.ForSetting("rate", "a rate"), diag.ForSetting("load", "a load"))
+	case o.LossTarget >= 1 || o.LossTarget < 1e-100:
+		return diag.Errorf("%s is %g; give a share from 1e-100 to below 1", diag.ForSetting("loss", "the loss target"), o.LossTarget)
+	case o.Margin < 1 || o.Margin > 100:
+		return diag.Errorf("%s is %g; give a factor from 1, for none, to 100", diag.ForSetting("margin", "the margin"), o.Margin)
+	case o.Growth > 1000 || o.Growth > 0 && o.Growth < 1e-3:
+		return diag.Errorf("%s is %g; give a factor from 0.001 to 1000", diag.ForSetting("growth", "the growth"), o.Growth)
+	}
+	return nil
+}
+
+func (o Options) withDefaults() Options {
+	o.LossTarget, o.Margin, o.MaxDelayS = cmp.Or(o.LossTarget, DefaultLossTarget), cmp.Or(o.Margin, DefaultMargin), cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
+	return o
+}
+
+// SetBuffer gives today's buffer in whichever unit it has.
+func (o *Options) SetBuffer(size port.Size) {
+	o.BufferPackets, o.BufferBytes, o.BufferS = size.In(port.Packets), size.In(port.Bytes), float64(size.In(port.Nanoseconds))/1e9
+}

@@ -1,0 +1,106 @@
+package bufferfit
+
+import (
+	"flag"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/cluster"
+	"github.com/bufferfit/bufferfit/fitmap"
+	"github.com/bufferfit/bufferfit/internal/setting"
+	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// A Field is one setting as text, for a command line, a file of settings or a report.
+type Field struct {
+	// Name is that of its flag.
+	Name string
+	// Value prints as the default until it is set.
+	Value flag.Value
+	Help  string
+	Group Group
+}
+
+// Private reports whether the setting can tell whose network it is. An anonymized report hides it.
+func (f Field) Private() bool {
+	return slices.Contains([]string{"interface", "src", "dst", "src-mac", "dst-mac"}, f.Name)
+}
+
+// A Group is settings that belong together, by their heading in the help.
+type Group string
+
+// The groups.
+const (
+	Link      Group = "The link"
+	Question  Group = "The question"
+	Selecting Group = "Selecting packets"
+	Reading   Group = "Reading the file"
+	Fitting   Group = "Fitting"
+)
+
+// Fields returns the settings of the groups, or of all. Setting one changes s.
+func (s *Settings) Fields(groups ...Group) []Field {
+	a, fit, c, only := &s.Advice, &s.Advice.Fit, &s.Capture, &s.Capture.Select
+	all := []Field{
+		{"rate", setting.Rate(&a.RateBPS), "the link's bits a second, such as 50M or 2.5G", Link},
+		{"load", setting.Factor(&a.Load), "set the rate to the mean offered rate over this", Link},
+		{"buffer", s.buffer(), "the buffer that the link has today: 64p, 96000B, 1.5MB or 5ms", Link},
+
+		{"loss", setting.Share(&a.LossTarget).Or(units.ExactNumber(advise.DefaultLossTarget)), "the share of packets that may be dropped", Question},
+		{"max-delay", setting.Seconds(&a.MaxDelayS).Or(units.ExactSeconds(advise.DefaultMaxDelayS)), "the longest that a buffer may hold a packet", Question},
+		{"margin", setting.Factor(&a.Margin).Or(units.ExactNumber(advise.DefaultMargin)), "the factor on the need, for traffic that differs; 1 is none", Question},
+		{"growth", setting.One(&a.Growth, "factor", parseGrowth, units.ExactNumber), "also size for more traffic: 1.5, or 50% for the same", Question},
+		{"every", setting.One(&s.Every, "time", parseWindow, formatWindow), "take a long capture in windows of this length, in constant memory, and go by the busiest", Question},
+		{"anonymize", setting.Switch(&s.Anonymize), "leave addresses and the names of files and interfaces out of all output", Question},
+
+		{"interface", setting.Several(&only.Interfaces, "names", func(name string) (string, error) { return name, nil }), "select these interfaces, by name or number", Selecting},
+		{"vlan", setting.Several(&only.VLANs, "numbers", units.ParseWhole[uint16](0, 4095)), "select these outer VLANs; 0 is untagged", Selecting},
+		{"direction", setting.One(&only.Direction, "in|out", trace.ParseDirection, nil), "select by the capture's direction flag", Selecting},
+		{"src", setting.Several(&only.Src, "networks", trace.ParseNetwork), "select these source addresses or networks", Selecting},
+		{"dst", setting.Several(&only.Dst, "networks", trace.ParseNetwork), "select these destination addresses or networks", Selecting},
+		{"src-mac", setting.Several(&only.SrcMACs, "macs", trace.ParseMAC), "select these source MAC addresses", Selecting},
+		{"dst-mac", setting.Several(&only.DstMACs, "macs", trace.ParseMAC), "select these destination MAC addresses", Selecting},
+		{"protocol", setting.Several(&only.Protocols, "names", parseProtocol), "select these IP protocols, by name or number", Selecting},
+		{"port", setting.Several(&only.Ports, "numbers", units.ParseWhole[uint16](1, 65535)), "select these TCP or UDP ports, at either end", Selecting},
+		{"from", setting.One(&only.From, "moment", trace.ParseMoment, formatMoment), "select from this time after the first packet (90s) or this date", Selecting},
+		{"to", setting.One(&only.To, "moment", trace.ParseMoment, formatMoment), "select up to this time after the first packet or this date", Selecting},
+
+		{"gaps", setting.Switch(&s.Gaps), "the capture is text with one interarrival time a line", Reading},
+		{"as-captured", setting.Switch(&c.AsCaptured), "take packets as recorded: add no framing, split and remove nothing", Reading},
+		{"framing", setting.One(&c.Framing, "link", trace.ParseFraming, formatFraming).Or("auto"), "what the link adds: auto, ethernet, none, or bytes a packet", Reading},
+		{"mtu", setting.One(&c.MTU, "bytes", units.ParseWhole[int](576, 65535), nil), "split larger packets to this size (default 1500, or that of jumbo frames)", Reading},
+		{"one-queue", setting.Switch(&c.OneQueue), "all packets leave by one port: do not split by direction", Reading},
+		{"keep-duplicates", setting.Switch(&c.KeepDuplicates), "keep the packets that look like a mirror's copies", Reading},
+		{"max-packets", setting.Count(&c.MaxPackets, 1, math.MaxInt32).Or(strconv.Itoa(trace.DefaultMaxPackets)), "refuse to hold more packets in memory", Reading},
+
+		{"method", setting.One(&fit.Method, "name", parseMethod, nil).Or(string(advise.Auto)), "auto fits how the capture queues; map, mmpp and marked are EM", Fitting},
+		{"classes", setting.Count(&fit.Classes, 1, cluster.MaxClasses).Or(strconv.Itoa(cluster.DefaultClasses)), "classes of packet length", Fitting},
+		{"states", setting.One(&fit.States, "count", parseStates, formatStates), fmt.Sprintf("the order of a fit by EM, or auto to choose by BIC (default %d)", fitmap.DefaultStates), Fitting},
+		{"restarts", setting.Count(&fit.Restarts, 1, 10_000), "random starts of EM", Fitting},
+		{"iterations", setting.Count(&fit.Iterations, 1, 10_000_000), "the most iterations of EM", Fitting},
+		{"tolerance", setting.One(&fit.Tolerance, "gain", parseTolerance, formatTolerance), "stop EM at this gain in log-likelihood a packet; 0 runs every iteration", Fitting},
+		{"seed", s.seed(), "seed of the random numbers", Fitting},
+	}
+	return slices.DeleteFunc(all, func(f Field) bool { return len(groups) > 0 && !slices.Contains(groups, f.Group) })
+}
+
+func (s *Settings) buffer() flag.Value {
+	return setting.New("size", func() string { return s.Advice.Buffer().String() }, func(text string) error {
+		size, err := port.ParseSize(text)
+		s.Advice.SetBuffer(size)
+		return err
+	})
+}
+
+func (s *Settings) seed() flag.Value {
+	return setting.New("uint", func() string { return strconv.FormatUint(s.Seed(), 10) }, func(text string) (err error) {
+		s.Advice.Fit.Seed, err = strconv.ParseUint(text, 0, 64)
+		s.zeroSeed = s.Advice.Fit.Seed == 0
+		return err
+	})
+}

@@ -1,0 +1,91 @@
+package bufferfit
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/ingest"
+	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// DefaultSeed is that of every command and of the library.
+const DefaultSeed = 1
+
+// Settings are all that decides a result. Zero values are the command's defaults.
+type Settings struct {
+	// Advice describes the link, the question and the fit.
+	Advice advise.Options
+	// Capture selects packets, and says how they arrive at the port.
+	Capture trace.Options
+	// Gaps says that the capture is text with one interarrival time a line.
+	Gaps bool
+	// Every, if set, takes a long capture in windows of this length, and sizes for the busiest.
+	Every time.Duration
+	// Anonymize gives files, interfaces and addresses made-up names, in results and in errors.
+	Anonymize bool
+
+	// Stdin is read for the path "-".
+	Stdin io.Reader
+	// Inspect, if set, sees the selected packets as they were recorded.
+	Inspect func(ingest.Capture) error
+
+	// zeroSeed says that a seed of 0 was asked for in so many words.
+	zeroSeed bool
+	// names, if set, are what a result calls the captures.
+	names []string
+}
+
+// Check says why Run would refuse the settings, if it would.
+func (s Settings) Check() error {
+	if c := s.Capture; c.AsCaptured && (c.MTU != 0 || c.Framing.OverheadBytes != 0) {
+		return diag.Errorf("%s leaves lengths as they are; leave out either that, or %s and %s",
+			diag.ForSetting("as-captured", "taking packets as captured"), diag.ForSetting("framing", "the framing"), diag.ForSetting("mtu", "the MTU"))
+	}
+	if s.Every > 0 && s.Advice.RateBPS == 0 {
+		return diag.Errorf("%s need %s, since the load differs from window to window", diag.ForSetting("every", "windows"), diag.ForSetting("rate", "the link's rate"))
+	}
+	return s.Advice.Check()
+}
+
+// Seed returns that of the random numbers.
+func (s Settings) Seed() uint64 {
+	if s.zeroSeed {
+		return s.Advice.Fit.Seed
+	}
+	return cmp.Or(s.Advice.Fit.Seed, DefaultSeed)
+}
+
+// Texts returns each setting of the groups, or of all, as its flag would take it.
+// A text is empty if the setting is left to the capture or the method.
+func (s Settings) Texts(groups ...Group) map[string]string {
+	texts := map[string]string{}
+	for _, f := range s.Fields(groups...) {
+		texts[f.Name] = f.Value.String()
+	}
+	return texts
+}
+
+// Set reads texts such as Texts returns. It passes over empty ones.
+func (s *Settings) Set(texts map[string]string) error {
+	fields := s.Fields()
+	for _, name := range slices.Sorted(maps.Keys(texts)) {
+		i := slices.IndexFunc(fields, func(f Field) bool { return f.Name == name })
+		switch {
+		case texts[name] == "":
+		case i < 0:
+			return fmt.Errorf("this release has no setting %s; use the release that made the file", usertext.Excerpt(name))
+		default:
+			if err := fields[i].Value.Set(texts[name]); err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,84 @@
+package bufferfit
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/fitmap"
+	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// The settings that have a text of their own. Each format is read back by its parser.
+
+func parseGrowth(text string) (float64, error) {
+	factor, err := units.ParseFactor(strings.TrimSuffix(text, "x"))
+	if strings.HasSuffix(strings.TrimSpace(text), "%") {
+		factor++
+	}
+	return factor, err
+}
+
+func parseMethod(text string) (advise.Method, error) {
+	if method := advise.Method(text); slices.Contains([]advise.Method{advise.Auto, advise.MAP, advise.MMPP, advise.Marked}, method) {
+		return method, nil
+	}
+	return "", errors.New("give auto, map, mmpp or marked")
+}
+
+func parseStates(text string) (int, error) {
+	if text == "auto" {
+		return fitmap.AutoStates, nil
+	}
+	return units.ParseWhole[int](1, fitmap.MaxStates)(text)
+}
+
+func parseTolerance(text string) (float64, error) {
+	if zero, err := strconv.ParseFloat(text, 64); err == nil && zero == 0 {
+		return -1, nil
+	}
+	return units.ParseFactor(text)
+}
+
+func parseProtocol(text string) (int, error) {
+	number, err := trace.ParseProtocol(text)
+	return int(number), err
+}
+
+func parseWindow(text string) (time.Duration, error) {
+	seconds, err := units.ParseSeconds(text)
+	if err == nil && (seconds < 1e-3 || seconds > 1e9) {
+		err = fmt.Errorf("%q is not a window from 1 ms to 30 years; write it as 30s, 5m or 1h", text)
+	}
+	return time.Duration(math.Round(seconds * 1e9)), err
+}
+
+func formatWindow(every time.Duration) string { return units.ExactSeconds(every.Seconds()) }
+func formatTolerance(gain float64) string     { return strconv.FormatFloat(max(gain, 0), 'g', -1, 64) }
+
+func formatStates(states int) string {
+	if states == fitmap.AutoStates {
+		return "auto"
+	}
+	return strconv.Itoa(states)
+}
+
+func formatMoment(m trace.Moment) string {
+	if m.Date.IsZero() {
+		return strconv.FormatFloat(m.AfterS, 'g', -1, 64) + "s"
+	}
+	return m.Date.Format(time.RFC3339Nano)
+}
+
+func formatFraming(f trace.Framing) string {
+	if named, err := trace.ParseFraming(f.Name); err == nil && named == f {
+		return f.Name
+	}
+	return strconv.Itoa(f.OverheadBytes)
+}
