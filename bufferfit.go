@@ -30,6 +30,9 @@ func (s Settings) Run(ctx context.Context, paths ...string) (*advise.Result, err
 		return nil, names.renameError(err)
 	}
 	names.renameResult(result)
+	if !s.Anonymize {
+		result.Device = s.Device
+	}
 	result.Provenance = s.provenance("run", names, files)
 	return result, stamp(&result.Fit.Model, result.Provenance)
 }

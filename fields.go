@@ -28,7 +28,7 @@ type Field struct {
 
 // Private reports whether the setting can tell whose network it is. An anonymized report hides it.
 func (f Field) Private() bool {
-	return slices.Contains([]string{"interface", "src", "dst", "src-mac", "dst-mac"}, f.Name)
+	return slices.Contains([]string{"device", "interface", "src", "dst", "src-mac", "dst-mac"}, f.Name)
 }
 
 // A Group is settings that belong together, by their heading in the help.
@@ -36,20 +36,31 @@ type Group string
 
 // The groups.
 const (
-	Link      Group = "The link"
-	Question  Group = "The question"
-	Selecting Group = "Selecting packets"
-	Reading   Group = "Reading the file"
-	Fitting   Group = "Fitting"
+	Link       Group = "The link"
+	Discipline Group = "The port's discipline"
+	Question   Group = "The question"
+	Selecting  Group = "Selecting packets"
+	Reading    Group = "Reading the file"
+	Fitting    Group = "Fitting"
 )
 
 // Fields returns the settings of the groups, or of all. Setting one changes s.
 func (s *Settings) Fields(groups ...Group) []Field {
-	a, fit, c, only := &s.Advice, &s.Advice.Fit, &s.Capture, &s.Capture.Select
+	a, red, fit, c, only := &s.Advice, &s.Advice.Discipline.RED, &s.Advice.Fit, &s.Capture, &s.Capture.Select
 	all := []Field{
 		{"rate", setting.Rate(&a.RateBPS), "the link's bits a second, such as 50M or 2.5G", Link},
 		{"load", setting.Factor(&a.Load), "set the rate to the mean offered rate over this", Link},
 		{"buffer", s.buffer(), "the buffer that the link has today: 64p, 96000B, 1.5MB or 5ms", Link},
+		{"device", setting.One(&s.Device, "name", parseDevice, nil), "the port's name, for the lines to paste", Link},
+		{"captured-rate", setting.Rate(&a.CapturedRateBPS), "the port's rate while the capture was taken, if it differs", Link},
+		{"captured-buffer", setting.One(&a.CapturedBuffer, "size", port.ParseSize, nil), "the port's buffer then", Link},
+
+		{"discipline", setting.One(&a.Discipline.Kind, "name", port.ParseKind, nil).Or(string(port.KindTailDrop)), "taildrop, shaper, policer (--buffer is its burst), red or fq_codel", Discipline},
+		{"burst", setting.Bytes(&a.Discipline.Shaper.BurstBytes), "a shaper's bucket (default two full frames)", Discipline},
+		{"red-min", setting.Bytes(&red.MinBytes), "the average queue from which RED drops (default a third of --red-max)", Discipline},
+		{"red-max", setting.Bytes(&red.MaxBytes), "the average from which it drops all (default a quarter of --buffer)", Discipline},
+		{"red-probability", setting.Factor(&red.Probability), "its chance of a drop just below that (default as in tc)", Discipline},
+		{"red-weight", setting.Factor(&red.Weight), "the weight of each packet in the average (default as in tc)", Discipline},
 
 		{"loss", setting.Share(&a.LossTarget).Or(units.ExactNumber(advise.DefaultLossTarget)), "the share of packets that may be dropped", Question},
 		{"max-delay", setting.Seconds(&a.MaxDelayS).Or(units.ExactSeconds(advise.DefaultMaxDelayS)), "the longest that a buffer may hold a packet", Question},

@@ -59,7 +59,9 @@ func ReadOriginal(r io.Reader) (*Original, error) {
 	o := &Original{provenance: p, isModel: stored.Arrivals != nil, text: text}
 	for _, f := range o.Settings.Fields() {
 		if p.Settings[f.Name] == hidden {
-			o.Hidden = append(o.Hidden, f.Name)
+			if f.Group == Selecting { // the others change no figure
+				o.Hidden = append(o.Hidden, f.Name)
+			}
 			delete(p.Settings, f.Name)
 		}
 	}

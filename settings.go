@@ -30,6 +30,8 @@ type Settings struct {
 	Every time.Duration
 	// Anonymize gives files, interfaces and addresses made-up names, in results and in errors.
 	Anonymize bool
+	// Device names the port in the lines to paste.
+	Device string
 
 	// Stdin is read for the path "-".
 	Stdin io.Reader
@@ -50,6 +52,9 @@ func (s Settings) Check() error {
 	}
 	if s.Every > 0 && s.Advice.RateBPS == 0 {
 		return diag.Errorf("%s need %s, since the load differs from window to window", diag.ForSetting("every", "windows"), diag.ForSetting("rate", "the link's rate"))
+	}
+	if _, err := parseDevice(s.Device); err != nil && s.Device != "" {
+		return err
 	}
 	return s.Advice.Check()
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/fitmap"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -81,4 +83,14 @@ func formatFraming(f trace.Framing) string {
 		return f.Name
 	}
 	return strconv.Itoa(f.OverheadBytes)
+}
+
+var deviceName = regexp.MustCompile(`^[A-Za-z0-9][\w./:@-]{0,63}$`)
+
+// parseDevice takes only what every platform's command line leaves as one word.
+func parseDevice(text string) (string, error) {
+	if !deviceName.MatchString(text) {
+		return "", fmt.Errorf("%s is not a port's name; write it without spaces, as eth0, GigabitEthernet0/0/1 or xe-0/0/0", usertext.Excerpt(text))
+	}
+	return text, nil
 }

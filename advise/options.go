@@ -21,6 +21,11 @@ type Options struct {
 	BufferPackets int64   `json:"buffer_packets,omitzero"`
 	BufferBytes   int64   `json:"buffer_bytes,omitzero"`
 	BufferS       float64 `json:"buffer_s,omitzero"`
+	// Discipline is today's, tail drop by default. For a policer, the advice is a burst.
+	Discipline port.Choice `json:"-"`
+	// CapturedRateBPS and CapturedBuffer describe the port while the capture was taken, if it was not as it is today.
+	CapturedRateBPS float64   `json:"captured_rate_bps,omitzero"`
+	CapturedBuffer  port.Size `json:"-"`
 	// Margin is the factor on the need; 1 is no margin.
 	Margin float64 `json:"margin,omitzero"`
 	// MaxDelayS is the longest that a buffer may hold a packet.
@@ -52,7 +57,7 @@ const (
 
 // Check says what is wrong with the options, if anything is.
 func (o Options) Check() error {
-	for _, value := range []float64{o.RateBPS, o.Load, o.LossTarget, float64(o.BufferPackets), float64(o.BufferBytes), o.BufferS, o.Margin, o.MaxDelayS, o.Growth} {
+	for _, value := range []float64{o.RateBPS, o.Load, o.LossTarget, float64(o.BufferPackets), float64(o.BufferBytes), o.BufferS, o.Margin, o.MaxDelayS, o.Growth, o.CapturedRateBPS} {
 		if !(value >= 0) || math.IsInf(value, 0) {
 			return fmt.Errorf("%g is not a rate, load, share, size or time; give one above 0", value)
 		}
@@ -67,7 +72,7 @@ func (o Options) Check() error {
 	case o.Growth > 1000 || o.Growth > 0 && o.Growth < 1e-3:
 		return diag.Errorf("%s is %g; give a factor from 0.001 to 1000", diag.ForSetting("growth", "the growth"), o.Growth)
 	}
-	return nil
+	return o.Discipline.Check(o.Buffer())
 }
 
 func (o Options) withDefaults() Options {

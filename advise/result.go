@@ -16,6 +16,8 @@ type Result struct {
 	Captures []string `json:"captures,omitzero"`
 	// Anonymized says that addresses, interfaces and files go by made-up names.
 	Anonymized bool `json:"anonymized,omitzero"`
+	// Device is the port's name in the lines to paste, for the caller to fill too.
+	Device string `json:"device,omitzero"`
 	// Provenance is for the caller to fill, too.
 	Provenance *Provenance `json:"provenance,omitzero"`
 

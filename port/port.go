@@ -50,6 +50,17 @@ type Queue interface {
 // Never is later than any time.
 const Never = math.MaxInt64
 
+// Replay offers a run of one flow's packets, and returns their drops and waits.
+func (p Port) Replay(run Run) *Waits {
+	waits := new(Waits)
+	queue := p.Open(waits)
+	for i, nowNS := range run.TimesNS {
+		queue.Offer(Packet{ArrivalNS: nowNS, Bytes: run.Lengths[i]})
+	}
+	queue.Advance(Never - 1)
+	return waits
+}
+
 // Open returns the port, empty.
 func (p Port) Open(observer Observer) Queue {
 	if p.Discipline == nil {

@@ -78,3 +78,17 @@ func (s Size) In(unit Unit) int64 {
 	}
 	return s.N
 }
+
+// fullFrameBytes is what 1500 bytes of IP take on Ethernet.
+const fullFrameBytes = 1538
+
+// bytes takes a packet for a full frame, for the disciplines that count only bytes.
+func (s Size) bytes() int64 { return s.In(Bytes) + fullFrameBytes*s.In(Packets) }
+
+// room is how much of a buffer of this unit a packet takes.
+func (s Size) room(p Packet) int64 {
+	if s.Unit == Packets {
+		return 1
+	}
+	return int64(p.Bytes)
+}

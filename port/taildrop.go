@@ -83,24 +83,43 @@ type TailDrop struct{}
 
 // Open implements Discipline.
 func (TailDrop) Open(rateBPS float64, size Size, observer Observer) Queue {
-	return &tailDrop{fifo: NewFIFO(rateBPS, size), observer: observer, nsPerByte: 8e9 / rateBPS, originNS: Never}
+	return &tailDrop{newBucket(rateBPS, size), observer}
 }
 
-type tailDrop struct {
-	fifo      FIFO
-	observer  Observer
+// A bucket is a FIFO on the clock of the packets.
+type bucket struct {
+	FIFO
 	nsPerByte float64
 	originNS  int64
 }
 
+func newBucket(rateBPS float64, size Size) bucket {
+	return bucket{NewFIFO(rateBPS, size), 8e9 / rateBPS, Never}
+}
+
+func (b *bucket) offer(p Packet) (aheadBytes float64, admitted bool) {
+	b.originNS = min(b.originNS, p.ArrivalNS)
+	return b.Offer(float64(p.ArrivalNS-b.originNS), float64(p.Bytes))
+}
+
+// backlogBytes is below 0 by what the link could have sent since it fell idle.
+func (b *bucket) backlogBytes(nowNS int64) float64 {
+	return (b.last - float64(nowNS-min(b.originNS, nowNS))*b.rateBPS) / workPerByte
+}
+
+func (b *bucket) ns(bytes float64) int64 { return int64(bytes*b.nsPerByte + 0.5) }
+
+type tailDrop struct {
+	bucket
+	observer Observer
+}
+
 func (q *tailDrop) Offer(p Packet) {
-	q.originNS = min(q.originNS, p.ArrivalNS)
-	ahead, admitted := q.fifo.Offer(float64(p.ArrivalNS-q.originNS), float64(p.Bytes))
-	if !admitted {
+	if ahead, admitted := q.offer(p); admitted {
+		q.observer.Sent(p, p.ArrivalNS+q.ns(ahead), p.ArrivalNS+q.ns(ahead+float64(p.Bytes)))
+	} else {
 		q.observer.Dropped(p)
-		return
 	}
-	q.observer.Sent(p, p.ArrivalNS+int64(ahead*q.nsPerByte+0.5), p.ArrivalNS+int64((ahead+float64(p.Bytes))*q.nsPerByte+0.5))
 }
 
 func (*tailDrop) Advance(int64) int64 { return Never }

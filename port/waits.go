@@ -10,7 +10,10 @@ type Waits struct {
 	// StepS is the unit of Add, a nanosecond if 0.
 	StepS          float64
 	Entered, Drops int
+	// Episodes counts the runs of drops that a packet which did not wait keeps apart. Only an Observer counts them.
+	Episodes int
 
+	dropping  bool
 	sum, most float64
 	// counts has 64 cells for each power of two, by a float's leading bits.
 	counts [56 << 6]uint32
@@ -32,10 +35,15 @@ func (w *Waits) Add(steps float64) {
 }
 
 // Dropped implements Observer.
-func (w *Waits) Dropped(Packet) { w.Drops++ }
+func (w *Waits) Dropped(Packet) {
+	w.Drops, w.Episodes, w.dropping = w.Drops+1, w.Episodes+count(!w.dropping), true
+}
 
 // Sent implements Observer, for steps of a nanosecond.
-func (w *Waits) Sent(p Packet, startNS, _ int64) { w.Add(float64(startNS - p.ArrivalNS)) }
+func (w *Waits) Sent(p Packet, startNS, _ int64) {
+	w.dropping = w.dropping && startNS > p.ArrivalNS
+	w.Add(float64(startNS - p.ArrivalNS))
+}
 
 func (w *Waits) seconds(steps float64) float64 { return cmp.Or(w.StepS, 1e-9) * steps }
 

@@ -16,6 +16,7 @@ import (
 type linkFlags struct {
 	rateBPS, load, loss float64
 	buffer              port.Size
+	discipline          port.Choice
 }
 
 func (l *linkFlags) register(flags *pflag.FlagSet, lossUsage, bufferUsage string) {

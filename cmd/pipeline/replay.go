@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -11,6 +13,7 @@ import (
 	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -30,6 +33,10 @@ func (a *app) replayCommand() *cobra.Command {
 			if !link.hasBuffer() && link.loss == 0 {
 				return usagef("give a --buffer to try, or a --loss to meet")
 			}
+			link.discipline = captures.Advice.Discipline
+			if err := link.checkReplayable(); err != nil {
+				return usageError{err}
+			}
 			loaded, err := captures.load(cmd.Context(), a, paths)
 			if err != nil {
 				return err
@@ -43,7 +50,18 @@ func (a *app) replayCommand() *cobra.Command {
 	}
 	link.register(cmd.Flags(), "find the smallest buffers that drop at most this share", "count what this buffer drops")
 	captures.register(cmd)
+	addFlags(cmd, captures.named("discipline", "burst")...)
 	return cmd
+}
+
+func (l linkFlags) checkReplayable() error {
+	switch kind := l.discipline.Kind; {
+	case kind.Signals():
+		return fmt.Errorf("%s drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'", kind)
+	case kind == port.KindShaper && l.loss > 0:
+		return errors.New("a shaper needs the bytes that tail drop does, less its burst; find those without --discipline, or give a --buffer to try")
+	}
+	return l.discipline.Check(l.buffer)
 }
 
 // A replayResult leads with the worse direction.
@@ -59,7 +77,9 @@ type replayedQueue struct {
 	Packets int    `json:"packets"`
 	// Loss is that of the given buffer, or else of the needed packets.
 	replay.Loss
-	Needed *sizes `json:"needed,omitempty"`
+	// LongestWaitS is before a packet's own service, in that same buffer.
+	LongestWaitS float64 `json:"longest_wait_s"`
+	Needed       *sizes  `json:"needed,omitempty"`
 }
 
 func replayCapture(ctx context.Context, loaded bufferfit.Capture, link linkFlags) (result replayResult, err error) {
@@ -103,19 +123,27 @@ func replayQueue(ctx context.Context, q trace.Queue, rateBPS float64, link linkF
 	if err != nil {
 		return result, err
 	}
+	tried := port.Port{RateBPS: rateBPS, Size: link.buffer.At(rateBPS), Discipline: link.discipline.Discipline()}
 	if link.loss > 0 {
-		packets, err := r.Needed(ctx, replay.Packets, link.loss)
-		if err != nil {
-			return result, err
-		}
 		bytes, err := r.Needed(ctx, replay.Bytes, link.loss)
 		if err != nil {
 			return result, err
 		}
-		result.Needed, result.Loss = &sizes{&packets, &bytes}, r.Loss(replay.Packets, packets)
+		needed := port.Size{Unit: port.Bytes, N: bytes}
+		result.Needed = &sizes{Bytes: &bytes}
+		if link.discipline.Kind != port.KindPolicer { // which drops just what that byte buffer does
+			needed.Unit = port.Packets
+			if needed.N, err = r.Needed(ctx, replay.Packets, link.loss); err != nil {
+				return result, err
+			}
+			result.Needed.Packets = &needed.N
+		}
+		tried.Size = cmp.Or(tried.Size, needed)
 	}
-	if size := link.buffer.At(rateBPS); size.N > 0 {
-		result.Loss = r.Loss(size.Unit, size.N)
+	waits := tried.Replay(port.Run{TimesNS: q.Trace.TimesNS(), Lengths: q.Trace.Lengths()})
+	result.Loss, result.LongestWaitS = r.Loss(tried.Size.Unit, tried.Size.N), waits.LongestS()
+	if link.discipline.Kind == port.KindShaper {
+		result.Loss = replay.Loss{Dropped: waits.Drops, Ratio: float64(waits.Drops) / float64(result.Packets), Episodes: waits.Episodes}
 	}
 	return result, nil
 }
@@ -126,9 +154,12 @@ func (r replayResult) write(w io.Writer) {
 		if len(r.OtherQueues) > 0 {
 			fmt.Fprintf(w, "\nQueue\t%s\n", q.Queue)
 		}
-		if q.Needed != nil {
+		if q.Needed != nil && q.Needed.Packets == nil {
+			fmt.Fprintf(w, "Needs\ta burst of %s bytes\n", units.Count(*q.Needed.Bytes))
+		} else if q.Needed != nil {
 			fmt.Fprintf(w, "Needs\t%s packets, or %s bytes\n", units.Count(*q.Needed.Packets), units.Count(*q.Needed.Bytes))
 		}
 		fmt.Fprintf(w, "Drops\t%s of %s packets (%s), in %s\n", units.Count(q.Dropped), units.Count(q.Packets), units.Share(q.Ratio), units.Plural(q.Episodes, "episode"))
+		fmt.Fprintf(w, "Longest wait\t%s\n", units.Seconds(q.LongestWaitS))
 	}
 }

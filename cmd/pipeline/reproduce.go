@@ -49,7 +49,7 @@ func (a *app) reproduceCommand() *cobra.Command {
 			return err
 		},
 	}
-	for _, f := range private.Fields() {
+	for _, f := range private.Fields(bufferfit.Selecting) {
 		if f.Private() {
 			f.Help = "this selection, if --anonymize has hidden it"
 			addFlags(cmd, f)

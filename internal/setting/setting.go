@@ -100,3 +100,6 @@ func Seconds(seconds *float64) *Value {
 func Count(n *int, least, most int) *Value {
 	return One(n, "count", units.ParseWhole[int](least, most), nil)
 }
+
+// Bytes binds a size that only bytes can give.
+func Bytes(bytes *int64) *Value { return One(bytes, "bytes", units.ParseBytes, nil) }

@@ -46,6 +46,18 @@ func ParseRate(text string) (bps float64, err error) {
 	return 0, fmt.Errorf("%q is not a link rate; give bits a second, such as 50M, 2.5Gbit/s or 100Mbps", text)
 }
 
+// ParseBytes reads 30000, 30000B or 30kB.
+func ParseBytes(text string) (int64, error) {
+	value, unit, ok := Split(text)
+	if unit != "" {
+		value *= BytesIn[unit]
+	}
+	if !ok || value < 1 || value > 1e15 {
+		return 0, fmt.Errorf("%q is not a number of bytes; write it as 30000B or 30kB", text)
+	}
+	return int64(math.Round(value)), nil
+}
+
 // ParseShare reads a share strictly between 0 and 1, plain or in percent.
 func ParseShare(text string) (float64, error) {
 	value, unit, ok := Split(text)

@@ -1,0 +1,65 @@
+package port
+
+import (
+	"errors"
+
+	"github.com/bufferfit/bufferfit/diag"
+)
+
+// A Kind is the name of a discipline.
+type Kind string
+
+// The kinds.
+const (
+	KindTailDrop Kind = "taildrop"
+	KindShaper   Kind = "shaper"
+	KindPolicer  Kind = "policer"
+	KindRED      Kind = "red"
+	KindFQCodel  Kind = "fq_codel"
+)
+
+// ParseKind reads a discipline's name.
+func ParseKind(text string) (Kind, error) {
+	switch kind := Kind(text); kind {
+	case KindTailDrop, KindShaper, KindPolicer, KindRED, KindFQCodel:
+		return kind, nil
+	}
+	return "", errors.New("give taildrop, shaper, policer, red or fq_codel")
+}
+
+// Signals reports whether the discipline drops in order to slow senders down, so that it means nothing without ones that react.
+func (k Kind) Signals() bool { return k == KindRED || k == KindFQCodel }
+
+// A Choice is a discipline as a user names it. The zero value is tail drop.
+type Choice struct {
+	Kind   Kind
+	RED    RED
+	Shaper Shaper
+}
+
+// Discipline returns the one that is chosen.
+func (c Choice) Discipline() Discipline {
+	return map[Kind]Discipline{"": TailDrop{}, KindTailDrop: TailDrop{}, KindShaper: c.Shaper, KindPolicer: Policer{}, KindRED: c.RED, KindFQCodel: FQCodel{}}[c.Kind]
+}
+
+// Check says what is wrong with the choice for a buffer of this size, which may be zero.
+func (c Choice) Check(size Size) error {
+	discipline, red := diag.ForSetting("discipline", "the discipline"), c.RED.For(size)
+	switch {
+	case c.Discipline() == nil:
+		_, err := ParseKind(string(c.Kind))
+		return diag.Errorf("%s is %q; %w", discipline, c.Kind, err)
+	case c.Kind != KindRED && c.RED != RED{}:
+		return diag.Errorf("RED's thresholds, probability and weight are for no other queue; set %s to red", discipline)
+	case c.Kind != KindShaper && c.Shaper != Shaper{}:
+		return diag.Errorf("%s is a shaper's; set %s to shaper. A policer's is its buffer", diag.ForSetting("burst", "the burst"), discipline)
+	case c.Kind == KindPolicer && size.In(Packets) > 0:
+		return diag.Errorf("a policer counts bytes; give %s as its burst, such as 150kB or 10ms", diag.ForSetting("buffer", "the buffer"))
+	case c.Kind != KindRED:
+	case red.MinBytes < 0 || red.MinBytes >= red.MaxBytes:
+		return diag.Errorf("%s must be below %s", diag.ForSetting("red-min", "RED's lower threshold"), diag.ForSetting("red-max", "its upper"))
+	case !(red.Probability > 0 && red.Probability <= 1 && red.Weight > 0 && red.Weight <= 1):
+		return diag.Errorf("%s and %s must be above 0 and at most 1", diag.ForSetting("red-probability", "RED's probability"), diag.ForSetting("red-weight", "its weight"))
+	}
+	return nil
+}

@@ -1,0 +1,47 @@
+package port
+
+import "cmp"
+
+// A Shaper is Linux's tbf: a FIFO whose packets wait for tokens, and then leave at once.
+// Its size counts those that wait, and it drops a packet that is longer than its burst.
+type Shaper struct {
+	// BurstBytes is the most tokens that it saves up, two full frames by default.
+	BurstBytes int64
+}
+
+// Open implements Discipline.
+func (s Shaper) Open(rateBPS float64, size Size, observer Observer) Queue {
+	return &shaper{spent: newBucket(rateBPS, Size{}), burstBytes: float64(cmp.Or(s.BurstBytes, 2*fullFrameBytes)), size: size, observer: observer}
+}
+
+type shaper struct {
+	spent      bucket
+	burstBytes float64
+	size       Size
+	observer   Observer
+
+	waiting ring[release]
+	// held is what waits, in the size's unit.
+	held int64
+}
+
+type release struct{ atNS, room int64 }
+
+func (q *shaper) Offer(p Packet) {
+	for q.waiting.count > 0 && q.waiting.head().atNS <= p.ArrivalNS {
+		q.held -= q.waiting.pop().room
+	}
+	room := q.size.room(p)
+	if float64(p.Bytes) > q.burstBytes || q.size.N > 0 && q.held+room > q.size.N {
+		q.observer.Dropped(p)
+		return
+	}
+	// It leaves as much sooner than a plain link would finish it as the burst takes to send.
+	ahead, _ := q.spent.offer(p)
+	atNS := p.ArrivalNS + q.spent.ns(max(ahead+float64(p.Bytes)-q.burstBytes, 0))
+	q.held += room
+	q.waiting.push(release{atNS, room})
+	q.observer.Sent(p, atNS, atNS)
+}
+
+func (*shaper) Advance(int64) int64 { return Never }
