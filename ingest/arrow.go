@@ -62,11 +62,13 @@ func openArrow(s *source) (parser, error) {
 	for _, pair := range schema.tables(schemaMetadata, 8) {
 		metadata[pair.text(0)] = pair.text(1)
 	}
-	if format := metadata[formatKey]; format != arrowFormat && format != "" {
-		return nil, fmt.Errorf("it is in format %s, and this release reads format %s; use a newer release", usertext.Excerpt(format), arrowFormat)
+	format := metadata[formatKey]
+	columns, known := columnsOfFormat[format]
+	if !known && format != "" {
+		return nil, fmt.Errorf("it is in format %s, and this release reads formats up to %s; use a newer release", usertext.Excerpt(format), arrowFormat)
 	}
 	fields := schema.tables(schemaFields, len(arrowColumns)+1)
-	if metadata[formatKey] == "" || len(fields) != bareColumns && len(fields) != len(arrowColumns) || schema.number(schemaEndianness, 2) != 0 {
+	if !known || len(fields) != bareColumns && len(fields) != columns || schema.number(schemaEndianness, 2) != 0 {
 		return nil, errForeignArrow
 	}
 	r.columns, r.values = arrowColumns[:len(fields)], make([][]byte, len(fields))

@@ -13,9 +13,12 @@ import (
 const (
 	formatKey = "bufferfit.format"
 	notesKey  = "bufferfit.notes"
-	// arrowFormat changes when a column changes its type or meaning.
-	arrowFormat = "1"
+	// arrowFormat changes when a column is added, or changes its type or meaning.
+	arrowFormat = "2"
 )
+
+// columnsOfFormat says how many of the columns each format has.
+var columnsOfFormat = map[string]int{"1": 23, arrowFormat: len(arrowColumns)}
 
 // arrowNotes is what a capture says besides its packets.
 type arrowNotes struct {
@@ -66,6 +69,9 @@ var arrowColumns = []arrowColumn{
 	numberColumn("tcp_window", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Window }),
 	numberColumn("tcp_mss", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Handshake.MSS }),
 	{"tcp_window_shift", &arrow.Int8Type{}, putWindowShift, getWindowShift},
+	numberColumn("tcp_ack", &arrow.Uint32Type{}, func(p *trace.Packet) *uint32 { return &p.Ack }),
+	numberColumn("tcp_timestamp", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Timestamps.Value }),
+	numberColumn("tcp_timestamp_echo", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Timestamps.Echo }),
 }
 
 func numberColumn[T ~int64 | ~uint32 | ~uint16 | ~uint8](name string, kind arrow.FixedWidthDataType, field func(*trace.Packet) *T) arrowColumn {

@@ -52,8 +52,9 @@ func TestEveryCompressionOfEveryFormat(t *testing.T) {
 // The files in testdata hold randomFrames(1, 5). Go has no bzip2 writer, and
 // an Arrow file of an earlier release must stay readable.
 func TestStoredFiles(t *testing.T) {
-	for _, name := range []string{"five.pcap.bz2", "format1.arrow"} {
-		wantPackets(t, mustRead(t, must(os.ReadFile("testdata/"+name))), expected(randomFrames(1, 5), unaltered))
+	withoutAcks := func(p *trace.Packet) { p.Ack = 0 }
+	for name, alter := range map[string]func(*trace.Packet){"five.pcap.bz2": withoutAcks, "format1.arrow": withoutAcks, "format2.arrow": unaltered} {
+		wantPackets(t, mustRead(t, must(os.ReadFile("testdata/"+name))), expected(randomFrames(1, 5), alter))
 	}
 }
 
@@ -106,7 +107,7 @@ func TestACompressedFileCutAtAnyByteNeverPassesForWhole(t *testing.T) {
 					wantError(t, err, "ends before its first whole packet")
 					continue
 				}
-				wantPackets(t, c, expected(frames[:c.Trace.Len()], unaltered))
+				wantPackets(t, c, packetsOf(mustRead(t, data).Trace)[:c.Trace.Len()])
 				if c.Trace.Len() < mustRead(t, data).Trace.Len() {
 					wantWarning(t, c, "truncated", "")
 				}
@@ -144,7 +145,7 @@ func TestArrowKeepsInterfacesHandshakesAndWarnings(t *testing.T) {
 	must(b.Interface(trace.Interface{}))
 	for i := range batchRows + 1 {
 		b.Add(&trace.Packet{
-			TimeNS: int64(i - 5), Length: 60, Flags: trace.SYN, Handshake: trace.Handshake{MSS: 1460, WindowShift: 7, Scales: true},
+			TimeNS: int64(i - 5), Length: 60, Flags: trace.SYN, Timestamps: trace.Timestamps{Value: uint16(i), Echo: 7}, Handshake: trace.Handshake{MSS: 1460, WindowShift: 7, Scales: true},
 			Flow: trace.Flow{Interface: must(b.Interface(port)), VLAN: 9, Direction: trace.Outbound, CaptureBytes: 16, FCSBytes: 4},
 		})
 	}
@@ -157,13 +158,13 @@ func TestArrowKeepsInterfacesHandshakesAndWarnings(t *testing.T) {
 	if got := c.Trace.Interfaces()[1]; got != port {
 		t.Errorf("got interface %+v, want %+v", got, port)
 	}
-	wantWarning(t, Capture{Warnings: mustRead(t, file.Bytes()[:file.Len()-3000]).Warnings[1:]}, "truncated", "using the 65,536 before it")
+	wantWarning(t, Capture{Warnings: mustRead(t, file.Bytes()[:file.Len()-3400]).Warnings[1:]}, "truncated", "using the 65,536 before it")
 }
 
 func TestArrowFilesThatAreNotRead(t *testing.T) {
 	ours := fileFormats["arrow"].write(randomFrames(1, 5))
-	_, err := read(bytes.Replace(ours, []byte("\x01\x00\x00\x001\x00"), []byte("\x01\x00\x00\x002\x00"), 1), Options{})
-	wantError(t, err, `format "2"`, "newer release")
+	_, err := read(bytes.Replace(ours, []byte("\x01\x00\x00\x002\x00"), []byte("\x01\x00\x00\x009\x00"), 1), Options{})
+	wantError(t, err, `format "9"`, "newer release")
 	_, err = read(bytes.Replace(ours, []byte("time_ns"), []byte("time_us"), 1), Options{})
 	wantError(t, err, "not as bufferfit writes it")
 	_, err = read(slices.Concat(ours, ours), Options{})

@@ -13,10 +13,9 @@ type Builder struct {
 	// Select, if set, keeps the other packets from taking any room.
 	Select *Selection
 
-	full    chunks
-	chunk   columns
-	inChunk int
-	packets int
+	rows chunks
+	// answers is nil unless Select is set.
+	answers *answerKeeper
 
 	dictionary dictionary
 	unkeyed    int
@@ -28,12 +27,6 @@ type Builder struct {
 	originNS   int64
 	hasOrigin  bool
 }
-
-const (
-	firstChunkRows = 1 << 10
-	chunkRows      = 1 << 16
-	mostRowsAtOnce = 1 << 23
-)
 
 // Interface returns the value that Flow.Interface must have for packets seen on port.
 func (b *Builder) Interface(port Interface) (uint16, error) {
@@ -53,79 +46,68 @@ func (b *Builder) Interface(port Interface) (uint16, error) {
 }
 
 // Len returns the number of packets kept since the last Finish.
-func (b *Builder) Len() int { return b.packets }
+func (b *Builder) Len() int { return b.rows.rows }
 
 // Add appends a packet.
 func (b *Builder) Add(p *Packet) {
 	if !b.hasOrigin {
 		b.originNS, b.hasOrigin = p.TimeNS, true
 	}
-	if b.Select != nil && !b.selects(p) {
-		b.unselected++
-		return
+	if b.Select == nil {
+		b.store(&b.rows, p)
+	} else {
+		b.addIfSelected(p)
 	}
-	if b.inChunk == len(b.chunk.timesNS) {
-		b.newChunk()
-	}
-	flow, whole := b.dictionary.index(&p.Flow, b.packets)
+}
+
+func (b *Builder) store(rows *chunks, p *Packet) {
+	flow, whole := b.dictionary.index(&p.Flow, b.Len())
 	if !whole {
 		b.unkeyed++
 	} else if p.Flags&SYN != 0 {
 		b.dictionary.handshakes[flow] = p.Handshake
 	}
-	c, i := &b.chunk, b.inChunk
-	c.timesNS[i], c.lengths[i], c.flowIndexes[i] = p.TimeNS, p.Length, flow
-	c.seqs[i], c.overheads[i] = p.Seq, overhead(p.Length, p.PayloadBytes)
-	c.windows[i], c.ids[i], c.flags[i] = p.Window, p.ID, p.Flags
-	b.inChunk++
-	b.packets++
+	rows.add(p, flow)
 }
 
-func (b *Builder) selects(p *Packet) bool {
+func (b *Builder) addIfSelected(p *Packet) {
+	if b.answers == nil {
+		b.answers = &answerKeeper{selected: connectionSet{}}
+	}
 	var port Interface
 	if int(p.Flow.Interface) < len(b.interfaces) {
 		port = b.interfaces[p.Flow.Interface]
 	}
-	return b.Select.keepsTime(p.TimeNS, b.originNS) && b.Select.keeps(&p.Flow, port)
+	switch known := len(b.dictionary.flows); {
+	case !b.Select.keepsTime(p.TimeNS, b.originNS):
+		b.unselected++
+	case !b.Select.keeps(&p.Flow, port):
+		b.unselected++
+		b.noteUnselected(p)
+	default:
+		b.store(&b.rows, p)
+		if len(b.dictionary.flows) > known {
+			b.noteSelected(&p.Flow)
+		}
+	}
 }
 
 // Grow makes room for so many more packets at once, which spares Finish a copy if they are all.
 // The system supplies memory only as it is filled, so too much room costs little.
 func (b *Builder) Grow(packets int) {
-	if rows := b.packets + packets; packets > 0 && rows <= mostRowsAtOnce {
-		b.full.add(b.chunk, b.inChunk)
-		b.chunk, b.inChunk = b.full.join(rows), b.packets
-	}
-}
-
-func (b *Builder) newChunk() {
-	rows, timesNS := min(max(b.packets, firstChunkRows), chunkRows), b.chunk.timesNS
-	if b.inChunk > 0 {
-		b.full.add(b.chunk, b.inChunk)
-	}
-	if len(timesNS) != rows {
-		timesNS = make([]int64, rows)
-	}
-	b.inChunk, b.chunk = 0, columns{
-		timesNS: timesNS, lengths: make([]uint32, rows), flowIndexes: make([]uint32, rows),
-		seqs: make([]uint32, rows), overheads: make([]uint16, rows),
-		windows: make([]uint16, rows), ids: make([]uint16, rows), flags: make([]uint8, rows),
+	const mostRowsAtOnce = 1 << 23
+	if rows := b.Len() + packets; packets > 0 && b.Len() > 0 && rows <= mostRowsAtOnce {
+		b.rows.join(rows)
 	}
 }
 
 // Finish returns the packets in the order in which they were added. The
 // builder can then go on with the next part of the same capture.
 func (b *Builder) Finish() (*Trace, error) {
-	if b.inChunk < b.packets {
-		b.full.add(b.chunk, b.inChunk)
-		b.chunk, b.dictionary.slots = columns{}, nil
-		b.chunk = b.full.join(b.packets)
-	}
-	c, rows, d, unkeyed := b.chunk, b.packets, b.dictionary, b.unkeyed
-	b.chunk, b.inChunk, b.packets, b.dictionary, b.unkeyed = columns{}, 0, 0, dictionary{}, 0
-	for _, column := range c.all() {
-		column.cut(0, rows)
-	}
+	b.dictionary.slots = nil
+	rows, d, unkeyed, answers := b.Len(), b.dictionary, b.unkeyed, b.answers
+	c := b.rows.take()
+	b.dictionary, b.unkeyed, b.answers = dictionary{}, 0, nil
 	if b.GapsOnly {
 		c.lengths = nil
 	}
@@ -147,5 +129,8 @@ func (b *Builder) Finish() (*Trace, error) {
 		}
 	}
 	t.columns, t.flows, t.handshakes, t.unkeyed = c, d.flows, d.handshakes, unkeyed
+	if answers != nil && answers.rows.rows > 0 {
+		t.putAside(answers.rows.take())
+	}
 	return t, nil
 }

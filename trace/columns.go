@@ -3,11 +3,12 @@ package trace
 import (
 	"math/bits"
 	"runtime/debug"
+	"slices"
 
 	"github.com/apache/arrow/go/v17/arrow"
 )
 
-// columns take 27 bytes a packet. A long trace leaves no room for a second
+// columns take 27 to 35 bytes a packet. A long trace leaves no room for a second
 // copy, so every operation works in place or on one column at a time.
 type columns struct {
 	timesNS []int64
@@ -21,6 +22,9 @@ type columns struct {
 	windows   []uint16
 	ids       []uint16
 	flags     []uint8
+
+	// Each of these is nil also if it would be all zeros. A timestamp has the value in its high half.
+	acks, timestamps []uint32
 }
 
 // keyed says whether the packets have more than a time and a length.
@@ -60,14 +64,30 @@ type column interface {
 	// repeat lengthens the column, into its spare room if it can. It takes the next value
 	// at each of the first rows and repeats it in the rows between.
 	repeat(firsts rowSet, size int)
+	// gather makes the column a copy of so many marked rows.
+	gather(marked rowSet, count int)
+	// join empties the parts, of the given sizes, into a new column with room for so many rows.
+	// An absent part stands for zeros.
+	join(parts []column, sizes []int, room int)
+	absent() bool
+}
+
+// each returns every column, present or not.
+func (c *columns) each() []column {
+	return []column{
+		columnOf[int64]{&c.timesNS}, columnOf[uint32]{&c.flowIndexes}, columnOf[uint32]{&c.lengths}, columnOf[uint32]{&c.seqs},
+		columnOf[uint32]{&c.acks}, columnOf[uint32]{&c.timestamps},
+		columnOf[uint16]{&c.overheads}, columnOf[uint16]{&c.windows}, columnOf[uint16]{&c.ids}, columnOf[uint8]{&c.flags},
+	}
 }
 
 // all returns the columns that are present.
-func (c *columns) all() []column {
-	all := with(with(nil, &c.timesNS), &c.lengths)
-	all = with(with(all, &c.flowIndexes), &c.seqs)
-	all = with(with(with(all, &c.overheads), &c.windows), &c.ids)
-	return with(all, &c.flags)
+func (c *columns) all() []column { return slices.DeleteFunc(c.each(), column.absent) }
+
+func (c *columns) cut(from, to int) {
+	for _, column := range c.all() {
+		column.cut(from, to)
+	}
 }
 
 type value interface {
@@ -80,16 +100,34 @@ func newColumn[T any](rows int) []T {
 	return values
 }
 
-func with[T value](all []column, values *[]T) []column {
-	if *values == nil {
-		return all
-	}
-	return append(all, columnOf[T]{values})
-}
-
 type columnOf[T value] struct{ values *[]T }
 
 func (c columnOf[T]) cut(from, to int) { *c.values = (*c.values)[from:to] }
+
+func (c columnOf[T]) absent() bool { return *c.values == nil }
+
+func (c columnOf[T]) gather(marked rowSet, count int) {
+	gathered := newColumn[T](count)[:0]
+	for row := range marked.rows {
+		gathered = append(gathered, (*c.values)[row])
+	}
+	*c.values = gathered
+}
+
+func (c columnOf[T]) join(parts []column, sizes []int, room int) {
+	row := 0
+	for i, part := range parts {
+		if !part.absent() {
+			if c.absent() {
+				*c.values = newColumn[T](room)
+			}
+			values := part.(columnOf[T]).values
+			copy((*c.values)[row:], *values)
+			*values = nil
+		}
+		row += sizes[i]
+	}
+}
 
 func (c columnOf[T]) swap(i, j int) {
 	values := *c.values

@@ -42,14 +42,15 @@ func (p *preparation) takeSides(placeOf func(*Flow) int, parts []part) {
 	if len(parts) > 1 {
 		p.sides.list = parts[:count]
 	}
+	kept := make([]bool, len(p.flows))
 	for i := range p.flows {
 		p.sides.ofFlow[i] = leftOut
 		if place := placeOf(&p.flows[i]); place < count {
-			p.sides.ofFlow[i] = uint8(place)
+			p.sides.ofFlow[i], kept[i] = uint8(place), true
 		}
 	}
 	if count < len(parts) {
-		left := p.drop(func(row int) bool { return p.sides.ofFlow[p.flowIndexes[row]] == leftOut })
+		left := p.dropFlows(kept)
 		p.change("minor_directions", left, "left out %s of %s packets, too few for queues of their own, such as those of %s (%s)",
 			units.Count(left), units.Count(recorded), parts[count].name, parts[count].flag)
 	}

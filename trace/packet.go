@@ -25,7 +25,14 @@ type Packet struct {
 	// Handshake is set on a SYN, to what the flow's latest SYN offered.
 	Handshake Handshake
 	Flow      Flow
+	// Ack is TCP's acknowledgement number, if Flags has ACK.
+	Ack        uint32
+	Timestamps Timestamps
 }
+
+// Timestamps holds the low halves of the two clocks in TCP's timestamp option,
+// which is enough to match an echo with its value. Both are 0 without the option.
+type Timestamps struct{ Value, Echo uint16 }
 
 // The bits of Packet.Flags.
 const (

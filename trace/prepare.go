@@ -76,7 +76,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 	options.MaxPackets = min(cmp.Or(max(options.MaxPackets, 0), DefaultMaxPackets), math.MaxInt32)
 	p := preparation{Trace: t.rows(0, t.Len()), options: options}
 	p.sides = sides{[]part{{name: diag.Textf("all packets"), flag: diag.Textf("")}}, make([]uint8, len(t.flows))}
-	t.columns = columns{}
+	t.columns, t.answers = columns{}, nil
 
 	steps := []func(context.Context) error{p.selectPackets, p.sort}
 	if options.AsCaptured {
@@ -85,7 +85,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 	} else {
 		steps = append(steps, p.findDirections, p.dropDuplicates, p.checkTimestamps, p.splitOffloaded)
 	}
-	for _, step := range append(steps, p.makeQueues) {
+	for _, step := range append(steps, p.sortAnswers, p.makeQueues) {
 		if err := cmp.Or(step(ctx), ctx.Err()); err != nil {
 			return Prepared{}, err
 		}

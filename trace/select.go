@@ -163,7 +163,8 @@ func (p *preparation) selectPackets(context.Context) error {
 		for i := range p.flows {
 			kept[i] = s.keeps(&p.flows[i], p.interfaces[p.flows[i].Interface])
 		}
-		p.unselected += p.drop(func(row int) bool { return !kept[p.flowIndex(row)] || !s.keepsTime(p.timesNS[row], p.originNS) })
+		p.unselected += p.drop(func(row int) bool { return !s.keepsTime(p.timesNS[row], p.originNS) })
+		p.unselected += p.dropFlows(kept)
 	}
 	recorded := p.Len() + p.unselected
 	if recorded == 0 {

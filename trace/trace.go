@@ -30,6 +30,8 @@ type Trace struct {
 	unkeyed int
 	// unselected counts the packets that a selection has left out.
 	unselected int
+	// answers holds the packets that were left out, but answer TCP connections that were not.
+	answers []*Trace
 }
 
 // New returns a trace of packets that have only a time and a length, or only
@@ -109,6 +111,12 @@ func (t *Trace) Packet(i int) Packet {
 	if t.ids != nil {
 		p.ID = t.ids[i]
 	}
+	if t.acks != nil {
+		p.Ack = t.acks[i]
+	}
+	if t.timestamps != nil {
+		p.Timestamps = Timestamps{Value: uint16(t.timestamps[i] >> 16), Echo: uint16(t.timestamps[i])}
+	}
 	if p.Flags&SYN != 0 {
 		p.Handshake = t.handshakes[t.flowIndexes[i]]
 	}
@@ -138,9 +146,7 @@ func (t *Trace) Record() arrow.Record {
 // rows returns a view of the packets from one row up to another.
 func (t *Trace) rows(from, to int) *Trace {
 	view := *t
-	for _, c := range view.all() {
-		c.cut(from, to)
-	}
+	view.cut(from, to)
 	return &view
 }
 

@@ -75,7 +75,7 @@ var links = map[string]struct {
 func TestEveryLinkLeadsToTheSamePacket(t *testing.T) {
 	for name, c := range links {
 		data := unhex(t, c.before+ipv4TCP)
-		want := trace.Packet{Length: uint32(len(data) + 100), PayloadBytes: 100, Seq: 100, ID: 0x1234, Window: 512, Flags: trace.ACK, Flow: c.want}
+		want := trace.Packet{Length: uint32(len(data) + 100), PayloadBytes: 100, Seq: 100, Ack: 7, ID: 0x1234, Window: 512, Flags: trace.ACK, Flow: c.want}
 		f := &want.Flow
 		f.Src, f.Dst, f.SrcPort, f.DstPort, f.Protocol = addr("192.0.2.1"), addr("198.51.100.2"), 1234, 80, trace.TCP
 		got := trace.Packet{Length: want.Length}
@@ -120,6 +120,24 @@ func TestDatagrams(t *testing.T) {
 		new(Decoder).Packet(RawIP, unhex(t, c.data), &p)
 		if got := (summary{p.Flow.Protocol, p.Flow.SrcPort, p.PayloadBytes, p.Handshake}); got != c.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
+		}
+	}
+}
+
+func TestTimestampsAreFoundAmongOptions(t *testing.T) {
+	const stamps = "080a 00011234 00025678"
+	for options, want := range map[string]trace.Timestamps{
+		"0101" + stamps:                    {Value: 0x1234, Echo: 0x5678},
+		"020405b4 0402" + stamps:           {Value: 0x1234, Echo: 0x5678},
+		"0000" + stamps:                    {},
+		"0101 0500" + stamps:               {},
+		"0101 050a 0000080a 0000080a 0101": {},
+		"0101 080a 00011234 0002":          {},
+	} {
+		p := trace.Packet{Length: 200}
+		new(Decoder).Packet(Ethernet, unhex(t, macs+"0800"+strings.Replace(ipv4TCP, "5010", "a010", 1)+options), &p)
+		if p.Timestamps != want {
+			t.Errorf("%s: got %+v", options, p.Timestamps)
 		}
 	}
 }

@@ -140,6 +140,7 @@ func (d *Decoder) tcpSegment(data []byte, p *trace.Packet) int {
 	_ = tcp.DecodeFromBytes(header[:shown], gopacket.NilDecodeFeedback) // the options before a bad one stand
 	p.Flow.SrcPort, p.Flow.DstPort = uint16(tcp.SrcPort), uint16(tcp.DstPort)
 	p.Seq, p.Window = tcp.Seq, tcp.Window
+	readEchoes(header[:max(min(size, captured), fixedBytes)], p)
 	for _, option := range tcp.Options {
 		switch value := option.OptionData; {
 		case option.OptionType == layers.TCPOptionKindMSS && len(value) == 2:
@@ -152,6 +153,27 @@ func (d *Decoder) tcpSegment(data []byte, p *trace.Packet) int {
 		p.ID = tcpID(header[:max(min(size, captured), fixedBytes)])
 	}
 	return size
+}
+
+// readEchoes reads what a TCP header says of the other direction: its acknowledgement and its timestamps.
+func readEchoes(header []byte, p *trace.Packet) {
+	const timestampsBytes = 10
+	if p.Flags&trace.ACK != 0 {
+		p.Ack = be.Uint32(header[8:])
+	}
+	for options := header[20:]; len(options) >= timestampsBytes; {
+		switch kind, size := layers.TCPOptionKind(options[0]), int(options[1]); {
+		case kind == layers.TCPOptionKindNop:
+			options = options[1:]
+		case kind == layers.TCPOptionKindTimestamps && size == timestampsBytes:
+			p.Timestamps = trace.Timestamps{Value: be.Uint16(options[4:]), Echo: be.Uint16(options[8:])}
+			return
+		case kind == layers.TCPOptionKindEndList || size < 2:
+			return
+		default:
+			options = after(options, size)
+		}
+	}
 }
 
 // tcpID stands in for a missing IP identification. The acknowledgement,

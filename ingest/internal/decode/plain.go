@@ -32,8 +32,10 @@ func plain(data []byte, p *trace.Packet) bool {
 	case protocol == trace.TCP && len(body) >= tcpBytes && body[13]&trace.SYN == 0:
 		headerBytes = max(4*int(body[12]>>4), tcpBytes)
 		p.Seq, p.Flags, p.Window = be.Uint32(body[4:]), body[13], be.Uint16(body[14:])
+		header := body[:min(headerBytes, len(body))]
+		readEchoes(header, p)
 		if id == 0 {
-			id = tcpID(body[:min(headerBytes, len(body))])
+			id = tcpID(header)
 		}
 	case protocol == trace.UDP && len(body) >= udpBytes:
 		p.Seq = digest(body, 0)

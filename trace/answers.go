@@ -1,0 +1,115 @@
+package trace
+
+import (
+	"context"
+	"slices"
+)
+
+// Answers returns the traces that hold what travels the other way in the TCP
+// connections of a queue, given by its index: the other queues, and the
+// answers that no queue has because a selection or their scarcity left them out.
+//
+// Nothing is copied, so the traces may hold other packets too. Each is sorted
+// by time and shares the queue's flows.
+func (p Prepared) Answers(queue int) []*Trace {
+	var traces []*Trace
+	for i, other := range p.Queues {
+		if i != queue {
+			traces = append(traces, other.Trace)
+		}
+	}
+	return append(traces, p.Queues[queue].Trace.answers...)
+}
+
+// A connectionSet holds TCP connections, each as the hash of one of its directions.
+type connectionSet map[uint64]struct{}
+
+func (f *Flow) wayThere() uint64 {
+	return mix(pairHash(&f.Src, &f.Dst), uint64(f.SrcPort)<<16|uint64(f.DstPort))
+}
+
+func (f *Flow) wayBack() uint64 {
+	return mix(pairHash(&f.Dst, &f.Src), uint64(f.DstPort)<<16|uint64(f.SrcPort))
+}
+
+func (s connectionSet) add(f *Flow) {
+	if f.Protocol == TCP {
+		s[f.wayThere()] = struct{}{}
+	}
+}
+
+func (s connectionSet) answeredBy(f *Flow) bool {
+	if f.Protocol != TCP {
+		return false
+	}
+	_, found := s[f.wayBack()]
+	return found
+}
+
+// An answerKeeper picks, of the packets that a Builder does not select, the answers to those that it does.
+type answerKeeper struct {
+	selected connectionSet
+	rows     chunks
+	// openers has recent SYNs, which come before it is known that their connection is selected.
+	openers [1 << 12]Packet
+}
+
+func (k *answerKeeper) opener(way uint64) *Packet { return &k.openers[way%uint64(len(k.openers))] }
+
+func (b *Builder) noteSelected(f *Flow) {
+	k := b.answers
+	k.selected.add(f)
+	if syn := k.opener(f.wayBack()); k.selected.answeredBy(&syn.Flow) {
+		b.store(&k.rows, syn)
+		*syn = Packet{}
+	}
+}
+
+func (b *Builder) noteUnselected(p *Packet) {
+	switch k := b.answers; {
+	case k.selected.answeredBy(&p.Flow):
+		b.store(&k.rows, p)
+	case p.Flags&SYN != 0:
+		*k.opener(p.Flow.wayThere()) = *p
+	}
+}
+
+// dropFlows removes the packets of the flows that are not kept, and returns
+// how many they were. Those that answer a kept flow are put aside.
+func (t *Trace) dropFlows(kept []bool) int {
+	connections := connectionSet{}
+	for i := range t.flows {
+		if kept[i] {
+			connections.add(&t.flows[i])
+		}
+	}
+	answering := make([]bool, len(t.flows))
+	for i := range t.flows {
+		answering[i] = !kept[i] && connections.answeredBy(&t.flows[i])
+	}
+	rows, count := rowsWhere(t.Len(), func(row int) bool { return answering[t.flowIndex(row)] })
+	if count > 0 {
+		aside := t.columns
+		for _, c := range aside.all() {
+			c.gather(rows, count)
+		}
+		t.putAside(aside)
+	}
+	return t.drop(func(row int) bool { return !kept[t.flowIndex(row)] })
+}
+
+func (t *Trace) putAside(rows columns) {
+	aside := *t
+	aside.columns, aside.answers = rows, nil
+	aside.ids = nil
+	t.answers = append(slices.Clip(t.answers), &aside)
+}
+
+func (p *preparation) sortAnswers(ctx context.Context) error {
+	for _, t := range p.answers {
+		if _, err := t.sortByTime(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
