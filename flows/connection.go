@@ -8,6 +8,8 @@ type connection struct {
 	firstNS, lastNS int64
 	// aborted says that it was reset, or that its ports were used again.
 	aborted bool
+	// clocks is nil unless round trips are being measured.
+	clocks *[2]clock
 }
 
 // An end is what one side of a connection has sent.

@@ -1,7 +1,8 @@
 // Package flows finds the TCP connections in a trace, and measures each
 // direction that carries data: its size, its segments, its window and its losses.
 //
-// It needs only the first 16 bytes of each TCP header.
+// Find needs only the first 16 bytes of each TCP header. FindDemand goes on to
+// what the applications asked of TCP, which package simulate carries anew.
 package flows
 
 import (
@@ -56,6 +57,20 @@ func Find(ctx context.Context, queue *trace.Trace, others ...*trace.Trace) (Cens
 	if queue.FlowIndexes() == nil {
 		return Census{}, nil
 	}
+	traces, err := together(queue, others)
+	if err != nil {
+		return Census{}, err
+	}
+	tracked := newTracker(queue.Flows())
+	err = inOrder(ctx, traces, math.MinInt64, math.MaxInt64, func(p *trace.Packet, index uint32, row int) { tracked.see(p, index, row >= 0) })
+	if err != nil {
+		return Census{}, err
+	}
+	return tracked.census(), nil
+}
+
+// together returns the queue and then each of the others once, if they can be read as one capture.
+func together(queue *trace.Trace, others []*trace.Trace) ([]*trace.Trace, error) {
 	traces := []*trace.Trace{queue}
 	for _, other := range others {
 		if other.Len() > 0 && !slices.Contains(traces, other) {
@@ -64,28 +79,28 @@ func Find(ctx context.Context, queue *trace.Trace, others ...*trace.Trace) (Cens
 	}
 	for _, t := range traces {
 		if t.FlowIndexes() == nil || &t.Flows()[0] != &queue.Flows()[0] {
-			return Census{}, errors.New("the traces are not queues of one capture; read its files together")
+			return nil, errors.New("the traces are not queues of one capture; read its files together")
 		}
 		if !slices.IsSorted(t.TimesNS()) {
-			return Census{}, errors.New("the packets are out of order; sort them by time first")
+			return nil, errors.New("the packets are out of order; sort them by time first")
 		}
 	}
-	tracked := newTracker(queue.Flows())
-	if err := inOrder(ctx, traces, tracked.see); err != nil {
-		return Census{}, err
-	}
-	return tracked.census(), nil
+	return traces, nil
 }
 
-// inOrder hands over the packets of all traces by time, and says which are of the first.
-func inOrder(ctx context.Context, traces []*trace.Trace, see func(p *trace.Packet, index uint32, queued bool)) error {
+// inOrder hands over the packets of all traces by time, from one time up to
+// another, with their row if they are of the first trace and otherwise -1.
+func inOrder(ctx context.Context, traces []*trace.Trace, fromNS, toNS int64, see func(p *trace.Packet, index uint32, row int)) error {
 	rows := make([]int, len(traces))
+	for i, t := range traces {
+		rows[i], _ = slices.BinarySearch(t.TimesNS(), fromNS)
+	}
 	var p trace.Packet
 	for seen := 0; ; seen++ {
 		if seen%(1<<16) == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		next, earliestNS := -1, int64(math.MaxInt64)
+		next, earliestNS := -1, toNS
 		for i, t := range traces {
 			if times := t.TimesNS(); rows[i] < len(times) && times[rows[i]] < earliestNS {
 				next, earliestNS = i, times[rows[i]]
@@ -94,8 +109,12 @@ func inOrder(ctx context.Context, traces []*trace.Trace, see func(p *trace.Packe
 		if next < 0 {
 			return nil
 		}
+		row := -1
+		if next == 0 {
+			row = rows[0]
+		}
 		p = traces[next].Packet(rows[next])
-		see(&p, traces[next].FlowIndexes()[rows[next]], next == 0)
+		see(&p, traces[next].FlowIndexes()[rows[next]], row)
 		rows[next]++
 	}
 }

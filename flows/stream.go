@@ -23,6 +23,9 @@ type stream struct {
 
 	// largest is the longest payload, which so many packets had.
 	largest, atLargest uint32
+
+	// chain is nil unless the demand is being read.
+	chain *chain
 }
 
 func newStream(c *connection, from uint8, index, seq uint32, leapt bool) *stream {

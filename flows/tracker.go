@@ -70,7 +70,8 @@ func number[K comparable](places map[K]int32, key K) int32 {
 	return place
 }
 
-func (t *tracker) see(p *trace.Packet, index uint32, queued bool) {
+// see returns the packet's connection, if it is TCP, and its stream, if it has data for the queue.
+func (t *tracker) see(p *trace.Packet, index uint32, queued bool) (*connection, *stream) {
 	if !t.hasPackets {
 		t.firstNS, t.hasPackets = p.TimeNS, true
 	}
@@ -80,7 +81,7 @@ func (t *tracker) see(p *trace.Packet, index uint32, queued bool) {
 	}
 	r := t.routes[index]
 	if !r.tracked {
-		return
+		return nil, nil
 	}
 	c := t.current[r.pair]
 	if c == nil || c.isReopenedBy(p, r.end) {
@@ -94,29 +95,37 @@ func (t *tracker) see(p *trace.Packet, index uint32, queued bool) {
 	c.see(p, r.end)
 	// The text that some stacks put in a reset is not data.
 	if queued && p.Flags&trace.RST == 0 && (p.PayloadBytes > 0 || p.Flags&trace.FIN != 0) {
-		t.carry(p, index, c)
+		return c, t.carry(p, index, c)
 	}
+	return c, nil
 }
 
-// carry gives a packet with data or a FIN to its stream.
-func (t *tracker) carry(p *trace.Packet, index uint32, c *connection) {
-	r, seq := t.routes[index], p.Seq
-	if p.Flags&trace.SYN != 0 {
-		seq++
-	}
+// carry gives a packet with data or a FIN to its stream, which it returns if there was data.
+func (t *tracker) carry(p *trace.Packet, index uint32, c *connection) *stream {
+	r, seq := t.routes[index], dataSeq(p)
 	s := t.lanes[r.lane]
 	if s == nil || s.connection != c || !s.reaches(seq) {
 		if p.PayloadBytes == 0 {
-			return
+			return nil
 		}
 		// A leap in the sequence is a new use of the ports whose handshake was missed.
 		leapt := s != nil && s.connection == c
 		s = newStream(c, r.end, index, seq, leapt)
 		t.lanes[r.lane], t.streams = s, append(t.streams, s)
 	}
-	if s.see(p, seq) {
-		t.counts.DataBytes += int64(p.Length)
+	if !s.see(p, seq) {
+		return nil
 	}
+	t.counts.DataBytes += int64(p.Length)
+	return s
+}
+
+// dataSeq returns the number of a packet's first byte of data, which follows that of a SYN.
+func dataSeq(p *trace.Packet) uint32 {
+	if p.Flags&trace.SYN != 0 {
+		return p.Seq + 1
+	}
+	return p.Seq
 }
 
 // idleNS is the silence after which a connection counts as over, the usual

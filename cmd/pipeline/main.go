@@ -99,7 +99,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object instead of text")
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "cores to use (default all); results do not depend on it")
 	root.PersistentFlags().StringVar(&a.config, "config", "", "take settings from this YAML `file`; flags win")
-	root.AddCommand(a.runCommand(), a.ingestCommand(), a.fitCommand(), a.solveCommand(), a.replayCommand(), a.tcpCommand(), a.generateCommand(), a.modelCommand())
+	root.AddCommand(a.runCommand(), a.ingestCommand(), a.fitCommand(), a.solveCommand(), a.replayCommand(), a.simulateCommand(), a.tcpCommand(), a.generateCommand(), a.modelCommand())
 	root.AddCommand(a.reportCommand(), a.papersCommand(), a.exportCommand(), a.batchCommand(), a.reproduceCommand())
 	return root
 }

@@ -1,0 +1,193 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bufferfit/bufferfit"
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/atomicfile"
+	"github.com/bufferfit/bufferfit/internal/setting"
+	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/simulate"
+)
+
+type simulateFlags struct {
+	link     linkFlags
+	captures captureFlags
+	demand   flows.Setting
+	runs     int
+	seed     uint64
+	out      string
+}
+
+func (a *app) simulateCommand() *cobra.Command {
+	f := simulateFlags{runs: 5}
+	cmd := &cobra.Command{
+		Use:   "simulate CAPTURE... (--rate R | --load X) --buffer B",
+		Short: "Predict what the capture's TCP senders do at another buffer or rate",
+		Long: `Take the demand from a capture, and let simulated TCP senders carry it through a port.
+All other packets are replayed. If the captured packets went on to a port that
+queued or dropped them, describe it with --captured-rate and --captured-buffer.`,
+		Example: `  pipeline simulate capture.pcap --rate 50M --buffer 64p
+  pipeline simulate capture.pcap --captured-rate 20M --captured-buffer 32p --rate 20M --buffer 128p`,
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			if err := f.check(paths); err != nil {
+				return err
+			}
+			loaded, err := f.captures.load(cmd.Context(), a, paths)
+			if err != nil {
+				return err
+			}
+			result, err := f.simulate(cmd.Context(), loaded)
+			if err != nil {
+				return diag.InFiles(paths, err)
+			}
+			if f.out != "" {
+				err = atomicfile.Write(f.out, func(file *os.File) error { return result.writeArrivals(cmd.Context(), file, f.seed) })
+			}
+			if err != nil {
+				return err
+			}
+			return a.print(result, result.Warnings, result.write)
+		},
+	}
+	flags := cmd.Flags()
+	flags.Var(setting.Rate(&f.link.rateBPS), "rate", "the port's bits a second, such as 50M or 2.5G")
+	flags.Var(setting.Factor(&f.link.load), "load", "set the rate to the mean offered rate over this")
+	flags.Var(bufferFlag(&f.link.buffer), "buffer", "the port's buffer: 64p, 96000B, 1.5MB or 5ms")
+	flags.Var(setting.Rate(&f.demand.Today.RateBPS), "captured-rate", "the port's rate while the capture was taken (default: it met no queue)")
+	flags.Var(bufferFlag(&f.demand.Today.Size), "captured-buffer", "the port's buffer while the capture was taken (default: found from its losses)")
+	flags.Var(setting.One(&f.demand.Control, "name", flows.ParseControl, nil).Or("auto"), "control", "the senders' congestion control: auto, cubic, reno or bbr")
+	flags.Var(setting.Count(&f.runs, 1, 10_000), "runs", "how many runs to take the mean of")
+	flags.Uint64Var(&f.seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
+	flags.StringVar(&f.out, "out", "", "write the first run's arrivals at the port to this CSV `file`")
+	f.captures.register(cmd)
+	return cmd
+}
+
+func (f *simulateFlags) check(paths []string) error {
+	switch {
+	case !f.link.hasBuffer():
+		return cmp.Or(f.link.checkRate(true), usagef("give the --buffer to try, such as 64p"))
+	case f.demand.Today.Size.N > 0 && f.demand.Today.RateBPS == 0:
+		return usagef("--captured-buffer needs the --captured-rate too")
+	case f.out != "" && !strings.EqualFold(filepath.Ext(f.out), ".csv"):
+		return usagef("give an --out that ends in .csv")
+	}
+	return cmp.Or(f.link.checkRate(true), refuseToReplace(f.out, paths))
+}
+
+// A simulateResult leads with the direction that loses the most.
+type simulateResult struct {
+	simulatedQueue
+	RateBPS     float64          `json:"rate_bps"`
+	OtherQueues []simulatedQueue `json:"other_queues,omitempty"`
+	Warnings    warningList      `json:"warnings"`
+	port        port.Port
+}
+
+type simulatedQueue struct {
+	Queue string `json:"queue"`
+	simulate.Summary
+	simulate.Senders
+	Check   simulate.Check `json:"check"`
+	traffic *simulate.Traffic
+}
+
+func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) (result simulateResult, err error) {
+	if result.RateBPS, err = f.link.rateFor(loaded.Queues[0].Trace); err != nil {
+		return result, err
+	}
+	result.port = port.Port{RateBPS: result.RateBPS, Size: f.link.buffer}
+	var queues []simulatedQueue
+	var noTCP error
+	for i := range loaded.Queues {
+		q, err := f.simulateQueue(ctx, loaded, i, result.port)
+		switch {
+		case errors.Is(err, simulate.ErrNoTCP):
+			noTCP = err
+			loaded.Warnings = append(loaded.Warnings, diag.SendersPartly.Warn("replay tells what that direction loses", "direction %d of the capture has no senders, and is left out", i+1))
+		case err != nil:
+			return result, err
+		default:
+			queues = append(queues, q)
+		}
+	}
+	if len(queues) == 0 {
+		return result, noTCP
+	}
+	slices.SortStableFunc(queues, func(a, b simulatedQueue) int { return cmp.Compare(b.LossRatio, a.LossRatio) })
+	result.simulatedQueue, result.OtherQueues = queues[0], queues[1:]
+	result.Warnings = slices.Concat(loaded.Warnings, result.traffic.Warnings, result.Check.Warnings, result.Summary.Warnings)
+	return result, nil
+}
+
+func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capture, index int, p port.Port) (q simulatedQueue, err error) {
+	if q.traffic, err = simulate.New(ctx, f.demand, loaded.Queues[index].Trace, loaded.Answers(index)...); err != nil {
+		return q, err
+	}
+	q.Queue, q.Senders = loaded.Queues[index].Name, q.traffic.Senders
+	if q.Check, err = q.traffic.Check(ctx, p.RateBPS, f.seed); err != nil {
+		return q, err
+	}
+	q.Summary, err = q.traffic.Runs(ctx, p, f.seed, f.runs)
+	return q, err
+}
+
+// writeArrivals counts time from the first packet.
+func (r simulateResult) writeArrivals(ctx context.Context, w io.Writer, seed uint64) error {
+	buffered := bufio.NewWriterSize(w, 1<<16)
+	write, err := startCSV(buffered)
+	if err != nil {
+		return err
+	}
+	firstNS := int64(port.Never)
+	err = r.traffic.Arrivals(ctx, r.port, seed, func(timeNS int64, bytes uint32) {
+		firstNS = min(firstNS, timeNS)
+		_ = write(timeNS-firstNS, int(bytes)) // Flush reports it
+	})
+	return errors.Join(err, buffered.Flush())
+}
+
+func (r simulateResult) write(w io.Writer) {
+	fmt.Fprintf(w, "Port\t%s, with a buffer of %s\n", units.Rate(r.RateBPS), r.port.Size)
+	for _, q := range append([]simulatedQueue{r.simulatedQueue}, r.OtherQueues...) {
+		if len(r.OtherQueues) > 0 {
+			fmt.Fprintf(w, "\nQueue\t%s\n", q.Queue)
+		}
+		q.write(w)
+	}
+}
+
+func (q simulatedQueue) write(w io.Writer) {
+	withSpread := func(format func(float64) string, mean, spread float64) string {
+		if spread == 0 {
+			return format(mean)
+		}
+		return format(mean) + " ± " + format(spread)
+	}
+	fmt.Fprintf(w, "Senders\t%s with %s of the bytes; Cubic %s, Reno %s, BBR %s; median round trip %s\n", units.Count(q.Count), units.Share(q.ReactingShare),
+		units.Share(q.Controls.Cubic), units.Share(q.Controls.Reno), units.Share(q.Controls.BBR), units.Seconds(q.RoundTripS.P50))
+	if q.Check.Holds {
+		fmt.Fprintf(w, "Check\tholds: at the port that the capture met, they behave as the captured ones did\n")
+	} else {
+		fmt.Fprintf(w, "Check\tFAILS, so do not rely on what follows: %s\n", q.Check.Warnings[0].Message)
+	}
+	fmt.Fprintf(w, "Loss\t%s of %s packets, over %s\n", withSpread(units.Share, q.LossRatio, q.Spread.LossRatio), units.Count(int64(q.Offered)), units.Plural(q.Runs, "run"))
+	fmt.Fprintf(w, "Waits\tmean %s, 99%% within %s, longest %s\n", withSpread(units.Seconds, q.WaitS.Mean, q.Spread.WaitS.Mean), units.Seconds(q.WaitS.P99), units.Seconds(q.WaitS.Longest))
+	fmt.Fprintf(w, "Transfers\tmean %s, median %s, 99%% within %s\n", withSpread(units.Seconds, q.TransferS.Mean, q.Spread.TransferS.Mean), units.Seconds(q.TransferS.P50), units.Seconds(q.TransferS.P99))
+	fmt.Fprintf(w, "Utilisation\t%s\n", units.Share(q.Utilisation))
+}

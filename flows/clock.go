@@ -1,0 +1,111 @@
+package flows
+
+import "github.com/bufferfit/bufferfit/trace"
+
+// A lap is a time that began with the packet in a row of the queue, or in none if that is negative.
+type lap struct {
+	ns  int64
+	row int32
+}
+
+func (s *lap) lower(other lap) {
+	if s.ns == 0 || other.ns < s.ns {
+		*s = other
+	}
+}
+
+// A stopwatch times one packet at a time.
+type stopwatch struct {
+	startNS int64
+	row     int32
+	running bool
+}
+
+// longestEchoNS is more than any round trip. Timestamps have not wrapped by then.
+const longestEchoNS = 3e9
+
+func (w *stopwatch) start(nowNS int64, row int32) { *w = stopwatch{nowNS, row, true} }
+
+func (w *stopwatch) runs(nowNS int64) bool { return w.running && nowNS-w.startNS < longestEchoNS }
+
+func (w *stopwatch) stop(nowNS int64) lap {
+	w.running = false
+	return lap{max(nowNS-w.startNS, 1), w.row}
+}
+
+// A clock times what one end of a connection sends. Every lap can only be too long, so the least is kept.
+type clock struct {
+	// echo is the time from its packet to the peer's answer: the round trip beyond the capture point.
+	echo                lap
+	laps                int32
+	data, stamp         stopwatch
+	awaitedAck, high    uint32
+	awaitedStamp, value uint16
+	seen                bool
+	loop                loopClock
+}
+
+// trusted says that it has so many laps that the least is hardly one of a delayed answer.
+func (k *clock) trusted() bool { return k.laps >= 8 }
+
+// time gives a packet to the clocks of its connection.
+func (r *reading) time(c *connection, from uint8, p *trace.Packet, row int32) {
+	if p.Flags&trace.RST != 0 {
+		return
+	}
+	if c.clocks == nil {
+		c.clocks = new([2]clock)
+	}
+	own, peer := &c.clocks[from], &c.clocks[1-from]
+	const rowsPerEcho = 64
+	echo := peer.hear(p)
+	if echo.ns > 0 && echo.row >= 0 && len(r.echoes) <= 1000+int(echo.row)/rowsPerEcho {
+		r.echoes = append(r.echoes, echo)
+	}
+	if !peer.seen {
+		own.loop.see(p, row, r.TimesNS[0])
+	}
+	own.await(p, row)
+}
+
+// await starts timing a packet, unless an earlier one is still timed.
+func (k *clock) await(p *trace.Packet, row int32) {
+	length := p.PayloadBytes
+	if p.Flags&(trace.SYN|trace.FIN) != 0 {
+		length++
+	}
+	// What was sent before may be answered at once, and a keep-alive has been already.
+	isNew := !k.seen && (length > 1 || p.Flags&trace.SYN != 0) || k.seen && length > 0 && int32(p.Seq-k.high) >= 0
+	if isNew && !k.data.runs(p.TimeNS) {
+		k.data.start(p.TimeNS, row)
+		k.awaitedAck = p.Seq + length
+	}
+	if !k.seen || int32(p.Seq+length-k.high) > 0 {
+		k.high = p.Seq + length
+	}
+	if k.seen && p.Timestamps.Value != k.value && !k.stamp.runs(p.TimeNS) {
+		k.stamp.start(p.TimeNS, row)
+		k.awaitedStamp = p.Timestamps.Value
+	}
+	k.seen, k.value = true, p.Timestamps.Value
+}
+
+// hear takes a packet of the peer, and returns the lap if it acknowledges the data that is timed.
+func (k *clock) hear(p *trace.Packet) (acked lap) {
+	if p.Flags&trace.ACK == 0 {
+		return acked
+	}
+	if k.data.runs(p.TimeNS) && p.Ack != 0 && int32(p.Ack-k.awaitedAck) >= 0 {
+		acked = k.data.stop(p.TimeNS)
+		k.echo.lower(acked)
+		k.laps++
+	}
+	if k.stamp.runs(p.TimeNS) && p.Timestamps != (trace.Timestamps{}) && int16(p.Timestamps.Echo-k.awaitedStamp) >= 0 {
+		echo := k.stamp.stop(p.TimeNS)
+		if p.Timestamps.Echo == k.awaitedStamp {
+			k.echo.lower(echo)
+			k.laps++
+		}
+	}
+	return acked
+}

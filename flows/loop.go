@@ -1,0 +1,78 @@
+package flows
+
+import "github.com/bufferfit/bufferfit/trace"
+
+// A loopClock finds whole round trips in one direction alone. It times each
+// flight, from its first packet to the first that its acknowledgement can have caused.
+type loopClock struct {
+	// least is the shortest of the laps that a handshake or a timestamp ends.
+	least lap
+	// pause is the shortest of those that only a gap ends, which are less sure.
+	pause lap
+
+	flight stopwatch
+	// The flight came after silenceNS, and has had so many packets. It is alone if nothing before it was still on its way.
+	silenceNS int64
+	packets   int32
+	alone     bool
+
+	// syns counts those sent. The rest is of the latest packet with data.
+	syns         uint8
+	sent, pushed bool
+	echo         uint16
+	ack          uint32
+	dataNS       int64
+}
+
+// restNS is a silence after which nothing is on its way any more.
+const restNS = 1e9
+
+// see takes a packet of a capture that began at beganNS.
+func (k *loopClock) see(p *trace.Packet, row int32, beganNS int64) {
+	nowNS := p.TimeNS
+	if p.Flags&trace.SYN != 0 {
+		k.flight.start(nowNS, row)
+		k.syns = min(k.syns+1, 2)
+		k.flight.running = k.syns == 1 // or it is not known which was answered
+		return
+	}
+	if !k.sent && k.flight.runs(nowNS) { // nothing can follow a SYN before its answer
+		k.least.lower(k.flight.stop(nowNS))
+	}
+	if p.PayloadBytes == 0 {
+		return
+	}
+	gapNS := nowNS - k.dataNS
+	if !k.sent {
+		gapNS = restNS
+	}
+	if k.flight.runs(nowNS) && p.Ack == k.ack && nowNS-k.flight.startNS < k.silenceNS {
+		k.continueFlight(p, gapNS)
+	} else {
+		k.flight.running = false
+	}
+	if !k.flight.running {
+		k.flight.start(nowNS, row)
+		// A new request is a sign that the last answer has arrived.
+		k.alone = k.sent && (gapNS >= restNS || k.pushed && p.Ack != k.ack) || !k.sent && (k.syns > 0 || p.TimeNS-beganNS >= restNS)
+		k.silenceNS, k.packets = gapNS, 1
+	}
+	k.sent, k.dataNS, k.ack, k.echo, k.pushed = true, nowNS, p.Ack, p.Timestamps.Echo, p.Flags&trace.PSH != 0
+}
+
+// continueFlight counts a packet in, or ends the flight with it.
+func (k *loopClock) continueFlight(p *trace.Packet, gapNS int64) {
+	const leastGapNS = 1e6
+	lengthNS := k.dataNS - k.flight.startNS
+	stalled := !k.pushed && k.packets > 1 && gapNS > max(leastGapNS, 3*lengthNS)
+	switch {
+	case p.Timestamps.Echo != k.echo && k.alone:
+		k.least.lower(k.flight.stop(p.TimeNS))
+	case p.Timestamps.Echo != k.echo:
+		k.flight.running = false
+	case stalled && p.Timestamps == trace.Timestamps{}:
+		k.pause.lower(k.flight.stop(p.TimeNS))
+	default:
+		k.packets++
+	}
+}

@@ -1,0 +1,125 @@
+package flows
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// A writer gathers what an application wrote to one stream.
+type writer struct {
+	messages []Message
+	// writes are the stretches that end where TCP ran out of data.
+	writes  []write
+	answers int
+	// The current message has had so many segments, which waited for so long in all.
+	segments int
+	waitedNS int64
+	// forgottenAt is the count of segments from which the latest loss at today's port no longer shows.
+	forgottenAt int
+}
+
+type write struct {
+	row      uint32
+	segments int32
+}
+
+func (w *writer) emptied() writer { return writer{messages: w.messages[:0], writes: w.writes[:0]} }
+
+// seeMessages begins a message where the peer has asked for one, or the sender had long been free to send.
+func (t *study) seeMessages(p *passage) {
+	const delayedAckNS = 250e6
+	w, previous, roundTripNS := &t.writer, &t.previous, t.sender.RoundTripNS
+	ranOut := !previous.full || previous.pushed
+	slackNS := min((previous.ackNS-previous.timeNS)/4, roundTripNS/2)
+	switch {
+	case t.segments == 0:
+		t.beginMessage(Message{Row: p.row})
+	case p.ack != previous.ack && ranOut && p.idleNS > -slackNS:
+		t.beginMessage(Message{Row: p.row, Answers: true, OffsetS: float32(p.idleNS) / 1e9})
+		w.answers++
+	case ranOut && p.idleNS > roundTripNS/2, p.idleNS > roundTripNS+delayedAckNS:
+		t.beginMessage(Message{Row: p.row})
+	}
+	if (!previous.full || w.segments == 0) && t.stream.chain.suffered {
+		w.writes = append(w.writes, write{row: p.row})
+	}
+	if len(w.writes) > 0 {
+		w.writes[len(w.writes)-1].segments++
+	}
+	w.segments++
+	if t.stays != nil { // a wait behind one other packet is no queue
+		w.waitedNS += max(t.stays.ns(p.row)-int64(2*8e9*float64(t.sender.FullBytes)/t.Today.RateBPS), 0)
+	}
+}
+
+func (t *study) beginMessage(m Message) {
+	w := &t.writer
+	t.endMessage()
+	m.Unhindered = t.segments >= w.forgottenAt
+	w.messages, w.segments, w.waitedNS = append(w.messages, m), 0, 0
+}
+
+func (t *study) endMessage() {
+	const tolerated = 0.05 // of the round trip
+	w := &t.writer
+	if w.segments > 0 && float64(w.waitedNS)/float64(w.segments) > tolerated*float64(t.sender.RoundTripNS) {
+		w.messages[len(w.messages)-1].Unhindered = false
+	}
+}
+
+func (w *writer) seeRepair(lostAtPort bool, segments int) {
+	// A loss lowers the threshold for good, but a window that has carried this much since is no longer what holds the sender.
+	const memorySegments = 5000
+	if lostAtPort {
+		w.messages[len(w.messages)-1].Unhindered, w.forgottenAt = false, segments+memorySegments
+	}
+}
+
+// finishMessages returns them all. An application that writes at its own pace
+// goes on while TCP repairs a loss, and the capture shows those writes as one.
+// They are parted again, by the usual size and period of the others.
+func (t *study) finishMessages() []Message {
+	const leastWrites = 5
+	w := &t.writer
+	t.endMessage()
+	if len(w.writes) < leastWrites*(1+w.answers) {
+		return w.messages
+	}
+	sizes, periodsNS := make([]int, len(w.writes)), make([]int64, len(w.writes))
+	for i, write := range w.writes {
+		endRow := t.stream.chain.last
+		if i+1 < len(w.writes) {
+			endRow = w.writes[i+1].row
+		}
+		sizes[i], periodsNS[i] = int(write.segments), t.TimesNS[endRow]-t.TimesNS[write.row]
+	}
+	usualSize, usualNS := float64(median(slices.Clone(sizes))), float64(max(median(slices.Clone(periodsNS)), 1))
+	for i, write := range w.writes {
+		parts := int(math.Round(min(float64(sizes[i])/usualSize, float64(periodsNS[i])/usualNS)))
+		if parts > 1 {
+			t.part(write, parts, periodsNS[i])
+		}
+	}
+	slices.SortFunc(w.messages, func(a, b Message) int { return cmp.Compare(a.Row, b.Row) })
+	return w.messages
+}
+
+// part spreads a write evenly over a time.
+func (t *study) part(whole write, parts int, overNS int64) {
+	segment, part := 0, 1
+	for row, resent := range t.rows(&chain{first: whole.row}) {
+		if part == parts {
+			return
+		}
+		if resent {
+			continue
+		}
+		if segment == part*int(whole.segments)/parts {
+			writtenNS := t.TimesNS[whole.row] + overNS/int64(parts)*int64(part)
+			t.writer.messages = append(t.writer.messages, Message{Row: row, OffsetS: float32(min(writtenNS-t.TimesNS[row], 0)) / 1e9})
+			part++
+		}
+		segment++
+	}
+}

@@ -1,0 +1,48 @@
+package flows
+
+// A receiver gathers what the streams to one host show of its window. All are in bytes of payload.
+type receiver struct {
+	// offered is the largest window whose scale is known.
+	offered int
+	// mostFlight is the most that any stream had in flight, and cap the most at which one stayed.
+	mostFlight, cap int
+}
+
+const (
+	// fixedWindowBytes is the most that a window is believed to stay at. Any larger one has been grown to fit, and would grow further.
+	fixedWindowBytes = 256 << 10
+	// grownWindowBytes is about where such growth ends.
+	grownWindowBytes = 32 << 20
+)
+
+func (r *receiver) see(s *stream) {
+	r.offered = max(r.offered, s.offeredWindow())
+	r.mostFlight = max(r.mostFlight, s.chain.mostFlight*s.MSS)
+	if s.chain.capped {
+		r.cap = max(r.cap, s.chain.mostFlight*s.MSS)
+	}
+}
+
+func (s *stream) offeredWindow() int {
+	bytes, exact := s.connection.ends[1-s.end].largestWindow(&s.connection.ends[s.end])
+	if !exact {
+		return 0
+	}
+	return bytes
+}
+
+// window returns the most segments that a stream may have unacknowledged. Where
+// the windows or their scale are not captured, flights that stay level show it.
+func (r *receiver) window(s *stream) int {
+	const tolerance = 1.15
+	bytes := grownWindowBytes
+	switch {
+	case r.offered > 0 && r.offered <= fixedWindowBytes:
+		bytes = r.offered
+	case tolerance*float64(r.cap) >= float64(r.mostFlight):
+		bytes = r.cap
+	case s.chain.capped:
+		bytes = 0
+	}
+	return max(bytes/s.MSS, s.chain.mostFlight, 2)
+}

@@ -1,0 +1,90 @@
+package flows
+
+import (
+	"fmt"
+	"strings"
+)
+
+// A Control is a congestion control. The zero value is none in particular.
+type Control uint8
+
+// The controls that can be told apart and simulated.
+const (
+	Cubic Control = 1 + iota
+	Reno
+	BBR
+)
+
+func (c Control) String() string { return [...]string{"auto", "cubic", "reno", "bbr"}[c&3] }
+
+// ParseControl reads what String writes.
+func ParseControl(text string) (Control, error) {
+	for c := range BBR + 1 {
+		if strings.EqualFold(text, c.String()) {
+			return c, nil
+		}
+	}
+	return 0, fmt.Errorf("%q is not a congestion control that can be simulated; give auto, cubic, reno or bbr", text)
+}
+
+// A source gathers what the streams of one server show of it.
+type source struct {
+	// gaps has the rate between each two full segments in a row.
+	gaps rates
+	// Linux sends the first ten segments of a connection at once, whatever its control. A
+	// sender that does not pace is as quick in the second round, and after any silence.
+	firstBPS, pairsBPS, afterSilenceBPS []float64
+	// votes counts the losses after which the flight was what each control would leave.
+	votes       [BBR + 1]int
+	keepsWindow bool
+}
+
+// vote takes the share of its flight that a stream kept after a loss.
+func (s *source) vote(kept float64) {
+	switch {
+	case kept < 0.4:
+	case kept < 0.6:
+		s.votes[Reno]++
+	case kept < 0.85:
+		s.votes[Cubic]++
+	default:
+		s.votes[BBR]++
+	}
+}
+
+// control is Cubic, the default of every common system, unless the evidence is against it.
+func (s *source) control(lineBPS float64) Control {
+	const leastVotes = 2
+	all := s.votes[Cubic] + s.votes[Reno] + s.votes[BBR]
+	switch {
+	case s.paces(lineBPS), len(s.firstBPS) == 0 && s.votes[BBR] >= leastVotes && 2*s.votes[BBR] > all:
+		return BBR
+	case s.votes[Reno] >= leastVotes && 5*s.votes[Reno] >= 3*all:
+		return Reno
+	}
+	return Cubic
+}
+
+func (s *source) paces(lineBPS float64) bool {
+	burstBPS := s.gaps.exceededBy(0.02)
+	if len(s.firstBPS) > 0 {
+		burstBPS = median(s.firstBPS)
+	}
+	burstBPS = min(burstBPS, lineBPS)
+	if len(s.pairsBPS) > 0 {
+		return 2.5*median(s.pairsBPS) < burstBPS
+	}
+	// An application or a disk may be what is slow after a silence, so that takes more to convince.
+	return len(s.afterSilenceBPS) >= 3 && 4*median(s.afterSilenceBPS) < burstBPS
+}
+
+// accessBPS returns the rate of its shortest gaps, the lowest tenth, or 0 if those may be the work of pacing or of today's port.
+func (s *source) accessBPS(control Control, d *Demand) float64 {
+	const leastGaps = 20
+	rateBPS := s.gaps.exceededBy(0.1)
+	clockedByPort := rateBPS > 0.8*d.Today.RateBPS && rateBPS < 2.5*d.Today.RateBPS
+	if s.gaps.count < leastGaps || control == BBR || clockedByPort || rateBPS >= d.LineBPS {
+		return 0
+	}
+	return rateBPS
+}

@@ -1,0 +1,80 @@
+package simulate
+
+import (
+	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/port"
+)
+
+// An application hands a sender's messages to TCP, a segment at a time.
+type application struct {
+	// row is that of the next segment, which is there from readyNS on.
+	row     uint32
+	readyNS int64
+	// opened counts the messages that have begun.
+	opened int
+	// lateNS is how far it runs behind the capture.
+	lateNS int64
+	// held says that no segment of this message comes before its time in the capture, plus lateNS.
+	held bool
+	// awaitsDelivery says that the next message is an answer, to a request that is not sent until all has arrived.
+	awaitsDelivery bool
+	transfers      ring[transfer]
+}
+
+// A transfer is a message on its way.
+type transfer struct {
+	startNS int64
+	// end is the number of the segment after its last, or 0 while some are still to be sent.
+	end uint32
+}
+
+// openMessage begins the next message.
+func (c *connection) openMessage(startNS int64) {
+	a := &c.application
+	m := &c.sender.Messages[a.opened]
+	a.opened++
+	a.row, a.readyNS = m.Row, startNS
+	a.held = m.Unhindered
+	*a.transfers.push() = transfer{startNS: startNS}
+}
+
+// takeSegment moves on from the segment that was just sent.
+func (c *connection) takeSegment() {
+	a, demand, messages := &c.application, c.network.demand, c.sender.Messages
+	emptied := demand.Lengths[a.row] < c.sender.FullBytes // TCP fills its segments while it has data
+	a.row = demand.Next[a.row]
+	endsMessage := a.row == flows.Last || a.opened < len(messages) && messages[a.opened].Row == a.row
+	if !endsMessage {
+		if a.held || emptied {
+			a.readyNS = demand.TimesNS[a.row] + a.lateNS
+		}
+		return
+	}
+	a.transfers.back().end, a.readyNS = c.segments.end, port.Never
+	switch {
+	case a.row == flows.Last:
+	case messages[a.opened].Answers:
+		a.awaitsDelivery = true
+	default:
+		c.openMessage(demand.TimesNS[a.row] + a.lateNS + offsetNS(&messages[a.opened]))
+	}
+}
+
+// deliver takes note that all segments before the given one have left the port.
+func (c *connection) deliver(end uint32, nowNS int64) {
+	a := &c.application
+	knownNS := nowNS + c.sender.RoundTripNS
+	for a.transfers.len() > 0 && a.transfers.front().end != 0 && a.transfers.front().end <= end {
+		c.network.meter.transfers.Add(float64(knownNS - a.transfers.front().startNS))
+		a.transfers.pop()
+	}
+	if a.awaitsDelivery && a.transfers.len() == 0 {
+		startNS := knownNS + offsetNS(&c.sender.Messages[a.opened])
+		a.awaitsDelivery, a.lateNS = false, startNS-c.network.demand.TimesNS[a.row]
+		c.openMessage(startNS)
+		c.wakeNS = min(c.wakeNS, startNS)
+		c.receiver.acknowledgeBy(startNS)
+	}
+}
+
+func offsetNS(m *flows.Message) int64 { return int64(float64(m.OffsetS) * 1e9) }

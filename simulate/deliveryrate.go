@@ -1,0 +1,40 @@
+package simulate
+
+// A rateSampler measures how fast segments are delivered (Cheng et al., draft-cheng-iccrg-delivery-rate-estimation).
+type rateSampler struct {
+	// deliveredNS is the time of the latest acknowledgement, and firstSentNS when its segment was sent.
+	deliveredNS, firstSentNS int64
+	// starvedUntil, unless 0, is the count of deliveries up to which the application held the rate down.
+	starvedUntil uint32
+}
+
+// A rateStamp is the sampler's state when a segment was sent.
+type rateStamp struct {
+	starved                  bool
+	delivered                uint32
+	deliveredNS, firstSentNS int64
+}
+
+// starve marks all that is in flight as saying too little of the path.
+func (r *rateSampler) starve(c *connection) { r.starvedUntil = max(c.delivered+uint32(c.inFlight), 1) }
+
+func (r *rateSampler) stamp(c *connection, nowNS int64) rateStamp {
+	if c.inFlight == 0 && c.phase == open {
+		r.deliveredNS, r.firstSentNS = nowNS, nowNS
+	}
+	return rateStamp{r.starvedUntil != 0, c.delivered, r.deliveredNS, r.firstSentNS}
+}
+
+// sample returns segments a nanosecond, or 0 if the stretch is too short to tell.
+func (r *rateSampler) sample(c *connection, news *ackNews) float64 {
+	s := news.newest
+	r.deliveredNS, r.firstSentNS = news.nowNS, s.sentNS
+	if c.delivered > r.starvedUntil {
+		r.starvedUntil = 0
+	}
+	intervalNS := max(s.sentNS-s.rate.firstSentNS, news.nowNS-s.rate.deliveredNS)
+	if intervalNS < c.roundTrip.leastNS {
+		return 0
+	}
+	return float64(c.delivered-s.rate.delivered) / float64(intervalNS)
+}

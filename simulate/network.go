@@ -1,0 +1,221 @@
+package simulate
+
+import (
+	"context"
+	"math/rand/v2"
+
+	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/port"
+)
+
+// A network is one run: the senders, the line that they share, the port and the receivers.
+//
+// Each sender's clock is shifted by its distance from the port, so that a
+// packet is on the line as soon as it is sent, and the whole round trip lies
+// on the way back. The line keeps packets in order, so a packet is offered to
+// the port at once, with its later time of arrival, and needs no event of its own.
+type network struct {
+	demand *flows.Demand
+	meter  meter
+	random rand.PCG
+
+	nowNS int64
+	// started counts the senders that have begun, and open has the connection of each until it ends.
+	started int
+	open    []*connection
+	spare   []*connection
+	agenda  agenda
+	// acting is the connection whose event is being handled.
+	acting *connection
+	// news is its scratch space, which would else be allocated for each acknowledgement.
+	news ackNews
+
+	lineFreeNS    int64
+	lineNSPerByte float64
+
+	queue port.Queue
+	// decisionNS is when the queue next has something to decide.
+	decisionNS int64
+	// recorded is the row of the next packet that is replayed as it was.
+	recorded int
+	// arrive, if not nil, hears what is offered to the port.
+	arrive func(timeNS int64, bytes uint32)
+}
+
+func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
+	n := &network{
+		demand:        demand,
+		meter:         newMeter(demand),
+		open:          make([]*connection, len(demand.Senders)),
+		lineFreeNS:    demand.TimesNS[0],
+		lineNSPerByte: 8e9 / demand.LineBPS,
+		decisionNS:    port.Never,
+	}
+	n.random.Seed(seed, 0)
+	n.queue = p.Open(n)
+	return n
+}
+
+const (
+	// A run is stopped once it has taken twice the capture's time and graceNS
+	// more, or has offered packetFactor times its packets and gracePackets more.
+	graceNS      = 120e9
+	packetFactor = 4
+	gracePackets = 100_000
+
+	eventsPerReport = 1 << 16
+)
+
+// run returns whether all of the demand was delivered within the bounds.
+func (n *network) run(ctx context.Context, task progress.Task) (finished bool, err error) {
+	times := n.demand.TimesNS
+	lastNS, mostPackets := times[len(times)-1], packetFactor*len(times)+gracePackets
+	deadlineNS := lastNS + min(lastNS-times[0]+graceNS, port.Never-1-max(lastNS, 0))
+	reported := 0
+	for events := 0; n.meter.offered < mostPackets && n.step(deadlineNS); events++ {
+		if events%eventsPerReport == 0 {
+			if ctx.Err() != nil {
+				return false, ctx.Err()
+			}
+			task.Add(int64(n.recorded - reported))
+			reported = n.recorded
+		}
+	}
+	n.replayUntil(port.Never)
+	n.queue.Advance(port.Never)
+	task.Add(int64(len(times) - reported))
+	return len(n.agenda) == 0 && n.started == len(n.open), nil
+}
+
+// step handles the next event, unless there is none by the deadline.
+func (n *network) step(deadlineNS int64) bool {
+	startNS := int64(port.Never)
+	if n.started < len(n.open) {
+		startNS = n.demand.TimesNS[n.demand.Senders[n.started].Messages[0].Row]
+	}
+	n.nowNS = min(startNS, n.agenda.nextNS(), n.decisionNS)
+	switch {
+	case n.nowNS > deadlineNS:
+		return false
+	case n.nowNS == n.decisionNS:
+		n.replayUntil(n.nowNS)
+		if n.decisionNS <= n.nowNS {
+			n.decisionNS = n.queue.Advance(n.nowNS)
+		}
+	case n.nowNS == startNS:
+		n.start()
+	default:
+		n.act(n.agenda[0].connection)
+	}
+	return true
+}
+
+func (n *network) start() {
+	if len(n.spare) == 0 {
+		n.spare = append(n.spare, new(connection))
+	}
+	c := n.spare[len(n.spare)-1]
+	n.spare = n.spare[:len(n.spare)-1]
+	c.begin(n, uint32(n.started))
+	n.open[n.started] = c
+	n.started++
+	n.agenda.add(c, n.nowNS)
+}
+
+func (n *network) act(c *connection) {
+	n.acting = c
+	c.act(n.nowNS)
+	n.acting = nil
+	if !c.done() {
+		n.agenda.move(c, c.dueNS())
+		return
+	}
+	n.agenda.remove(c)
+	n.open[c.number] = nil
+	n.spare = append(n.spare, c)
+}
+
+// send puts a copy of a captured packet on the line.
+func (n *network) send(row uint32, t tag) {
+	bytes := n.demand.Lengths[row]
+	arrivalNS := max(n.nowNS, n.lineFreeNS-n.demand.LineSlackNS)
+	n.lineFreeNS = max(n.nowNS, n.lineFreeNS) + int64(float64(bytes)*n.lineNSPerByte)
+	n.replayUntil(arrivalNS)
+	n.offer(int(row), arrivalNS, t)
+}
+
+// replayUntil offers the packets that do not react, up to a time.
+func (n *network) replayUntil(untilNS int64) {
+	times, next := n.demand.TimesNS, n.demand.Next
+	row := n.recorded
+	for ; row < len(times) && times[row] <= untilNS; row++ {
+		if next[row] == flows.Replayed {
+			n.offer(row, times[row], replayedTag)
+		}
+	}
+	n.recorded = row
+}
+
+func (n *network) offer(row int, arrivalNS int64, t tag) {
+	bytes, part := n.demand.Lengths[row], n.meter.offer(row)
+	if n.arrive != nil {
+		n.arrive(arrivalNS, bytes)
+	}
+	n.queue.Offer(port.Packet{ArrivalNS: arrivalNS, Bytes: bytes, Flow: n.demand.Flows[row], Tag: uint64(t.inPart(part))})
+	n.decisionNS = n.queue.Advance(arrivalNS)
+}
+
+// Dropped implements port.Observer.
+func (n *network) Dropped(p port.Packet) {
+	t := tag(p.Tag)
+	n.meter.drop(t.part())
+	if c := n.connectionOf(t); c != nil && !t.isProbe() {
+		*c.dropped.push() = t.segment()
+	}
+}
+
+// Sent implements port.Observer.
+func (n *network) Sent(p port.Packet, startNS, endNS int64) {
+	n.meter.send(p, startNS, endNS)
+	t := tag(p.Tag)
+	if c := n.connectionOf(t); c != nil {
+		c.receive(t, endNS)
+		if c != n.acting {
+			n.agenda.move(c, c.dueNS())
+		}
+	}
+}
+
+// connectionOf is nil for a replayed packet, and for a needless copy that has outlived its connection.
+func (n *network) connectionOf(t tag) *connection {
+	if t&replayedTag != 0 {
+		return nil
+	}
+	return n.open[t.sender()]
+}
+
+// below returns a random number from 0 up to a limit of at most 2³².
+func (n *network) below(limit int64) int64 {
+	return int64(n.random.Uint64() >> 32 * uint64(limit) >> 32)
+}
+
+// A tag names a packet in the port. From the lowest bit, it has the number of
+// the segment (32 bits), that of the sender (27), the part of the capture (3) and two flags.
+type tag uint64
+
+const (
+	senderShift, partShift = 32, 59
+	mostSenders            = 1 << (partShift - senderShift)
+
+	probeTag    tag = 1 << 62
+	replayedTag tag = 1 << 63
+)
+
+func segmentTag(sender, segment uint32) tag { return tag(sender)<<senderShift | tag(segment) }
+
+func (t tag) inPart(part int) tag { return t | tag(part)<<partShift }
+func (t tag) segment() uint32     { return uint32(t) }
+func (t tag) sender() int         { return int(t >> senderShift % mostSenders) }
+func (t tag) part() int           { return int(t >> partShift % Parts) }
+func (t tag) isProbe() bool       { return t&probeTag != 0 }

@@ -1,0 +1,74 @@
+package simulate
+
+// A receiver acknowledges as Linux does: each segment at the start, after a
+// silence and around a hole, and otherwise every second one (RFC 5681, 4.2).
+type receiver struct {
+	// expected is the first segment that it lacks, and highest the one after the last that it has.
+	expected, highest uint32
+	quickAcks         int
+	lastNS            int64
+	// acks are on their way back, in order. If delaying is set, the last has not left yet.
+	acks     ring[ack]
+	delaying bool
+	// delayedUntilNS is when that one leaves, and latestNS when the one before it arrives.
+	delayedUntilNS, latestNS int64
+}
+
+// An ack tells of all segments before expected, and of the one that caused it.
+type ack struct {
+	arrivalNS         int64
+	expected, segment uint32
+	ofProbe           bool
+}
+
+const (
+	quickAcks     = 16
+	ackDelayNS    = 40e6
+	mostJitterNS  = 200e3
+	jitterPerTrip = 16
+)
+
+// receive takes a packet as it leaves the port. What the receiver does depends
+// on nothing else, so it can be settled ahead of that time.
+func (c *connection) receive(t tag, nowNS int64) {
+	r, number := &c.receiver, t.segment()
+	inOrder := number == r.expected && r.highest == r.expected
+	if number >= r.expected {
+		c.segments.at(number).received = true
+		r.highest = max(r.highest, number+1)
+	}
+	for r.expected < r.highest && c.segments.at(r.expected).received {
+		r.expected++
+	}
+	if nowNS-r.lastNS > leastTimeoutNS+c.sender.RoundTripNS {
+		r.quickAcks = quickAcks
+	}
+	r.lastNS = nowNS
+
+	// Jitter keeps senders from locking into step with the port. It must not reorder.
+	roundTripNS := c.sender.RoundTripNS
+	jitterNS := c.network.below(min(roundTripNS/jitterPerTrip, mostJitterNS))
+	a := ack{max(nowNS+roundTripNS+jitterNS, r.latestNS), r.expected, number, t.isProbe()}
+	switch {
+	case r.delaying && nowNS < r.delayedUntilNS && r.acks.len() > 0:
+		*r.acks.back() = a
+		r.delaying, r.latestNS = false, a.arrivalNS
+	case r.quickAcks > 0 || !inOrder:
+		r.quickAcks = max(r.quickAcks-1, 0)
+		*r.acks.push() = a
+		r.delaying, r.latestNS = false, a.arrivalNS
+	default:
+		r.delaying, r.delayedUntilNS, r.latestNS = true, nowNS+ackDelayNS, a.arrivalNS
+		a.arrivalNS += ackDelayNS
+		*r.acks.push() = a
+	}
+	c.deliver(r.expected, nowNS)
+}
+
+// acknowledgeBy lets the acknowledgements ride on a request that reaches the sender at the given time.
+func (r *receiver) acknowledgeBy(arrivalNS int64) {
+	for number := r.acks.end; number != r.acks.first && r.acks.at(number-1).arrivalNS > arrivalNS; number-- {
+		r.acks.at(number - 1).arrivalNS = arrivalNS
+	}
+	r.delaying = false
+}

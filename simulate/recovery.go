@@ -1,0 +1,257 @@
+package simulate
+
+import "github.com/bufferfit/bufferfit/port"
+
+// A recovery finds and repairs losses, from selective acknowledgements, by RACK and tail loss probes (RFC 8985).
+type recovery struct {
+	phase phase
+	// recoveredAt is the segment whose acknowledgement ends the phase.
+	recoveredAt uint32
+	// dropped has the segments that the port dropped and the sender has not yet missed, in order
+	// of sending. The path does not reorder, so these are all that RACK would ever mark.
+	dropped ring[uint32]
+	// lost counts the segments that wait to be sent again, of which none is before firstLost.
+	lost      int
+	firstLost uint32
+	// sacked counts those acknowledged beyond a hole, and losses all that were ever marked.
+	sacked int
+	losses uint32
+	// newestOrder is the latest transmission known to have arrived, and newestTripNS its round trip.
+	newestOrder  uint32
+	newestTripNS int64
+
+	timer   timer
+	timerNS int64
+	backoff int
+	// probeOrder is the transmission that probed, until something is acknowledged.
+	probeOrder uint32
+}
+
+type phase uint8
+
+const (
+	open phase = iota
+	fastRecovery
+	afterTimeout
+)
+
+type timer uint8
+
+const (
+	timeoutTimer timer = iota
+	probeTimer
+	reorderTimer
+)
+
+// ackNews is what one acknowledgement tells the congestion control.
+type ackNews struct {
+	nowNS int64
+	// acked and lost count the segments of which that is new.
+	acked, lost int
+	// advanced says that the oldest segment was among those acknowledged.
+	advanced      bool
+	priorInFlight int
+	// tripNS is 0 if it gives no sample of the round trip.
+	tripNS int64
+	// newest is the latest sent of the segments that it acknowledges.
+	newest *segment
+}
+
+func (c *connection) acknowledge(a ack, nowNS int64) {
+	news := &c.network.news
+	*news = ackNews{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.first}
+	for ; c.segments.first < a.expected; c.segments.pop() {
+		c.markAcked(c.segments.front(), news)
+		c.sacked--
+	}
+	if a.segment >= c.segments.first {
+		c.markAcked(c.segments.at(a.segment), news)
+	}
+	if news.acked == 0 {
+		return
+	}
+	if a.ofProbe {
+		c.newestOrder, news.tripNS = max(c.newestOrder, c.probeOrder), 0
+	} else {
+		c.newestOrder, c.newestTripNS = max(c.newestOrder, news.newest.order), nowNS-news.newest.sentNS
+		c.roundTrip.measure(news.tripNS)
+	}
+	if news.advanced {
+		c.backoff, c.probeOrder = 0, 0
+		if c.phase != open && c.segments.first >= c.recoveredAt {
+			c.endRecovery()
+		}
+		c.armTimer(nowNS)
+	}
+	if c.dropped.len() > 0 {
+		news.lost = c.detectLosses(nowNS)
+	}
+	c.control.onAck(c, news)
+}
+
+func (c *connection) markAcked(s *segment, news *ackNews) {
+	if s.acked {
+		return
+	}
+	if s.lost {
+		c.lost--
+	} else {
+		c.inFlight--
+	}
+	s.acked, s.lost = true, false
+	c.sacked++
+	c.delivered++
+	if news.acked == 0 {
+		news.tripNS = max(news.nowNS-s.sentNS, 1)
+	}
+	if news.acked == 0 || s.order > news.newest.order {
+		news.newest = s
+	}
+	news.acked++
+}
+
+// detectLosses marks what was sent well before a segment that has arrived, and returns how many those are.
+func (c *connection) detectLosses(nowNS int64) (marked int) {
+	const duplicateThreshold = 3
+	reorderNS := c.roundTrip.leastNS / 4
+	if c.phase != open || c.sacked >= duplicateThreshold {
+		reorderNS = 0
+	}
+	repaired := false
+	for ; c.dropped.len() > 0; c.dropped.pop() {
+		number := *c.dropped.front()
+		s := c.segments.at(number)
+		if number < c.segments.first || s.acked { // by a probe, which is a loss all the same
+			repaired = true
+			continue
+		}
+		if s.order >= c.newestOrder {
+			break
+		}
+		if dueNS := s.sentNS + c.newestTripNS + reorderNS; dueNS > nowNS {
+			c.timer, c.timerNS = reorderTimer, onTick(dueNS)
+			break
+		}
+		c.markLost(number)
+		marked++
+	}
+	if c.phase == open && (marked > 0 || repaired) {
+		c.beginRecovery(fastRecovery)
+		if c.segments.len() == 0 {
+			c.endRecovery()
+		}
+		c.armTimer(nowNS)
+	}
+	return marked
+}
+
+func (c *connection) markLost(number uint32) {
+	if c.lost == 0 || number < c.firstLost {
+		c.firstLost = number
+	}
+	c.segments.at(number).lost = true
+	c.lost++
+	c.losses++
+	c.inFlight--
+}
+
+func (c *connection) resendLost(nowNS int64) {
+	number := max(c.firstLost, c.segments.first)
+	for !c.segments.at(number).lost {
+		number++
+	}
+	s := c.segments.at(number)
+	s.lost, s.resent = false, true
+	c.lost--
+	c.firstLost = number + 1
+	c.launch(s, nowNS)
+	if number == c.segments.first && c.timer != reorderTimer {
+		c.armTimer(nowNS)
+	}
+	c.network.send(s.row, segmentTag(c.number, number))
+}
+
+func (c *connection) beginRecovery(p phase) {
+	if c.phase == open {
+		c.beginReduction()
+	}
+	c.phase, c.recoveredAt = p, c.segments.end
+}
+
+func (c *connection) endRecovery() {
+	if c.phase == fastRecovery {
+		c.endReduction()
+	}
+	c.phase = open
+}
+
+// armTimer starts the timeout anew, or the probe that comes before it.
+func (c *connection) armTimer(nowNS int64) {
+	c.timer = timeoutTimer
+	if c.segments.len() == 0 {
+		c.timerNS = port.Never
+		return
+	}
+	waitNS := min(c.roundTrip.timeoutNS()<<c.backoff, mostTimeoutNS)
+	if c.phase == open && c.sacked == 0 && c.probeOrder == 0 && c.backoff == 0 {
+		const slackNS = 2e6
+		probeNS := 2*c.roundTrip.smoothedNS + slackNS
+		if c.segments.len() == 1 {
+			probeNS += leastTimeoutNS // its acknowledgement may be delayed
+		}
+		c.timer, waitNS = probeTimer, min(probeNS, waitNS)
+	}
+	c.timerNS = onTick(nowNS + waitNS)
+}
+
+// onTick returns when a timer goes off. Linux rounds it up to whole ticks, of some 4 ms, and waits for the next.
+func onTick(dueNS int64) int64 {
+	const tickNS = 1 << 22
+	return dueNS&^(tickNS-1) + 2*tickNS
+}
+
+func (c *connection) expire(nowNS int64) {
+	switch c.timer {
+	case reorderTimer:
+		c.armTimer(nowNS)
+		news := &c.network.news
+		*news = ackNews{nowNS: nowNS, priorInFlight: c.inFlight}
+		news.lost = c.detectLosses(nowNS)
+		c.control.onAck(c, news)
+		return
+	case probeTimer:
+		c.probeOrder = c.transmissions + 1
+		if c.newDataNS() <= nowNS {
+			c.sendNew(nowNS)
+		} else {
+			c.probe(c.segments.end - 1)
+		}
+	default:
+		c.timeOut()
+	}
+	c.armTimer(nowNS)
+}
+
+// probe sends a copy of a segment that still counts as in flight.
+func (c *connection) probe(number uint32) {
+	c.transmissions++
+	c.network.send(c.segments.at(number).row, segmentTag(c.number, number)|probeTag)
+}
+
+func (c *connection) timeOut() {
+	const mostBackoff = 10
+	c.backoff = min(c.backoff+1, mostBackoff)
+	if c.dropped.len() == 0 && c.lost == 0 {
+		// It came too soon. F-RTO (RFC 5682) finds that out at the cost of one copy.
+		c.probe(c.segments.first)
+		return
+	}
+	for ; c.dropped.len() > 0; c.dropped.pop() {
+		if number := *c.dropped.front(); number >= c.segments.first && !c.segments.at(number).acked {
+			c.markLost(number)
+		}
+	}
+	c.beginRecovery(afterTimeout)
+	c.cwnd, c.credit = c.inFlight+1, 0
+	c.control.onTimeout(c)
+}
