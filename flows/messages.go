@@ -32,11 +32,15 @@ func (t *study) seeMessages(p *passage) {
 	w, previous, roundTripNS := &t.writer, &t.previous, t.sender.RoundTripNS
 	ranOut := !previous.full || previous.pushed
 	slackNS := min((previous.ackNS-previous.timeNS)/4, roundTripNS/2)
+	idleNS := p.idleNS
+	if !t.stream.chain.suffered { // the time to repair a loss elsewhere is part of the pause
+		idleNS = p.timeNS - previous.ackNS
+	}
 	switch {
 	case t.segments == 0:
 		t.beginMessage(Message{Row: p.row})
-	case p.ack != previous.ack && ranOut && p.idleNS > -slackNS:
-		t.beginMessage(Message{Row: p.row, Answers: true, OffsetS: float32(p.idleNS) / 1e9})
+	case p.ack != previous.ack && ranOut && idleNS > -slackNS:
+		t.beginMessage(Message{Row: p.row, Answers: true, OffsetS: float32(idleNS) / 1e9})
 		w.answers++
 	case ranOut && p.idleNS > roundTripNS/2, p.idleNS > roundTripNS+delayedAckNS:
 		t.beginMessage(Message{Row: p.row})
