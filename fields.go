@@ -10,6 +10,7 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/cluster"
 	"github.com/bufferfit/bufferfit/fitmap"
+	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -54,6 +55,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"device", setting.One(&s.Device, "name", parseDevice, nil), "the port's name, for the lines to paste", Link},
 		{"captured-rate", setting.Rate(&a.CapturedRateBPS), "the port's rate while the capture was taken, if it differs", Link},
 		{"captured-buffer", setting.One(&a.CapturedBuffer, "size", port.ParseSize, nil), "the port's buffer then", Link},
+		{"control", setting.One(&a.Control, "name", flows.ParseControl, nil).Or("auto"), "the senders' congestion control: auto, cubic, reno or bbr", Link},
 
 		{"discipline", setting.One(&a.Discipline.Kind, "name", port.ParseKind, nil).Or(string(port.KindTailDrop)), "taildrop, shaper, policer (--buffer is its burst), red or fq_codel", Discipline},
 		{"burst", setting.Bytes(&a.Discipline.Shaper.BurstBytes), "a shaper's bucket (default two full frames)", Discipline},

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -26,6 +27,8 @@ type Options struct {
 	// CapturedRateBPS and CapturedBuffer describe the port while the capture was taken, if it was not as it is today.
 	CapturedRateBPS float64   `json:"captured_rate_bps,omitzero"`
 	CapturedBuffer  port.Size `json:"-"`
+	// Control is the congestion control of the senders. It is inferred for each server by default.
+	Control flows.Control `json:"-"`
 	// Margin is the factor on the need; 1 is no margin.
 	Margin float64 `json:"margin,omitzero"`
 	// MaxDelayS is the longest that a buffer may hold a packet.

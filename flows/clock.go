@@ -59,11 +59,11 @@ func (r *reading) time(c *connection, from uint8, p *trace.Packet, row int32) {
 	own, peer := &c.clocks[from], &c.clocks[1-from]
 	const rowsPerEcho = 64
 	echo := peer.hear(p)
+	if !peer.seen {
+		echo = own.loop.see(p, row, r.TimesNS[0])
+	}
 	if echo.ns > 0 && echo.row >= 0 && len(r.echoes) <= 1000+int(echo.row)/rowsPerEcho {
 		r.echoes = append(r.echoes, echo)
-	}
-	if !peer.seen {
-		own.loop.see(p, row, r.TimesNS[0])
 	}
 	own.await(p, row)
 }

@@ -13,7 +13,7 @@ import (
 
 // A Setting says how a demand is read. With the zero value, the whole capture is read, as having met no queue.
 type Setting struct {
-	// Today is the port that the packets went on to while they were captured. It has tail drop, and its size may be unknown.
+	// Today is the port that the packets went on to while they were captured. Its size may be unknown.
 	Today port.Port
 	// Control, if set, is that of every sender.
 	Control Control

@@ -55,6 +55,10 @@ func (t *study) continueRound(p *passage) {
 	if previous.full {
 		t.server.gaps.add(t.Lengths[previous.row], gapNS)
 	}
+	const settlingRounds = 3
+	if t.sender.Underway && p.timeNS-t.TimesNS[0] < settlingRounds*t.sender.RoundTripNS {
+		t.sender.InitialWindow = max(t.sender.InitialWindow, p.flight)
+	}
 	if p.timeNS >= r.endNS {
 		r.kind = ordinaryRound
 		return

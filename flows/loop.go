@@ -27,27 +27,28 @@ type loopClock struct {
 // restNS is a silence after which nothing is on its way any more.
 const restNS = 1e9
 
-// see takes a packet of a capture that began at beganNS.
-func (k *loopClock) see(p *trace.Packet, row int32, beganNS int64) {
+// see takes a packet of a capture that began at beganNS, and returns the sure lap that it ends, if any.
+func (k *loopClock) see(p *trace.Packet, row int32, beganNS int64) (sure lap) {
 	nowNS := p.TimeNS
 	if p.Flags&trace.SYN != 0 {
 		k.flight.start(nowNS, row)
 		k.syns = min(k.syns+1, 2)
 		k.flight.running = k.syns == 1 // or it is not known which was answered
-		return
+		return sure
 	}
 	if !k.sent && k.flight.runs(nowNS) { // nothing can follow a SYN before its answer
-		k.least.lower(k.flight.stop(nowNS))
+		sure = k.flight.stop(nowNS)
+		k.least.lower(sure)
 	}
 	if p.PayloadBytes == 0 {
-		return
+		return sure
 	}
 	gapNS := nowNS - k.dataNS
 	if !k.sent {
 		gapNS = restNS
 	}
 	if k.flight.runs(nowNS) && p.Ack == k.ack && nowNS-k.flight.startNS < k.silenceNS {
-		k.continueFlight(p, gapNS)
+		sure = k.continueFlight(p, gapNS)
 	} else {
 		k.flight.running = false
 	}
@@ -58,16 +59,18 @@ func (k *loopClock) see(p *trace.Packet, row int32, beganNS int64) {
 		k.silenceNS, k.packets = gapNS, 1
 	}
 	k.sent, k.dataNS, k.ack, k.echo, k.pushed = true, nowNS, p.Ack, p.Timestamps.Echo, p.Flags&trace.PSH != 0
+	return sure
 }
 
 // continueFlight counts a packet in, or ends the flight with it.
-func (k *loopClock) continueFlight(p *trace.Packet, gapNS int64) {
+func (k *loopClock) continueFlight(p *trace.Packet, gapNS int64) (sure lap) {
 	const leastGapNS = 1e6
 	lengthNS := k.dataNS - k.flight.startNS
 	stalled := !k.pushed && k.packets > 1 && gapNS > max(leastGapNS, 3*lengthNS)
 	switch {
 	case p.Timestamps.Echo != k.echo && k.alone:
-		k.least.lower(k.flight.stop(p.TimeNS))
+		sure = k.flight.stop(p.TimeNS)
+		k.least.lower(sure)
 	case p.Timestamps.Echo != k.echo:
 		k.flight.running = false
 	case stalled && p.Timestamps == trace.Timestamps{}:
@@ -75,4 +78,5 @@ func (k *loopClock) continueFlight(p *trace.Packet, gapNS int64) {
 	default:
 		k.packets++
 	}
+	return sure
 }

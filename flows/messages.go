@@ -28,7 +28,7 @@ func (w *writer) emptied() writer { return writer{messages: w.messages[:0], writ
 
 // seeMessages begins a message where the peer has asked for one, or the sender had long been free to send.
 func (t *study) seeMessages(p *passage) {
-	const delayedAckNS = 250e6
+	const delayedAckNS, fewPackets = 250e6, 6
 	w, previous, roundTripNS := &t.writer, &t.previous, t.sender.RoundTripNS
 	ranOut := !previous.full || previous.pushed
 	slackNS := min((previous.ackNS-previous.timeNS)/4, roundTripNS/2)
@@ -52,8 +52,8 @@ func (t *study) seeMessages(p *passage) {
 		w.writes[len(w.writes)-1].segments++
 	}
 	w.segments++
-	if t.stays != nil { // a wait behind one other packet is no queue
-		w.waitedNS += max(t.stays.ns(p.row)-int64(2*8e9*float64(t.sender.FullBytes)/t.Today.RateBPS), 0)
+	if t.stays != nil { // a wait behind a few packets is no standing queue
+		w.waitedNS += max(t.stays.ns(p.row)-int64(fewPackets*8e9*float64(t.sender.FullBytes)/t.Today.RateBPS), 0)
 	}
 }
 

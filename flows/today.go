@@ -11,16 +11,20 @@ import (
 // Each is the upper half of a float32's bits after the sign, with the lowest bit set for a packet that was dropped.
 type stays []uint16
 
-const stayShift = 15
+const stayShift, droppedBit = 15, 1
+
+func (s stays) set(row uint64, ns int64, flag uint16) {
+	s[row] = uint16(math.Float32bits(float32(ns))>>stayShift)&^droppedBit | flag
+}
 
 func (s stays) ns(row uint32) int64 {
 	if s == nil {
 		return 0
 	}
-	return int64(math.Float32frombits(uint32(s[row]|1) << stayShift))
+	return int64(math.Float32frombits(uint32(s[row]|droppedBit) << stayShift))
 }
 
-func (s stays) dropped(row uint32) bool { return s != nil && s[row]&1 != 0 }
+func (s stays) dropped(row uint32) bool { return s != nil && s[row]&droppedBit != 0 }
 
 // findToday keeps as much of the given port as the capture bears out. It may well be one that the user only has in mind.
 func (r *reading) findToday(given port.Port) {
@@ -28,18 +32,19 @@ func (r *reading) findToday(given port.Port) {
 		return
 	}
 	r.stays = make(stays, len(r.TimesNS))
-	if given.Size.N > 0 && r.tryToday(given) {
+	if given.Size.N > 0 && r.tryToday(given, false) {
 		return
 	}
-	size := r.sizeThatDropsWhatIsResent(given.RateBPS)
-	if size.N > 0 && r.tryToday(port.Port{RateBPS: given.RateBPS, Size: size}) || r.tryToday(port.Port{RateBPS: given.RateBPS}) {
+	guess := port.Port{RateBPS: given.RateBPS, Size: r.sizeThatDropsWhatIsResent(given.RateBPS)}
+	if guess.Size.N > 0 && r.tryToday(guess, true) || r.tryToday(port.Port{RateBPS: given.RateBPS}, false) {
 		return
 	}
 	r.stays, r.Dropped = nil, 0
 }
 
 // tryToday takes a port for today's, unless the senders did not resend what it drops or the receivers answered too soon.
-func (r *reading) tryToday(p port.Port) bool {
+// One that is only a guess must also explain most of what was resent.
+func (r *reading) tryToday(p port.Port, guessed bool) bool {
 	const longestStayNS = 5e9
 	if r.replay(p) > longestStayNS || r.answeredTooSoon(p.RateBPS) {
 		return false
@@ -57,35 +62,47 @@ func (r *reading) tryToday(p port.Port) bool {
 	}
 	// A replay is a packet or two off here and there, so a few drops prove nothing.
 	const fewDrops = 4
-	if 3*matched < 2*(dropped-fewDrops) {
+	explains := 2*matched >= resent
+	if 3*matched < 2*(dropped-fewDrops) || guessed && !explains {
 		return false
 	}
 	for _, s := range r.streams {
 		c := s.chain
-		c.suffered = c.resent > 0 && (2*matched >= resent || 4*c.dropped >= c.resent)
+		c.suffered = c.resent > 0 && (explains || 4*c.dropped >= c.resent)
 	}
 	r.Today = p
 	return true
 }
 
 // replay fills in the stays, and returns the longest.
-func (r *reading) replay(p port.Port) (longestNS float64) {
-	fifo, nsPerByte := port.NewFIFO(p.RateBPS, p.Size), 8e9/p.RateBPS
-	r.Dropped = 0
+func (r *reading) replay(p port.Port) (longestNS int64) {
+	log := stayLog{stays: r.stays}
+	queue := p.Open(&log)
 	for row, timeNS := range r.TimesNS {
-		bytes := float64(r.Lengths[row])
-		ahead, admitted := fifo.Offer(float64(timeNS-r.TimesNS[0]), bytes)
-		stayNS := (ahead + bytes) * nsPerByte
-		r.stays[row] = uint16(math.Float32bits(float32(stayNS))>>stayShift) &^ 1
-		if !admitted {
-			r.stays[row] |= 1
-			r.Dropped++
-		}
-		if stayNS > longestNS {
-			longestNS = stayNS
-		}
+		queue.Offer(port.Packet{ArrivalNS: timeNS, Bytes: r.Lengths[row], Flow: r.Flows[row], Tag: uint64(row)})
 	}
-	return longestNS
+	queue.Advance(port.Never)
+	r.Dropped = log.dropped
+	return log.longestNS
+}
+
+// A stayLog observes a port.
+type stayLog struct {
+	stays               stays
+	dropped             int
+	latestNS, longestNS int64
+}
+
+func (l *stayLog) Sent(p port.Packet, _, endNS int64) {
+	l.latestNS = endNS - p.ArrivalNS
+	l.longestNS = max(l.longestNS, l.latestNS)
+	l.stays.set(p.Tag, l.latestNS, 0)
+}
+
+// Dropped gives the packet the stay of the one before it, which is about when its sender can miss it.
+func (l *stayLog) Dropped(p port.Packet) {
+	l.dropped++
+	l.stays.set(p.Tag, l.latestNS, droppedBit)
 }
 
 // answeredTooSoon says whether many packets were acknowledged while they should still have been waiting.

@@ -25,12 +25,9 @@ import (
 )
 
 type simulateFlags struct {
-	link     linkFlags
-	captures captureFlags
-	demand   flows.Setting
-	runs     int
-	seed     uint64
-	out      string
+	captureFlags
+	runs int
+	out  string
 }
 
 func (a *app) simulateCommand() *cobra.Command {
@@ -47,7 +44,7 @@ queued or dropped them, describe it with --captured-rate and --captured-buffer.`
 			if err := f.check(paths); err != nil {
 				return err
 			}
-			loaded, err := f.captures.load(cmd.Context(), a, paths)
+			loaded, err := f.load(cmd.Context(), a, paths)
 			if err != nil {
 				return err
 			}
@@ -56,7 +53,7 @@ queued or dropped them, describe it with --captured-rate and --captured-buffer.`
 				return diag.InFiles(paths, err)
 			}
 			if f.out != "" {
-				err = atomicfile.Write(f.out, func(file *os.File) error { return result.writeArrivals(cmd.Context(), file, f.seed) })
+				err = atomicfile.Write(f.out, func(file *os.File) error { return result.writeArrivals(cmd.Context(), file, f.Seed()) })
 			}
 			if err != nil {
 				return err
@@ -64,36 +61,41 @@ queued or dropped them, describe it with --captured-rate and --captured-buffer.`
 			return a.print(result, result.Warnings, result.write)
 		},
 	}
+	addFlags(cmd, f.named("rate", "load", "buffer", "captured-rate", "captured-buffer", "control", "seed")...)
 	flags := cmd.Flags()
-	flags.Var(setting.Rate(&f.link.rateBPS), "rate", "the port's bits a second, such as 50M or 2.5G")
-	flags.Var(setting.Factor(&f.link.load), "load", "set the rate to the mean offered rate over this")
-	flags.Var(bufferFlag(&f.link.buffer), "buffer", "the port's buffer: 64p, 96000B, 1.5MB or 5ms")
-	flags.Var(setting.Rate(&f.demand.Today.RateBPS), "captured-rate", "the port's rate while the capture was taken (default: it met no queue)")
-	flags.Var(bufferFlag(&f.demand.Today.Size), "captured-buffer", "the port's buffer while the capture was taken (default: found from its losses)")
-	flags.Var(setting.One(&f.demand.Control, "name", flows.ParseControl, nil).Or("auto"), "control", "the senders' congestion control: auto, cubic, reno or bbr")
+	flags.Lookup("buffer").Usage = "the buffer to try: 64p, 96000B, 1.5MB or 5ms"
+	flags.Lookup("captured-rate").Usage = "the port's rate while the capture was taken (default: it met no queue)"
+	flags.Lookup("captured-buffer").Usage = "the port's buffer then (default: found from the retransmissions)"
 	flags.Var(setting.Count(&f.runs, 1, 10_000), "runs", "how many runs to take the mean of")
-	flags.Uint64Var(&f.seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
 	flags.StringVar(&f.out, "out", "", "write the first run's arrivals at the port to this CSV `file`")
-	f.captures.register(cmd)
+	f.register(cmd, bufferfit.Discipline)
 	return cmd
 }
 
+func (f *simulateFlags) link() *linkFlags {
+	return &linkFlags{rateBPS: f.Advice.RateBPS, load: f.Advice.Load, buffer: f.Advice.Buffer()}
+}
+
 func (f *simulateFlags) check(paths []string) error {
+	if err := f.link().checkRate(true); err != nil {
+		return err
+	}
 	switch {
-	case !f.link.hasBuffer():
-		return cmp.Or(f.link.checkRate(true), usagef("give the --buffer to try, such as 64p"))
-	case f.demand.Today.Size.N > 0 && f.demand.Today.RateBPS == 0:
+	case f.Advice.Buffer().N == 0:
+		return usagef("give the --buffer to try, such as 64p")
+	case f.Advice.CapturedBuffer.N > 0 && f.Advice.CapturedRateBPS == 0:
 		return usagef("--captured-buffer needs the --captured-rate too")
 	case f.out != "" && !strings.EqualFold(filepath.Ext(f.out), ".csv"):
 		return usagef("give an --out that ends in .csv")
 	}
-	return cmp.Or(f.link.checkRate(true), refuseToReplace(f.out, paths))
+	return refuseToReplace(f.out, paths)
 }
 
 // A simulateResult leads with the direction that loses the most.
 type simulateResult struct {
 	simulatedQueue
 	RateBPS     float64          `json:"rate_bps"`
+	Discipline  port.Kind        `json:"discipline"`
 	OtherQueues []simulatedQueue `json:"other_queues,omitempty"`
 	Warnings    warningList      `json:"warnings"`
 	port        port.Port
@@ -108,10 +110,11 @@ type simulatedQueue struct {
 }
 
 func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) (result simulateResult, err error) {
-	if result.RateBPS, err = f.link.rateFor(loaded.Queues[0].Trace); err != nil {
+	if result.RateBPS, err = f.link().rateFor(loaded.Queues[0].Trace); err != nil {
 		return result, err
 	}
-	result.port = port.Port{RateBPS: result.RateBPS, Size: f.link.buffer}
+	result.port = port.Port{RateBPS: result.RateBPS, Size: f.Advice.Buffer(), Discipline: f.Advice.Discipline.Discipline()}
+	result.Discipline = cmp.Or(f.Advice.Discipline.Kind, port.KindTailDrop)
 	var queues []simulatedQueue
 	var noTCP error
 	for i := range loaded.Queues {
@@ -136,14 +139,15 @@ func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) 
 }
 
 func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capture, index int, p port.Port) (q simulatedQueue, err error) {
-	if q.traffic, err = simulate.New(ctx, f.demand, loaded.Queues[index].Trace, loaded.Answers(index)...); err != nil {
+	captured := flows.Setting{Today: port.Port{RateBPS: f.Advice.CapturedRateBPS, Size: f.Advice.CapturedBuffer}, Control: f.Advice.Control}
+	if q.traffic, err = simulate.New(ctx, captured, loaded.Queues[index].Trace, loaded.Answers(index)...); err != nil {
 		return q, err
 	}
 	q.Queue, q.Senders = loaded.Queues[index].Name, q.traffic.Senders
-	if q.Check, err = q.traffic.Check(ctx, p.RateBPS, f.seed); err != nil {
+	if q.Check, err = q.traffic.Check(ctx, p.RateBPS, f.Seed()); err != nil {
 		return q, err
 	}
-	q.Summary, err = q.traffic.Runs(ctx, p, f.seed, f.runs)
+	q.Summary, err = q.traffic.Runs(ctx, p, f.Seed(), f.runs)
 	return q, err
 }
 
@@ -163,7 +167,7 @@ func (r simulateResult) writeArrivals(ctx context.Context, w io.Writer, seed uin
 }
 
 func (r simulateResult) write(w io.Writer) {
-	fmt.Fprintf(w, "Port\t%s, with a buffer of %s\n", units.Rate(r.RateBPS), r.port.Size)
+	fmt.Fprintf(w, "Port\t%s, %s, with a buffer of %s\n", units.Rate(r.RateBPS), r.Discipline, r.port.Size)
 	for _, q := range append([]simulatedQueue{r.simulatedQueue}, r.OtherQueues...) {
 		if len(r.OtherQueues) > 0 {
 			fmt.Fprintf(w, "\nQueue\t%s\n", q.Queue)
