@@ -18,6 +18,11 @@ type Paste struct {
 	// Note says what to do before and after.
 	Note     string         `json:"note"`
 	Warnings []diag.Warning `json:"warnings"`
+	// Replaces says in a sentence what the lines do away with.
+	Replaces string `json:"replaces,omitzero"`
+	// Leaf changes only the queue of a shaper or policy that the port has already, as LeafNote explains.
+	Leaf     []string `json:"leaf_lines,omitzero"`
+	LeafNote string   `json:"leaf_note,omitzero"`
 }
 
 // ErrPlatform is for a platform that is unknown, or that takes no size in the unit given.
@@ -31,27 +36,33 @@ func Platforms() (ids []string) {
 	return ids
 }
 
-// Lines returns the lines that set a buffer on the result's link: the advised one, if size is zero.
+// Lines returns the lines that set a FIFO on the result's link: the advised one, if size is zero.
 func Lines(r *advise.Result, platformID string, size port.Size) (Paste, error) {
-	buffer := platform.Recommended(r)
+	return PortLines(r, platformID, port.Port{Size: size})
+}
+
+// PortLines is Lines for any discipline. A port without a rate has the link's. One without a size has the advised size, or under fq_codel Linux's default.
+func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) {
+	sized := p.Size.N > 0 || p.Discipline == port.FQCodel{}
 	switch {
-	case r.RateAssumed:
+	case r.RateAssumed && p.RateBPS == 0:
 		return Paste{}, errors.New("the report is for no known link rate, so it has no lines; run again with the link's rate")
-	case size.N > 0:
-		buffer.Packets, buffer.Bytes = size.In(port.Packets), size.At(r.RateBPS).In(port.Bytes)
-	case r.Load >= 1:
+	case !sized && r.Load >= 1:
 		return Paste{}, diag.Errorf("the link is overloaded, so no buffer is advised; raise its rate, or give %s", diag.ForSetting("buffer", "a size of your own"))
+	case !sized && p.Discipline == port.Policer{}:
+		return Paste{}, diag.Errorf("a FIFO's size is no advice for a policer; give %s", diag.ForSetting("buffer", "its burst"))
 	}
 	var ids []string
-	for _, s := range platform.All(buffer) {
-		if ids = append(ids, s.ID); s.ID != platformID {
+	for _, s := range platform.Recommended(r).For(p) {
+		if s.ID != platformID {
+			ids = append(ids, s.ID)
 			continue
 		}
-		paste := Paste{s.Lines, s.Note, []diag.Warning{}}
+		paste := Paste{Lines: s.Lines, Note: s.Note, Warnings: []diag.Warning{}, Replaces: s.Warning, Leaf: s.Leaf, LeafNote: s.LeafNote}
 		if s.Caution != "" {
 			paste.Warnings = append(paste.Warnings, diag.PlatformLimit.Warn("a faster link needs less", "%s", strings.TrimSuffix(s.Caution, ".")))
 		}
 		return paste, nil
 	}
-	return Paste{}, fmt.Errorf("%s: %w; for a size in this unit, give one of %s", usertext.Terminal(platformID), ErrPlatform, strings.Join(ids, ", "))
+	return Paste{}, fmt.Errorf("%s: %w; for this queue and a size in this unit, give one of %s", usertext.Terminal(platformID), ErrPlatform, strings.Join(ids, ", "))
 }

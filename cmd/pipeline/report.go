@@ -1,16 +1,19 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
 	"github.com/bufferfit/bufferfit/internal/usertext"
@@ -19,22 +22,24 @@ import (
 )
 
 func (a *app) reportCommand() *cobra.Command {
-	var out, plots, platformID string
-	var buffer port.Size
+	var out, plots string
+	var lines linesWanted
 	cmd := &cobra.Command{
 		Use:   "report REPORT.json",
 		Short: "Draw a report's page again, or give its plots or its lines to paste",
 		Example: `  pipeline report report/report.json
   pipeline report report/report.json --plots plots
-  pipeline report report/report.json --lines junos
-  pipeline report report/report.json --lines linux --buffer 20ms`,
+  pipeline report report/report.json --lines junos --device xe-0/0/1
+  pipeline report report/report.json --lines linux --buffer 20ms
+  pipeline report report/report.json --lines linux --discipline fq_codel --leaf`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			switch {
-			case len(paths) != 1:
+			if len(paths) != 1 {
 				return usagef("name one report.json, as 'pipeline run' wrote it")
-			case buffer != port.Size{} && platformID == "":
-				return usagef("--buffer is the size for --lines; to judge today's buffer, give it to 'pipeline run'")
-			case out == "" && plots == "" && platformID == "":
+			}
+			if err := lines.check(); err != nil {
+				return usagef("%w", err)
+			}
+			if out == "" && plots == "" && lines.platformID == "" {
 				out = filepath.Join(filepath.Dir(paths[0]), "report.html")
 			}
 			if err := refuseToReplace(out, paths); err != nil {
@@ -50,8 +55,8 @@ func (a *app) reportCommand() *cobra.Command {
 			switch {
 			case err != nil:
 				return err
-			case platformID != "":
-				return a.printLines(result, platformID, buffer)
+			case lines.platformID != "":
+				return a.printLines(result, lines)
 			}
 			return a.printReport(result, out)
 		},
@@ -59,8 +64,11 @@ func (a *app) reportCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&out, "out", "", "write the page to this `file` (default report.html beside the input)")
 	flags.StringVar(&plots, "plots", "", "write each plot as SVG, PDF and CSV in this `folder`")
-	flags.StringVar(&platformID, "lines", "", "print only the lines for this `platform`: "+strings.Join(report.Platforms(), ", "))
-	flags.Var(bufferFlag(&buffer), "buffer", "give the lines for this size and not the advised one: 64p, 96000B or 5ms")
+	flags.StringVar(&lines.platformID, "lines", "", "print only the lines for this `platform`: "+strings.Join(report.Platforms(), ", "))
+	flags.Var(bufferFlag(&lines.size), "buffer", "give the lines for this size and not the advised one: 64p, 96000B or 5ms")
+	flags.BoolVar(&lines.leaf, "leaf", false, "give only the line that changes the queue of a shaper or policy that the port has already")
+	addFlags(cmd, slices.DeleteFunc(lines.Fields(bufferfit.Link), func(f bufferfit.Field) bool { return f.Name != "device" })...)
+	addFlags(cmd, lines.Fields(bufferfit.Discipline)...)
 	_ = cmd.RegisterFlagCompletionFunc("lines", cobra.FixedCompletions(report.Platforms(), cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
@@ -95,15 +103,48 @@ func (a *app) printReport(result *advise.Result, page string) error {
 	})
 }
 
-func (a *app) printLines(result *advise.Result, id string, size port.Size) error {
-	paste, err := report.Lines(result, id, size)
-	if errors.Is(err, report.ErrPlatform) {
+// linesWanted is what the flags ask of the lines to paste. Of the settings, only the device and the discipline count.
+type linesWanted struct {
+	bufferfit.Settings
+	platformID string
+	size       port.Size
+	leaf       bool
+}
+
+func (l linesWanted) check() error {
+	switch {
+	case l.platformID != "":
+		return nil
+	case l.size != port.Size{}:
+		return errors.New("--buffer is the size for --lines; to judge today's buffer, give it to 'pipeline run'")
+	case l.leaf || l.Device != "" || l.Advice.Discipline != port.Choice{}:
+		return errors.New("--device, --leaf and the discipline are for --lines; name a platform with it")
+	}
+	return nil
+}
+
+func (a *app) printLines(result *advise.Result, want linesWanted) error {
+	result.Device = cmp.Or(want.Device, result.Device)
+	choice := want.Advice.Discipline
+	if err := choice.Check(cmp.Or(want.size.At(result.RateBPS), port.Size{Unit: port.Bytes, N: result.Recommendation.Bytes})); err != nil {
+		return usagef("%w", err)
+	}
+	paste, err := report.PortLines(result, want.platformID, port.Port{Size: want.size, Discipline: choice.Discipline()})
+	switch {
+	case errors.Is(err, report.ErrPlatform):
 		return usagef("--lines %w", err)
-	} else if err != nil {
+	case err != nil:
 		return err
+	case want.leaf && paste.Leaf == nil:
+		return usagef("these lines go under no shaper or policy; leave out --leaf")
+	case want.leaf:
+		paste = report.Paste{Lines: paste.Leaf, Note: paste.LeafNote, Warnings: paste.Warnings}
 	}
 	return a.print(paste, paste.Warnings, func(w io.Writer) {
-		fmt.Fprintln(a.stderr, paste.Note)
+		fmt.Fprintln(a.stderr, strings.TrimSpace(paste.Replaces+" "+paste.Note))
+		if paste.Leaf != nil {
+			fmt.Fprintln(a.stderr, "If the port has a shaper or a policy already, --leaf gives the line that changes only its queue.")
+		}
 		fmt.Fprintln(w, strings.Join(paste.Lines, "\n"))
 	})
 }

@@ -115,7 +115,7 @@ def main():
         for port, size in ports.items():
             platform = "linux-packets" if size.rstrip("p").isdigit() else "linux"
             lines = run("pipeline", "report", os.path.join(work, "report.json"), "--lines", platform, "--buffer", size)
-            run(*inside, "sh", "-e", input=lines, env={**os.environ, "DEV": port})
+            run(*inside, "sh", "-e", input=lines, cwd=work, env={**os.environ, "DEV": port})
         if args.tcpreplay:
             offered = os.path.join(work, "arrived.pcap")
             timing = send_by_tcpreplay(inside, pcap, offered)

@@ -1,18 +1,53 @@
 package platform
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // A token bucket lets each packet go as long before its turn as the link takes
 // to send the bucket's burst. So the burst is a part of the buffer, and comes off the limit.
+//
+// tbf drops a frame that is longer than its burst, its limit or its peak rate's bucket, and splits an offloaded
+// train that is. The lines therefore read the port's MTU, and make that last bucket just one frame:
+// every frame passes, and each of a train's frames pays for its own framing.
 
-const linuxNote = "Set DEV to the outgoing interface. This replaces its queue with one FIFO, shaped to the link's rate. " +
-	`To undo it: tc qdisc del dev "$DEV" root.`
+const (
+	savedFile = "tc-before.txt"
+	// headerRoomBytes is what a frame may have beyond the MTU, with tags or a tunnel's header.
+	headerRoomBytes = 64
+	// taggedHeaderBytes is Ethernet's header with one VLAN tag.
+	taggedHeaderBytes = 18
+)
 
-// longest is at least a full frame with a VLAN tag, since tbf drops every packet that exceeds its burst or limit.
-func (b Buffer) longest() int64 { return max(b.LongestBytes, 1518+int64(b.Framing.OverheadBytes)) }
+func (b Buffer) linuxDevice() string { return cmp.Or(b.Device, `"$DEV"`) }
+
+func (b Buffer) linuxDeviceNote() string {
+	if b.Device != "" {
+		return ""
+	}
+	return "Set DEV to the outgoing interface. "
+}
+
+// usualMTU is the MTU that the sizes are worked out for. On a port with another, they move by the difference.
+func (b Buffer) usualMTU() int64 {
+	return max(b.LongestBytes-int64(b.Framing.OverheadBytes)-taggedHeaderBytes, 1500)
+}
+
+func (b Buffer) longest() int64 {
+	return b.usualMTU() + taggedHeaderBytes + int64(b.Framing.OverheadBytes)
+}
+
+// roomForAFrame writes a number of bytes so that the shell makes it at least a frame of the port.
+func (b Buffer) roomForAFrame(bytes int64) string {
+	if bytes >= math.MaxUint16+headerRoomBytes {
+		return fmt.Sprint(bytes)
+	}
+	return fmt.Sprintf("$((mtu+%d))", max(bytes-b.usualMTU(), headerRoomBytes))
+}
 
 // burst is two packets, or more if that keeps a fast link busy while a timer is late.
 func (b Buffer) burst(s *Settings, bufferBytes float64) int64 {
@@ -24,36 +59,93 @@ func (b Buffer) burst(s *Settings, bufferBytes float64) int64 {
 	return burst
 }
 
-// tbf takes a handle that no other queue has, or tc would change that queue and keep its children.
-func (b Buffer) tbf(handle string, burst, limit int64) string {
-	framing := ""
-	switch f := b.Framing; {
-	case f.MinimumBytes > 0:
-		// A cell for each byte, or lengths would be rounded up.
-		framing = fmt.Sprintf("stab overhead %d mpu %d tsize 2048 ", f.OverheadBytes, f.MinimumBytes)
-	case f.OverheadBytes > 0:
-		framing = fmt.Sprintf("stab overhead %d ", f.OverheadBytes)
+// tcRate is the rate with its framing. tc-stab would not do: it misses the frames that tbf splits from a train.
+func (b Buffer) tcRate() string {
+	rate := fmt.Sprintf("rate %.0fbit", max(b.RateBPS, 8))
+	if b.Framing.OverheadBytes > 0 {
+		rate += fmt.Sprintf(" overhead %d", b.Framing.OverheadBytes)
 	}
-	return fmt.Sprintf(`tc qdisc replace dev "$DEV" root handle %s: %stbf rate %.0fbit burst %d limit %d`, handle, framing, max(b.RateBPS, 8), burst, limit)
+	if b.Framing.MinimumBytes > 0 {
+		rate += fmt.Sprintf(" mpu %d", b.Framing.MinimumBytes)
+	}
+	return rate
 }
 
-func (b Buffer) linuxBytes() Settings {
-	s := Settings{ID: "linux", Name: "Linux", Note: linuxNote}
-	burst := b.burst(&s, float64(b.Bytes))
-	// The packet at the head takes its whole room until it has all its tokens, where the replay frees it byte by byte.
-	limit := max(b.Bytes-burst, 0) + b.longest()
-	s.Lines = []string{b.tbf("bf1", burst, s.atMost(limit, math.MaxUint32, "bytes"))}
-	s.Key = s.Lines
+// A tbf is the shaper at a port's root.
+type tbf struct {
+	// handle is one that no other kind of tree has, or tc would change that tree's root and keep its children.
+	handle                 string
+	burstBytes, limitBytes int64
+	// leaf is the queue, as tc takes it. It stands under the shaper, unless it is the FIFO in bytes that tbf has itself.
+	leaf      string
+	leafBelow string
+}
+
+// shape fills in the lines for a shaper, and what goes with them.
+func (b Buffer) shape(s Settings, t tbf, what string) Settings {
+	device := b.linuxDevice()
+	// One line, so that the shaper cannot be pasted without the MTU.
+	s.Key = []string{fmt.Sprintf("mtu=$(ip -o link show dev %[1]s | cut -d' ' -f5); "+
+		"tc qdisc replace dev %[1]s root handle %[2]s: tbf %[3]s burst %[4]s limit %[5]s peakrate %.0[6]fTbit mtu $((mtu+%[7]d))",
+		device, t.handle, b.tcRate(), b.roomForAFrame(min(t.burstBytes, math.MaxUint32)), b.roomForAFrame(min(t.limitBytes, math.MaxUint32)),
+		math.Ceil(2*b.RateBPS/1e12), headerRoomBytes)}
+	if t.leafBelow != "" {
+		s.Key = append(s.Key, fmt.Sprintf("tc qdisc replace dev %s parent %s:1 %s", device, t.handle, t.leafBelow))
+	}
+	save := fmt.Sprintf("(date; tc -d qdisc show dev %[1]s; tc -d class show dev %[1]s; "+
+		"for p in $( (tc qdisc show dev %[1]s; tc class show dev %[1]s) | cut -d' ' -f3); do echo parent $p; tc filter show dev %[1]s parent $p; done) >>%[2]s",
+		device, savedFile)
+	s.Lines = append([]string{save}, s.Key...)
+	s.Warning = "This deletes the port's qdiscs, classes and filters for good; save them first."
+	s.Note = b.linuxDeviceNote() + "The first line records the port's present tree in " + savedFile + ". The rest puts " + what +
+		" in its place, shaped to the link's rate; paste it again if the MTU changes. \"tc qdisc del dev " + device +
+		" root\" brings back only the kernel's default: a tree of your own must be built again, by its script or from that record." + s.Note
+	s.Leaf = []string{fmt.Sprintf(`tc qdisc replace dev %s parent "$CLASS" %s`, device, t.leaf)}
+	s.LeafNote = "If the port has a shaper at the link's rate already, change only its queue, and the other classes and the filters stay. " +
+		b.linuxDeviceNote() + "Set CLASS to the leaf that carries this traffic, such as 1:10, from \"tc class show dev " + device +
+		"\", and note its present queue from \"tc qdisc show\". Under htb an offloaded train is queued or dropped whole."
 	return s
+}
+
+// fifoLimit is for the bytes that wait behind a burst. The packet at the head takes its
+// whole room until it has all its tokens, where the replay frees it byte by byte.
+func (b Buffer) fifoLimit(burstBytes int64) int64 {
+	return b.frameBytes(max(b.wireBytes()-burstBytes, 0) + b.longest())
+}
+
+func (b Buffer) bfifo() string {
+	// A leaf's line knows no MTU, so it leaves room for a jumbo frame.
+	const jumboBytes = 9216
+	return fmt.Sprintf("bfifo limit %d", min(max(b.frameBytes(b.wireBytes()), jumboBytes), math.MaxUint32))
+}
+
+func pfifo(packets int64) string { return fmt.Sprintf("pfifo limit %d", min(packets, math.MaxUint32)) }
+
+func (b Buffer) linuxBytes() Settings {
+	s := Settings{ID: "linux", Name: "Linux"}
+	burst := b.burst(&s, float64(b.Bytes))
+	limit := s.atMost(b.fifoLimit(burst), math.MaxUint32, "bytes")
+	return b.shape(s, tbf{handle: "bf1", burstBytes: burst, limitBytes: limit, leaf: b.bfifo()}, "one FIFO")
 }
 
 func (b Buffer) linuxPackets() Settings {
-	s := Settings{ID: "linux-packets", Name: "Linux, packets", Note: linuxNote + " Prefer the limit in bytes: pfifo counts an offloaded train of packets as one."}
+	s := Settings{ID: "linux-packets", Name: "Linux, packets", Note: " Prefer the limit in bytes, whose delay does not depend on the packets' lengths."}
 	burst := b.burst(&s, float64(b.Packets)*b.TypicalBytes)
-	limit := max(b.Packets-int64(math.Round(float64(burst)/b.TypicalBytes)), 1)
-	s.Lines = []string{
-		b.tbf("bf2", burst, burst), // the pfifo's limit takes the place of this one
-		fmt.Sprintf(`tc qdisc replace dev "$DEV" parent bf2:1 pfifo limit %d`, s.atMost(limit, math.MaxUint32, "packets")),
+	limit := s.atMost(max(b.Packets-int64(math.Round(float64(burst)/b.TypicalBytes)), 1), math.MaxUint32, "packets")
+	s = b.shape(s, tbf{"bf2", burst, b.fifoLimit(burst), pfifo(b.waiting()), pfifo(limit)}, "one FIFO")
+	if b.Bytes > 0 {
+		s.Key = nil // where room is short, the limit in bytes stands for Linux
 	}
 	return s
+}
+
+// linuxShaper has nothing to correct for: the port is a tbf.
+func (b Buffer) linuxShaper(shaper port.Shaper) Settings {
+	s := Settings{ID: "linux", Name: "Linux"}
+	t := tbf{handle: "bf1", burstBytes: cmp.Or(shaper.BurstBytes, 2*b.longest()), leaf: b.bfifo()}
+	t.limitBytes = s.atMost(b.frameBytes(b.wireBytes()), math.MaxUint32, "bytes")
+	if b.Bytes == 0 {
+		t.handle, t.leaf, t.leafBelow = "bf2", pfifo(b.Packets), pfifo(b.Packets)
+	}
+	return b.shape(s, t, "one FIFO")
 }

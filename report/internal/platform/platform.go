@@ -1,13 +1,18 @@
 // Package platform writes a buffer as the settings of routers, each in its
-// own units and within its own limits. docs/report.md names the sources.
+// own units and within its own limits. docs/platforms.md names the sources.
 package platform
 
 import (
+	"cmp"
 	"fmt"
+	"hash/crc32"
 	"math"
+	"strings"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -20,6 +25,8 @@ type Buffer struct {
 	LongestBytes   int64
 	// TypicalBytes is the mean length of the packets that fill the buffer.
 	TypicalBytes float64
+	// Device is the port's name. Without one, the lines have a placeholder.
+	Device string
 }
 
 // Recommended returns the buffer that a result advises.
@@ -31,10 +38,15 @@ func Recommended(r *advise.Result) Buffer {
 	for _, burst := range r.Traffic.Bursts {
 		packets, bytes = packets+burst.Packets, bytes+burst.Bytes
 	}
-	return Buffer{
+	b := Buffer{
 		Packets: r.Recommendation.Packets, Bytes: r.Recommendation.Bytes, RateBPS: r.RateBPS,
 		Framing: r.Queue.Framing, LongestBytes: max(r.Queue.LongestBytes, 1), TypicalBytes: max(float64(bytes)/float64(max(packets, 1)), 1),
 	}
+	// A report may come from anywhere, and these lines are run as root.
+	if usertext.Shell(r.Device) == r.Device {
+		b.Device = r.Device
+	}
+	return b
 }
 
 // Settings are the lines to paste on one platform.
@@ -42,14 +54,20 @@ type Settings struct {
 	// ID names the platform on the command line.
 	ID, Name string
 	Lines    []string
-	// Key is what holds the size, for where there is no room for all Lines.
-	Key  []string
+	// Key is the one or two lines that hold the size, for where there is no room for all Lines.
+	Key []string
+	// Warning is a short sentence on what the lines replace. It goes wherever Lines or Key do.
+	Warning string
+	// Note says what to do before and after.
 	Note string
 	// Caution says that the size passes a limit of the platform.
 	Caution string
+	// Leaf changes only the queue of a shaper that the port has already, as LeafNote explains. Not every platform has one.
+	Leaf     []string
+	LeafNote string
 }
 
-// All returns the settings of each platform that can take the buffer.
+// All returns the settings of each platform that can take the buffer as a FIFO.
 func All(b Buffer) (all []Settings) {
 	for _, platform := range []struct {
 		size  int64
@@ -65,14 +83,41 @@ func All(b Buffer) (all []Settings) {
 	return all
 }
 
+// For returns the settings that make a port of the buffer's link, Linux's first.
+// A port without a size or a rate has the buffer's, except that fq_codel has Linux's default size.
+func (b Buffer) For(p port.Port) []Settings {
+	b.RateBPS = cmp.Or(p.RateBPS, b.RateBPS)
+	size := p.Size.At(b.RateBPS)
+	if size.N > 0 {
+		b.Packets, b.Bytes = size.In(port.Packets), size.In(port.Bytes)
+	}
+	switch discipline := p.Discipline.(type) {
+	case port.FQCodel:
+		return []Settings{b.linuxFQCodel(size)}
+	case port.RED:
+		return []Settings{b.linuxRED(discipline)}
+	case port.Shaper:
+		return []Settings{b.linuxShaper(discipline)}
+	case port.Policer:
+		return []Settings{b.linuxPolicer(), b.iosXEPolicer(), b.junosPolicer()}
+	}
+	return All(b)
+}
+
 // waiting leaves out the packet in service, which has left a router's queue.
 func (b Buffer) waiting() int64 { return max(b.Packets-1, 1) }
 
+// wireBytes is the size for what counts only bytes. Like package port, it takes a packet for a full frame.
+func (b Buffer) wireBytes() int64 {
+	const fullFrameBytes = 1538
+	return cmp.Or(b.Bytes, b.Packets*fullFrameBytes)
+}
+
 // frameBytes leaves out the framing, which takes time on the link but no room in
 // memory. The longest packets have the least of it, so the size holds for any mix.
-func (b Buffer) frameBytes() int64 {
+func (b Buffer) frameBytes(wireBytes int64) int64 {
 	framing := min(float64(b.Framing.OverheadBytes)/float64(b.LongestBytes), 0.5)
-	return whole(float64(b.Bytes) * (1 - framing))
+	return whole(float64(wireBytes) * (1 - framing))
 }
 
 func whole(x float64) int64 { return int64(min(math.Ceil(x), 1<<62)) }
@@ -83,4 +128,27 @@ func (s *Settings) atMost(size, limit int64, unit string) int64 {
 		s.Caution = fmt.Sprintf("%s takes at most %s %s, not the %s that are needed, so this drops more.", s.Name, units.Count(limit), unit, units.Count(size))
 	}
 	return min(size, limit)
+}
+
+// routerPort is the port as a router's lines have it.
+func (b Buffer) routerPort() string { return cmp.Or(b.Device, "INTERFACE") }
+
+func (b Buffer) routerPortNote() string {
+	if b.Device != "" {
+		return ""
+	}
+	return "Put the outgoing port in place of INTERFACE. "
+}
+
+// policyName is for a policy or a scheduler, whose names are global in a router. It comes from the
+// port's name, or else from what it sets, so that one link's lines never resize another's.
+func (b Buffer) policyName(setting string) string {
+	const mostLetters = 36
+	own := strings.NewReplacer("/", "-", ".", "-u", ":", "-c", "@", "-a", "_", "-s").Replace(b.Device)
+	name := "BUFFERFIT-" + cmp.Or(own, fmt.Sprintf("%.0fk-%s", b.RateBPS/1000, setting))
+	if len(name) <= mostLetters {
+		return name
+	}
+	sum := fmt.Sprintf("-%08x", crc32.ChecksumIEEE([]byte(name)))
+	return name[:mostLetters-len(sum)] + sum
 }

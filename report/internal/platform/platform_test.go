@@ -1,14 +1,23 @@
 package platform
 
 import (
+	"math"
+	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
 func ethernet(packets, bytes int64, rateBPS float64) Buffer {
-	return Buffer{packets, bytes, rateBPS, trace.Framing{Name: "ethernet", OverheadBytes: 24, MinimumBytes: 84}, 1538, 1000}
+	return Buffer{packets, bytes, rateBPS, trace.Framing{Name: "ethernet", OverheadBytes: 24, MinimumBytes: 84}, 1538, 1000, ""}
+}
+
+func on(device string, b Buffer) Buffer {
+	b.Device = device
+	return b
 }
 
 func TestEachPlatformGetsItsOwnUnits(t *testing.T) {
@@ -20,14 +29,20 @@ func TestEachPlatformGetsItsOwnUnits(t *testing.T) {
 		id, line, caution string
 	}{
 		// A millisecond is 6,250 bytes, or 6 packets, and 100 full frames are 151,400 bytes.
-		{usual, "linux", `tc qdisc replace dev "$DEV" root handle bf1: stab overhead 24 mpu 84 tsize 2048 tbf rate 50000000bit burst 6250 limit 149092`, ""},
-		{bare, "linux", "handle bf1: tbf rate", ""},
+		{usual, "linux", `dev "$DEV" root handle bf1: tbf rate 50000000bit overhead 24 mpu 84 burst $((mtu+4750)) limit 146766 peakrate 1Tbit mtu $((mtu+64))`, ""},
+		{bare, "linux", "tbf rate 50000000bit burst", ""},
 		{usual, "linux-packets", "parent bf2:1 pfifo limit 94", ""},
 		{usual, "ios", " hold-queue 99 out", ""},
 		{usual, "ios-xe", "queue-limit 99 packets", ""},
 		{usual, "ios-xr", "queue-limit 151400 bytes", ""},
 		{usual, "junos", "buffer-size temporal 25499", ""},
 		{usual, "ns-3", `StringValue("99p")`, ""},
+		{usual, "ns-3", "Seconds(8 * 36 / 50000000.0)", ""},
+
+		{on("eth0", usual), "linux", "tc qdisc replace dev eth0 root", ""},
+		{on("Gi0/0/1.20", usual), "ios-xe", "interface Gi0/0/1.20\n service-policy output BUFFERFIT-Gi0-0-1-u20\n", ""},
+		{on("Bundle-Ether1", usual), "ios-xr", "queue-limit 24224 us", ""},
+		{on("xe-0/0/0.5", usual), "junos", "interfaces xe-0/0/0 unit 5 scheduler-map BUFFERFIT-xe-0-0-0-u5\n", ""},
 
 		{huge, "linux", "limit 4294967295", "at most 4,294,967,295 bytes"},
 		{huge, "linux-packets", "pfifo limit 4294967295", "at most 4,294,967,295 packets"},
@@ -38,7 +53,7 @@ func TestEachPlatformGetsItsOwnUnits(t *testing.T) {
 		{ethernet(100, 153_800, 10e6), "junos", "temporal 127495", "check the range"},
 
 		// A limit below one packet would drop them all.
-		{tiny, "linux", "burst 3084 limit 1542", "late timer"},
+		{tiny, "linux", "burst $((mtu+1584)) limit $((mtu+64))", "late timer"},
 		{tiny, "linux-packets", "pfifo limit 1", "late timer"},
 		{tiny, "ios", "hold-queue 1 out", ""},
 		{tiny, "ios-xr", "queue-limit 9216 bytes", ""},
@@ -52,6 +67,9 @@ func TestEachPlatformGetsItsOwnUnits(t *testing.T) {
 		text := strings.Join(got.Lines, "\n") + "\n"
 		if !strings.Contains(text, c.line) || !strings.Contains(got.Caution, c.caution) || (got.Caution == "") != (c.caution == "") {
 			t.Errorf("%s: got\n%s%s\nwant %q and %q", c.id, text, got.Caution, c.line, c.caution)
+		}
+		if (got.Warning == "") != (c.id == "ns-3") || len(got.Warning) > 85 || len(got.Key) > 2 {
+			t.Errorf("%s: the key %q and the warning %q do not suit a first screen", c.id, got.Key, got.Warning)
 		}
 		for _, key := range got.Key {
 			if !strings.Contains(text, key+"\n") {
@@ -68,5 +86,68 @@ func TestASizeInOneUnitLeavesOutTheOtherPlatforms(t *testing.T) {
 	}
 	if got := strings.Join(ids, " "); got != "linux ios-xr junos" {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestNoTwoLinksShareAPolicy(t *testing.T) {
+	usual, long := ethernet(100, 153_800, 50e6), "TwentyFiveGigabitEthernet100/200/300/"
+	seen := map[string]bool{}
+	for _, b := range []Buffer{
+		usual, ethernet(101, 153_800, 50e6), ethernet(100, 153_800, 60e6),
+		on("Gi0/1/2", usual), on("Gi0/1.2", usual), on("Gi0/1:2", usual), on(long+"1", usual), on(long+"2", usual),
+	} {
+		line := b.iosXE().Lines[0]
+		if seen[line] || !regexp.MustCompile(`^policy-map [A-Za-z0-9-]{1,36}$`).MatchString(line) {
+			t.Errorf("%+v: %s", b, line)
+		}
+		seen[line] = true
+	}
+	if note := usual.iosXE().Note; !strings.Contains(note, "shape average 50000000 account user-defined 24") {
+		t.Errorf("the shaper counts no framing: %s", note)
+	}
+}
+
+func TestADeviceThatIsNoWordStaysOutOfTheLines(t *testing.T) {
+	for _, device := range []string{"eth0; true", "eth0\nexit", "$(true)"} {
+		if got := Recommended(&advise.Result{Device: device}).Device; got != "" {
+			t.Errorf("got %q", got)
+		}
+	}
+}
+
+func TestOtherDisciplines(t *testing.T) {
+	bytes := func(n int64) port.Size { return port.Size{Unit: port.Bytes, N: n} }
+	for _, c := range []struct {
+		port          port.Port
+		platform      int
+		line, caution string
+	}{
+		{port.Port{Discipline: port.FQCodel{}}, 0, "parent bf3:1 fq_codel limit 10240", ""},
+		{port.Port{Discipline: port.FQCodel{}, Size: bytes(64_000)}, 0, "fq_codel limit 64", ""},
+		{port.Port{Discipline: port.RED{}, Size: bytes(360_000)}, 0, "red limit 354383 min 30000 max 90000 avpkt 1000 burst 50 probability 0.02 bandwidth 50000000bit", ""},
+		{port.Port{Discipline: port.RED{}, Size: bytes(40e6)}, 0, "min 3333333 max 10000000", "is 0.00781, not"},
+		{port.Port{Discipline: port.Shaper{BurstBytes: 100_000}, Size: bytes(153_800)}, 0, "burst 100000 limit 151400", ""},
+		{port.Port{Discipline: port.Policer{}, Size: bytes(153_800)}, 0, "police rate 50000000bit overhead 24 mpu 84 burst 153800", ""},
+		{port.Port{Discipline: port.Policer{}, Size: bytes(50_000)}, 0, "burst 50000", "offloaded train"},
+		{port.Port{Discipline: port.Policer{}, Size: bytes(153_800)}, 1, "police cir 48800000 bc 151400", ""},
+		{port.Port{Discipline: port.Policer{}, Size: bytes(153_800), RateBPS: 1e9}, 2, "bandwidth-limit 976000000 burst-size-limit 151400", ""},
+	} {
+		got := ethernet(100, 153_800, 50e6).For(c.port)[c.platform]
+		text := strings.Join(got.Key, "\n")
+		if !strings.Contains(text, c.line) || !strings.Contains(got.Caution, c.caution) || (got.Caution == "") != (c.caution == "") {
+			t.Errorf("got\n%s\n%s\nwant %q and %q", text, got.Caution, c.line, c.caution)
+		}
+	}
+}
+
+// scripts/lines checks redHalvings against tc itself.
+func TestREDsBurstGivesThePortsWeight(t *testing.T) {
+	for bytes := int64(100_000); bytes < 4e6; bytes += bytes / 7 {
+		for _, weight := range []float64{0, 0.25, 0x1p-9} {
+			red := port.RED{Weight: weight}.For(port.Size{Unit: port.Bytes, N: bytes})
+			if got := math.Ldexp(1, -redHalvings(red.MinBytes, redBurstPackets(red))); got != red.Weight {
+				t.Errorf("%+v: got the weight %g", red, got)
+			}
+		}
 	}
 }
