@@ -11,6 +11,7 @@ import (
 	"github.com/bufferfit/bufferfit/cluster"
 	"github.com/bufferfit/bufferfit/fitmap"
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -29,7 +30,7 @@ type Field struct {
 
 // Private reports whether the setting can tell whose network it is. An anonymized report hides it.
 func (f Field) Private() bool {
-	return slices.Contains([]string{"device", "interface", "src", "dst", "src-mac", "dst-mac"}, f.Name)
+	return slices.Contains([]string{"device", "filter", "interface", "src", "dst", "src-mac", "dst-mac"}, f.Name)
 }
 
 // A Group is settings that belong together, by their heading in the help.
@@ -71,6 +72,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"every", setting.One(&s.Every, "time", parseWindow, formatWindow), "take a long capture in windows of this length, in constant memory, and go by the busiest", Question},
 		{"anonymize", setting.Switch(&s.Anonymize), "leave addresses and the names of files and interfaces out of all output", Question},
 
+		{"filter", setting.One(&only.Filter, "words", trace.ParseFilter, nil), "select as tcpdump does: 'tcp and not net 10.0.0.0/8'", Selecting},
 		{"interface", setting.Several(&only.Interfaces, "names", func(name string) (string, error) { return name, nil }), "select these interfaces, by name or number", Selecting},
 		{"vlan", setting.Several(&only.VLANs, "numbers", units.ParseWhole[uint16](0, 4095)), "select these outer VLANs; 0 is untagged", Selecting},
 		{"direction", setting.One(&only.Direction, "in|out", trace.ParseDirection, nil), "select by the capture's direction flag", Selecting},
@@ -85,6 +87,8 @@ func (s *Settings) Fields(groups ...Group) []Field {
 
 		{"gaps", setting.Switch(&s.Gaps), "the capture is text with one interarrival time a line", Reading},
 		{"as-captured", setting.Switch(&c.AsCaptured), "take packets as recorded: add no framing, split and remove nothing", Reading},
+		{"tunnel", setting.One(&s.Tunnels, "packet", ingest.ParseTunnels, nil).Or("auto"), "inner or outer; auto takes the inner packets of a mirror only", Reading},
+		{"record-times", setting.Switch(&s.RecordTimes), "take the file's own times, even where a device has stamped the packets", Reading},
 		{"framing", setting.One(&c.Framing, "link", trace.ParseFraming, formatFraming).Or("auto"), "what the link adds: auto, ethernet, none, or bytes a packet", Reading},
 		{"mtu", setting.One(&c.MTU, "bytes", units.ParseWhole[int](576, 65535), nil), "split larger packets to this size (default 1500, or that of jumbo frames)", Reading},
 		{"one-queue", setting.Switch(&c.OneQueue), "all packets leave by one port: do not split by direction", Reading},

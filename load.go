@@ -58,7 +58,10 @@ func (s Settings) windows(ctx context.Context, paths []string, digest bool, use 
 }
 
 func (s Settings) readOptions(digest bool) ingest.Options {
-	return ingest.Options{Gaps: s.Gaps, Select: s.Capture.Select, MaxPackets: s.Capture.MaxPackets, Digest: digest, Stdin: s.Stdin}
+	return ingest.Options{
+		Gaps: s.Gaps, Tunnels: s.Tunnels, RecordTimes: s.RecordTimes,
+		Select: s.Capture.Select, MaxPackets: s.Capture.MaxPackets, Digest: digest, Stdin: s.Stdin,
+	}
 }
 
 // prepare returns what reading had to say even if it fails.

@@ -26,6 +26,10 @@ type Settings struct {
 	Capture trace.Options
 	// Gaps says that the capture is text with one interarrival time a line.
 	Gaps bool
+	// Tunnels says which packet counts where one carries another.
+	Tunnels ingest.Tunnels
+	// RecordTimes takes each time from the file's record, even if the packet bears a better one.
+	RecordTimes bool
 	// Every, if set, takes a long capture in windows of this length, and sizes for the busiest.
 	Every time.Duration
 	// Anonymize gives files, interfaces and addresses made-up names, in results and in errors.

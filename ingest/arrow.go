@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/apache/arrow/go/v17/arrow"
 
@@ -17,9 +18,10 @@ import (
 )
 
 const (
-	arrowMagic = "ARROW1\x00\x00"
-	// maxMessageBytes is several times a batch that WriteArrow makes.
+	arrowMagic      = "ARROW1\x00\x00"
 	maxMessageBytes = 32 << 20
+	// maxBatchBytes allows for a file that another program has rewritten as one batch.
+	maxBatchBytes = 8 << 30
 )
 
 // The numbers of fields and kinds in Arrow's Message.fbs and Schema.fbs.
@@ -51,6 +53,7 @@ type arrowParser struct {
 
 func openArrow(s *source) (parser, error) {
 	r := &arrowParser{source: s}
+	s.Content = "packets as an earlier ingest wrote them"
 	if err := s.in.skip(len(arrowMagic)); err != nil {
 		return nil, err
 	}
@@ -124,20 +127,20 @@ func (r *arrowParser) message(kind uint64) (flatTable, error) {
 	if r.in.pass(len(prefix)); size == 0 {
 		return flatTable{}, r.footer()
 	}
-	if err := r.fill(&r.metadata, uint64(size)); err != nil {
+	if err := r.fill(&r.metadata, uint64(size), maxMessageBytes); err != nil {
 		return flatTable{}, err
 	}
 	message := flatRoot(r.metadata.Bytes())
 	if message.number(messageKind, 1) != kind {
 		return flatTable{}, errForeignArrow
 	}
-	return message.table(messageHeader), r.fill(&r.body, message.number(messageBodyBytes, 8))
+	return message.table(messageHeader), r.fill(&r.body, message.number(messageBodyBytes, 8), maxBatchBytes)
 }
 
 // fill lets the buffer grow only as the bytes do come.
-func (r *arrowParser) fill(buffer *bytes.Buffer, size uint64) error {
-	if size > maxMessageBytes {
-		return damagef("a message claims %s bytes, and the limit is %s", units.Count(size), units.Count(maxMessageBytes))
+func (r *arrowParser) fill(buffer *bytes.Buffer, size, limit uint64) error {
+	if size > limit {
+		return damagef("a message claims %s bytes, and the limit is %s", units.Count(size), units.Count(limit))
 	}
 	buffer.Reset()
 	_, err := io.CopyN(buffer, r.in, int64(size))
@@ -161,9 +164,6 @@ func (r *arrowParser) readBatch() error {
 		return err
 	}
 	nodes, buffers := batch.vector(batchNodes, structBytes), batch.vector(batchBuffers, structBytes)
-	if batch.locate(batchCompression) >= 0 {
-		return errForeignArrow
-	}
 	if len(nodes) != structBytes*len(r.columns) || len(buffers) != 2*len(nodes) {
 		return damage("a batch has other columns than the file")
 	}
@@ -172,12 +172,36 @@ func (r *arrowParser) readBatch() error {
 	for i, width := range r.widths {
 		// A node is a length and a count of nulls. A column has two buffers, each an offset and a size, and the second holds its values.
 		r.values[i] = body.slice(word(buffers, 4*i+2), word(buffers, 4*i+3))
+		if batch.locate(batchCompression) >= 0 {
+			r.values[i] = unpackBuffer(r.values[i], batch.table(batchCompression).number(0, 1), int64(min(rows, maxBatchBytes/16))*int64(width))
+		}
 		if word(nodes, 2*i+1) != 0 || uint64(len(r.values[i])/width) < rows {
 			return damagef("the column %s lacks values", r.columns[i].name)
 		}
 	}
 	r.rows = rows
 	return nil
+}
+
+// unpackBuffer returns the first bytes of a compressed buffer, or fewer if it is damaged.
+func unpackBuffer(buffer []byte, codec uint64, size int64) []byte {
+	const sizeBytes, notCompressed, lz4Codec = 8, math.MaxUint64, 0
+	if len(buffer) < sizeBytes {
+		return nil
+	}
+	if binary.LittleEndian.Uint64(buffer) == notCompressed {
+		return buffer[sizeBytes:]
+	}
+	open := openZstd
+	if codec == lz4Codec {
+		open = openLZ4
+	}
+	r, err := open(bytes.NewReader(buffer[sizeBytes:]))
+	if err != nil {
+		return nil
+	}
+	values, _ := io.ReadAll(io.LimitReader(r, size)) // the caller finds them too few
+	return values
 }
 
 func (r *arrowParser) next(p *trace.Packet) (err error) {

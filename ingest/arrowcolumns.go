@@ -72,6 +72,7 @@ var arrowColumns = []arrowColumn{
 	numberColumn("tcp_ack", &arrow.Uint32Type{}, func(p *trace.Packet) *uint32 { return &p.Ack }),
 	numberColumn("tcp_timestamp", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Timestamps.Value }),
 	numberColumn("tcp_timestamp_echo", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Timestamps.Echo }),
+	numberColumn("ether_type", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Flow.EtherType }),
 }
 
 func numberColumn[T ~int64 | ~uint32 | ~uint16 | ~uint8](name string, kind arrow.FixedWidthDataType, field func(*trace.Packet) *T) arrowColumn {

@@ -19,13 +19,15 @@ var formats = []struct {
 	name   string
 	starts func(head []byte) bool
 	open   func(*source) (parser, error)
+	// hasFrames says that the records hold the packets' own bytes.
+	hasFrames bool
 }{
-	{"pcap", isPcap, openPcap},
-	{"pcapng", magic(sectionMagic), openPcapng},
-	{"arrow", magic(arrowMagic), openArrow},
-	{"text", func(head []byte) bool { return foreignFormat(head) == nil && textenc.IsText(head) }, openText},
-	{"tsh", isTSH, openTSH},
-	{"erf", isERF, openERF},
+	{"pcap", isPcap, openPcap, true},
+	{"pcapng", magic(sectionMagic), openPcapng, true},
+	{"arrow", magic(arrowMagic), openArrow, false},
+	{"text", func(head []byte) bool { return foreignFormat(head) == nil && textenc.IsText(head) }, openText, false},
+	{"tsh", isTSH, openTSH, false},
+	{"erf", isERF, openERF, true},
 }
 
 // detect returns a parser for what the input holds.
@@ -43,6 +45,11 @@ func (s *source) detect() (parser, error) {
 			return nil, diag.Errorf("%s is for text with one gap a line, and this is %s; leave it out", readingGaps, f.name)
 		}
 		s.Format = f.name
+		if f.hasFrames {
+			if err := s.survey(f.open); err != nil {
+				return nil, err
+			}
+		}
 		return f.open(s)
 	}
 	convert := diag.Textf("editcap -F pcapng %s converted.pcapng", s.shellPath())

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"github.com/bufferfit/bufferfit/ingest/internal/decode"
@@ -54,8 +55,10 @@ func (h erfHeader) recordBytes() int  { return int(be.Uint16(h[10:])) }
 func (h erfHeader) wireBytes() uint32 { return uint32(be.Uint16(h[14:])) }
 
 // timeNS reads seconds in fixed point, the one little-endian field.
-func (h erfHeader) timeNS() int64 {
-	stamp := binary.LittleEndian.Uint64(h)
+func (h erfHeader) timeNS() int64 { return fixedPointNS(binary.LittleEndian.Uint64(h)) }
+
+// fixedPointNS converts seconds that have 32 bits on each side of the point.
+func fixedPointNS(stamp uint64) int64 {
 	return int64(stamp>>32*1e9 + (stamp&0xffffffff*1e9+1<<31)>>32)
 }
 
@@ -93,45 +96,45 @@ func isERF(head []byte) bool {
 
 type erfParser struct {
 	*source
-	ports [4]port
+	port port
 }
 
 func openERF(s *source) (parser, error) { return &erfParser{source: s}, nil }
 
 func (r *erfParser) next(p *trace.Packet) error {
-	for {
-		header, err := r.startRecord(erfHeaderBytes)
-		if err != nil {
-			return err
-		}
-		h := erfHeader(header)
-		if !h.sound() {
-			return damage("it is not an ERF record")
-		}
-		size := h.recordBytes()
-		if h.kind().notPacket {
-			if err := r.in.skip(size); err != nil {
-				return err
-			}
-			continue
-		}
-		p.TimeNS, p.Length = h.timeNS(), h.wireBytes()
-		if h, err = r.in.peek(size); err != nil {
-			return err
-		}
-		seenOn := r.decodeERF(h, p)
-		if err := r.setInterface(&r.ports[seenOn.Number], seenOn, p); err != nil {
-			return err
-		}
-		return r.in.skip(size)
+	header, err := r.startRecord(erfHeaderBytes)
+	if err != nil {
+		return err
 	}
+	if !erfHeader(header).sound() {
+		return damage("it is not an ERF record")
+	}
+	record, err := r.in.peek(erfHeader(header).recordBytes())
+	if err != nil {
+		return err
+	}
+	if err := r.decodeERF(record, &r.port, p); err != nil {
+		return err
+	}
+	return r.in.skip(len(record))
 }
 
-// decodeERF decodes a record's packet, and returns the port that saw it.
-func (s *source) decodeERF(h erfHeader, p *trace.Packet) trace.Interface {
-	const more, extensionBytes, ethernetPadBytes = 0x80, 8, 2
+// decodeERF decodes a record, which stands alone or within a record of another format.
+func (s *source) decodeERF(h erfHeader, from *port, p *trace.Packet) error {
+	const more, extensionBytes, ethernetPadBytes, flowID, hostID = 0x80, 8, 2, 16, 17
 	kind, at := h.kind(), erfHeaderBytes
-	for extended := h[8]&more != 0; extended && at < len(h); at += extensionBytes {
+	if kind.notPacket {
+		s.leftOut = true
+		return nil
+	}
+	seenBy := card{lane: s.lane, port: from.Number}
+	for extended := h[8]&more != 0; extended && at+extensionBytes <= len(h); at += extensionBytes {
+		switch h[at] &^ more {
+		case hostID:
+			seenBy.source = be.Uint64(h[at:]) << 8
+		case flowID:
+			seenBy.source = cmp.Or(seenBy.source, uint64(h[at+1])<<56)
+		}
 		extended = h[at]&more != 0
 	}
 	if kind.link == decode.Ethernet {
@@ -141,13 +144,37 @@ func (s *source) decodeERF(h erfHeader, p *trace.Packet) trace.Interface {
 	if kind.countsLosses {
 		s.drops += uint64(be.Uint16(h[12:]))
 	}
-	if h.wireBytes() > 0 {
-		p.Length = h.wireBytes()
+	p.Length = cmp.Or(h.wireBytes(), p.Length)
+	if from.link != linkERF || !s.options.RecordTimes {
+		p.TimeNS = cmp.Or(h.timeNS(), p.TimeNS)
 	}
-	if kind.link != 0 {
-		s.decoder.Packet(kind.link, h[min(at, len(h)):min(at+decode.HeadBytes, len(h))], p)
-	} else {
-		s.noteUndecoded("ERF type", h.number())
+	if kind.link == 0 {
+		s.noteUnknownLink("ERF type", h.number())
+	} else if seenOn := s.look(kind.link, h[min(at, len(h)):], p); seenOn != nil {
+		return s.setInterface(from, *seenOn, p)
 	}
-	return trace.Interface{Number: uint32(h[9] & 3), OneWay: true}
+	return s.setInterface(from, trace.Interface{Number: portsOfACard*s.cards.number(seenBy) + uint32(h[9]&3), OneWay: true}, p)
+}
+
+const portsOfACard = 4
+
+// A card is what tells one capture card from another, as each counts its ports from 0.
+type card struct {
+	lane int
+	// port is the pcapng interface that holds the records.
+	port uint32
+	// source is the source and the host that the records name.
+	source uint64
+}
+
+// cards numbers the cards of a capture as they appear.
+type cards map[card]uint32
+
+func (c cards) number(of card) uint32 {
+	number, known := c[of]
+	if !known {
+		number = uint32(len(c))
+		c[of] = number
+	}
+	return number
 }

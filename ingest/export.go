@@ -22,6 +22,9 @@ import (
 
 const batchRows = 1 << 16
 
+// endOfMessages is a mark that the specification has before the footer, and that Arrow's writer leaves out.
+const endOfMessages = "\xff\xff\xff\xff\x00\x00\x00\x00"
+
 // WriteArrow writes an Arrow IPC file from which Read gets the same packets and warnings.
 func (c Capture) WriteArrow(ctx context.Context, w io.Writer) error {
 	t, columns := c.Trace, arrowColumns
@@ -59,8 +62,6 @@ func (c Capture) WriteArrow(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	// The specification has this mark before the footer, and this writer leaves it out.
-	const endOfMessages = "\xff\xff\xff\xff\x00\x00\x00\x00"
 	if _, err := io.WriteString(out, endOfMessages); err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 	"github.com/apache/arrow/go/v17/arrow/array"
 	"github.com/apache/arrow/go/v17/arrow/ipc"
+	"github.com/apache/arrow/go/v17/arrow/memory"
 
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -159,6 +160,28 @@ func TestArrowKeepsInterfacesHandshakesAndWarnings(t *testing.T) {
 		t.Errorf("got interface %+v, want %+v", got, port)
 	}
 	wantWarning(t, Capture{Warnings: mustRead(t, file.Bytes()[:file.Len()-3400]).Warnings[1:]}, "truncated", "using the 65,536 before it")
+}
+
+func TestAnArrowFileThatAnotherProgramRewrote(t *testing.T) {
+	frames := randomFrames(1, 4000)
+	record := must(must(ipc.NewFileReader(bytes.NewReader(fileFormats["arrow"].write(frames)))).Record(0))
+	for name, c := range map[string]struct {
+		copies int
+		option ipc.Option
+	}{"one batch of 36 MB": {100, ipc.WithSchema(record.Schema())}, "lz4": {1, ipc.WithLZ4()}, "zstd": {1, ipc.WithZstd()}} {
+		var columns []arrow.Array
+		for _, column := range record.Columns() {
+			columns = append(columns, must(array.Concatenate(slices.Repeat([]arrow.Array{column}, c.copies), memory.DefaultAllocator)))
+		}
+		var file bytes.Buffer
+		w := must(ipc.NewFileWriter(&positioned{w: &file}, ipc.WithSchema(record.Schema()), c.option))
+		check(w.Write(array.NewRecord(record.Schema(), columns, int64(columns[0].Len()))))
+		file.WriteString(endOfMessages)
+		check(w.Close())
+		if got := mustRead(t, file.Bytes()).Trace; got.Len() != c.copies*len(frames) || got.Packet(got.Len()-1) != frames[len(frames)-1].Packet {
+			t.Errorf("%s: got %d packets", name, got.Len())
+		}
+	}
 }
 
 func TestArrowFilesThatAreNotRead(t *testing.T) {

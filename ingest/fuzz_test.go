@@ -31,6 +31,8 @@ func FuzzText(f *testing.F) {
 	for _, text := range spellings {
 		f.Add([]byte(text), false)
 	}
+	f.Add([]byte("1 0.1 192.0.2.1 → 192.0.2.2 TCP 60 Len=0\n"), false)
+	f.Add([]byte("frame.number,frame.time_delta,ip.len,ipv6.plen\n1,0.1,\"60,40\",\n2,0.1,,40\n3,0.1,,\n"), false)
 	f.Add([]byte("gap_ms\n0.25\n1\n"), true)
 	fuzzFormats(f, "text ")
 }

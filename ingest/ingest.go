@@ -33,13 +33,17 @@ type Options struct {
 	Digest bool
 	// Stdin is what the path "-" reads.
 	Stdin io.Reader
+	// Tunnels says which packet counts where one carries another.
+	Tunnels Tunnels
+	// RecordTimes takes each time from the file's record, even if the packet bears a better one.
+	RecordTimes bool
 }
 
 // A Capture is the packets as they were recorded.
 type Capture struct {
 	Trace *trace.Trace
 	Files []File
-	// Changes lists the records that had to be left out.
+	// Changes tells how the packets differ from the records: what was unwrapped, retimed or left out.
 	Changes  []trace.Change
 	Warnings []diag.Warning
 }
@@ -56,6 +60,8 @@ type File struct {
 	// Bytes and SHA256 are those of the file as it is stored, if Options.Digest is set.
 	Bytes  int64  `json:"bytes,omitzero"`
 	SHA256 string `json:"sha256,omitzero"`
+	// Content says in a few words what the file was taken to hold. It has no name or address in it.
+	Content string `json:"content,omitzero"`
 }
 
 // Read reads the files and merges their packets by time. Within a file they keep their order.

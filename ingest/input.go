@@ -24,6 +24,8 @@ type input struct {
 	unread []byte // within the buffer
 	err    error
 	offset int64
+	// lastReadZero says that the last byte that Read gave was 0.
+	lastReadZero bool
 }
 
 func newInput(r io.Reader) *input { return &input{r: r, buffer: make([]byte, bufferBytes)} }
@@ -79,6 +81,7 @@ func (in *input) Read(p []byte) (int, error) {
 	}
 	n := copy(p, in.unread)
 	in.pass(n)
+	in.lastReadZero = n > 0 && p[n-1] == 0
 	return n, nil
 }
 
@@ -144,7 +147,7 @@ func (s *source) openInput(ctx context.Context, count func(bytes int)) error {
 		s.Compression = c.name
 		s.in = newInput(background(ctx, func() (io.Reader, error) {
 			r, err := c.open(packed)
-			return unpacked{r, c.name}, damagedStream(c.name, unexpected(err))
+			return unpacked{c, r, packed}, damagedStream(c.name, unexpected(err))
 		}))
 	}
 	return nil

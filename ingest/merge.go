@@ -43,8 +43,9 @@ func openAll(ctx context.Context, paths []string, options Options) (*merger, err
 	if !options.Select.IsZero() {
 		m.builder.Select = &options.Select
 	}
+	cards := cards{}
 	for i, path := range paths {
-		s := &source{path: path, rank: i, options: options, builder: &m.builder}
+		s := &source{path: path, rank: i, options: options, builder: &m.builder, cards: cards}
 		if err := s.stat(); err != nil {
 			return nil, err
 		}
@@ -123,6 +124,7 @@ func (m *merger) next() (*trace.Packet, error) {
 	if len(m.waiting) > 0 && (len(m.active) == 0 || byNextPacket(m.waiting[0], m.active[0]) < 0) {
 		s := m.waiting[0]
 		if s.in == nil {
+			s.lane = m.freeLane()
 			if err := s.open(m.ctx, m.count); errors.Is(err, io.EOF) {
 				return nil, diag.Errorf("%s: it was emptied while it was being read; wait for the capture to end", s.name())
 			} else if err != nil {
@@ -135,6 +137,14 @@ func (m *merger) next() (*trace.Packet, error) {
 		return nil, nil
 	}
 	return &m.active[0].packet, nil
+}
+
+// freeLane returns the first lane that no open file has. The files of a rotation follow one another in one lane.
+func (m *merger) freeLane() (lane int) {
+	for slices.ContainsFunc(m.sources, func(s *source) bool { return s.in != nil && s.lane == lane }) {
+		lane++
+	}
+	return lane
 }
 
 // settleFirst moves the first active source back to its place.

@@ -110,7 +110,7 @@ func (r *pcapParser) chains(records []byte, headerBytes int) bool {
 	for ; n < enough && len(records) >= headerBytes; n++ {
 		captured, length := r.order.uint32(records[8:]), r.order.uint32(records[12:])
 		apartS := int64(r.order.uint32(records)) - int64(r.order.uint32(first))
-		if length == 0 || length > maxPacketBytes || captured > length || int64(r.order.uint32(records[4:]))*r.tickNS > 1e9 || max(apartS, -apartS) > nearS {
+		if length == 0 && r.order.uint32(records) == 0 || length > maxPacketBytes || captured > length || int64(r.order.uint32(records[4:]))*r.tickNS > 1e9 || max(apartS, -apartS) > nearS {
 			return false
 		}
 		records = records[min(headerBytes+int(captured), len(records)):]
@@ -128,6 +128,10 @@ func (r *pcapParser) next(p *trace.Packet) error {
 	captured, length := r.order.uint32(header[8:]), r.order.uint32(header[12:])
 	if r.maySwap && captured > length {
 		captured, length = length, captured
+	}
+	if captured == 0 && length == 0 && p.TimeNS != 0 && fractionNS <= 1e9 && !isPcap(header) { // neither zeros nor a second file is a record
+		r.leaveOut(emptyRecord)
+		return r.in.skip(r.headerBytes)
 	}
 	if p.Length, err = packetLength(captured, length); err != nil {
 		return err
@@ -166,23 +170,19 @@ type port struct {
 
 // decodeAt decodes the captured bytes that start at an offset into the unread input.
 func (s *source) decodeAt(offset, captured int, from *port, p *trace.Packet) error {
-	record, err := s.in.peek(offset + min(captured, decode.HeadBytes))
+	record, err := s.in.peek(offset + min(captured, s.lens.wantedBytes))
 	if err != nil {
 		return err
 	}
 	data := record[offset:]
 	p.Flow.FCSBytes = from.fcsBytes
 	if from.link == linkERF && len(data) >= erfHeaderBytes {
-		return s.setInterface(from, s.decodeERF(data, p), p)
+		return s.decodeERF(data, from, p)
 	}
-	s.decoder.Packet(from.link, data, p)
-	if p.Flow.Link == trace.UnknownLink {
-		s.noteUndecoded("link type", int(from.link))
+	if seenOn := s.look(from.link, data, p); seenOn != nil {
+		return s.setInterface(from, *seenOn, p)
 	}
-	if index, ok := decode.CookedInterface(from.link, data); ok {
-		return s.setInterface(from, trace.Interface{Number: index}, p)
-	}
-	if p.Flow.Interface = from.place; from.hasPlace {
+	if s.leftOut {
 		return nil
 	}
 	return s.setInterface(from, from.Interface, p)
@@ -198,8 +198,9 @@ func (s *source) setInterface(from *port, seenOn trace.Interface, p *trace.Packe
 	return err
 }
 
-func (s *source) noteUndecoded(what string, number int) {
-	if s.undecoded++; s.unknownLink == "" {
+func (s *source) noteUnknownLink(what string, number int) {
+	s.onUnknownLink++
+	if s.unknownLink == "" {
 		s.unknownLink = fmt.Sprintf("%s %d", what, number)
 	}
 }

@@ -243,8 +243,12 @@ func (r *pcapngParser) readPacket(kind uint32, p *trace.Packet) error {
 	if p.TimeNS, err = from.timeNS(uint64(r.order.uint32(block[12:]))<<32 | uint64(r.order.uint32(block[16:]))); err != nil {
 		return err
 	}
-	captured := r.order.uint32(block[20:])
-	if p.Length, err = packetLength(captured, r.order.uint32(block[24:])); err != nil {
+	captured, length := r.order.uint32(block[20:]), r.order.uint32(block[24:])
+	if captured == 0 && length == 0 {
+		r.leaveOut(emptyRecord)
+		return nil
+	}
+	if p.Length, err = packetLength(captured, length); err != nil {
 		return err
 	}
 	optionsAt := fixedBytes + padded(int(captured))

@@ -13,7 +13,7 @@ func TestTheContentDecidesTheFormat(t *testing.T) {
 	frames := randomFrames(1, 3)
 	for _, name := range []string{"capture.pcap", "capture", "capture.gz", "capture.csv"} {
 		c := must(Read(t.Context(), []string{save(t, name, fileFormats["pcapng big-endian"].write(frames))}, Options{}))
-		if want := (File{Name: name, Format: "pcapng", Packets: 3}); c.Files[0] != want {
+		if want := (File{Name: name, Format: "pcapng", Packets: 3, Content: "packets as captured"}); c.Files[0] != want {
 			t.Errorf("got %+v, want %+v", c.Files[0], want)
 		}
 	}
@@ -144,14 +144,6 @@ func TestUndecodedPacketsKeepTheirTimesAndLengths(t *testing.T) {
 	}
 }
 
-func TestLengthsThatWereCutWithThePacketsAreNamed(t *testing.T) {
-	frames := randomFrames(1, 3)
-	for i := range frames {
-		frames[i].Length = snapBytes
-	}
-	wantWarning(t, mustRead(t, plainPcap(frames)), "lengths_understated", "3 packets")
-}
-
 func TestTSH(t *testing.T) {
 	frames := randomFrames(1, 2)
 	frames[0].TimeNS, frames[1].TimeNS = 15_000, 15_000
@@ -232,7 +224,7 @@ func TestALengthFieldSizesNoAllocation(t *testing.T) {
 		"arrow":  slices.Concat([]byte(arrowMagic), pack(le, 1<<32-1, maxMessageBytes)),
 		// A block header that asks for a dictionary of 4 GB.
 		"xz":   []byte("\xfd7zXZ\x00\x00\x04\xe6\xd6\xb4\x46" + "\x02\x00\x21\x01\x28\x00\x00\x00\xe6\xa0\x11\xb3" + "\x01\x00\x00x"),
-		"zstd": []byte("\x28\xb5\x2f\xfd\x00\xa8\x09\x00\x00x"),
+		"zstd": []byte("\x28\xb5\x2f\xfd\x00\xb0\x09\x00\x00x"),
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)

@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 
 	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/ingest/internal/decode"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/trace"
@@ -30,6 +29,9 @@ type source struct {
 	info    fs.FileInfo // nil for stdin
 	options Options
 	builder *trace.Builder
+	cards   cards
+	// lane tells apart the files that are read side by side.
+	lane int
 
 	in     *input // nil unless open
 	stop   func()
@@ -43,7 +45,11 @@ type source struct {
 
 // reading is what one pass over a source finds out besides packets.
 type reading struct {
-	decoder decode.Decoder
+	lens lens
+	// While surveying, the frames are only gathered in the sample.
+	surveying bool
+	sample    []sampledFrame
+
 	// The record being read starts at this byte or, in text, this line.
 	recordAt int64
 	line     int
@@ -55,10 +61,15 @@ type reading struct {
 	drops uint64
 	// untimed counts the packets that have no time.
 	untimed int
-	// undecoded counts the packets of an unknown link type.
-	undecoded   int
-	unknownLink string
-	warnings    []diag.Warning
+	// onUnknownLink counts the packets of an unknown link type.
+	onUnknownLink int
+	unknownLink   string
+	// leftOut says that the latest record is to be left out, and omitted counts those by reason.
+	leftOut bool
+	omitted [omissionKinds]int
+
+	warnings []diag.Warning
+	changes  []trace.Change
 }
 
 func (s *source) name() diag.Name {
@@ -73,9 +84,16 @@ func (s *source) spelt(text string) diag.Name {
 }
 
 // warn notes a warning about this input.
-func (s *source) warn(code diag.Code, remedy, format string, args ...any) diag.Warning {
+func (s *source) warn(code diag.Code, remedy, format string, args ...any) {
 	s.warnings = append(s.warnings, code.Warn(remedy, "%s: %s", s.name(), diag.Textf(format, args...)))
-	return s.warnings[len(s.warnings)-1]
+}
+
+// change notes a change to this input, unless it concerns no packet.
+func (s *source) change(code string, packets int, format string, args ...any) {
+	if packets > 0 {
+		message := diag.Textf("%s: %s", s.name(), diag.Textf(format, args...))
+		s.changes = append(s.changes, trace.Change{Code: code, Message: message.String(), Packets: packets, MessageText: message})
+	}
 }
 
 // open starts the source anew and reads its first packet. It calls count with the bytes it takes from the file.
@@ -99,12 +117,16 @@ func (s *source) close() {
 
 // advance reads the next packet. It returns io.EOF at the end, also an early one.
 func (s *source) advance() error {
-	s.packet = trace.Packet{}
-	if err := s.parser.next(&s.packet); err != nil {
-		return s.end(err, s.place())
+	for {
+		s.packet, s.leftOut = trace.Packet{}, false
+		if err := s.parser.next(&s.packet); err != nil {
+			return s.end(err, s.place())
+		}
+		if !s.leftOut {
+			s.Packets++
+			return nil
+		}
 	}
-	s.Packets++
-	return nil
 }
 
 // end sorts an error into those that end the source, and those that end the run.
@@ -157,10 +179,13 @@ func (s *source) shellPath() diag.Name {
 }
 
 func (s *source) place() string {
+	if s.Format == "text" && s.line == 0 { // the fault is of the whole text
+		return ""
+	}
 	if s.Format == "text" {
 		return fmt.Sprintf("line %s: ", units.Count(s.line))
 	}
-	return fmt.Sprintf("packet %s (byte %s): ", units.Count(s.Packets+1), units.Count(s.recordAt))
+	return fmt.Sprintf("packet %s (byte %s): ", units.Count(s.Packets+s.omittedRecords()+1), units.Count(s.recordAt))
 }
 
 // startRecord notes where a record begins, and returns its first bytes.
@@ -180,6 +205,8 @@ func (s *source) whyNoPackets() error {
 	switch {
 	case s.untimed > 0:
 		return diag.Errorf("%s: it has %s, all in simple packet blocks, which have no time; capture again with tcpdump or dumpcap", s.name(), units.Plural(s.untimed, "packet"))
+	case s.omitted[outsideTunnel] > 0:
+		return diag.Errorf("%s: none of its packets is in a tunnel that is read here; %s", s.name(), diag.ForSetting("tunnel", "take the outer packets"))
 	case s.cut != "":
 		return diag.Errorf("%s: %s, so there are 0 packets; copy it again, or let the capture run longer", s.name(), s.cut)
 	case s.Format == "":
@@ -190,16 +217,15 @@ func (s *source) whyNoPackets() error {
 
 // report adds to c what there is to say of a source that has ended.
 func (s *source) report(c *Capture) {
-	c.Files = append(c.Files, s.File)
 	if s.cut != "" {
-		w := s.warn(diag.Truncated, "copy the file again if it should be longer; a capture that was killed ends like this",
-			"%s; using the %s before it", s.cut, units.Count(s.Packets))
-		c.Changes = append(c.Changes, trace.Change{Code: w.Code, Message: w.Message, MessageText: w.MessageText, Packets: 1})
+		message := fmt.Sprintf("%s; using the %s before it", s.cut, units.Count(s.Packets))
+		s.warn(diag.Truncated, "copy the file again if it should be longer; a capture that was killed ends like this", "%s", message)
+		s.change(string(diag.Truncated), 1, "%s", message)
 	}
 	if s.untimed > 0 {
-		w := s.warn(diag.UntimedPackets, "capture with tcpdump or dumpcap, which give every packet a time",
-			"left out %s in simple packet blocks, which have no time", units.Plural(s.untimed, "packet"))
-		c.Changes = append(c.Changes, trace.Change{Code: w.Code, Message: w.Message, MessageText: w.MessageText, Packets: s.untimed})
+		message := fmt.Sprintf("left out %s in simple packet blocks, which have no time", units.Plural(s.untimed, "packet"))
+		s.warn(diag.UntimedPackets, "capture with tcpdump or dumpcap, which give every packet a time", "%s", message)
+		s.change(string(diag.UntimedPackets), s.untimed, "%s", message)
 	}
 	if s.Packets == 0 && s.cut == "" && s.untimed == 0 {
 		s.warn(diag.EmptyFile, "check that no part of the capture is missing", "it holds no packets")
@@ -209,13 +235,14 @@ func (s *source) report(c *Capture) {
 			"the capture missed %s beside the %s that it kept, most likely in bursts, so the need comes out too small",
 			units.Plural(s.drops, "packet"), units.Count(s.Packets))
 	}
-	if s.undecoded > 0 {
+	if s.onUnknownLink > 0 {
 		s.warn(diag.UnknownLink, "give --framing if the link adds bytes to each packet",
-			"%s is not decoded, so for %s only the time and the length are known", s.unknownLink, units.Plural(s.undecoded, "packet"))
+			"%s is not decoded, so for %s only the time and the length are known", s.unknownLink, units.Plural(s.onUnknownLink, "packet"))
 	}
-	if short := s.decoder.Understated; short > s.Packets/100 {
-		s.warn(diag.LengthsUnderstated, "use the original capture, or cut packets with editcap -s, which keeps their lengths",
-			"the recorded length is less than the IP header says for %s, so the load comes out too low", units.Plural(short, "packet"))
+	s.reportLens()
+	s.reportOmissions()
+	if s.Content == "" {
+		s.Content = s.describeFrames()
 	}
-	c.Warnings = append(c.Warnings, s.warnings...)
+	c.Files, c.Changes, c.Warnings = append(c.Files, s.File), append(c.Changes, s.changes...), append(c.Warnings, s.warnings...)
 }

@@ -3,6 +3,7 @@ package ingest
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"io"
 	"math"
 	"net/netip"
@@ -33,6 +34,11 @@ type textParser struct {
 	owesZero bool
 	hasKeys  bool
 	port     port
+
+	// listsLengths says that a comma in a length starts a second one, and groups no thousands.
+	listsLengths   bool
+	frameNumber    int64
+	times, lengths course
 }
 
 func openText(s *source) (parser, error) {
@@ -53,43 +59,65 @@ func openText(s *source) (parser, error) {
 		return nil, err
 	}
 	r := &textParser{source: s, owesZero: s.options.Gaps}
+	if err := checkTitles(rows); err != nil {
+		return nil, err
+	}
 	if r.layout, err = findLayout(rows, s.options.Gaps); err != nil {
 		return nil, err
 	}
+	if err := r.checkSample(rows); err != nil {
+		return nil, err
+	}
+	s.Content, r.listsLengths = r.describe(), strings.Contains(r.header, "ip.len") || strings.Contains(r.header, "ipv6.plen")
 	var learner clock
 	var times []string
 	for _, row := range rows[r.start:] {
-		times = append(times, field(r.separator.split(nil, row), r.clockColumn()))
+		r.row = r.separator.split(nil, row)
+		times = append(times, field(r.row, r.clockColumn()))
+		if length, err := strconv.Atoi(r.value(lengthRole)); err == nil && length >= 1000 {
+			r.listsLengths = true
+		}
 		learner.learn(times[len(times)-1])
 	}
 	r.clock = clock{scale: r.scale, order: learner.order}
-	r.doubt(times)
+	r.doubtUnit(times)
 	r.hasKeys = slices.Max(r.columns[srcRole:]) != absent
 	r.lines.r = bufio.NewReaderSize(textenc.NewReader(s.in, bytes.Clone(head)), maxLineBytes)
 	return r, r.skipTitles()
 }
 
-// doubt warns of a column of numbers that may not be what it is taken for.
-func (r *textParser) doubt(sample []string) {
+// doubtUnit warns of whole numbers, which are seldom seconds.
+func (r *textParser) doubtUnit(sample []string) {
 	const enoughRows = 20
-	rows, falls, fractions, before := 0, 0, 0, int64(math.MinInt64)
+	rows, fractions := 0, 0
 	for _, text := range sample {
 		if value, ok := parseFixed(text, max(decimalMark(text), ','), r.scale); ok {
-			if value < before {
-				falls++
-			}
 			if decimalMark(text) != 0 || value%1e9 != 0 {
 				fractions++
 			}
-			rows, before = rows+1, value
+			rows++
 		}
 	}
 	if rows >= enoughRows && fractions == 0 && !r.hasUnit {
 		r.warn(diag.UnitAssumed, "name the unit in a header line: time_s, time_ms, time_us or time_ns", "the times are whole numbers with no unit, and are taken as seconds")
 	}
-	if rows >= enoughRows && r.columns[timeRole] != absent && falls > rows/4 && falls < rows*3/4 {
-		r.warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times go up and down as gaps would, and are sorted as times")
+}
+
+func (r *textParser) readsGaps() bool { return r.options.Gaps || r.columns[timeRole] == absent }
+
+// finish judges the text as a whole, and returns why it has ended if there is no fault.
+func (r *textParser) finish(ending error) error {
+	if date := r.clock.guessedDate; date != "" {
+		r.warn(diag.AmbiguousDate, "write dates as 2024-03-01", "the date %s is read with the month first, which changes no gap but may misname the day", excerpt(date))
 	}
+	if !errors.Is(ending, io.EOF) && !errors.Is(ending, io.ErrUnexpectedEOF) {
+		return ending
+	}
+	if err := r.checkCourses(); err != nil {
+		r.line = 0
+		return err
+	}
+	return ending
 }
 
 func (r *textParser) skipTitles() error {
@@ -113,17 +141,14 @@ func (r *textParser) next(p *trace.Packet) error {
 	for {
 		row, err := r.lines.next()
 		if r.line = r.lines.number; err != nil {
-			if date := r.clock.guessedDate; date != "" {
-				r.warn(diag.AmbiguousDate, "write dates as 2024-03-01", "the date %s is read with the month first, which changes no gap but may misname the day", excerpt(date))
-			}
-			return err
+			return r.finish(err)
 		}
 		// Joined exports repeat the header.
 		if blankRow(row) || r.header != "" && trimField(row) == trimField(r.header) {
 			continue
 		}
 		if err = r.parseRow(row, p); err != nil && r.lines.unfinished && r.Packets > 0 {
-			return io.ErrUnexpectedEOF
+			return r.finish(io.ErrUnexpectedEOF)
 		}
 		return err
 	}
@@ -143,7 +168,15 @@ func (r *textParser) parseRow(row string, p *trace.Packet) (err error) {
 	if p.TimeNS, err = r.clock.parse(text); err != nil {
 		return err
 	}
-	if r.options.Gaps || r.columns[timeRole] == absent {
+	if r.clock.form == numberForm {
+		r.times.add(p.TimeNS)
+	}
+	if r.countsHidden {
+		if err := r.checkFrameNumber(); err != nil {
+			return err
+		}
+	}
+	if r.readsGaps() {
 		if p.TimeNS < 0 || p.TimeNS > math.MaxInt64-r.sumNS || r.clock.form == dateForm {
 			return diag.Errorf("%s is not a gap; give the seconds since the packet before, 0 or more", excerpt(text))
 		}
@@ -153,14 +186,35 @@ func (r *textParser) parseRow(row string, p *trace.Packet) (err error) {
 	if r.options.Gaps {
 		return nil
 	}
-	var ok bool
-	if p.Length, ok = parseLength(r.value(lengthRole)); !ok {
-		return diag.Errorf("%s is not a packet's length; give whole bytes, from 1 to %d", excerpt(r.value(lengthRole)), maxPacketBytes)
-	}
-	if !r.hasKeys {
-		return nil
+	if err := r.parseLength(p); err != nil || !r.hasKeys {
+		return err
 	}
 	return r.parseKeys(p)
+}
+
+func (r *textParser) parseLength(p *trace.Packet) error {
+	const plainHeaderBytes, ipv6HeaderBytes = 40, 40
+	text, addedBytes := r.value(lengthRole), uint32(0)
+	if r.lengthKind == ipLength && (text == "" || r.columns[lengthRole] == r.columns[ipv6LengthRole]) {
+		text, addedBytes = r.value(ipv6LengthRole), ipv6HeaderBytes
+	}
+	if r.lengthKind == ipLength && text == "" {
+		r.leaveOut(rowWithoutIP)
+		return nil
+	}
+	if r.listsLengths && strings.Contains(text, ",") && isLengthList(text) {
+		text, _, _ = strings.Cut(text, ",")
+	}
+	length, ok := parseLength(text)
+	if !ok {
+		return diag.Errorf("%s is not a packet's length; give whole bytes, from 1 to %d, as tshark's frame.len has them", excerpt(text), maxPacketBytes)
+	}
+	p.Length = length + addedBytes
+	r.lengths.add(int64(p.Length))
+	if r.lengthKind == ipLength {
+		p.Flow.Link, p.PayloadBytes = trace.BareIP, max(p.Length, plainHeaderBytes)-plainHeaderBytes
+	}
+	return nil
 }
 
 // excerpt quotes a field, which may be an address or anything else.

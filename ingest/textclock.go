@@ -83,8 +83,11 @@ func notTime(text string) error {
 	return diag.Errorf("%s is not a time; write seconds (12.000345) or a date (2024-03-01 08:10:00.534682)", excerpt(text))
 }
 
+// zoneName allows for Windows, which has "Paris, Madrid (heure d'été)" and "Russia TZ 2 Standard Time".
+const zoneName = `(?:[\pL(](?:[^\d:;|"\t]|TZ \d+)*?)?`
+
 // stamp matches a date if there is one, the time of day, AM or PM, a zone's name and its offset.
-var stamp = regexp.MustCompile(`^(?:(.*?)[T ,_]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)[\s\x{202f}]*(?i:([AP])\.?M\.?)?\s*([\pL. ]*?)\s*(?:([-+]\d\d):?(\d\d)?)?(?: [A-Z]+)?$`)
+var stamp = regexp.MustCompile(`^(?:(.*?)[T ,_]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)[\s\x{202f}]*(?i:([AP])\.?M\.?(?:\s|$))?\s*(` + zoneName + `)\s*(?:([-+]\d\d):?(\d\d)?)?(?: [A-Z]+)?$`)
 
 // zoneHours has the zones whose names mean one thing. Any other name is read
 // as UTC, which moves all times alike and leaves the gaps as they are.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/trace"
 )
 
 // A role is what a column of text holds.
@@ -16,6 +17,8 @@ const (
 	timeRole role = iota
 	gapRole
 	lengthRole
+	ipv6LengthRole
+	numberRole
 	srcRole
 	dstRole
 	protocolRole
@@ -35,18 +38,23 @@ var columnNames = [roles][]string{
 		"frametimeepoch", "frametimerelative", "timeepoch", "epochtime", "epoch", "relativetime", "timerelative", "timestamp", "time", "frametimeutc", "frametime", "wscoltime",
 		"wscolclstime", "arrivaltime", "arrival", "datetime", "utctime", "absolutetime", "ts", "t", "seconds", "sec", "secs", "zeit", "temps", "tiempo", "tempo", "czas", "date",
 	},
-	gapRole:       {"frametimedeltadisplayed", "frametimedelta", "deltatime", "timedelta", "delta", "gap", "gaps", "interarrivaltime", "interarrival", "iat", "dt"},
-	lengthRole:    {"framelen", "length", "len", "packetlength", "framelength", "packetsize", "framesize", "pktlen", "pktsize", "size", "bytes", "wscollength", "iplen", "länge", "laenge", "longueur", "taille", "longitud", "lunghezza", "długość"},
-	srcRole:       {"src", "source", "ipsrc", "srcip", "sourceip", "wscolsource", "ipv6src"},
-	dstRole:       {"dst", "destination", "ipdst", "dstip", "destinationip", "wscoldestination", "ipv6dst"},
-	protocolRole:  {"ipproto", "protocol", "proto"},
-	srcPortRole:   {"srcport", "sourceport", "tcpsrcport", "udpsrcport"},
-	dstPortRole:   {"dstport", "destinationport", "tcpdstport", "udpdstport"},
-	srcMACRole:    {"srcmac", "ethsrc"},
-	dstMACRole:    {"dstmac", "ethdst"},
-	vlanRole:      {"vlan", "vlanid"},
-	interfaceRole: {"interface", "frameinterfacename", "frameinterfaceid"},
-	directionRole: {"direction"},
+	gapRole: {"frametimedeltadisplayed", "deltatimedisplayed", "frametimedelta", "deltatime", "timedelta", "delta", "gap", "gaps", "interarrivaltime", "interarrival", "iat", "dt"},
+	lengthRole: {
+		"framelen", "origlen", "wirelen", "length", "len", "packetlength", "framelength", "packetsize", "framesize", "pktlen", "pktsize", "size", "bytes", "wscollength", "länge", "laenge", "longueur", "taille", "longitud", "lunghezza", "długość",
+		"iplen", "iplength", "iptotallength", "totallength", "framecaplen", "caplen", "capturedlength", "capturelength", "incllen",
+	},
+	ipv6LengthRole: {"ipv6plen"},
+	numberRole:     {"framenumber", "no", "number", "frame"},
+	srcRole:        {"src", "source", "ipsrc", "srcip", "sourceip", "wscolsource", "ipv6src"},
+	dstRole:        {"dst", "destination", "ipdst", "dstip", "destinationip", "wscoldestination", "ipv6dst"},
+	protocolRole:   {"ipproto", "protocol", "proto"},
+	srcPortRole:    {"srcport", "sourceport", "tcpsrcport", "udpsrcport"},
+	dstPortRole:    {"dstport", "destinationport", "tcpdstport", "udpdstport"},
+	srcMACRole:     {"srcmac", "ethsrc"},
+	dstMACRole:     {"dstmac", "ethdst"},
+	vlanRole:       {"vlan", "vlanid"},
+	interfaceRole:  {"interface", "frameinterfacename", "frameinterfaceid"},
+	directionRole:  {"direction"},
 }
 
 // unitScales has the power of ten from each unit that may follow a name to nanoseconds.
@@ -68,13 +76,41 @@ type layout struct {
 	// scale is the power of ten from the time column's unit to nanoseconds.
 	scale int
 	// hasUnit says that the text names that unit.
-	hasUnit bool
+	hasUnit    bool
+	lengthKind lengthKind
+	// countsHidden says that a gap counts from the frame before, even if that has no row.
+	countsHidden bool
 	// header is the row that named the columns, if one did.
 	header string
 	// start is the index of the first row after the titles and the header.
 	start int
 	// fields is how many fields a row may have, or 0 for any number.
 	fields int
+}
+
+// A lengthKind is what the name of a column says that its lengths measure.
+type lengthKind int
+
+const (
+	someLength lengthKind = iota
+	frameLength
+	capturedLength
+	ipLength
+)
+
+func kindOfLength(name string) lengthKind {
+	starts := func(prefixes ...string) bool {
+		return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
+	}
+	switch {
+	case starts("framecap", "cap", "incl"):
+		return capturedLength
+	case starts("frame", "orig", "wire"):
+		return frameLength
+	case starts("ip", "total"):
+		return ipLength
+	}
+	return someLength
 }
 
 const absent = -1
@@ -93,9 +129,14 @@ func (l *layout) clockColumn() int {
 
 // findLayout tries each separator on the first rows, and keeps the layout that reads the most of them.
 func findLayout(rows []string, gaps bool) (layout, error) {
-	separators := []separator{'\t', ';', '|', spaces, ',', lastSpace}
+	separators := []separator{'\t', ';', '|', spaces, ',', lastSpace, tightComma}
 	if gaps {
 		separators = slices.Insert(separators, 0, wholeLine)
+	}
+	if !gaps && isSummary(rows) {
+		l := newLayout(summaryLine)
+		l.columns[timeRole], l.columns[srcRole], l.columns[dstRole], l.columns[lengthRole], l.lengthKind = 0, 1, 2, 3, frameLength
+		return l, nil
 	}
 	var best layout
 	bestScore := 0
@@ -132,7 +173,8 @@ func (l *layout) score(table [][]string, gaps bool) int {
 		score = 2
 	}
 	for _, fields := range table[l.start:] {
-		if isTime(field(fields, l.clockColumn())) && (gaps || isLength(field(fields, l.columns[lengthRole]))) {
+		length := field(fields, l.columns[lengthRole])
+		if isTime(field(fields, l.clockColumn())) && (gaps || isLength(length) || isLengthList(length) || length == "" && l.lengthKind == ipLength) {
 			score++
 		}
 	}
@@ -175,7 +217,7 @@ func namedLayout(s separator, rows []string, table [][]string, gaps bool) (layou
 		inStep := s != spaces || i+1 == len(table) || len(names) == len(table[len(table)-1]) || len(names) == len(table[i+1])
 		if l.clockColumn() != absent && (gaps || l.columns[lengthRole] != absent) && inStep {
 			l.header, l.start = rows[i], i+1
-			if s == ',' { // so that a decimal comma cannot shift the columns unnoticed
+			if s == ',' || s == tightComma { // so that a decimal comma cannot shift the columns unnoticed
 				l.fields = len(names)
 			}
 			return l, true
@@ -186,11 +228,7 @@ func namedLayout(s separator, rows []string, table [][]string, gaps bool) (layou
 
 // name gives each role the column with the best of its names.
 func (l *layout) name(names []string, gaps bool) {
-	names = slices.Clone(names)
-	for i, name := range names {
-		// In a legacy code page, the one letter beyond ASCII that matters is the µ of a unit.
-		names[i] = notLetters.ReplaceAllString(strings.ToLower(strings.ToValidUTF8(name, "µ")), "")
-	}
+	names = plainNames(names)
 	for _, r := range []role{gapRole, timeRole} {
 		// Times are better than gaps, unless gaps were asked for.
 		if r == timeRole && gaps && l.columns[gapRole] != absent {
@@ -207,13 +245,29 @@ func (l *layout) name(names []string, gaps bool) {
 	l.columns[lengthRole] = findColumn(names, columnNames[lengthRole], func(unit string) bool {
 		return slices.Contains(byteUnits, strings.TrimPrefix(unit, "in"))
 	})
-	for r := srcRole; r < roles; r++ {
+	for r := ipv6LengthRole; r < roles; r++ {
 		l.columns[r] = findColumn(names, columnNames[r], func(unit string) bool { return unit == "" })
 	}
+	if l.columns[lengthRole] == absent {
+		l.columns[lengthRole] = l.columns[ipv6LengthRole]
+	}
+	l.lengthKind = kindOfLength(field(names, l.columns[lengthRole]))
+	gap := field(names, l.columns[gapRole])
+	l.countsHidden = l.columns[timeRole] == absent && strings.Contains(gap, "delta") && !strings.Contains(gap, "displayed")
 	// Wireshark's own column names the topmost protocol, so TLS would not count as TCP.
 	if protocol := field(names, l.columns[protocolRole]); protocol == "protocol" && (slices.Contains(names, "info") || names[0] == "no") {
 		l.columns[protocolRole] = absent
 	}
+}
+
+// plainNames returns the names in lower case without punctuation.
+func plainNames(names []string) []string {
+	names = slices.Clone(names)
+	for i, name := range names {
+		// In a legacy code page, the one letter beyond ASCII that matters is the µ of a unit.
+		names[i] = notLetters.ReplaceAllString(strings.ToLower(strings.ToValidUTF8(name, "µ")), "")
+	}
+	return names
 }
 
 func findColumn(names, wanted []string, acceptUnit func(string) bool) int {
@@ -241,14 +295,19 @@ func unnamedLayout(s separator, rows []string, table [][]string, gaps bool) (lay
 	if len(data) == 0 {
 		return l, false
 	}
-	var precise, whole []int
+	var precise, whole, addresses []int
 	for column := range data[len(data)/2] {
 		switch kindOfColumn(data, column) {
 		case preciseColumn:
 			precise = append(precise, column)
 		case wholeColumn:
 			whole = append(whole, column)
+		case addressColumn:
+			addresses = append(addresses, column)
 		}
+	}
+	if len(addresses) == 2 {
+		l.columns[srcRole], l.columns[dstRole] = addresses[0], addresses[1]
 	}
 	if len(precise) == 1 && len(whole) == 2 && countsRows(data, whole[0]) {
 		whole = whole[1:]
@@ -312,20 +371,31 @@ const (
 	// preciseColumn has times that no length could be.
 	preciseColumn
 	wholeColumn
+	addressColumn
 )
 
 // kindOfColumn goes by most of the rows, so that a bad one gets an error of its own.
 func kindOfColumn(data [][]string, column int) columnKind {
-	times, lengths := 0, 0
+	times, lengths, lists, addresses := 0, 0, 0, 0
 	for _, fields := range data {
-		if text := field(fields, column); isTime(text) {
+		switch text := field(fields, column); {
+		case parseAddr(text) != trace.Addr{}:
+			addresses++
+		case !isTime(text):
+		case isLength(text):
+			times, lengths = times+1, lengths+1
+		case isLengthList(text):
+			times, lists = times+1, lists+1
+		default:
 			times++
-			if isLength(text) {
-				lengths++
-			}
 		}
 	}
+	if lists <= lengths/10 {
+		lengths += lists
+	}
 	switch {
+	case 2*addresses > len(data):
+		return addressColumn
 	case 2*times <= len(data):
 		return otherColumn
 	case lengths < times:
@@ -348,6 +418,9 @@ func countsRows(data [][]string, column int) bool {
 }
 
 func whyNoLayout(rows []string, gaps bool) error {
+	if isProse(rows) && slices.ContainsFunc(rows, proseSign().MatchString) {
+		return errProse
+	}
 	if gaps {
 		return diag.Errorf("%s wants one number on each line, and this text has not; if the lines hold a length too, leave it out, and put the header time,length or gap,length above them", readingGaps)
 	}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -100,10 +101,17 @@ const (
 	lastSpace separator = 1
 	// wholeLine makes one field.
 	wholeLine separator = 0
+	// tightComma is a comma with no space after it, so that a date can hold one that has.
+	tightComma separator = 2
+	// summaryLine makes the time, the two addresses and the length of a line that tshark prints.
+	summaryLine separator = 3
 )
 
 // split appends the fields of a row, trimmed and unquoted.
 func (s separator) split(fields []string, row string) []string {
+	if s == summaryLine {
+		return append(fields, summaryFields(row)...)
+	}
 	if s == spaces || s == lastSpace {
 		row = trimField(row)
 	}
@@ -116,7 +124,7 @@ func (s separator) split(fields []string, row string) []string {
 		switch c := row[i]; {
 		case c == '"':
 			quoted = !quoted && (trimField(row[start:i]) == "" || row[i-1] == '"')
-		case !quoted && (c == byte(s) || s == spaces && c == '\t'):
+		case !quoted && (c == byte(s) || s == spaces && c == '\t' || s == tightComma && c == ',' && !strings.HasPrefix(row[i+1:], " ")):
 			if s != spaces || i > start {
 				fields = append(fields, unquote(row[start:i]))
 			}
@@ -124,6 +132,20 @@ func (s separator) split(fields []string, row string) []string {
 		}
 	}
 	return append(fields, unquote(row[start:]))
+}
+
+// summary matches a number, a time, two ends around an arrow, a protocol of a word or two, and a length.
+var summary = lazyRegexp(`^\s*\d+\s+((?:\S+ )?\d[\d:]*[.,]\d+)\s+(\S*)\s+(?:→|->|\S*[^\x00-\x7f]\S*)\s+(\S*)\s+[^\s:]+(?: \pL\S*){0,2} (\d+)(?: |$)`)
+
+func summaryFields(row string) []string {
+	if parts := summary().FindStringSubmatch(row); parts != nil {
+		return parts[1:]
+	}
+	return []string{row}
+}
+
+func isSummary(rows []string) bool {
+	return len(slices.DeleteFunc(slices.Clone(rows), summary().MatchString)) <= len(rows)/10
 }
 
 // trimField also takes off the no-break spaces and stray byte-order marks of pasted and joined text.

@@ -109,3 +109,13 @@ func parseLength(text string) (uint32, bool) {
 	}
 	return uint32(value / one), ok && value%one == 0 && value >= one && value <= maxPacketBytes*one
 }
+
+// isLengthList knows "1500,1450", with which tshark gives a packet's length and then that of one within it.
+func isLengthList(text string) bool {
+	const shortest = 20
+	first, rest, found := strings.Cut(text, ",")
+	second, _, _ := strings.Cut(rest, ",")
+	outer, _ := strconv.Atoi(first)
+	inner, _ := strconv.Atoi(second)
+	return found && outer >= shortest && inner >= shortest && second[0] != '0'
+}

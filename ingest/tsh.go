@@ -59,7 +59,7 @@ func (r *tshParser) next(p *trace.Packet) error {
 	ipBytes := 4 * int(record[tshIPAt]&15)
 	copy(r.headers[:], record[tshIPAt:tshTransportAt])
 	end := ipBytes + copy(r.headers[ipBytes:], record[tshTransportAt:])
-	r.decoder.Packet(decode.RawIP, r.headers[:end], p)
+	r.lens.decoder.Packet(decode.RawIP, r.headers[:end], p)
 	number := record[4]
 	if err := r.setInterface(&r.ports[number], trace.Interface{Number: uint32(number), OneWay: true}, p); err != nil {
 		return err

@@ -70,12 +70,9 @@ func (p *preparation) checkTimestamps(context.Context) error {
 	}
 	tickNS := p.tickNS()
 	ceilingBPS := max(leastCeilingBPS, overPeak*p.peakBPS(max(tickNS, 1e6)))
-	crowded := 0
-	for row := 1; row < p.Len(); row++ {
-		gapNS := p.timesNS[row] - p.timesNS[row-1]
-		if gapNS == 0 || p.lengths != nil && float64(gapNS+tickNS)*ceilingBPS < 8e9*float64(min(p.lengths[row-1], p.lengths[row], ethernetMTU)) {
-			crowded++
-		}
+	crowded := p.gapsFasterThan(ceilingBPS, tickNS)
+	if float64(crowded) >= worryingShare*float64(p.Len()) {
+		crowded = p.gapsFasterThan(max(ceilingBPS, p.fastLineBPS(tickNS)), tickNS)
 	}
 	share := float64(crowded) / float64(p.Len()-1)
 	// By chance alone, about half this share would fall on the tick of the packet before.
@@ -90,6 +87,35 @@ func (p *preparation) checkTimestamps(context.Context) error {
 			units.Share(share))
 	}
 	return nil
+}
+
+// gapsFasterThan counts the packets that follow the one before sooner than a link of that rate could send them.
+func (t *Trace) gapsFasterThan(rateBPS float64, tickNS int64) (count int) {
+	longestNS := max(int64(8e9*ethernetMTU/rateBPS)-tickNS, 0)
+	for row := 1; row < t.Len(); row++ {
+		gapNS := t.timesNS[row] - t.timesNS[row-1]
+		if gapNS > longestNS {
+			continue
+		}
+		if gapNS == 0 || t.lengths != nil && float64(gapNS+tickNS)*rateBPS < 8e9*float64(min(t.lengths[row-1], t.lengths[row], ethernetMTU)) {
+			count++
+		}
+	}
+	return count
+}
+
+// fastLineBPS returns the rate of Ethernet above 10 Gb/s at which the gaps pile
+// up and which they hardly pass, or 0. A host's batches have no such edge.
+func (t *Trace) fastLineBPS(tickNS int64) float64 {
+	const margin = 1.06 // for the framing, which the lengths lack
+	for _, rateBPS := range []float64{25e9, 40e9, 50e9, 100e9, 200e9, 400e9, 800e9} {
+		beyond := t.gapsFasterThan(rateBPS*margin, tickNS)
+		at := t.gapsFasterThan(rateBPS/margin, -tickNS) - beyond
+		if at > t.Len()/20 && beyond < at/10 {
+			return rateBPS * margin
+		}
+	}
+	return 0
 }
 
 // tickNS returns the step of the clock, which is the greatest common divisor

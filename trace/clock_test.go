@@ -56,6 +56,12 @@ func TestClocks(t *testing.T) {
 	}
 }
 
+func TestExactTimesOnAFastLinkAreNotClumped(t *testing.T) {
+	for _, gapNS := range []int64{492, 123, 31} { // 25, 100 and 400 Gb/s
+		wantWarnings(t, prepare(segments(4000, func(i int, p *Packet) { p.TimeNS = int64(i/40)*50e6 + int64(i%40)*gapNS }), Options{}))
+	}
+}
+
 func TestInterfacesWrittenInTurnsAreNoClockStep(t *testing.T) {
 	packets := segments(2000, func(i int, p *Packet) { p.Flow.Interface, p.TimeNS = uint16(i/1000), int64(i%1000*1e6+i/1000*5e5) })
 	wantWarnings(t, prepare(packets, Options{OneQueue: true}, Interface{}, Interface{Number: 1}))
@@ -74,6 +80,20 @@ func TestACaptureAfterTheBottleneckIsNamed(t *testing.T) {
 			return freeNS / tickNS * tickNS
 		}
 	}
+	behindAShaper := func(bucketPackets int64) func(int64) int64 {
+		var freeNS, latestNS int64
+		return func(timeNS int64) int64 {
+			freeNS = max(freeNS, timeNS) + serviceNS
+			latestNS = max(timeNS, latestNS+serviceNS/10, freeNS-bucketPackets*serviceNS)
+			return latestNS
+		}
+	}
+	// Senders that a port further on has slowed to its rate: after a first flight, two packets for each acknowledgement.
+	clocked := build(segments(20_000, func(i int, p *Packet) {
+		p.TimeNS = int64(i/200)*80e6 + int64(max(i%200&^1-20, 0))*serviceNS + int64(min(i%200, 20+i%2))*serviceNS/10
+	}))
+	// Bursts of 40 short frames, which the port counts with its framing.
+	short := build(segments(20_000, func(i int, p *Packet) { p.Length, p.TimeNS = 100, int64(i/40)*1e6+int64(i%40)*124*80 }))
 	for name, c := range map[string]struct {
 		queue   *Trace
 		rateBPS float64
@@ -82,6 +102,10 @@ func TestACaptureAfterTheBottleneckIsNamed(t *testing.T) {
 		"before the link":       {bursts(func(timeNS int64) int64 { return timeNS }), rateBPS, false},
 		"after it":              {bursts(behindALink(1)), rateBPS, true},
 		"after it, with jitter": {bursts(behindALink(700_000)), rateBPS, true},
+		"after it, in 10 ms":    {bursts(behindALink(10e6)), rateBPS, true},
+		"after a shaper":        {bursts(behindAShaper(30)), rateBPS, true},
+		"short frames":          {short, rateBPS, true},
+		"clocked by answers":    {clocked, rateBPS, false},
 		"before a slower link":  {bursts(behindALink(1)), rateBPS / 2, false},
 		"random at load 0.5":    {build(poisson(20_000, serviceNS/0.5, ticking(1))), rateBPS, false},
 		"random at load 0.7":    {build(poisson(20_000, serviceNS/0.7, ticking(1))), rateBPS, false},

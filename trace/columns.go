@@ -195,18 +195,25 @@ func (s rowSet) rows(yield func(row int) bool) {
 }
 
 func (s rowSet) add(row int)      { s[row>>6] |= 1 << (row & 63) }
+func (s rowSet) remove(row int)   { s[row>>6] &^= 1 << (row & 63) }
 func (s rowSet) has(row int) bool { return s[row>>6]>>(row&63)&1 != 0 }
 
 // drop removes the rows for which test holds, and returns how many they were.
 func (t *Trace) drop(test func(row int) bool) int {
 	marked, count := rowsWhere(t.Len(), test)
-	if kept := t.Len() - count; count > 0 {
-		for _, c := range t.all() {
-			c.sink(marked, nil)
-			c.cut(0, kept)
-		}
-	}
+	t.dropRows(marked, count)
 	return count
+}
+
+func (t *Trace) dropRows(marked rowSet, count int) {
+	if count == 0 {
+		return
+	}
+	kept := t.Len() - count
+	for _, c := range t.all() {
+		c.sink(marked, nil)
+		c.cut(0, kept)
+	}
 }
 
 // partition reorders t, and returns views of the rows for which test holds and of the rest.

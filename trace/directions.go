@@ -17,6 +17,10 @@ type sides struct {
 // leftOut is the side of the flows that feed no queue.
 const leftOut = 0xff
 
+func oneSide(t *Trace) sides {
+	return sides{[]part{{name: diag.Textf("all packets"), flag: diag.Textf("")}}, make([]uint8, len(t.flows))}
+}
+
 // findDirections splits the capture where that is plain, and warns where it is not.
 func (p *preparation) findDirections(context.Context) error {
 	if p.options.OneQueue || !p.keyed() {
@@ -39,7 +43,7 @@ func (p *preparation) takeSides(placeOf func(*Flow) int, parts []part) {
 	for count < min(len(parts), mostQueues) && matters(parts[count], parts[0]) {
 		count++
 	}
-	if len(parts) > 1 {
+	if len(parts) > 1 || parts[0].joinsPorts {
 		p.sides.list = parts[:count]
 	}
 	kept := make([]bool, len(p.flows))
@@ -73,7 +77,11 @@ func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []part)
 		return nil, nil
 	}
 	if t.shareWhere(func(f *Flow) bool { return f.Direction != NoDirection || t.interfaces[f.Interface].OneWay }) >= nearlyAll {
-		return t.byMarks(loads)
+		placeOf, parts = t.byMarks(loads)
+		// A mirror of several ports marks all alike, whichever way they go.
+		if len(parts) > 1 || t.twoWayShare(loads, oneSide(t)) <= strayAnswers {
+			return placeOf, parts
+		}
 	}
 	// Addresses may be made up, so they count only if they do show two ways.
 	for _, divider := range []func(*Trace, []load) (func(*Flow) int, []part){byMAC.divide, byHost.divide} {
@@ -87,26 +95,6 @@ func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []part)
 // nearlyAll leaves room for the broadcasts and the chatter that every link has.
 const nearlyAll = 0.95
 
-// byMarks goes by what the capture itself says: one-way ports and direction flags.
-func (t *Trace) byMarks(loads []load) (func(*Flow) int, []part) {
-	type mark struct {
-		port      uint16
-		direction Direction
-	}
-	return divide(t, loads, func(f *Flow) mark { return mark{f.Interface, f.Direction} }, func(m mark) part {
-		p := t.interfaces[m.port].part()
-		switch direction := m.direction.String(); {
-		case m.direction == NoDirection:
-		case len(t.interfaces) == 1:
-			p.name, p.flag = diag.Textf("%sbound", direction), diag.Textf("--direction %s", direction)
-		default:
-			p.name, p.flag = diag.Textf("%s, %sbound", p.name, direction), diag.Textf("%s --direction %s", p.flag, direction)
-		}
-		p.kind = "direction"
-		return p
-	})
-}
-
 const orOneQueue = "; if they all do leave by one port, give --one-queue"
 
 // checkInterfaces and checkTwoWay warn of packets that are taken as one queue and may not belong together.
@@ -116,6 +104,9 @@ func (p *preparation) checkInterfaces(loads []load) {
 	}
 	own := make([]load, len(loads))
 	for side, queue := range p.sides.list {
+		if queue.joinsPorts {
+			continue
+		}
 		for i, l := range loads {
 			if own[i] = (load{}); int(p.sides.ofFlow[i]) == side {
 				own[i] = l
@@ -130,8 +121,8 @@ func (p *preparation) checkInterfaces(loads []load) {
 }
 
 func (p *preparation) checkTwoWay(loads []load) {
-	twoWay := p.twoWayShare(loads)
-	if twoWay <= 0.1 {
+	twoWay := p.twoWayShare(loads, p.sides)
+	if twoWay <= strayAnswers {
 		return
 	}
 	flag := diag.Textf("--dst and the network behind the link")
@@ -145,20 +136,23 @@ func (p *preparation) checkTwoWay(loads []load) {
 		100*twoWay))
 }
 
+// strayAnswers is the share of two-way packets that one direction of a link may have.
+const strayAnswers = 0.1
+
 // twoWayShare is that of the packets between hosts whose answers are in the same queue.
 // One on another VLAN does not count: a router on a trunk does send both ways through one queue.
-func (p *preparation) twoWayShare(loads []load) float64 {
+func (t *Trace) twoWayShare(loads []load, queues sides) float64 {
 	path := func(flow int, from, to *Addr) uint64 {
-		return mix(pairHash(from, to), uint64(p.flows[flow].VLAN)<<8|uint64(p.sides.ofFlow[flow]))
+		return mix(pairHash(from, to), uint64(t.flows[flow].VLAN)<<8|uint64(queues.ofFlow[flow]))
 	}
 	awaiting, sampled := map[uint64]int{}, 0 // the packets of the sample, by the path of their answers
-	for i, f := range p.sample {
+	for i, f := range t.sample {
 		awaiting[path(i, &f.Dst, &f.Src)]++
 		sampled++
 	}
 	answered := 0
 	for i, l := range loads {
-		f := &p.flows[i]
+		f := &t.flows[i]
 		if key := path(i, &f.Src, &f.Dst); awaiting[key] > 0 && l.packets > 0 && f.Src != f.Dst {
 			answered, awaiting[key] = answered+awaiting[key], 0
 		}

@@ -21,6 +21,7 @@ func conversations(edit func(i int, back bool, f *Flow)) []Packet {
 	return segments(600, func(i int, p *Packet) {
 		pair := byte(i / 3 % 20)
 		p.Flow.Src, p.Flow.Dst, p.Flow.SrcMAC, p.Flow.DstMAC = host(int(pair)), host(100+int(pair)), mac(pair), mac(100+pair)
+		p.Seq = 1448 * uint32(i/60*2+i%3)
 		if i%3 == 0 {
 			reverse(p)
 		}
@@ -119,7 +120,9 @@ func TestDirectionsThatAreNotPlainGetAWarning(t *testing.T) {
 }
 
 func TestOneDirectionIsOneQueue(t *testing.T) {
-	manyToOne := segments(300, func(i int, p *Packet) { p.Flow.Src, p.Flow.SrcMAC = host(10+i%9), mac(byte(10+i%9)) })
+	manyToOne := segments(300, func(i int, p *Packet) {
+		p.Flow.Src, p.Flow.SrcMAC, p.Seq = host(10+i%9), mac(byte(10+i%9)), 1448*uint32(i/9)
+	})
 	routedOnATrunk := conversations(func(_ int, back bool, f *Flow) { f.SrcMAC, f.VLAN = mac(255), choose[uint16](back, 10, 20) })
 	for _, packets := range [][]Packet{manyToOne, routedOnATrunk} {
 		p := prepare(packets, Options{})
@@ -165,6 +168,22 @@ func TestEveryNameIsAField(t *testing.T) {
 		hidden := text.Spell(func(diag.Name) string { return "X" })
 		if strings.Contains(hidden, "Secret") || strings.Contains(hidden, "02:") || !strings.Contains(hidden, "X") {
 			t.Errorf("%q without its names is %q", text, hidden)
+		}
+	}
+}
+
+func TestPortsThatFeedOneQueueAreOneQueue(t *testing.T) {
+	ports := []Interface{{Name: "lan0"}, {Number: 1, Name: "lan1"}, {Number: 2, Name: "wan"}}
+	for name, edit := range map[string]func(i int, back bool, f *Flow){
+		"the same receivers":  func(i int, back bool, f *Flow) { f.Interface = choose(back, 2, uint16(i%3-1)) },
+		"answers by one port": func(i int, back bool, f *Flow) { f.Interface = choose(back, 2, uint16(i/3%2)) },
+	} {
+		p := prepare(conversations(func(i int, back bool, f *Flow) {
+			f.Direction = Inbound
+			edit(i, back, f)
+		}), Options{}, ports...)
+		if wantWarnings(t, p); len(p.Queues) != 2 || p.Queues[0].Flag != "--interface lan0,lan1 --direction in" || p.Queues[0].Trace.Len() != 400 {
+			t.Errorf("%s: got queues %+v", name, p.Queues)
 		}
 	}
 }

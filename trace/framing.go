@@ -94,6 +94,9 @@ func (p *preparation) frame(t *Trace, framing Framing, queue *diag.Text) {
 	case noFraming.Name:
 		what = "took off the capture's own header"
 	}
+	if framing != noFraming && t.shareWhere(func(f *Flow) bool { return f.CaptureBytes > 0 }) > 0.5 {
+		what = "took off the capture's own bytes, and " + what
+	}
 	p.change("framing", changed, "%s: %s (%+.1f bytes a packet)", queue, what, float64(addedBytes)/float64(t.Len()))
 
 	// Left as they are, short packets understate the load on Ethernet by up to 29%.

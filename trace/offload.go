@@ -1,21 +1,14 @@
 package trace
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
-const (
-	smallestMTU = 576
-	ethernetMTU = 1500
-	// tunnelRoom is how far links go beyond their MTU to carry the headers of a tunnel.
-	tunnelRoom = 100
-	// plainHeaderBytes, IPv4 and TCP, is assumed where a capture shows only lengths.
-	plainHeaderBytes = 40
-)
+// plainHeaderBytes, IPv4 and TCP, is assumed where a capture shows only lengths.
+const plainHeaderBytes = 40
 
 // ipSizes returns the size of a row's IP packet and of its payload, or zeros if it is not IP.
 func (t *Trace) ipSizes(row int) (ipBytes, payloadBytes int) {
@@ -30,49 +23,16 @@ func (t *Trace) ipSizes(row int) (ipBytes, payloadBytes int) {
 	return int(t.lengths[row]) - int(f.CaptureBytes) - int(f.LinkBytes) - int(f.FCSBytes), payloadBytes
 }
 
-// likelyMTU tells jumbo frames from offloaded packets. Frames pile up at one
-// of the usual MTUs, whereas offload makes multiples of an ordinary segment.
-func (t *Trace) likelyMTU() int {
-	const sonetMTU, leastJumbo, usualJumbo, mostJumbo = 4470, 8800, 9000, 9216
-	var counts [mostJumbo + 1]int
-	oversize := 0
-	for row, length := range t.lengths {
-		if length <= ethernetMTU+tunnelRoom {
-			continue
-		}
-		oversize++
-		ipBytes, payloadBytes := t.ipSizes(row)
-		if ipBytes == sonetMTU || ipBytes == usualJumbo || ipBytes >= leastJumbo && ipBytes <= mostJumbo && !wholeSegments(ipBytes, payloadBytes) {
-			counts[ipBytes]++
-		}
-	}
-	mtu := ethernetMTU
-	for ipBytes, count := range counts {
-		if count > max(counts[mtu], 1) && count >= oversize/50 {
-			mtu = ipBytes
-		}
-	}
-	return mtu
-}
-
-// wholeSegments says whether a payload divides evenly among packets of an ordinary path's MTU.
-func wholeSegments(ipBytes, payloadBytes int) bool {
-	const leastPathMTU = 1280
-	for n := 2; n <= ipBytes/smallestMTU; n++ {
-		if size := ipBytes - payloadBytes + payloadBytes/n; payloadBytes%n == 0 && size >= leastPathMTU && size <= ethernetMTU {
-			return true
-		}
-	}
-	return false
-}
-
 // splitOffloaded cuts what TSO and GRO joined into the packets that were on the link.
 // The pieces share a time, which errs toward a larger buffer.
 func (p *preparation) splitOffloaded(context.Context) error {
-	mtu := cmp.Or(p.options.MTU, p.likelyMTU())
-	largest := mtu
-	if p.options.MTU == 0 {
-		largest += tunnelRoom
+	mtu, largest := p.options.MTU, p.options.MTU
+	if mtu == 0 {
+		mtu = p.likelyMTU()
+		largest = mtu + tunnelRoom
+	}
+	if p.options.MTU == 0 && mtu > ethernetMTU {
+		p.change("jumbo", p.Len(), "took the link to carry jumbo frames, with an MTU of %s bytes; if offload made them, give --mtu 1500", units.Count(mtu))
 	}
 	// segmentBytes returns the payload of each piece of a row, or 0 if it stays whole.
 	segmentBytes := func(row int) int {
@@ -95,7 +55,10 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		return (payloadBytes + segment - 1) / segment
 	}
 	offloaded, rows := 0, p.Len()
-	for row := range p.lengths {
+	for row, length := range p.lengths {
+		if int(length) <= largest {
+			continue
+		}
 		if n := pieces(row); n > 1 {
 			offloaded, rows = offloaded+1, rows+n-1
 		}

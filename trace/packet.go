@@ -69,7 +69,7 @@ type Flow struct {
 	// VLAN is the outermost tag's number, and 0 without a tag.
 	VLAN uint16
 	// CaptureBytes is the part of a recorded length that is not the frame's:
-	// a cooked, NFLOG or radiotap header.
+	// a cooked, NFLOG or radiotap header, a mirror's wrapping or a tap's trailer.
 	CaptureBytes uint16
 	// LinkBytes is the size of the frame's headers before IP, tags and labels included.
 	LinkBytes uint16
@@ -78,6 +78,8 @@ type Flow struct {
 	Protocol  uint8
 	Link      Link
 	Direction Direction
+	// EtherType is that of a frame in which no IP packet was found, and otherwise 0.
+	EtherType uint16
 }
 
 // An Addr is an IPv6 address, or an IPv4 address mapped into IPv6. The zero

@@ -26,6 +26,8 @@ type part struct {
 	kind       string
 	name, flag *diag.Text
 	load
+	// joinsPorts says that its interfaces were found to feed one queue.
+	joinsPorts bool
 }
 
 // Parts lists the interfaces, VLANs and directions of a trace, each kind with
@@ -51,10 +53,14 @@ func (t *Trace) interfaceParts(loads []load) []part {
 }
 
 func (i Interface) part() part {
-	private := func(text string) diag.Name {
-		return diag.Name{Kind: diag.Private, Text: text, Key: Interface{Number: i.Number}.String()}
-	}
-	return part{kind: "interface", name: diag.Textf("interface %s", private(usertext.Terminal(i.String()))), flag: diag.Textf("--interface %s", private(i.word()))}
+	return part{kind: "interface", name: diag.Textf("interface %s", i.name()), flag: diag.Textf("--interface %s", i.private(i.word()))}
+}
+
+func (i Interface) name() diag.Name { return i.private(usertext.Terminal(i.String())) }
+
+// private returns a spelling of the interface's name, for which its number may stand.
+func (i Interface) private(text string) diag.Name {
+	return diag.Name{Kind: diag.Private, Text: text, Key: Interface{Number: i.Number}.String()}
 }
 
 // word names the interface in a command, by number if its name would not come through.

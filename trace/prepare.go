@@ -74,8 +74,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 		return Prepared{}, fmt.Errorf("an MTU of %d bytes is not from %d to %d", options.MTU, smallestMTU, math.MaxUint16)
 	}
 	options.MaxPackets = min(cmp.Or(max(options.MaxPackets, 0), DefaultMaxPackets), math.MaxInt32)
-	p := preparation{Trace: t.rows(0, t.Len()), options: options}
-	p.sides = sides{[]part{{name: diag.Textf("all packets"), flag: diag.Textf("")}}, make([]uint8, len(t.flows))}
+	p := preparation{Trace: t.rows(0, t.Len()), options: options, sides: oneSide(t)}
 	t.columns, t.answers = columns{}, nil
 
 	steps := []func(context.Context) error{p.selectPackets, p.sort}
@@ -83,7 +82,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 		p.options.Framing = noFraming
 		steps = append(steps, p.checkTimestamps)
 	} else {
-		steps = append(steps, p.findDirections, p.dropDuplicates, p.checkTimestamps, p.splitOffloaded)
+		steps = append(steps, p.dropPauses, p.findDirections, p.dropDuplicates, p.checkMissing, p.checkTimestamps, p.splitOffloaded)
 	}
 	for _, step := range append(steps, p.sortAnswers, p.makeQueues) {
 		if err := cmp.Or(step(ctx), ctx.Err()); err != nil {

@@ -35,6 +35,8 @@ type Selection struct {
 	// From is the first moment that is kept, and To the first that is not.
 	From Moment `json:"from,omitzero"`
 	To   Moment `json:"to,omitzero"`
+	// Filter can also exclude.
+	Filter Filter `json:"filter,omitzero"`
 }
 
 // A Moment is a date or, if that is zero, a time after the packet that was recorded first.
@@ -102,7 +104,7 @@ func ParseDirection(text string) (Direction, error) {
 	return NoDirection, fmt.Errorf("%q is not a direction; give in or out", text)
 }
 
-var protocolNumbers = map[string]uint8{"icmp": 1, "igmp": 2, "tcp": TCP, "udp": UDP, "gre": 47, "esp": 50, "ah": 51, "icmp6": 58, "icmpv6": 58, "ospf": 89, "sctp": 132}
+var protocolNumbers = map[string]uint8{"icmp": 1, "igmp": 2, "tcp": TCP, "udp": UDP, "gre": 47, "esp": 50, "ah": 51, "icmp6": 58, "icmpv6": 58, "ospf": 89, "pim": 103, "vrrp": 112, "sctp": 132}
 
 // ParseProtocol reads the name or the number of an IP protocol.
 func ParseProtocol(text string) (uint8, error) {
@@ -122,7 +124,7 @@ func passes[T any](list []T, matches func(T) bool) bool {
 }
 
 func (s *Selection) keeps(f *Flow, port Interface) bool {
-	return passes(s.Interfaces, port.isCalled) &&
+	return s.Filter.keeps(f) && passes(s.Interfaces, port.isCalled) &&
 		passes(s.VLANs, func(vlan uint16) bool { return vlan == f.VLAN }) &&
 		(s.Direction == NoDirection || s.Direction == f.Direction) &&
 		passes(s.Src, func(network netip.Prefix) bool { return network.Contains(f.Src.IP()) }) &&
@@ -138,7 +140,7 @@ func (i Interface) isCalled(name string) bool {
 }
 
 func (s *Selection) byAddress() bool {
-	return len(s.Src)+len(s.Dst)+len(s.SrcMACs)+len(s.DstMACs)+len(s.Ports) > 0
+	return len(s.Src)+len(s.Dst)+len(s.SrcMACs)+len(s.DstMACs)+len(s.Ports) > 0 || s.Filter.root != nil
 }
 
 // IsZero says whether s keeps every packet.
@@ -147,6 +149,9 @@ func (s Selection) IsZero() bool {
 }
 
 func (s *Selection) keepsTime(timeNS, originNS int64) bool {
+	if s.From == (Moment{}) && s.To == (Moment{}) {
+		return true
+	}
 	at := time.Unix(0, timeNS).Sub(time.Unix(0, originNS))
 	return (s.From == Moment{} || at >= s.From.since(originNS)) && (s.To == Moment{} || at < s.To.since(originNS))
 }
@@ -178,6 +183,20 @@ func (p *preparation) selectPackets(context.Context) error {
 	if p.unkeyed > 0 {
 		p.warn(diag.TooManyFlows, "select the packets that matter, or take the capture in shorter windows with --every",
 			"there are so many flows, as in a scan or a flood, that %s are kept without their addresses", units.Plural(p.unkeyed, "packet"))
+	}
+	return nil
+}
+
+// dropPauses leaves out the frames of flow control, which a port makes itself and never queues.
+func (p *preparation) dropPauses(context.Context) error {
+	isPause := func(f Flow) bool { return f.EtherType == etherTypePause }
+	if !slices.ContainsFunc(p.flows, isPause) {
+		return nil
+	}
+	pauses, count := rowsWhere(p.Len(), func(row int) bool { return isPause(p.flows[p.flowIndexes[row]]) })
+	if count < p.Len() {
+		p.dropRows(pauses, count)
+		p.change("pause_frames", count, "left out %s, which wait in no queue; flow control may be holding the senders back", units.Plural(count, "PAUSE frame"))
 	}
 	return nil
 }

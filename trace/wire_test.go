@@ -77,6 +77,9 @@ func TestJumboFramesAreToldFromOffload(t *testing.T) {
 		"jumbo":                {[]uint32{8948, 3000, 8948}, 0, 9000},
 		"jumbo with offload":   {[]uint32{8949, 7 * 8949, 8949}, 0, 9001},
 		"offload near a jumbo": {[]uint32{7 * 1280, 7 * 1448}, 0, 1500},
+		"an odd MTU":           {[]uint32{4100}, 0, 4152},
+		"a round MTU":          {[]uint32{3948}, 0, 4000},
+		"steady offload":       {[]uint32{2 * 1448}, 0, 1500},
 		"even writes":          {[]uint32{4096}, 0, 1500},
 		"a tunnel's room":      {[]uint32{1498}, 0, 1550},
 		"told":                 {[]uint32{8948}, 4000, 4000},
@@ -84,6 +87,7 @@ func TestJumboFramesAreToldFromOffload(t *testing.T) {
 		var sent uint32
 		q := prepare(segments(60, func(i int, p *Packet) {
 			offloaded(p, c.payloads[i%len(c.payloads)])
+			p.Flags |= choose[uint8](name == "even writes", PSH, 0)
 			sent += p.PayloadBytes
 		}), Options{MTU: c.mtu}).Queues[0].Trace
 		if got := int(slices.Max(q.Lengths())) - 38; got != c.largest || q.Bytes() != int64(sent)+90*int64(q.Len()) {
@@ -128,4 +132,61 @@ func TestPacketsThatOnlyLookAlikeAreKept(t *testing.T) {
 			t.Errorf("%s: %d packets were dropped", name, dropped)
 		}
 	}
+}
+
+func TestManyCopiesAreDroppedIfAllPacketsHaveThem(t *testing.T) {
+	eightfold := segments(1600, func(i int, p *Packet) { p.TimeNS, p.ID, p.Seq = int64(i)*5000, uint16(1+i/8), uint32(i/8*1448) })
+	if got := prepare(eightfold, Options{}).Queues[0].Trace.Len(); got != 200 {
+		t.Errorf("got %d packets, want 200", got)
+	}
+}
+
+func TestCopiesBeforeAndAfterNAT(t *testing.T) {
+	for name, c := range map[string]struct {
+		edit    func(*Packet)
+		dropped int
+	}{
+		"source NAT":      {func(p *Packet) { p.Flow.Src, p.Flow.SrcPort = host(9), 61000 }, 200},
+		"destination NAT": {func(p *Packet) { p.Flow.Dst, p.Flow.SrcMAC, p.Flow.DstMAC = host(9), mac(8), mac(9) }, 200},
+		"two senders":     {func(p *Packet) { p.Flow.Src, p.Flow.SrcMAC = host(9), mac(9) }, 0},
+		"two pairs":       {func(p *Packet) { p.Flow.Src, p.Flow.Dst = host(8), host(9) }, 0},
+	} {
+		if got := changed(prepare(copied(segments(200, nil), c.edit), Options{OneQueue: true}), "duplicates"); got != c.dropped {
+			t.Errorf("%s: %d packets were dropped, want %d", name, got, c.dropped)
+		}
+	}
+}
+
+func TestPauseFramesAreNoTraffic(t *testing.T) {
+	p := prepare(segments(100, func(i int, p *Packet) {
+		if p.Seq = uint32(i / 2 * 1448); i%2 == 1 {
+			*p = Packet{TimeNS: p.TimeNS, Length: 60, Flow: Flow{Link: Ethernet, EtherType: etherTypePause}}
+		}
+	}), Options{})
+	if p.Queues[0].Trace.Len() != 50 || changed(p, "pause_frames") != 50 {
+		t.Errorf("got %+v", p)
+	}
+}
+
+func TestHolesThatAreNeverFilledShowMissingPackets(t *testing.T) {
+	const wrapsAt = 1<<32 - 1_000_000
+	for name, c := range map[string]struct {
+		segment func(i int) int
+		codes   []string
+		words   string
+	}{
+		"whole":           {segment: func(i int) int { return i }},
+		"sent again":      {segment: func(i int) int { return i/50*50 + (i+10)%50 }},
+		"new connections": {segment: func(i int) int { return i + i/100*100_000 }},
+		"one in 25 lost":  {func(i int) int { return i + i/24 }, []string{"capture_drops"}, "about 3.9"},
+		"rate-limited":    {func(i int) int { return i + i/20*20 }, []string{"missing_packets"}, "about 49."},
+		"sampled":         {func(i int) int { return 1000 * i }, []string{"missing_packets"}, "about 99.9"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := prepare(segments(5000, func(i int, p *Packet) { p.Seq = uint32(wrapsAt + 1448*c.segment(i)) }), Options{})
+			wantWords(t, wantWarnings(t, p, c.codes...), c.words)
+		})
+	}
+	sprayed := segments(5000, func(i int, p *Packet) { p.Flow.VLAN = uint16(i % 2) })
+	wantWarnings(t, prepare(sprayed, Options{}))
 }

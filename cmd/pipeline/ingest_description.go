@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/bufferfit/bufferfit"
@@ -169,8 +170,21 @@ func (d *description) finish() {
 	}
 }
 
+// writeKinds says what the files were taken to be, once for each kind.
+func (d *description) writeKinds(w io.Writer) {
+	var kinds []string
+	for _, file := range d.Files {
+		kind := fmt.Sprintf("Read as %s: %s.", file.Format, file.Content)
+		if file.Packets > 0 && !slices.Contains(kinds, kind) {
+			kinds = append(kinds, kind)
+		}
+	}
+	fmt.Fprintf(w, "%s\n\n", strings.Join(kinds, "\n"))
+}
+
 func (d *description) write(w io.Writer) {
 	const mostOfAKind = 8
+	d.writeKinds(w)
 	fmt.Fprintf(w, "As recorded, over %s:\n  all packets\t%s", units.Seconds(d.DurationS), d.columns())
 	if d.TCPPackets > 0 {
 		fmt.Fprintf(w, "%s TCP", units.Share(float64(d.TCPPackets)/float64(d.Packets)))

@@ -37,6 +37,13 @@ func ethernet(vlan, linkBytes uint16) trace.Flow {
 	return trace.Flow{Link: trace.Ethernet, SrcMAC: src, DstMAC: dst, VLAN: vlan, LinkBytes: linkBytes}
 }
 
+// behind is plain Ethernet with bytes that capturing has added.
+func behind(captureBytes uint16, direction trace.Direction) trace.Flow {
+	f := ethernet(0, 14)
+	f.CaptureBytes, f.Direction = captureBytes, direction
+	return f
+}
+
 // links has what stands before one and the same IPv4 packet.
 var links = map[string]struct {
 	link   LinkType
@@ -67,7 +74,17 @@ var links = map[string]struct {
 		trace.Flow{Link: trace.BareIP, CaptureBytes: 16, Direction: trace.Outbound}},
 	"big-endian NFLOG": {NFLOG, "02000000 0008 0001 0800 0100 0090 0009",
 		trace.Flow{Link: trace.BareIP, CaptureBytes: 16, Direction: trace.Inbound}},
-	"802.11": {WiFi, wifiData, trace.Flow{Link: trace.OtherLink, SrcMAC: src, DstMAC: dst, LinkBytes: 32}},
+	"VN-Tag":      {Ethernet, macs + "8926 80010000 8100 000a 0800", ethernet(10, 24)},
+	"E-Tag":       {Ethernet, macs + "893f 000000010000 0800", ethernet(0, 22)},
+	"FabricPath":  {Ethernet, macs + "8903 0060" + macs + "0800", ethernet(0, 30)},
+	"802.1ah":     {Ethernet, macs + "88e7 00000001" + macs + "0800", ethernet(0, 32)},
+	"Arista":      {Ethernet, macs + "d28b 0001 0010 00000001 00000002 0800", behind(14, trace.NoDirection)},
+	"PKTAP":       {PKTAP, "28000000 01000000 01000000 656e30" + strings.Repeat("00", 21) + "02000000" + macs + "0800", behind(40, trace.Outbound)},
+	"PPI":         {PPI, "0000 0800 01000000" + macs + "0800", behind(8, trace.NoDirection)},
+	"Juniper":     {JuniperEther, "4d4743 81 0003 010101" + macs + "0800", behind(9, trace.Inbound)},
+	"Juniper, IP": {JuniperEther, "4d4743 02 02000000", trace.Flow{Link: trace.BareIP, CaptureBytes: 8, Direction: trace.Outbound}},
+	"pflog":       {PFLog, "3d020000 656d30" + strings.Repeat("00", 53) + "01000000", trace.Flow{Link: trace.BareIP, CaptureBytes: 64, Direction: trace.Inbound}},
+	"802.11":      {WiFi, wifiData, trace.Flow{Link: trace.OtherLink, SrcMAC: src, DstMAC: dst, LinkBytes: 32}},
 	"radiotap": {Radiotap, "0000 1100 03000000 0102030405060708 10" + wifiData,
 		trace.Flow{Link: trace.OtherLink, SrcMAC: src, DstMAC: dst, LinkBytes: 32, CaptureBytes: 17, FCSBytes: 4}},
 }
@@ -142,6 +159,18 @@ func TestTimestampsAreFoundAmongOptions(t *testing.T) {
 	}
 }
 
+func TestADatagramKeepsItsDigestThroughNAT(t *testing.T) {
+	digestOf := func(source, port, checksum string) uint32 {
+		p := trace.Packet{Length: 200}
+		new(Decoder).Packet(RawIP, unhex(t, "4500 00c8 0001 4000 4011 0000"+source+"c6336402"+port+"0035 00b4"+checksum), &p)
+		return p.Seq
+	}
+	// The address grows by 0x0b00+0x6f04 and the port by 0x1000, which the checksum loses.
+	if before := digestOf("c0000201", "04d2", "9000"); before != digestOf("cb007105", "14d2", "05fc") || before == digestOf("c0000201", "04d2", "9001") {
+		t.Error("the digest follows the addresses, or not the content")
+	}
+}
+
 // FuzzPacket holds the short cut to the layers, and a used decoder to a new one.
 func FuzzPacket(f *testing.F) {
 	for _, c := range links {
@@ -158,7 +187,7 @@ func FuzzPacket(f *testing.F) {
 		var used Decoder
 		used.Packet(RawIP, syn, &trace.Packet{Length: 52})
 		used.Packet(LinkType(link), data, &got)
-		new(Decoder).layered(LinkType(link), data, &want)
+		new(Decoder).Thorough(LinkType(link), data, &want)
 		if got != want {
 			t.Errorf("got %+v, and a new decoder's layers give %+v", got, want)
 		}

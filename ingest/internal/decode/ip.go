@@ -14,10 +14,12 @@ type datagram struct {
 	totalBytes int
 	// fragmentOffset is not 0 in the fragments that have no transport header.
 	fragmentOffset uint16
+	moreFragments  bool
 }
 
 // ip decodes an IP packet, for which the recorded length leaves room bytes.
-func (d *Decoder) ip(data []byte, room int, p *trace.Packet) {
+// It returns false if the header is cut or damaged.
+func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 	var g datagram
 	switch byVersion(data) {
 	case layers.EthernetTypeIPv4:
@@ -26,27 +28,39 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) {
 		g = d.ipv6(data, p)
 	}
 	if g.headerBytes == 0 {
-		return
+		return false
 	}
-	if g.totalBytes > room {
-		d.Understated++
-	}
-	if g.totalBytes == 0 || g.totalBytes > room {
+	f, x := &p.Flow, &d.extras
+	switch {
+	case g.totalBytes == 0:
 		g.totalBytes = room
+	case g.totalBytes > room:
+		x.Sliced = true
+		p.Length += uint32(g.totalBytes-room) + uint32(f.FCSBytes)
+	default:
+		x.TrailerBytes = max(room-g.totalBytes-int(f.FCSBytes), 0)
 	}
 	size := max(g.totalBytes-g.headerBytes, 0)
 	body := after(data, g.headerBytes)
 	body = body[:min(size, len(body))] // Ethernet pads short packets
-	switch first := g.fragmentOffset == 0; {
-	case first && p.Flow.Protocol == trace.TCP:
-		size -= d.tcpSegment(body, p)
-	case first && p.Flow.Protocol == trace.UDP:
-		size -= d.udpDatagram(body, p)
-		p.Seq = digest(body, 0)
+	x.LaterFragment = g.fragmentOffset != 0
+	x.FirstFragment = g.moreFragments && !x.LaterFragment
+	headerBytes := 0
+	switch {
+	case !x.LaterFragment && f.Protocol == trace.TCP:
+		headerBytes = d.tcpSegment(body, p)
+	case !x.LaterFragment && f.Protocol == trace.UDP:
+		headerBytes = udpBytes
+		d.udpDatagram(body, p)
+		x.Report = reportIn(after(body, udpBytes), size-udpBytes)
 	default:
 		p.Seq = digest(body, g.fragmentOffset)
 	}
-	p.PayloadBytes = uint32(max(size, 0))
+	if !x.LaterFragment {
+		x.Tunnel = tunnelIn(f, body, size)
+	}
+	p.PayloadBytes = uint32(max(size-headerBytes, 0))
+	return true
 }
 
 func (d *Decoder) ipv4(data []byte, p *trace.Packet) datagram {
@@ -63,7 +77,7 @@ func (d *Decoder) ipv4(data []byte, p *trace.Packet) datagram {
 	setIPv4(&p.Flow.Dst, ip.DstIP)
 	p.Flow.Protocol, p.ID = uint8(ip.Protocol), ip.Id
 	// ip.Length will not do: gopacket replaces a length of 0.
-	return datagram{4 * int(ip.IHL), int(be.Uint16(data[2:])), ip.FragOffset}
+	return datagram{4 * int(ip.IHL), int(be.Uint16(data[2:])), ip.FragOffset, ip.Flags&layers.IPv4MoreFragments != 0}
 }
 
 func setIPv4(a *trace.Addr, ip []byte) {
@@ -90,7 +104,7 @@ func (d *Decoder) ipv6(data []byte, p *trace.Packet) datagram {
 			break
 		}
 		if next == layers.IPProtocolIPv6Fragment {
-			g.fragmentOffset, p.ID = be.Uint16(header[2:])>>3, be.Uint16(header[6:])
+			g.fragmentOffset, g.moreFragments, p.ID = be.Uint16(header[2:])>>3, header[3]&1 != 0, be.Uint16(header[6:])
 		}
 		g.headerBytes, next = g.headerBytes+size, layers.IPProtocol(header[0])
 	}
@@ -114,14 +128,24 @@ func extensionBytes(kind layers.IPProtocol, header []byte) int {
 	return 0
 }
 
-// udpDatagram returns the size of the header.
-func (d *Decoder) udpDatagram(data []byte, p *trace.Packet) int {
-	const headerBytes = 8
-	if len(data) >= headerBytes {
+const udpBytes = 8
+
+func (d *Decoder) udpDatagram(data []byte, p *trace.Packet) {
+	if len(data) >= udpBytes {
 		_ = d.udp.DecodeFromBytes(data, gopacket.NilDecodeFeedback) // the ports precede a bad length
 		p.Flow.SrcPort, p.Flow.DstPort = uint16(d.udp.SrcPort), uint16(d.udp.DstPort)
+		p.Seq = udpDigest(data, &p.Flow)
 	}
-	return headerBytes
+}
+
+// udpDigest tells a datagram from others, and stays the same through NAT.
+func udpDigest(data []byte, f *trace.Flow) uint32 {
+	sum := uint64(be.Uint16(data[6:]))
+	if sum != 0 {
+		// NAT takes from the checksum what it adds to the addresses and ports, in ones' complement.
+		sum += uint64(be.Uint32(f.Src[12:])) + uint64(be.Uint32(f.Dst[12:])) + uint64(be.Uint32(data))
+	}
+	return digest(data[udpBytes:], uint16(sum%0xffff)^be.Uint16(data[4:]))
 }
 
 // tcpSegment returns the size of the header.
@@ -187,11 +211,13 @@ func tcpID(header []byte) uint16 {
 }
 
 // digest hashes the start of a payload, where its checksum and counters are.
-func digest(data []byte, fragmentOffset uint16) uint32 {
-	const prime = 16777619 // FNV's
-	hash := uint32(fragmentOffset)
-	for data = data[:min(len(data), 32)]; len(data) >= 2; data = data[2:] {
-		hash = hash*prime + uint32(be.Uint16(data))
+func digest(data []byte, seed uint16) uint32 {
+	const odd = 0x9e3779b97f4a7c15
+	var start [24]byte
+	copy(start[:], data)
+	hash := uint64(seed)
+	for at := 0; at < len(start); at += 8 {
+		hash = (hash ^ hash>>32 ^ be.Uint64(start[at:])) * odd
 	}
-	return hash
+	return uint32(hash >> 32)
 }

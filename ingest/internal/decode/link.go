@@ -43,8 +43,9 @@ const HeadBytes = 1024
 
 // A Decoder holds the layers that it decodes into, and so allocates nothing.
 type Decoder struct {
-	// Understated counts the packets whose IP header claims more than their recorded length.
-	Understated int
+	extras Extras
+	// latestName spares each packet the making of its interface's name.
+	latestName string
 
 	ethernet layers.Ethernet
 	tag      layers.Dot1Q
@@ -61,17 +62,39 @@ var be = binary.BigEndian
 // notIP is the EtherType of whatever is known not to be IP.
 const notIP layers.EthernetType = 0
 
-// Packet fills p, whose Length must be set, from the captured bytes. It
-// stops at the first header that is cut, damaged or unknown.
-func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) {
-	if link != Ethernet || !plain(data, p) {
-		d.layered(link, data, p)
+// Packet fills p, whose Length must be set, from the captured bytes. It stops
+// at the first header that is cut, damaged or unknown.
+//
+// The extras are valid until the next call. For speed, an ordinary packet gets
+// nil: it names no interface, has no stamp, is whole and is in no tunnel.
+func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) *Extras {
+	if link == Ethernet && plain(data, p) {
+		return nil
 	}
+	return d.Thorough(link, data, p)
 }
 
-func (d *Decoder) layered(link LinkType, data []byte, p *trace.Packet) {
+// Thorough is Packet with the extras of every packet.
+func (d *Decoder) Thorough(link LinkType, data []byte, p *trace.Packet) *Extras {
 	f := &p.Flow
-	kind, rest := notIP, []byte(nil)
+	d.extras = Extras{}
+	preambleBytes, link := d.preamble(link, data, f)
+	kind, rest := d.linkHeader(link, after(data, preambleBytes), f)
+	f.CaptureBytes += uint16(preambleBytes)
+	kind, rest = d.skipShims(kind, rest, f)
+	if kind == layers.EthernetTypeIPv4 || kind == layers.EthernetTypeIPv6 {
+		before := len(data) - len(rest)
+		f.LinkBytes = uint16(max(before-int(f.CaptureBytes), 0))
+		if d.ip(rest, int(p.Length)-before, p) {
+			return &d.extras
+		}
+	}
+	f.EtherType, d.extras.Undecoded = uint16(kind), !isKnownBesideIP(kind)
+	return &d.extras
+}
+
+// linkHeader returns the type of what follows the link's header.
+func (d *Decoder) linkHeader(link LinkType, data []byte, f *trace.Flow) (kind layers.EthernetType, rest []byte) {
 	switch link {
 	case Ethernet:
 		f.Link = trace.Ethernet
@@ -86,7 +109,7 @@ func (d *Decoder) layered(link LinkType, data []byte, p *trace.Packet) {
 	case Cooked, Cooked2:
 		kind, rest = d.cooked(link, data, f)
 	case NFLOG:
-		kind, rest = nflog(data, p)
+		kind, rest = d.nflog(data, f)
 	case PPP, PPPInHDLC, CiscoHDLC:
 		f.Link = trace.OtherLink
 		kind, rest = serial(data)
@@ -98,13 +121,7 @@ func (d *Decoder) layered(link LinkType, data []byte, p *trace.Packet) {
 	case WiFi:
 		kind, rest = wifi(data, false, f)
 	}
-	kind, rest = d.skipShims(kind, rest, f)
-	if kind != layers.EthernetTypeIPv4 && kind != layers.EthernetTypeIPv6 {
-		return
-	}
-	before := len(data) - len(rest)
-	f.LinkBytes = uint16(max(before-int(f.CaptureBytes), 0))
-	d.ip(rest, int(p.Length)-before, p)
+	return kind, rest
 }
 
 // after returns what follows n bytes, or nothing if there are fewer.
@@ -127,45 +144,6 @@ func snap(data []byte) (layers.EthernetType, []byte) {
 		return notIP, nil
 	}
 	return layers.EthernetType(be.Uint16(data[6:])), data[8:]
-}
-
-// skipShims passes the tags, labels and PPPoE that stand between a link header and IP.
-func (d *Decoder) skipShims(kind layers.EthernetType, data []byte, f *trace.Flow) (layers.EthernetType, []byte) {
-	const oldQinQ = 0x9100
-	for {
-		switch kind {
-		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, oldQinQ:
-			if d.tag.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
-				return notIP, nil
-			}
-			if f.VLAN == 0 {
-				f.VLAN = d.tag.VLANIdentifier
-			}
-			kind, data = d.tag.Type, d.tag.Payload
-		case layers.EthernetTypeMPLSUnicast, layers.EthernetTypeMPLSMulticast:
-			kind, data = mpls(data)
-		case layers.EthernetTypePPPoESession:
-			kind, data = ppp(after(data, 6))
-		default:
-			return kind, data
-		}
-	}
-}
-
-// mpls passes one label. Nothing says what follows the last, so its first nibble decides.
-func mpls(data []byte) (layers.EthernetType, []byte) {
-	const pseudowireBytes = 4 + 14 // a control word and an Ethernet header
-	if len(data) < 5 {
-		return notIP, nil
-	}
-	switch rest := data[4:]; {
-	case data[2]&1 == 0:
-		return layers.EthernetTypeMPLSUnicast, rest
-	case rest[0]>>4 == 0 && len(rest) >= pseudowireBytes:
-		return layers.EthernetType(be.Uint16(rest[pseudowireBytes-2:])), rest[pseudowireBytes:]
-	default:
-		return byVersion(rest), rest
-	}
 }
 
 func byVersion(data []byte) layers.EthernetType {

@@ -11,7 +11,7 @@ import (
 // of the time of the layers, and a fuzz test holds it to their result. For any
 // other packet it changes nothing and returns false.
 func plain(data []byte, p *trace.Packet) bool {
-	const ipBytes, tcpBytes, udpBytes, fragmentOffset = 20, 20, 8, 0x1fff
+	const ipBytes, tcpBytes, fragmentOffset = 20, 20, 0x1fff
 	if len(data) < 18 {
 		return false
 	}
@@ -37,8 +37,7 @@ func plain(data []byte, p *trace.Packet) bool {
 		if id == 0 {
 			id = tcpID(header)
 		}
-	case protocol == trace.UDP && len(body) >= udpBytes:
-		p.Seq = digest(body, 0)
+	case protocol == trace.UDP && len(body) >= udpBytes && !isTunnelPort(be.Uint16(body[2:])):
 	default:
 		return false
 	}
@@ -49,5 +48,8 @@ func plain(data []byte, p *trace.Packet) bool {
 	setIPv4(&f.Src, ip[12:])
 	setIPv4(&f.Dst, ip[16:])
 	f.SrcPort, f.DstPort = be.Uint16(body), be.Uint16(body[2:])
+	if protocol == trace.UDP {
+		p.Seq = udpDigest(body, f)
+	}
 	return true
 }

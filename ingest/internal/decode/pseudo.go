@@ -15,14 +15,6 @@ const (
 	cooked2Bytes = 20
 )
 
-// CookedInterface returns the kernel's number for the interface, if the packet's header has one.
-func CookedInterface(link LinkType, data []byte) (index uint32, ok bool) {
-	if link != Cooked2 || len(data) < cooked2Bytes {
-		return 0, false
-	}
-	return be.Uint32(data[4:]), true
-}
-
 // cooked reads either of the headers that "tcpdump -i any" writes.
 func (d *Decoder) cooked(link LinkType, data []byte, f *trace.Flow) (layers.EthernetType, []byte) {
 	f.Link, f.CaptureBytes = trace.BareIP, cookedBytes
@@ -35,6 +27,7 @@ func (d *Decoder) cooked(link LinkType, data []byte, f *trace.Flow) (layers.Ethe
 	packetType, addressBytes, sender, kind := data[1], data[5], data[6:], be.Uint16(data[14:])
 	if link == Cooked2 {
 		packetType, addressBytes, sender, kind = data[10], data[11], data[12:], be.Uint16(data)
+		d.extras.Interface, d.extras.HasInterface = trace.Interface{Number: be.Uint32(data[4:])}, true
 	}
 	f.Direction = trace.Inbound
 	if layers.LinuxSLLPacketType(packetType) == layers.LinuxSLLPacketTypeOutgoing {
@@ -53,10 +46,10 @@ func (d *Decoder) cooked(link LinkType, data []byte, f *trace.Flow) (layers.Ethe
 }
 
 // nflog finds the packet among netfilter's attributes.
-func nflog(data []byte, p *trace.Packet) (layers.EthernetType, []byte) {
-	const packetHeader, payload = 1, 9
+func (d *Decoder) nflog(data []byte, f *trace.Flow) (layers.EthernetType, []byte) {
+	const packetHeader, timestamp, payload = 1, 3, 9
 	hooks := [...]trace.Direction{trace.Inbound, trace.Inbound, trace.NoDirection, trace.Outbound, trace.Outbound}
-	p.Flow.Link = trace.BareIP
+	f.Link = trace.BareIP
 	// Attributes are in the byte order of the host. The first has a small type.
 	var order binary.ByteOrder = binary.LittleEndian
 	if len(data) >= 8 && data[6] == 0 {
@@ -68,9 +61,11 @@ func nflog(data []byte, p *trace.Packet) (layers.EthernetType, []byte) {
 		case size < 4:
 			return notIP, nil
 		case kind == packetHeader && len(value) > 2 && int(value[2]) < len(hooks):
-			p.Flow.Direction = hooks[value[2]]
+			f.Direction = hooks[value[2]]
+		case kind == timestamp && len(value) >= 16:
+			d.extras.Stamp = Stamp{Source: "NFLOG's header", NS: int64(be.Uint32(value[4:]))*1e9 + int64(be.Uint32(value[12:]))*1e3}
 		case kind == payload:
-			p.Flow.CaptureBytes = uint16(len(data) - len(value))
+			f.CaptureBytes = uint16(len(data) - len(value))
 			return byVersion(value), value
 		}
 		rest = after(rest, (size+3)&^3)

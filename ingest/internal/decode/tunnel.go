@@ -1,0 +1,183 @@
+package decode
+
+import (
+	"github.com/google/gopacket/layers"
+
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// A Tunnel is the wrapping of a packet that carries another.
+type Tunnel struct {
+	// Protocol is empty if the packet carries no other.
+	Protocol string
+	// MirrorsOnly says that the protocol has no other use than to carry copies to a collector.
+	MirrorsOnly bool
+	// Session tells apart the tunnels between two hosts.
+	Session uint32
+
+	// Inner is what was captured of the inner packet, and InnerBytes how much the outer one holds.
+	Inner      []byte
+	InnerBytes int
+	Link       LinkType
+
+	// These are what a mirror says of the inner packet.
+	VLAN      uint16
+	Direction trace.Direction
+	Stamp     Stamp
+}
+
+const (
+	vxlanPort      = 4789
+	linuxVXLANPort = 8472
+	genevePort     = 6081
+	tzspPort       = 37008
+)
+
+func isTunnelPort(port uint16) bool {
+	return port == vxlanPort || port == linuxVXLANPort || port == genevePort || port == tzspPort
+}
+
+// tunnelIn looks into the body of an IP packet, of which size bytes were sent.
+func tunnelIn(f *trace.Flow, body []byte, size int) Tunnel {
+	var t Tunnel
+	switch layers.IPProtocol(f.Protocol) {
+	case layers.IPProtocolGRE:
+		t = gre(body)
+	case layers.IPProtocolIPv4, layers.IPProtocolIPv6:
+		t = Tunnel{Protocol: "IP in IP", Link: RawIP, Inner: body}
+	case layers.IPProtocolUDP:
+		switch payload := after(body, udpBytes); f.DstPort {
+		case vxlanPort, linuxVXLANPort:
+			t = vxlan(payload)
+		case genevePort:
+			t = geneve(payload)
+		case tzspPort:
+			t = tzsp(payload)
+		}
+	}
+	if t.InnerBytes = size - (len(body) - len(t.Inner)); t.InnerBytes <= 0 {
+		return Tunnel{}
+	}
+	return t
+}
+
+// carrying returns a tunnel whose header names its content by an EtherType.
+func carrying(protocol string, session uint32, kind uint16, inner []byte) Tunnel {
+	switch layers.EthernetType(kind) {
+	case layers.EthernetTypeTransparentEthernetBridging:
+		return Tunnel{Protocol: protocol, Session: session, Link: Ethernet, Inner: inner}
+	case layers.EthernetTypeIPv4, layers.EthernetTypeIPv6:
+		return Tunnel{Protocol: protocol, Session: session, Link: RawIP, Inner: inner}
+	}
+	return Tunnel{}
+}
+
+// gre follows RFC 2890.
+func gre(data []byte) Tunnel {
+	const hasChecksum, hasKey, hasSequence, erspan, erspan3 = 0x80, 0x20, 0x10, 0x88be, 0x22eb
+	if len(data) < 4 {
+		return Tunnel{}
+	}
+	flags, kind, rest, key := data[0], be.Uint16(data[2:]), data[4:], uint32(0)
+	for _, field := range [...]byte{hasChecksum, hasKey, hasSequence} {
+		if flags&field == 0 {
+			continue
+		}
+		if len(rest) < 4 {
+			return Tunnel{}
+		}
+		if field == hasKey {
+			key = be.Uint32(rest)
+		}
+		rest = rest[4:]
+	}
+	switch {
+	case kind == erspan && flags&hasSequence == 0: // type I has no header of its own
+		return Tunnel{Protocol: "ERSPAN", MirrorsOnly: true, Link: Ethernet, Inner: rest}
+	case kind == erspan || kind == erspan3:
+		return erspanHeader(rest)
+	}
+	return carrying("GRE", key, kind, rest)
+}
+
+// erspanHeader reads types II and III, as in draft-foschiano-erspan.
+func erspanHeader(data []byte) Tunnel {
+	const typeIIBytes, typeIIIBytes, subheaderBytes, typeIII, ipFrame = 8, 12, 8, 2, 2
+	if len(data) < typeIIIBytes {
+		return Tunnel{}
+	}
+	t := Tunnel{
+		Protocol: "ERSPAN", MirrorsOnly: true, Link: Ethernet, Inner: data[typeIIBytes:],
+		VLAN: be.Uint16(data) & 0xfff, Session: uint32(be.Uint16(data[2:]) & 0x3ff),
+	}
+	if data[0]>>4 != typeIII {
+		return t
+	}
+	flags, ticks := be.Uint16(data[10:]), int64(be.Uint32(data[4:]))
+	t.Inner, t.Direction = data[typeIIIBytes:], trace.Inbound+trace.Direction(flags>>3&1)
+	if flags&1 != 0 {
+		if len(t.Inner) < subheaderBytes {
+			return Tunnel{}
+		}
+		t.Inner = t.Inner[subheaderBytes:]
+	}
+	if flags>>10&0x1f == ipFrame {
+		t.Link = RawIP
+	}
+	const source, in100Microseconds, in100Nanoseconds = "the ERSPAN header", 0, 1
+	switch flags >> 1 & 3 {
+	case in100Microseconds: // no better than a collector's clock
+	case in100Nanoseconds:
+		t.Stamp = Stamp{source, 100 * ticks, 100 << 32}
+	default: // IEEE 1588's nanoseconds, or the platform's own
+		t.Stamp = Stamp{source, ticks, 1e9}
+	}
+	return t
+}
+
+// vxlan follows RFC 7348.
+func vxlan(data []byte) Tunnel {
+	const headerBytes, hasNetwork = 8, 0x08
+	if len(data) < headerBytes || data[0]&hasNetwork == 0 {
+		return Tunnel{}
+	}
+	return Tunnel{Protocol: "VXLAN", Session: be.Uint32(data[4:]) >> 8, Link: Ethernet, Inner: data[headerBytes:]}
+}
+
+// geneve follows RFC 8926.
+func geneve(data []byte) Tunnel {
+	const fixedBytes = 8
+	if len(data) < fixedBytes || data[0]>>6 != 0 || len(data) < fixedBytes+4*int(data[0]) {
+		return Tunnel{}
+	}
+	return carrying("Geneve", be.Uint32(data[4:])>>8, be.Uint16(data[2:]), data[fixedBytes+4*int(data[0]):])
+}
+
+// tzsp reads the TaZmen Sniffer Protocol, in which MikroTik routers stream their captures.
+func tzsp(data []byte) Tunnel {
+	const version, padding, end, ethernet, wifi = 1, 0, 1, 1, 18
+	if len(data) < 4 || data[0] != version {
+		return Tunnel{}
+	}
+	t := Tunnel{Protocol: "TZSP", MirrorsOnly: true}
+	switch be.Uint16(data[2:]) {
+	case ethernet:
+		t.Link = Ethernet
+	case wifi:
+		t.Link = WiFi
+	default:
+		return Tunnel{}
+	}
+	for tags := data[4:]; len(tags) >= 2; {
+		switch tags[0] {
+		case end:
+			t.Inner = tags[1:]
+			return t
+		case padding:
+			tags = tags[1:]
+		default:
+			tags = after(tags, 2+int(tags[1]))
+		}
+	}
+	return Tunnel{}
+}

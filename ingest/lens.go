@@ -1,0 +1,212 @@
+package ingest
+
+import (
+	"fmt"
+
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/ingest/internal/decode"
+	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// A lens sees, in a recorded frame, the packet as it was on the link: without
+// the wrapping that brought it to the capture, and at the best time that it bears.
+type lens struct {
+	decoder decode.Decoder
+
+	// The survey of the file's first frames sets these.
+	unwraps, guessed, usesStamps bool
+	trailer                      trailer
+	// thorough says that even a plain frame needs more than decoding.
+	thorough bool
+	// wantedBytes is how much of a frame is of use.
+	wantedBytes int
+
+	// sessions has the tunnels seen so far. Frames in none share the zero key.
+	sessions map[sessionKey]*session
+	seen     sightings
+}
+
+// wholeFrameBytes reaches the trailer of a jumbo frame.
+const wholeFrameBytes = 16 << 10
+
+type sessionKey struct {
+	sender trace.Addr
+	number uint32
+}
+
+// A session is the frames that one device sends through one tunnel.
+type session struct {
+	seenOn trace.Interface
+	clock  packetClock
+}
+
+// sightings counts what the frames of a file had besides a plain packet.
+type sightings struct {
+	tunnelled, sliced, stamped, undecoded int
+	// tunnel and stamp are the latest of each.
+	tunnel, stamp string
+	mirrorsOnly   int
+}
+
+// look decodes a frame into p. It returns the interface if the frame itself names one.
+func (s *source) look(link decode.LinkType, data []byte, p *trace.Packet) *trace.Interface {
+	l, recordedBytes := &s.lens, int(p.Length)
+	var extras *decode.Extras
+	switch {
+	case s.surveying:
+		s.sample = append(s.sample, sampledFrame{link: link, data: data, packet: *p})
+		return nil
+	case l.thorough:
+		extras = l.decoder.Thorough(link, data, p)
+	default:
+		extras = l.decoder.Packet(link, data, p)
+	}
+	if extras == nil {
+		if l.seen.stamped > 0 {
+			p.TimeNS = l.session(sessionKey{}).clock.time(decode.Stamp{}, p.TimeNS)
+		}
+		return nil
+	}
+	if p.Flow.Link == trace.UnknownLink {
+		s.noteUnknownLink("link type", int(link))
+	}
+	tunnel, key := extras.Tunnel, sessionKey{}
+	l.seen.noteTunnel(&tunnel)
+	switch {
+	case !l.unwraps:
+	case extras.LaterFragment:
+		s.leaveOut(mirrorFragment)
+		return nil
+	case tunnel.Protocol == "":
+		s.leaveOut(outsideTunnel)
+		return nil
+	default:
+		key, data, recordedBytes = sessionKey{p.Flow.Src, tunnel.Session}, tunnel.Inner, tunnel.InnerBytes
+		extras = l.unwrap(&tunnel, key, p)
+	}
+	l.takeTrailer(data, recordedBytes, extras, p)
+	l.seen.note(extras)
+	if l.usesStamps && (extras.Stamp.Source != "" || l.seen.stamped > 0) {
+		p.TimeNS = l.session(key).clock.time(extras.Stamp, p.TimeNS)
+		if extras.Stamp.Source != "" {
+			l.seen.stamped, l.seen.stamp = l.seen.stamped+1, extras.Stamp.Source
+		}
+	}
+	if extras.HasInterface {
+		return &extras.Interface
+	}
+	return nil
+}
+
+// unwrap makes p the packet within it. The wrapping stays in its length, as bytes that capturing added.
+func (l *lens) unwrap(t *decode.Tunnel, key sessionKey, p *trace.Packet) *decode.Extras {
+	wrappingBytes := min(p.Length-uint32(t.InnerBytes), decode.HeadBytes)
+	*p = trace.Packet{TimeNS: p.TimeNS, Length: uint32(t.InnerBytes)}
+	extras := l.decoder.Thorough(t.Link, t.Inner, p)
+	p.Length += wrappingBytes
+	p.Flow.CaptureBytes += uint16(wrappingBytes)
+	p.Flow.Direction = t.Direction
+	if p.Flow.VLAN == 0 {
+		p.Flow.VLAN = t.VLAN
+	}
+	if t.Stamp.Source != "" {
+		extras.Stamp = t.Stamp
+	}
+	extras.Interface, extras.HasInterface = l.session(key).seenOn, true
+	return extras
+}
+
+func (l *lens) takeTrailer(frame []byte, recordedBytes int, extras *decode.Extras, p *trace.Packet) {
+	if extras.TrailerBytes >= l.trailer.bytes {
+		p.Flow.CaptureBytes += uint16(l.trailer.bytes)
+	}
+	// A frame that passed no tap may stand among those that did.
+	hasTrailer := extras.TrailerBytes >= l.trailer.bytes || extras.Sliced || p.Flow.EtherType != 0
+	if l.trailer.read != nil && hasTrailer && len(frame) == recordedBytes {
+		extras.Stamp = l.trailer.stamp(frame)
+	}
+}
+
+func (l *lens) session(key sessionKey) *session {
+	found := l.sessions[key]
+	if found == nil {
+		if l.sessions == nil {
+			l.sessions = map[sessionKey]*session{}
+		}
+		found = &session{seenOn: trace.Interface{Number: key.number, Name: fmt.Sprintf("%s/%d", key.sender, key.number)}}
+		l.sessions[key] = found
+	}
+	return found
+}
+
+func (s *sightings) noteTunnel(t *decode.Tunnel) {
+	if t.Protocol != "" {
+		s.tunnelled, s.tunnel = s.tunnelled+1, t.Protocol
+	}
+	if t.MirrorsOnly {
+		s.mirrorsOnly++
+	}
+}
+
+func (s *sightings) note(extras *decode.Extras) {
+	if extras.Sliced {
+		s.sliced++
+	}
+	if extras.Undecoded {
+		s.undecoded++
+	}
+}
+
+// reportLens says which reading of the frames was taken, and whether the whole file bore it out.
+func (s *source) reportLens() {
+	l, seen := &s.lens, &s.lens.seen
+	switch {
+	case l.unwraps:
+		s.change("inner_packets", s.Packets, "took the packets inside %s, as a mirror's; --tunnel outer takes them as the link's own traffic", seen.tunnel)
+	case seen.tunnelled > s.Packets/4:
+		s.change("outer_packets", seen.tunnelled, "took %s in %s whole, as the link's own traffic; if they are a mirror's copies, give --tunnel inner",
+			units.Plural(seen.tunnelled, "packet"), seen.tunnel)
+	}
+	outside := s.omitted[outsideTunnel]
+	if l.guessed && (l.unwraps && outside > s.Packets || !l.unwraps && seen.mirrorsOnly > s.Packets/2) {
+		s.warn(diag.PartlyMirrored, "give --tunnel inner to size the mirrored link, or --tunnel outer to size the one that was captured",
+			"it mixes a mirror in %s with other traffic, so it is not plain which of the two is meant", seen.tunnel)
+	}
+	s.change("sliced", seen.sliced, "took the length from the IP header for %s cut short before the capture", units.Plural(seen.sliced, "packet"))
+	if l.trailer.bytes > 0 {
+		s.change("trailer", s.Packets, "found a trailer of %d bytes after each frame, which was not on the link", l.trailer.bytes)
+	}
+	s.change("packet_times", seen.stamped, "took the times of %s from %s; --record-times takes the file's own", units.Plural(seen.stamped, "packet"), seen.stamp)
+	resets := 0
+	for _, session := range l.sessions {
+		resets += session.clock.resets
+	}
+	if resets > 0 {
+		s.warn(diag.PacketClock, "give --record-times, or set the clock and its granularity on the device that stamps the packets",
+			"the clock in %s ran away from the file's own %s, so the times may be wrong", seen.stamp, units.Plural(resets, "time"))
+	}
+	const enoughPackets = 100
+	if seen.undecoded >= enoughPackets && seen.undecoded > s.Packets/5 {
+		s.warn(diag.Undecoded, "capture at least 128 bytes of each frame, before any encryption of the link; or select one direction by --src-mac",
+			"%s of the packets could not be decoded as far as IP, so directions, copies and missing packets may go unseen", units.Share(float64(seen.undecoded)/float64(s.Packets)))
+	}
+}
+
+// describeFrames says what the file was taken to hold.
+func (s *source) describeFrames() string {
+	l, content := &s.lens, "packets as captured"
+	switch {
+	case l.unwraps:
+		content = "a mirror's packets, inside " + l.seen.tunnel
+	case l.seen.tunnelled > s.Packets/4:
+		content = "a link's own " + l.seen.tunnel + " packets, taken whole"
+	}
+	if l.seen.sliced > s.Packets/100 {
+		content += ", sliced"
+	}
+	if l.seen.stamped > 0 {
+		content += ", timed by " + l.seen.stamp
+	}
+	return content
+}

@@ -1,0 +1,184 @@
+package ingest
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/ingest/internal/decode"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// Tunnels says which packet counts where one carries another.
+type Tunnels string
+
+const (
+	// AutoTunnels takes the inner packets of a mirror, and the outer ones of any other tunnel.
+	AutoTunnels Tunnels = ""
+	// InnerPackets takes the inner packets, and leaves out whatever is in no tunnel.
+	InnerPackets Tunnels = "inner"
+	// OuterPackets takes each packet as it stands, whatever it carries.
+	OuterPackets Tunnels = "outer"
+)
+
+// ParseTunnels reads "auto", "inner" or "outer".
+func ParseTunnels(text string) (Tunnels, error) {
+	switch t := Tunnels(strings.ToLower(text)); t {
+	case "auto":
+		return AutoTunnels, nil
+	case AutoTunnels, InnerPackets, OuterPackets:
+		return t, nil
+	}
+	return AutoTunnels, fmt.Errorf("%q is not a way to read a tunnel; give auto, inner or outer", text)
+}
+
+// A sampledFrame is one of the first of a file. Its bytes are valid until the file is read on.
+type sampledFrame struct {
+	link          decode.LinkType
+	data          []byte
+	recordedBytes int
+	packet        trace.Packet
+	extras        decode.Extras
+}
+
+// survey parses the start of the file a first time, to choose the lens through which to read it all.
+func (s *source) survey(open func(*source) (parser, error)) error {
+	const mostFrames = 1000
+	head, _ := s.in.look(bufferBytes) // an error comes again at the next read
+	trial := &source{path: s.path, builder: new(trace.Builder), cards: cards{}, in: &input{unread: head, err: io.EOF}}
+	trial.surveying, trial.lens.wantedBytes = true, wholeFrameBytes
+	parser, err := open(trial)
+	for err == nil && len(trial.sample) < mostFrames {
+		err = parser.next(new(trace.Packet))
+	}
+	return s.lens.choose(trial.sample, s.options)
+}
+
+func (f *sampledFrame) decode(d *decode.Decoder) {
+	f.recordedBytes = int(f.packet.Length)
+	f.extras = *d.Thorough(f.link, f.data, &f.packet)
+}
+
+// choose sets the lens for frames like these.
+func (l *lens) choose(frames []sampledFrame, options Options) error {
+	for i := range frames {
+		frames[i].decode(&l.decoder)
+	}
+	if report := reportIn(frames); report != "" && options.Tunnels != OuterPackets {
+		return diag.Errorf("it holds %s datagrams, which report on samples or totals of the traffic and cannot show its bursts; "+
+			"capture the packets themselves, from a mirror or a tap, or %s if these datagrams are the traffic", report, diag.ForSetting("tunnel", "take the outer packets"))
+	}
+	l.unwraps = options.Tunnels == InnerPackets || options.Tunnels == AutoTunnels && l.isMirror(frames)
+	l.guessed = options.Tunnels == AutoTunnels
+	if l.unwraps {
+		frames = l.innerFrames(frames)
+	}
+	l.trailer = findTrailer(frames)
+	if options.RecordTimes {
+		l.trailer.read = nil
+	}
+	l.usesStamps = !options.RecordTimes && (l.trailer.read != nil || stampsKeepTime(frames))
+	l.wantedBytes = decode.HeadBytes
+	if l.trailer.read != nil {
+		l.wantedBytes = wholeFrameBytes
+	}
+	l.thorough = l.unwraps || l.trailer.bytes > 0 || l.trailer.read != nil
+	return nil
+}
+
+// mostly is the share of a collector's packets that are what it collects. The rest are its own.
+const mostly = 0.75
+
+func reportIn(frames []sampledFrame) string {
+	report, reports, fragments := "", 0, 0
+	for _, f := range frames {
+		switch {
+		case f.extras.Report != "":
+			report, reports = f.extras.Report, reports+1
+		case f.extras.LaterFragment:
+			fragments++
+		}
+	}
+	if float64(reports) < mostly*float64(len(frames)-fragments) {
+		return ""
+	}
+	return report
+}
+
+// isMirror tells copies on their way to a collector from a tunnel that is the link's own traffic.
+// Only a mirror cuts its packets short, or sends both ways of a conversation the same way.
+func (l *lens) isMirror(frames []sampledFrame) bool {
+	type path struct{ outerSrc, outerDst, src, dst trace.Addr }
+	paths := map[path]bool{}
+	var all, tunnelled load
+	signs := 0
+	for _, f := range frames {
+		t := &f.extras.Tunnel
+		if !f.extras.LaterFragment {
+			all.add(f.packet.Length)
+		}
+		if t.Protocol == "" {
+			continue
+		}
+		tunnelled.add(f.packet.Length)
+		inner := f.inner(&l.decoder)
+		outer, flow := &f.packet.Flow, &inner.packet.Flow
+		answers := flow.Src != flow.Dst && paths[path{outer.Src, outer.Dst, flow.Dst, flow.Src}]
+		paths[path{outer.Src, outer.Dst, flow.Src, flow.Dst}] = true
+		if t.MirrorsOnly || answers || inner.extras.Sliced && !f.extras.FirstFragment {
+			signs++
+		}
+	}
+	return tunnelled.shareOf(all) >= mostly && signs > tunnelled.packets/20
+}
+
+func (f *sampledFrame) inner(d *decode.Decoder) sampledFrame {
+	t := &f.extras.Tunnel
+	inner := sampledFrame{link: t.Link, data: t.Inner, packet: trace.Packet{TimeNS: f.packet.TimeNS, Length: uint32(t.InnerBytes)}}
+	inner.decode(d)
+	if t.Stamp.Source != "" {
+		inner.extras.Stamp = t.Stamp
+	}
+	return inner
+}
+
+// innerFrames returns those of the first sender, since each has a clock of its own.
+func (l *lens) innerFrames(frames []sampledFrame) (inner []sampledFrame) {
+	var sender trace.Addr
+	for _, f := range frames {
+		if f.extras.Tunnel.Protocol != "" && (inner == nil || f.packet.Flow.Src == sender) {
+			sender, inner = f.packet.Flow.Src, append(inner, f.inner(&l.decoder))
+		}
+	}
+	return inner
+}
+
+// stampsKeepTime takes a few stamps on trust, as the clock is checked again while it runs.
+func stampsKeepTime(frames []sampledFrame) bool {
+	const enoughStamps = 8
+	var stamps []stampedRecord
+	for _, f := range frames {
+		if f.extras.Stamp.Source != "" {
+			stamps = append(stamps, stampedRecord{f.extras.Stamp, f.packet.TimeNS})
+		}
+	}
+	if len(stamps) < enoughStamps {
+		return true
+	}
+	_, ok := keepsTime(stamps)
+	return ok
+}
+
+// A load is some packets and their bytes.
+type load struct {
+	packets int
+	bytes   int64
+}
+
+func (l *load) add(length uint32) { l.packets, l.bytes = l.packets+1, l.bytes+int64(length) }
+
+// shareOf goes by packets or by bytes, whichever gives more.
+func (l load) shareOf(all load) float64 {
+	return max(float64(l.packets)/float64(max(all.packets, 1)), float64(l.bytes)/float64(max(all.bytes, 1)))
+}

@@ -1,0 +1,238 @@
+package ingest
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"unicode"
+
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/units"
+)
+
+// This file checks that a table holds packets, and that its columns mean what they were taken for.
+
+const exportPackets = "export each packet of a capture: tshark -r CAPTURE -T fields -E header=y -e frame.time_epoch -e frame.len"
+
+var (
+	flowsWord     = lazyRegexp(`(?i)\b(?:bpp|flows|first[ _]?seen|flow[ _]?start\w*)\b`)
+	intervalsWord = lazyRegexp(`(?i)\binterval[ _]?(?:start|end)\b|(?:^|[^\pL])[kmg]?(?:bps|pps|bits?/s(?:ec)?|bytes/s(?:ec)?)\b`)
+	packetsName   = lazyRegexp(`(?:packets|pkts|[io]pkt|packet(?:delta)?count)$`)
+	payloadName   = lazyRegexp(`^(?:tcplen|udplength|datalen|(?:tcp|udp)?(?:payload|segment)(?:len|length|size|bytes)?)$`)
+	// A tool's line names the two ends around an arrow, or a number by the word before it.
+	proseSign = lazyRegexp(`\S (?:>|->|=>|→) \S|\b(?:length|len|seq|ack|ttl|win)[ =:]\d`)
+)
+
+func lazyRegexp(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+}
+
+func errTotals(ofWhat string) error {
+	return fmt.Errorf("its rows are totals for %s, not packets, and cannot show a burst; %s", ofWhat, exportPackets)
+}
+
+// checkTitles refuses a table whose header says that it holds something else.
+func checkTitles(rows []string) error {
+	const mostTitleRows = 10
+	for _, row := range rows[:min(len(rows), mostTitleRows)] {
+		switch {
+		case strings.ContainsAny(row, "0123456789"):
+		case flowsWord().MatchString(row):
+			return errTotals("flows")
+		case intervalsWord().MatchString(row) && !strings.HasPrefix(row, "#"):
+			return errTotals("intervals")
+		}
+	}
+	return nil
+}
+
+// isProse says whether most rows are sentences, whose numbers may mean anything.
+func isProse(rows []string) bool {
+	const mostWords = 3
+	prose := 0
+	for _, row := range rows {
+		words := slices.DeleteFunc(strings.Fields(row), func(word string) bool { return !strings.ContainsFunc(word, unicode.IsLetter) })
+		if len(words) > mostWords || proseSign().MatchString(row) {
+			prose++
+		}
+	}
+	return prose > len(rows)/2
+}
+
+var errProse = errors.New("its lines are a tool's prose, not a table, and a length in them may be any part of a packet; " +
+	"give the capture itself (tcpdump -w), or " + exportPackets)
+
+// checkSample holds the layout against the first rows, before a value can fail for a lesser reason.
+func (l *layout) checkSample(rows []string) error {
+	table := make([][]string, len(rows)-l.start)
+	for i, row := range rows[l.start:] {
+		table[i] = l.separator.split(nil, row)
+	}
+	if l.header == "" && l.separator == spaces && isProse(rows[l.start:]) {
+		return errProse
+	}
+	if l.start > 0 {
+		for column, name := range plainNames(l.separator.split(nil, rows[l.start-1])) {
+			if packetsName().MatchString(name) && countsSeveral(table, column) {
+				return errTotals("flows or intervals")
+			}
+			if column == l.columns[lengthRole] && payloadName().MatchString(name) {
+				return errors.New("its lengths are those of payloads, without the headers; " + exportPackets)
+			}
+		}
+	}
+	if l.columns[lengthRole] != absent && l.lengthKind == someLength {
+		return l.checkSizes(table)
+	}
+	return nil
+}
+
+// countsSeveral tells a count of packets from a column of ones, and from the numbers of the rows.
+func countsSeveral(table [][]string, column int) bool {
+	return !countsRows(table, column) && slices.ContainsFunc(table, func(fields []string) bool {
+		count, _ := parseLength(field(fields, column))
+		return count > 1
+	})
+}
+
+// checkSizes knows totals by sizes that no packets have, and intervals by their even times.
+func (l *layout) checkSizes(table [][]string) error {
+	const enoughRows, largestJumbo, largestOffloaded = 20, 9300, 1<<16 + 100
+	const shortestIntervalNS = 100_000
+	var rows, empty, large, huge, even int
+	var latestNS, stepNS int64
+	for _, fields := range table {
+		bytes, isNumber := parseFixed(field(fields, l.columns[lengthRole]), '.', 0)
+		if !isNumber {
+			continue
+		}
+		rows++
+		switch {
+		case bytes == 0:
+			empty++
+		case bytes > largestOffloaded:
+			huge++
+		case bytes > largestJumbo:
+			large++
+		}
+		timeNS, _ := new(clock{scale: l.scale, order: dayFirst}).parse(field(fields, l.clockColumn()))
+		if timeNS-latestNS == stepNS && stepNS >= shortestIntervalNS {
+			even++
+		}
+		latestNS, stepNS = timeNS, timeNS-latestNS
+	}
+	switch {
+	case rows < enoughRows:
+	case even > rows/2 && empty+large+huge > rows/10:
+		return errTotals("intervals")
+	case huge > rows/10:
+		return errTotals("flows or intervals")
+	case empty > rows/10:
+		return errors.New("many of its lengths are 0, so they are those of payloads, without the headers; " + exportPackets)
+	}
+	return nil
+}
+
+// A course is how the values of a column run.
+type course struct {
+	rows, rises, falls int
+	// behind counts the values that are less than an earlier one, and atMost those that equal the largest.
+	behind, atMost      int
+	latest, least, most int64
+	sum                 float64
+}
+
+func (c *course) add(value int64) {
+	switch {
+	case c.rows == 0:
+		c.least, c.most = value, value
+	case value > c.latest:
+		c.rises++
+	case value < c.latest:
+		c.falls++
+	}
+	switch {
+	case value > c.most:
+		c.most, c.atMost = value, 1
+	case value == c.most:
+		c.atMost++
+	default:
+		c.behind++
+	}
+	c.rows, c.latest, c.least, c.sum = c.rows+1, value, min(c.least, value), c.sum+float64(value)
+}
+
+// checkCourses holds the readings of the columns against all their values.
+func (r *textParser) checkCourses() error {
+	const enoughRows, manyRows = 20, 100
+	t := &r.times
+	if t.rows < enoughRows {
+		return r.checkLengths()
+	}
+	// Gaps crowd toward 0, where times that are out of order spread over their span.
+	crowded := t.least >= 0 && t.behind > t.rows/2 && t.falls > max(t.rows/100, 2) && t.sum/float64(t.rows) < float64(t.most)/5
+	constant := t.rows >= manyRows && t.atMost >= t.rows-1 && t.most > 0 && t.most < 1e9
+	switch {
+	case r.readsGaps() && t.rises >= enoughRows && t.falls <= t.rises/100:
+		return errors.New("its gaps only ever rise, so they are times; put the header time,length above times and lengths")
+	case r.readsGaps():
+	case crowded:
+		return errors.New("its times do not rise, and look like gaps; if they are, name their column gap, or export the times since the first packet")
+	case constant || t.falls > t.rows/4 && t.falls < t.rows*3/4:
+		r.warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times stand still or go up and down, as gaps would, and are sorted as times")
+	}
+	return r.checkLengths()
+}
+
+func (r *textParser) checkLengths() error {
+	const enoughRows, fullFrame = 20, 1514
+	l := &r.lengths
+	usualSnaplen := l.most == 68 || l.most == 96 || l.most == 128
+	switch {
+	case l.rows < enoughRows:
+	case r.lengthKind == capturedLength && l.most < fullFrame && l.atMost > l.rows/20:
+		return fmt.Errorf("its lengths are what was captured of each packet, at most %d bytes; %s", l.most, exportPackets)
+	case r.lengthKind == someLength && usualSnaplen && l.atMost > l.rows/4:
+		r.warn(diag.LengthsUnderstated, exportPackets+"; if the lengths are whole, name their column frame.len",
+			"%s of the lengths are %d bytes and none is more, as if they were what a snaplen kept", units.Share(float64(l.atMost)/float64(l.rows)), l.most)
+	}
+	if skipped := r.omitted[rowWithoutIP]; skipped > l.rows/10 {
+		r.warn(diag.MissingPackets, exportPackets, "%s have no IP length, as with IPv6 in ip.len, and are missing from the load", units.Plural(skipped, "row"))
+	}
+	return nil
+}
+
+// checkFrameNumber refuses gaps that count from frames that a display filter has hidden.
+func (r *textParser) checkFrameNumber() error {
+	number, ok := parseFixed(r.value(numberRole), '.', 0)
+	if ok && r.frameNumber > 0 && number > r.frameNumber+1 {
+		return errors.New("frames before this one are hidden, and its gap counts from the last of them; export frame.time_delta_displayed or frame.time_epoch instead")
+	}
+	r.frameNumber = number
+	return nil
+}
+
+// describe says what the text was taken to hold.
+func (r *textParser) describe() string {
+	content := "times"
+	if r.readsGaps() {
+		content = "gaps"
+	}
+	if unit, known := map[int]string{6: "ms", 3: "µs", 0: "ns"}[r.scale]; known {
+		content += " in " + unit
+	}
+	content += fmt.Sprintf(" in column %d", r.clockColumn()+1)
+	switch column := r.columns[lengthRole] + 1; {
+	case r.separator == summaryLine:
+		return "tshark's summaries, with times, addresses and the lengths of frames"
+	case r.options.Gaps:
+		return content
+	case r.lengthKind == ipLength:
+		return content + fmt.Sprintf(", and the lengths of IP packets in column %d", column)
+	default:
+		return content + fmt.Sprintf(", and the lengths of frames in column %d", column)
+	}
+}

@@ -1,0 +1,107 @@
+package ingest
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// table has 300 rows of packets that come in bursts. A row is made from its number, its time and its gap.
+func table(header string, row func(i int, timeS, gapS float64) string) []byte {
+	text, timeS := header, 0.0
+	for i := range 300 {
+		gapS := 12e-6
+		if i%25 == 0 {
+			gapS = 0.01 * float64(1+i%7)
+		}
+		timeS += gapS
+		text += row(i+1, timeS, gapS) + "\n"
+	}
+	return []byte(text)
+}
+
+// timed is a row with a time and then the format, which may use the row's number.
+func timed(format string) func(int, float64, float64) string {
+	return func(i int, timeS, _ float64) string {
+		return fmt.Sprintf("%.6f", timeS) + strings.ReplaceAll(format, "#", fmt.Sprint(i%9))
+	}
+}
+
+func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
+	for name, c := range map[string]struct {
+		text  []byte
+		words string
+	}{
+		"captured lengths":  {table("time,frame.cap_len\n", timed(",200")), "frame.len"},
+		"payloads":          {table("frame.time_epoch\ttcp.len\n", timed("\t1448")), "payloads"},
+		"payloads by value": {table("time,len\n", timed(",#00")), "payloads"},
+		"gaps as times":     {table("Time,Length\n", func(_ int, _, gapS float64) string { return fmt.Sprintf("%.6f,1514", gapS) }), "look like gaps"},
+		"times as gaps":     {table("delta,length\n", timed(",1514")), "they are times"},
+		"hidden frames": {table("frame.number,frame.time_delta,frame.len\n", func(i int, _, gapS float64) string { return fmt.Sprintf("%d,%.6f,1514", 2*i, gapS) }),
+			"time_delta_displayed"},
+		"nfdump":         {table("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
+		"Zeek":           {table("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
+		"bare totals":    {table("", timed(" 9#000")), "totals for flows"},
+		"an I/O graph":   {table("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
+		"bare intervals": {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
+		"tcpdump":        {table("", timed(" IP 192.0.2.1.5000 > 192.0.2.2.5000: UDP, length 172")), "prose"},
+		"a firewall":     {table("", timed(" port1 in 192.0.2.1.443 -> 192.0.2.2.5000: udp 1200")), "prose"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, err := read(c.text, Options{})
+			wantError(t, err, c.words)
+		})
+	}
+}
+
+func TestLengthsThatLookLikeASnaplenAreNamed(t *testing.T) {
+	wantWarning(t, mustRead(t, table("time,length\n", timed(",96"))), "lengths_understated", "96 bytes")
+	if c := mustRead(t, table("time,frame.len\n", timed(",96"))); len(c.Warnings) > 0 {
+		t.Errorf("got warnings %v", c.Warnings)
+	}
+}
+
+func TestEveryKindOfLengthGivesTheFrame(t *testing.T) {
+	mixed := func(usual, rare string) func(int, float64, float64) string {
+		return func(i int, timeS, gapS float64) string {
+			if i%20 == 0 {
+				return timed(rare)(i, timeS, gapS)
+			}
+			return timed(usual)(i, timeS, gapS)
+		}
+	}
+	for name, c := range map[string]struct {
+		text    []byte
+		packets int
+	}{
+		"whole captured": {table("time,frame.cap_len\n", timed(",1514")), 300},
+		"IP":             {table("time\tip.len\n", timed("\t1500")), 300},
+		"two in a field": {table("time\tip.len\n", mixed("\t1500", "\t1500,528")), 300},
+		"two, no header": {table("", mixed("\t1514", "\t1514,1450")), 300},
+		"some IPv6":      {table("time\tip.len\tipv6.plen\n", mixed("\t1500\t", "\t\t1460")), 300},
+		"some ARP":       {table("time\tip.len\n", mixed("\t1500", "\t")), 285},
+		"ones":           {table("time,bytes,packets\n", timed(",1514,1")), 300},
+		"tshark": {table("", func(i int, timeS, _ float64) string {
+			return fmt.Sprintf("%5d %10.6f 192.0.2.1 → 192.0.2.2 TCP 1514 443 → 5000 [ACK] Len=1460", i, timeS)
+		}), 300},
+	} {
+		got := must(trace.Prepare(t.Context(), mustRead(t, c.text).Trace, trace.Options{Framing: must(trace.ParseFraming("ethernet"))}))
+		if lengths := got.Queues[0].Trace.Lengths(); !slices.Equal(lengths, slices.Repeat([]uint32{1538}, c.packets)) {
+			t.Errorf("%s: got %d lengths from %d to %d", name, len(lengths), slices.Min(lengths), slices.Max(lengths))
+		}
+	}
+}
+
+func TestZonesAsWindowsNamesThem(t *testing.T) {
+	for _, zone := range []string{"CET", "Central Standard Time (Mexico)", "Paris, Madrid (heure d’été)", "Russia TZ 2 Standard Time", "Mid-Atlantic Standard Time", "Amérique du Sud"} {
+		for _, separator := range []string{"\t", ","} {
+			text := strings.NewReplacer("ZONE", zone, "|", separator).Replace("frame.time|frame.len\nMar  1, 2024 18:10:00.25 ZONE|60\nMar  1, 2024 18:10:01.5 ZONE|70\n")
+			if c := mustRead(t, []byte(text)); c.Trace.DurationS() != 1.25 || c.Trace.Bytes() != 130 {
+				t.Errorf("%q: got %+v", text, packetsOf(c.Trace))
+			}
+		}
+	}
+}

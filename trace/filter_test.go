@@ -1,0 +1,151 @@
+package trace
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/rand/v2"
+	"net/netip"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// filters has how many of the flows of assortedFlows each keeps, as tcpdump 4.99 counts them.
+var filters = map[string]int{
+	"tcp":                                    226,
+	"ip6 and udp":                            83,
+	"not ip":                                 201,
+	"arp or icmp":                            68,
+	"ip and host 10.0.1.1":                   93,
+	"ip and (src host 10.0.1.1 or 10.0.0.0)": 107,
+	"ip dst net 10.0.1":                      146,
+	"ip net 10.0.0.0 mask 255.255.255.0":     216,
+	"ip src and dst net 10.0.1.0/24":         83,
+	"src or dst host 2001:db8::1":            59,
+	"dst net 2001:db8::100/120":              83,
+	"port 53 or 443":                         329,
+	"port (domain or https) and not 22":      209,
+	"tcp dst port ssh":                       48,
+	"udp src portrange 50-500":               106,
+	"udp or tcp and port 22":                 194,
+	"udp || (tcp && !port 22)":               339,
+	"not (port 22 or port 53) and not arp":   128,
+	`ip proto \tcp`:                          142,
+	"proto 17":                               206,
+	"ether src 02:00:00:00:00:01":            183,
+	"ether host 02:00:00:00:00:01":           280,
+	"ether proto 0x806":                      34,
+	"broadcast":                              34,
+	"not multicast":                          466,
+}
+
+func assortedFlows() []Flow {
+	rng := rand.New(rand.NewPCG(1, 0))
+	flows := make([]Flow, 500)
+	for i := range flows {
+		address := func() Addr {
+			a := host(rng.IntN(2)<<8 | rng.IntN(3))
+			if i%3 == 0 {
+				copy(a[:14], netip.MustParseAddr("2001:db8::").AsSlice())
+			}
+			return a
+		}
+		ports := []uint16{22, 53, 443, 5000}
+		f := Flow{SrcMAC: mac(byte(rng.IntN(3))), DstMAC: mac(byte(rng.IntN(3))), Src: address(), Dst: address()}
+		f.Protocol, f.SrcPort, f.DstPort = choose[uint8](rng.IntN(2) == 0, TCP, UDP), ports[rng.IntN(4)], ports[rng.IntN(4)]
+		switch i % 15 {
+		case 1:
+			f.Protocol, f.SrcPort, f.DstPort = 1, 0, 0
+		case 2:
+			f = Flow{SrcMAC: f.SrcMAC, DstMAC: MAC{255, 255, 255, 255, 255, 255}, EtherType: etherTypeARP}
+		}
+		flows[i] = f
+	}
+	return flows
+}
+
+func countKept(text string) (kept int) {
+	filter := must(ParseFilter(text))
+	for _, f := range assortedFlows() {
+		if filter.keeps(&f) {
+			kept++
+		}
+	}
+	return kept
+}
+
+func TestFilters(t *testing.T) {
+	for text, want := range filters {
+		if got := countKept(text); got != want {
+			t.Errorf("%s: kept %d, want %d", text, got, want)
+		}
+	}
+	tagged := &Flow{VLAN: 10, Protocol: TCP, Direction: Inbound}
+	for text, want := range map[string]bool{"vlan": true, "vlan 10 and tcp": true, "tcp and vlan 11": false, "not vlan": false, "inbound": true, "outbound": false, "": true} {
+		if filter := must(ParseFilter(text)); filter.keeps(tagged) != want {
+			t.Errorf("%q: want %v", text, want)
+		}
+	}
+}
+
+func TestTcpdumpCountsTheSame(t *testing.T) {
+	if _, err := exec.LookPath("tcpdump"); err != nil {
+		t.Skip("tcpdump is not installed")
+	}
+	pack := func(values ...any) (data []byte) {
+		for _, value := range values {
+			data = must(binary.Append(data, binary.BigEndian, value))
+		}
+		return data
+	}
+	pcap := pack([]uint32{0xa1b2c3d4, 0x00020004, 0, 0, 128, 1})
+	for _, f := range assortedFlows() {
+		header := pack(uint16(etherTypeIPv6), uint32(6<<28), uint16(20), f.Protocol, uint8(9), f.Src, f.Dst)
+		switch {
+		case f.EtherType != 0:
+			header = pack(f.EtherType, make([]byte, 28))
+		case f.Src.IP().Is4():
+			header = pack(uint16(etherTypeIPv4), uint64(0x45000028<<32), uint8(9), f.Protocol, uint16(0), f.Src[12:], f.Dst[12:])
+		}
+		frame := pack(f.DstMAC, f.SrcMAC, header, f.SrcPort, f.DstPort, make([]byte, 16))
+		pcap = append(pcap, pack(uint64(0), uint32(len(frame)), uint32(len(frame)), frame)...)
+	}
+	for text, want := range filters {
+		tcpdump := exec.CommandContext(t.Context(), "tcpdump", "-r", "-", "--count", text)
+		tcpdump.Stdin = bytes.NewReader(pcap)
+		if out, err := tcpdump.Output(); err != nil || !strings.HasPrefix(string(out), strconv.Itoa(want)+" ") {
+			t.Errorf("%s: tcpdump says %q (%v), want %d", text, out, err, want)
+		}
+	}
+}
+
+func TestFiltersThatAreNotRead(t *testing.T) {
+	for text, words := range map[string]string{
+		"tcp and":                       "ends where",
+		"(tcp":                          `")"`,
+		"tcp udp":                       `"udp" in place of "and"`,
+		"host example.org":              "not looked up",
+		"port 70000":                    "a port",
+		"tcp[13] & 2 != 0":              "such as host",
+		"greater 100":                   "such as host",
+		"ether host 1.2.3.4":            "a MAC address",
+		"net 10.0.0.0 mask 255.0.255.0": "a network",
+	} {
+		if _, err := ParseFilter(text); err == nil || !strings.Contains(err.Error(), words) {
+			t.Errorf("%s: got error %v, want one with %q", text, err, words)
+		}
+	}
+}
+
+func FuzzFilter(f *testing.F) {
+	for text := range filters {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		filter, err := ParseFilter(text)
+		if err == nil && filter.root != nil && len(text) < 1000 && countKept(text)+countKept("not ("+text+")") != len(assortedFlows()) {
+			t.Errorf("%q and its opposite do not make up the whole", text)
+		}
+	})
+}

@@ -1,0 +1,64 @@
+package trace
+
+const (
+	smallestMTU = 576
+	ethernetMTU = 1500
+	// tunnelRoom is how far links go beyond their MTU to carry the headers of a tunnel.
+	tunnelRoom = 100
+)
+
+// likelyMTU tells jumbo frames from offloaded packets. Frames pile up at one
+// size, whereas offload makes multiples of an ordinary segment, or of a write.
+func (t *Trace) likelyMTU() int {
+	const leastUsualJumbo, mostJumbo = 8800, 9216
+	var counts [mostJumbo + 1]int
+	oversize := 0
+	for row, length := range t.lengths {
+		if length <= ethernetMTU+tunnelRoom {
+			continue
+		}
+		oversize++
+		ipBytes, payloadBytes := t.ipSizes(row)
+		if ipBytes <= ethernetMTU+tunnelRoom || ipBytes > mostJumbo {
+			continue
+		}
+		endsAWrite := t.keyed() && t.flags[row]&PSH != 0 && ipBytes < leastUsualJumbo
+		if isUsualMTU(ipBytes) || t.isRDMA(row) || !endsAWrite && !wholeSegments(ipBytes, payloadBytes) {
+			counts[ipBytes]++
+		}
+	}
+	mtu := ethernetMTU
+	for ipBytes, count := range counts {
+		enough := max(oversize/4, 8)
+		if ipBytes >= leastUsualJumbo || ipBytes == sonetMTU {
+			enough = max(oversize/50, 2)
+		}
+		if count > counts[mtu] && count >= enough {
+			mtu = ipBytes
+		}
+	}
+	return mtu
+}
+
+const sonetMTU = 4470
+
+// isUsualMTU knows the numbers that people type.
+func isUsualMTU(bytes int) bool { return bytes%500 == 0 || bytes%1024 == 0 || bytes == sonetMTU }
+
+// isRDMA says whether the row is RoCE, which a card sends frame by frame.
+func (t *Trace) isRDMA(row int) bool {
+	const rocePort = 4791
+	f := &t.flows[t.flowIndex(row)]
+	return f.Protocol == UDP && f.DstPort == rocePort
+}
+
+// wholeSegments says whether a payload divides evenly among packets of an ordinary path's MTU.
+func wholeSegments(ipBytes, payloadBytes int) bool {
+	const leastFullPacket = 1228 // QUIC's, in IPv4
+	for n := max(ipBytes/ethernetMTU, 2); n <= ipBytes/(leastFullPacket-100); n++ {
+		if size := ipBytes - payloadBytes + payloadBytes/n; payloadBytes%n == 0 && size >= leastFullPacket && size <= ethernetMTU {
+			return true
+		}
+	}
+	return false
+}
