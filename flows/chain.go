@@ -14,6 +14,8 @@ type chain struct {
 	holes []stretch
 	// packets counts all, resent those with nothing new, and dropped those that today's port drops in a replay.
 	packets, resent, dropped int
+	// fullBytes is the longest that was not pushed. TCP had more to send then, so it was a full one.
+	fullBytes uint32
 	// suffered says that what it resent was lost at today's port.
 	suffered bool
 
@@ -43,6 +45,9 @@ func (r *reading) link(s *stream, p *trace.Packet, row uint32) {
 	c := s.chain
 	c.last, r.Next[row] = row, Last
 	c.packets++
+	if p.Flags&(trace.PSH|trace.FIN) == 0 {
+		c.fullBytes = max(c.fullBytes, p.Length)
+	}
 	if !c.cover(stretch{from, from + int64(p.PayloadBytes)}) {
 		r.Next[row] |= resentBit
 		c.resent++

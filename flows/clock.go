@@ -1,6 +1,10 @@
 package flows
 
-import "github.com/bufferfit/bufferfit/trace"
+import (
+	"cmp"
+
+	"github.com/bufferfit/bufferfit/trace"
+)
 
 // A lap is a time that began with the packet in a row of the queue, or in none if that is negative.
 type lap struct {
@@ -59,8 +63,8 @@ func (r *reading) time(c *connection, from uint8, p *trace.Packet, row int32) {
 	own, peer := &c.clocks[from], &c.clocks[1-from]
 	const rowsPerEcho = 64
 	echo := peer.hear(p)
-	if !peer.seen {
-		echo = own.loop.see(p, row, r.TimesNS[0])
+	if own.echo.ns == 0 || peer.echo.ns == 0 {
+		echo = cmp.Or(own.loop.see(p, row, r.TimesNS[0]), echo)
 	}
 	if echo.ns > 0 && echo.row >= 0 && len(r.echoes) <= 1000+int(echo.row)/rowsPerEcho {
 		r.echoes = append(r.echoes, echo)

@@ -1,7 +1,6 @@
 package flows
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -145,51 +144,6 @@ func (r *reading) see(p *trace.Packet, index uint32, row int) {
 	if s != nil {
 		r.link(s, p, uint32(row))
 	}
-}
-
-// findSenders studies the streams of one server after another, as they share a control and a way to the port.
-func (r *reading) findSenders(ctx context.Context, stated Control) error {
-	usual := usualMSS(r.streams)
-	r.Senders = make([]Sender, len(r.streams))
-	receivers, study := map[trace.Addr]*receiver{}, study{reading: r}
-	for _, places := range r.byServer() {
-		study.server = source{}
-		for _, i := range places {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			s := r.streams[i]
-			s.MSS = s.mss(usual)
-			r.Senders[i] = study.follow(s)
-			entry(receivers, r.flowOf(s).Dst).see(s)
-		}
-		control := cmp.Or(stated, study.server.control(r.LineBPS))
-		accessBPS := study.server.accessBPS(control, r.Demand)
-		for _, i := range places {
-			sender := &r.Senders[i]
-			sender.Control, sender.AccessBPS, sender.KeepsWindow = control, accessBPS, study.server.keepsWindow
-		}
-	}
-	for i, s := range r.streams {
-		if s.chain.roundTripNS > 0 {
-			r.Senders[i].ReceiveWindow = receivers[r.flowOf(s).Dst].window(s)
-		}
-		r.settleLinks(s.chain)
-	}
-	r.Senders = slices.DeleteFunc(r.Senders, func(s Sender) bool { return s.RoundTripNS == 0 })
-	slices.SortFunc(r.Senders, func(a, b Sender) int { return cmp.Compare(a.Messages[0].Row, b.Messages[0].Row) })
-	return nil
-}
-
-// byServer returns the places of the streams that have a round trip, for each source.
-func (r *reading) byServer() map[trace.Addr][]int {
-	places := map[trace.Addr][]int{}
-	for i, s := range r.streams {
-		if source := r.flowOf(s).Src; s.chain.roundTripNS > 0 {
-			places[source] = append(places[source], i)
-		}
-	}
-	return places
 }
 
 func (r *reading) flowOf(s *stream) *trace.Flow { return &r.queue.Flows()[s.Index] }

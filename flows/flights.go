@@ -92,60 +92,73 @@ func (t *study) continueRound(p *passage) {
 // An episode is a loss and its repair, up to the end of the round that follows.
 type episode struct {
 	open bool
-	// clear says that the sender had data all along, and lost nothing more.
+	// clear says that the sender has had data all along, and that the episode has not voted.
 	clear bool
-	// before and after are the flights on either side.
-	before, after int
-	// The repairs must be sent by repairNS, and are acknowledged at repairedNS. The round after them ends at endNS.
-	repairNS, repairedNS, endNS int64
+	// before and after are the flights on either side, and repairs counts the packets resent.
+	before, after, repairs int
+	// The first repair is acknowledged at firstNS, and the last at repairedNS. The round after that ends at endNS.
+	firstNS, repairedNS, endNS int64
 }
 
 func (t *study) seeRepair(p *passage) {
 	const leastFlight = 8
 	e := &t.episode
+	t.seeReduction(p)
 	if !e.open {
 		isClear := t.previous.full && t.previous.flight >= leastFlight && p.idleNS < 0
-		*e = episode{open: true, clear: isClear, before: t.previous.flight, repairNS: p.ackNS + (p.ackNS-p.timeNS)/2}
+		*e = episode{open: true, clear: isClear, before: t.peak.flight, firstNS: p.ackNS}
 	}
-	e.clear = e.clear && p.timeNS < e.repairNS
+	e.clear = e.clear && p.timeNS < e.firstNS+(p.ackNS-p.timeNS)/2 // or it is another loss
+	e.repairs++
 	e.repairedNS, e.endNS = p.ackNS, 2*p.ackNS-p.timeNS
-	t.round.broken, t.plateau.segments = true, 0
+	t.round.broken, t.plateau.rounds = true, 0
 	t.writer.seeRepair(t.stream.chain.suffered, t.segments)
 }
 
 // seeReduction lets each loss vote on the control, by the share of the flight that is left after it.
+// If little was lost, that shows once the first repair is acknowledged, and otherwise a round after the last.
 func (t *study) seeReduction(p *passage) {
-	switch e := &t.episode; {
-	case !e.open:
-	case p.timeNS >= e.endNS:
-		if e.clear {
-			t.server.vote((float64(e.after) - 0.5) / float64(e.before))
-		}
-		e.open = false
+	e := &t.episode
+	if !e.open {
+		return
+	}
+	light := 4*e.repairs <= e.before
+	switch {
+	case !e.clear:
+	case light && p.timeNS >= e.firstNS, p.timeNS >= e.endNS:
+		t.server.votes.cast((float64(e.after) - 0.25) / float64(e.before))
+		e.clear = false
 	case !p.full:
 		e.clear = false
-	case p.timeNS >= e.repairedNS:
+	case p.timeNS < e.repairedNS:
+		e.after = p.flight
+	default:
 		e.after = max(e.after, p.flight)
 	}
+	e.open = p.timeNS < e.endNS
 }
 
-// A plateau is a run of segments whose flight is near the most that the stream has had.
+// A plateau is a run of rounds, with no loss and no lack of data, whose flight is near the most that the stream has had.
 type plateau struct {
 	// level is the most in flight when the run began.
-	level, segments, longest int
+	level, rounds, longest int
+	nextRoundNS            int64
 }
 
 func (t *study) seeFlight(p *passage) {
 	c, run := t.stream.chain, &t.plateau
 	c.mostFlight = max(c.mostFlight, p.flight)
+	if p.flight >= t.peak.flight || p.timeNS > t.peak.ackNS {
+		t.peak = *p
+	}
 	switch {
 	case p.flight > run.level+1+run.level/20 && p.flight == c.mostFlight:
 		*run = plateau{level: p.flight}
 	case !p.full:
-		run.segments = 0
-	case p.flight >= c.mostFlight-1-c.mostFlight/10:
-		run.segments++
-		run.longest = max(run.longest, run.segments)
+		run.rounds = 0
+	case p.flight >= c.mostFlight-1-c.mostFlight/10 && (run.rounds == 0 || p.timeNS >= run.nextRoundNS):
+		run.rounds++
+		run.longest, run.nextRoundNS = max(run.longest, run.rounds), p.ackNS
 	}
 }
 
@@ -154,5 +167,5 @@ func (t *study) isCapped() bool {
 	const rounds, leastFlight = 12, 4
 	most := t.stream.chain.mostFlight
 	fillsLine := 8e9*float64(most)*float64(t.sender.FullBytes)/float64(t.sender.RoundTripNS) > 0.7*t.LineBPS
-	return most >= leastFlight && t.plateau.longest >= rounds*most && !fillsLine
+	return most >= leastFlight && t.plateau.longest >= rounds && !fillsLine
 }

@@ -34,35 +34,48 @@ type source struct {
 	// Linux sends the first ten segments of a connection at once, whatever its control. A
 	// sender that does not pace is as quick in the second round, and after any silence.
 	firstBPS, pairsBPS, afterSilenceBPS []float64
-	// votes counts the losses after which the flight was what each control would leave.
-	votes       [BBR + 1]int
-	keepsWindow bool
+	votes                               votes
+	keepsWindow                         bool
 }
 
-// vote takes the share of its flight that a stream kept after a loss.
-func (s *source) vote(kept float64) {
+// votes counts the losses after which the flight was what each control would leave. Nine in ten are right.
+type votes [BBR + 1]int
+
+// cast takes the share of its flight that a stream kept after a loss.
+func (v *votes) cast(kept float64) {
 	switch {
 	case kept < 0.4:
 	case kept < 0.6:
-		s.votes[Reno]++
+		v[Reno]++
 	case kept < 0.85:
-		s.votes[Cubic]++
+		v[Cubic]++
 	default:
-		s.votes[BBR]++
+		v[BBR]++
 	}
 }
 
-// control is Cubic, the default of every common system, unless the evidence is against it.
-func (s *source) control(lineBPS float64) Control {
-	const leastVotes = 2
-	all := s.votes[Cubic] + s.votes[Reno] + s.votes[BBR]
+// lossControl is Cubic, the default of every common system, unless a server's votes are
+// against it. It takes fewer of them the more Reno there is among all in the capture.
+func (v *votes) lossControl(all *votes) Control {
+	const telling = 4
+	lead := 2
 	switch {
-	case s.paces(lineBPS), len(s.firstBPS) == 0 && s.votes[BBR] >= leastVotes && 2*s.votes[BBR] > all:
-		return BBR
-	case s.votes[Reno] >= leastVotes && 5*s.votes[Reno] >= 3*all:
+	case all[Reno] < telling:
+	case all[Reno] > 2*all[Cubic]:
+		lead = 0
+	case 3*all[Reno] > all[Cubic]:
+		lead = 1
+	}
+	if v[Reno]-v[Cubic] >= lead {
 		return Reno
 	}
 	return Cubic
+}
+
+// runsBBR goes by pacing. If no start of a connection was seen to compare with, a flight that outlasts losses will do.
+func (s *source) runsBBR(lineBPS float64) bool {
+	const leastVotes = 3
+	return s.paces(lineBPS) || len(s.firstBPS) == 0 && s.votes[BBR] >= leastVotes+s.votes[Cubic]+s.votes[Reno]
 }
 
 func (s *source) paces(lineBPS float64) bool {
@@ -79,11 +92,11 @@ func (s *source) paces(lineBPS float64) bool {
 }
 
 // accessBPS returns the rate of its shortest gaps, the lowest tenth, or 0 if those may be the work of pacing or of today's port.
-func (s *source) accessBPS(control Control, d *Demand) float64 {
+func (s *source) accessBPS(paced bool, d *Demand) float64 {
 	const leastGaps = 20
 	rateBPS := s.gaps.exceededBy(0.1)
 	clockedByPort := rateBPS > 0.8*d.Today.RateBPS && rateBPS < 2.5*d.Today.RateBPS
-	if s.gaps.count < leastGaps || control == BBR || clockedByPort || rateBPS >= d.LineBPS {
+	if s.gaps.count < leastGaps || paced || clockedByPort || rateBPS >= d.LineBPS {
 		return 0
 	}
 	return rateBPS

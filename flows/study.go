@@ -11,7 +11,7 @@ import (
 // port, so it needs only the direction of the data.
 type study struct {
 	*reading
-	server source
+	server *source
 
 	// The rest is of the current stream.
 	stream *stream
@@ -19,6 +19,8 @@ type study struct {
 	// previous is the latest segment, and segments their count so far.
 	previous passage
 	segments int
+	// peak is the segment with the most in flight of about the last round trip.
+	peak passage
 	// acksNS has, from oldest on, when the packets in flight will be acknowledged.
 	acksNS []int64
 	oldest int
@@ -51,9 +53,12 @@ func (t *study) follow(s *stream) Sender {
 	began := s.connection.ends[s.end].opened || s.connection.ends[1-s.end].opened
 	t.sender = Sender{
 		RoundTripNS:   c.roundTripNS,
-		FullBytes:     uint32(min(s.MSS, max(int(s.largest), leastMSS)) + s.HeaderBytes),
+		FullBytes:     c.fullBytes,
 		InitialWindow: usualInitialWindow,
 		Underway:      !began && t.TimesNS[c.first]-t.TimesNS[0] < c.roundTripNS,
+	}
+	if c.fullBytes < leastMSS {
+		t.sender.FullBytes = uint32(max(s.MSS, ethernetMSS, int(s.largest)+1) + s.HeaderBytes)
 	}
 	for row, resent := range t.rows(c) {
 		p := t.pass(row)

@@ -99,11 +99,11 @@ func (b *bbr) onSend(c *connection, s *segment, nowNS int64) float64 {
 		}
 		b.leaveProbeRTTIfDue(c, nowNS)
 	}
-	s.rate = b.sampler.stamp(c, nowNS)
+	b.sampler.stamp(c, &s.rate, nowNS)
 	if c.transmissions+1 < unpacedSegments {
 		return 0
 	}
-	return float64(c.network.demand.Lengths[s.row]) / float64(c.sender.FullBytes) / b.pacing
+	return float64(c.network.demand.Lengths[s.row]) / (float64(c.sender.FullBytes) * b.pacing)
 }
 
 func (b *bbr) onAck(c *connection, news *ackNews) {
@@ -111,7 +111,7 @@ func (b *bbr) onAck(c *connection, news *ackNews) {
 		c.cwnd = max(c.cwnd, c.inFlight+1) // the reordering timer has found a loss
 		return
 	}
-	stamp, rate := news.newest.rate, b.sampler.sample(c, news)
+	stamp, rate := &news.newest.rate, b.sampler.sample(c, news)
 	newRound := stamp.delivered >= b.roundEnd
 	if newRound {
 		b.round++
@@ -145,7 +145,7 @@ func (b *bbr) setPacing(gain float64) {
 // target returns gain times what the path holds, with room for the bursts that end hosts make.
 func (b *bbr) target(rate, gain float64) int {
 	const burstNS, leastBurst, mostBurst = 1e6, 2, 44
-	segments := int(math.Ceil(gain*rate*float64(b.leastTripNS))) + 3*min(max(int(b.pacing*burstNS), leastBurst), mostBurst)
+	segments := int(gain*rate*float64(b.leastTripNS)) + 1 + 3*min(max(int(b.pacing*burstNS), leastBurst), mostBurst)
 	segments += segments % 2
 	if b.mode == probeBandwidth && b.step == 0 {
 		segments += 2

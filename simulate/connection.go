@@ -8,7 +8,7 @@ import (
 // A connection is a TCP sender with its application and its receiver. Windows count segments, as in Linux.
 type connection struct {
 	network *network
-	sender  *flows.Sender
+	sender  flows.Sender
 	// number is that of the sender in the demand, and place that of the connection in the agenda.
 	number uint32
 	place  int
@@ -62,7 +62,7 @@ func (c *connection) begin(n *network, number uint32) {
 	sender, spareBBR := &n.demand.Senders[number], c.controls.bbr
 	*c = connection{
 		network:     n,
-		sender:      sender,
+		sender:      *sender,
 		number:      number,
 		application: application{transfers: c.application.transfers.emptied()},
 		receiver:    receiver{acks: c.receiver.acks.emptied(), lastNS: n.nowNS, quickAcks: quickAcks},
@@ -107,7 +107,7 @@ func (c *connection) dueNS() int64 {
 func (c *connection) act(nowNS int64) {
 	acks := &c.receiver.acks
 	if acks.len() > 0 && acks.front().arrivalNS <= nowNS {
-		c.acknowledge(*acks.front(), nowNS)
+		c.acknowledge(acks.front(), nowNS)
 		acks.pop()
 	} else if c.timerNS <= nowNS {
 		c.expire(nowNS)
@@ -176,9 +176,12 @@ func (c *connection) launch(s *segment, nowNS int64) {
 // accessGapNS is the time that a packet takes on the sender's own way to the
 // port. It is never more than the capture shows between it and the next.
 func (c *connection) accessGapNS(row uint32) int64 {
+	if c.sender.AccessBPS == 0 {
+		return 0
+	}
 	demand := c.network.demand
 	next := demand.Next[row]
-	if c.sender.AccessBPS == 0 || next == flows.Last {
+	if next == flows.Last {
 		return 0
 	}
 	return min(int64(float64(demand.Lengths[row])*8e9/c.sender.AccessBPS), demand.TimesNS[next]-demand.TimesNS[row])

@@ -48,14 +48,15 @@ func (u *cubic) growth(cwnd, acked float64, nowNS, roundTripNS int64) float64 {
 		u.plateau = max(u.peak, cwnd)
 		u.plateauS = math.Cbrt((u.plateau - cwnd) / cubicC)
 	}
-	u.renoWindow += renoGrowth * acked / cwnd
-	t := float64(nowNS+roundTripNS-u.epochNS)/1e9 - u.plateauS
+	perSegment := 1 / cwnd
+	u.renoWindow += renoGrowth * acked * perSegment
+	t := float64(nowNS+roundTripNS-u.epochNS)*1e-9 - u.plateauS
 	target := max(cubicC*t*t*t+u.plateau, u.renoWindow)
-	least := 0.01 / cwnd
+	least := 0.01 * perSegment
 	if u.peak == 0 {
 		least = 0.05 // Linux's 5% a round trip, while the path's limit is unknown
 	}
-	return min(max((math.Floor(target)-cwnd)/cwnd, least), 0.5)
+	return min(max((math.Floor(target)-cwnd)*perSegment, least), 0.5)
 }
 
 func (u *cubic) onLoss(c *connection) {

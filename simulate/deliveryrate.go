@@ -18,11 +18,11 @@ type rateStamp struct {
 // starve marks all that is in flight as saying too little of the path.
 func (r *rateSampler) starve(c *connection) { r.starvedUntil = max(c.delivered+uint32(c.inFlight), 1) }
 
-func (r *rateSampler) stamp(c *connection, nowNS int64) rateStamp {
+func (r *rateSampler) stamp(c *connection, s *rateStamp, nowNS int64) {
 	if c.inFlight == 0 && c.phase == open {
 		r.deliveredNS, r.firstSentNS = nowNS, nowNS
 	}
-	return rateStamp{r.starvedUntil != 0, c.delivered, r.deliveredNS, r.firstSentNS}
+	s.starved, s.delivered, s.deliveredNS, s.firstSentNS = r.starvedUntil != 0, c.delivered, r.deliveredNS, r.firstSentNS
 }
 
 // sample returns segments a nanosecond, or 0 if the stretch is too short to tell.

@@ -23,6 +23,8 @@ type network struct {
 	nowNS int64
 	// started counts the senders that have begun, and open has the connection of each until it ends.
 	started int
+	// startNS is when the next begins.
+	startNS int64
 	open    []*connection
 	spare   []*connection
 	agenda  agenda
@@ -48,12 +50,14 @@ func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
 		demand:        demand,
 		meter:         newMeter(demand),
 		open:          make([]*connection, len(demand.Senders)),
+		nowNS:         demand.TimesNS[0],
 		lineFreeNS:    demand.TimesNS[0],
 		lineNSPerByte: 8e9 / demand.LineBPS,
 		decisionNS:    port.Never,
 	}
 	n.random.Seed(seed, 0)
 	n.queue = p.Open(n)
+	n.findNextStart()
 	return n
 }
 
@@ -90,20 +94,17 @@ func (n *network) run(ctx context.Context, task progress.Task) (finished bool, e
 
 // step handles the next event, unless there is none by the deadline.
 func (n *network) step(deadlineNS int64) bool {
-	startNS := int64(port.Never)
-	if n.started < len(n.open) {
-		startNS = n.demand.TimesNS[n.demand.Senders[n.started].Messages[0].Row]
-	}
-	n.nowNS = min(startNS, n.agenda.nextNS(), n.decisionNS)
+	dueNS := min(n.startNS, n.agenda.nextNS(), n.decisionNS)
+	n.nowNS = max(n.nowNS, dueNS) // jitter can put an acknowledgement before the delayed one that it follows
 	switch {
-	case n.nowNS > deadlineNS:
+	case dueNS > deadlineNS:
 		return false
-	case n.nowNS == n.decisionNS:
+	case dueNS == n.decisionNS:
 		n.replayUntil(n.nowNS)
 		if n.decisionNS <= n.nowNS {
 			n.decisionNS = n.queue.Advance(n.nowNS)
 		}
-	case n.nowNS == startNS:
+	case dueNS == n.startNS:
 		n.start()
 	default:
 		n.act(n.agenda[0].connection)
@@ -120,7 +121,15 @@ func (n *network) start() {
 	c.begin(n, uint32(n.started))
 	n.open[n.started] = c
 	n.started++
+	n.findNextStart()
 	n.agenda.add(c, n.nowNS)
+}
+
+func (n *network) findNextStart() {
+	n.startNS = port.Never
+	if n.started < len(n.open) {
+		n.startNS = n.demand.TimesNS[n.demand.Senders[n.started].Messages[0].Row]
+	}
 }
 
 func (n *network) act(c *connection) {

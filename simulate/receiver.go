@@ -10,7 +10,7 @@ type receiver struct {
 	// acks are on their way back, in order. If delaying is set, the last has not left yet.
 	acks     ring[ack]
 	delaying bool
-	// delayedUntilNS is when that one leaves, and latestNS when the one before it arrives.
+	// delayedUntilNS is when that one leaves, and latestNS the earliest that the next may arrive.
 	delayedUntilNS, latestNS int64
 }
 
@@ -48,27 +48,33 @@ func (c *connection) receive(t tag, nowNS int64) {
 	// Jitter keeps senders from locking into step with the port. It must not reorder.
 	roundTripNS := c.sender.RoundTripNS
 	jitterNS := c.network.below(min(roundTripNS/jitterPerTrip, mostJitterNS))
-	a := ack{max(nowNS+roundTripNS+jitterNS, r.latestNS), r.expected, number, t.isProbe()}
+	r.latestNS = max(nowNS+roundTripNS+jitterNS, r.latestNS)
+	arrivalNS := r.latestNS
 	switch {
-	case r.delaying && nowNS < r.delayedUntilNS && r.acks.len() > 0:
-		*r.acks.back() = a
-		r.delaying, r.latestNS = false, a.arrivalNS
+	case r.delaying && nowNS < r.delayedUntilNS && r.acks.len() > 0: // this one takes the place of the delayed one
+		r.delaying = false
 	case r.quickAcks > 0 || !inOrder:
-		r.quickAcks = max(r.quickAcks-1, 0)
-		*r.acks.push() = a
-		r.delaying, r.latestNS = false, a.arrivalNS
+		r.delaying, r.quickAcks = false, max(r.quickAcks-1, 0)
+		r.acks.push()
 	default:
-		r.delaying, r.delayedUntilNS, r.latestNS = true, nowNS+ackDelayNS, a.arrivalNS
-		a.arrivalNS += ackDelayNS
-		*r.acks.push() = a
+		r.delaying, r.delayedUntilNS = true, nowNS+ackDelayNS
+		arrivalNS += ackDelayNS
+		r.acks.push()
 	}
+	a := r.acks.back()
+	a.arrivalNS, a.expected, a.segment, a.ofProbe = arrivalNS, r.expected, number, t.isProbe()
 	c.deliver(r.expected, nowNS)
 }
 
-// acknowledgeBy lets the acknowledgements ride on a request that reaches the sender at the given time.
+// acknowledgeBy puts the acknowledgements that would come later into a request that reaches the sender at the given time.
 func (r *receiver) acknowledgeBy(arrivalNS int64) {
-	for number := r.acks.end; number != r.acks.first && r.acks.at(number-1).arrivalNS > arrivalNS; number-- {
-		r.acks.at(number - 1).arrivalNS = arrivalNS
+	last := *r.acks.back()
+	for r.acks.len() > 0 && r.acks.back().arrivalNS >= arrivalNS {
+		r.acks.end--
+	}
+	if last.arrivalNS >= arrivalNS {
+		last.arrivalNS = arrivalNS
+		*r.acks.push() = last
 	}
 	r.delaying = false
 }

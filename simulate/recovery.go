@@ -57,7 +57,7 @@ type ackNews struct {
 	newest *segment
 }
 
-func (c *connection) acknowledge(a ack, nowNS int64) {
+func (c *connection) acknowledge(a *ack, nowNS int64) {
 	news := &c.network.news
 	*news = ackNews{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.first}
 	for ; c.segments.first < a.expected; c.segments.pop() {

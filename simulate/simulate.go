@@ -183,6 +183,10 @@ func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progre
 	if err := checkPort(p); err != nil {
 		return Result{}, err
 	}
+	const longestS = 30 * 365 * 86400 // which keeps the clock from overflowing
+	if 8*t.bytes/p.RateBPS > longestS {
+		return Result{}, diag.Errorf("at %s the capture would take over 30 years to send; check %s", units.Rate(p.RateBPS), diag.ForSetting("rate", "the rate"))
+	}
 	n := newNetwork(t.demand, p, seed)
 	n.arrive = arrive
 	finished, err := n.run(ctx, task)

@@ -1,0 +1,64 @@
+package flows
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// A host is a source of streams that have a round trip. They share its control and its way to the port.
+type host struct {
+	// places are those of its streams.
+	places []int
+	votes  votes
+	// control is 0 until it is settled.
+	control     Control
+	accessBPS   float64
+	keepsWindow bool
+}
+
+// findSenders turns each stream that has a round trip into a sender.
+func (r *reading) findSenders(ctx context.Context, stated Control) error {
+	hosts, receivers := map[trace.Addr]*host{}, map[trace.Addr]*receiver{}
+	usual := usualMSS(r.streams)
+	for i, s := range r.streams {
+		if s.chain.roundTripNS > 0 {
+			h := entry(hosts, r.flowOf(s).Src)
+			h.places, s.MSS = append(h.places, i), s.mss(usual)
+		}
+	}
+	r.Senders = make([]Sender, len(r.streams))
+	var all votes
+	study := study{reading: r, server: new(source)}
+	for _, h := range hosts {
+		*study.server = source{}
+		for _, i := range h.places {
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
+			r.Senders[i] = study.follow(r.streams[i])
+			entry(receivers, r.flowOf(r.streams[i]).Dst).see(r.streams[i])
+		}
+		h.control, h.votes, h.keepsWindow = stated, study.server.votes, study.server.keepsWindow
+		if study.server.runsBBR(r.LineBPS) {
+			h.control, h.votes = cmp.Or(stated, BBR), votes{}
+		}
+		h.accessBPS = study.server.accessBPS(h.control == BBR, r.Demand)
+		all[Cubic], all[Reno] = all[Cubic]+h.votes[Cubic], all[Reno]+h.votes[Reno]
+	}
+	for _, h := range hosts {
+		for _, i := range h.places {
+			sender, s := &r.Senders[i], r.streams[i]
+			sender.Control, sender.AccessBPS, sender.KeepsWindow = cmp.Or(h.control, h.votes.lossControl(&all)), h.accessBPS, h.keepsWindow
+			sender.ReceiveWindow = receivers[r.flowOf(s).Dst].window(s)
+		}
+	}
+	for _, s := range r.streams {
+		r.settleLinks(s.chain)
+	}
+	// The streams were in the order of their first packets already.
+	r.Senders = slices.DeleteFunc(r.Senders, func(s Sender) bool { return s.RoundTripNS == 0 })
+	return nil
+}

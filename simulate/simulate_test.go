@@ -1,0 +1,191 @@
+package simulate
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"runtime"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+const recording = "testdata/three-controls.pcap.zst"
+
+var recordedPort = fifo(20e6, 32)
+
+func recorded(t *testing.T, setting flows.Setting, keep func(*trace.Packet) bool) *Traffic {
+	t.Helper()
+	queue, answers := read(t, recording, keep)
+	return must(New(t.Context(), setting, queue, answers...))
+}
+
+func TestItPredictsTheKernel(t *testing.T) {
+	for name, view := range map[string]struct {
+		today port.Port
+		keep  func(*trace.Packet) bool
+	}{
+		"all":            {recordedPort, nil},
+		"unknown buffer": {port.Port{RateBPS: 20e6}, nil},
+		"no handshakes":  {recordedPort, func(p *trace.Packet) bool { return p.Flags&trace.SYN == 0 }},
+		"one way":        {recordedPort, func(p *trace.Packet) bool { return p.Flow.SrcPort == 5001 }},
+	} {
+		traffic := recorded(t, flows.Setting{Today: view.today}, view.keep)
+		if check := must(traffic.Check(t.Context(), 20e6, 1)); !check.Holds || len(traffic.Warnings) > 0 {
+			t.Errorf("%s: %+v %+v", name, check, traffic.Warnings)
+		}
+		for packets, kernel := range map[int64]struct{ loss, transferS float64 }{16: {0.163, 0.367}, 96: {0.0824, 0.253}} {
+			got := must(traffic.Runs(t.Context(), fifo(20e6, packets), 1, 5))
+			near(t, name+": the loss", got.LossRatio, kernel.loss, 0.25)
+			near(t, name+": the mean transfer", got.TransferS.Mean, kernel.transferS, 0.12)
+		}
+	}
+}
+
+func TestBBRAndRenoAreFound(t *testing.T) {
+	queue, answers := read(t, recording, nil)
+	d := must(New(t.Context(), flows.Setting{Today: recordedPort}, queue, answers...)).demand
+	for _, s := range d.Senders {
+		server := queue.Flows()[d.Flows[s.Messages[0].Row]].Src[15]
+		// The Cubic servers have too few losses of their own, and go with the Reno ones.
+		if want := controls[(server-10)%3]; s.Control != want && (want != flows.Cubic || s.Control == flows.BBR) {
+			t.Fatalf("server %d runs %v, not %v", server, want, s.Control)
+		}
+	}
+}
+
+func TestTheCheckFailsForWrongSenders(t *testing.T) {
+	traffic := recorded(t, flows.Setting{Today: recordedPort, Control: flows.Cubic}, nil)
+	if check := must(traffic.Check(t.Context(), 20e6, 1)); check.Holds || !check.Warnings[0].Is(diag.SendersUnfaithful) {
+		t.Errorf("Cubic passes for BBR: %+v", check)
+	}
+	// With no queue, only the bursts can tell.
+	queue, answers := read(t, sample, nil)
+	traffic = must(New(t.Context(), flows.Setting{}, queue, answers...))
+	if check := must(traffic.Check(t.Context(), 50e6, 1)); !check.Holds {
+		t.Errorf("got %+v", check)
+	}
+	for i := range traffic.demand.Senders {
+		traffic.demand.Senders[i].ReceiveWindow = 8
+	}
+	if check := must(traffic.Check(t.Context(), 50e6, 1)); check.Holds {
+		t.Errorf("senders with a tiny window pass: %+v", check)
+	}
+}
+
+func TestWarnings(t *testing.T) {
+	for today, want := range map[port.Port]diag.Code{
+		{}:            diag.SendersResent,
+		fifo(8e6, 32): diag.SendersOtherPort,
+		fifo(20e6, 4): diag.SendersOtherPort,
+	} {
+		if got := recorded(t, flows.Setting{Today: today}, nil).Warnings; len(got) != 1 || !got[0].Is(want) {
+			t.Errorf("%+v: got %+v", today, got)
+		}
+	}
+	plain := must(trace.New([]int64{0, 1}, []uint32{100, 100}))
+	if _, err := New(t.Context(), flows.Setting{}, plain); !errors.Is(err, ErrNoTCP) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestRunsAreTheSameOnAnyCores(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	one := must(recorded(t, flows.Setting{Today: recordedPort}, nil).Runs(t.Context(), recordedPort, 7, 6))
+	runtime.GOMAXPROCS(4)
+	traffic := recorded(t, flows.Setting{Today: recordedPort}, nil)
+	if four := must(traffic.Runs(t.Context(), recordedPort, 7, 6)); !reflect.DeepEqual(one, four) {
+		t.Errorf("got %+v and %+v", one, four)
+	}
+	var dropped []float64
+	for seed := range uint64(6) {
+		dropped = append(dropped, must(traffic.Run(t.Context(), recordedPort, 7+seed)).Dropped)
+	}
+	mean, deviation := stat.MeanStdDev(dropped, nil)
+	near(t, "the mean", one.Dropped, mean, 1e-12)
+	near(t, "the spread", one.Spread.Dropped, deviation, 1e-12)
+	var sum Part
+	for _, part := range one.Parts {
+		sum = Part{sum.Offered + part.Offered, sum.Dropped + part.Dropped}
+	}
+	near(t, "the parts' drops", sum.Dropped, one.Dropped, 1e-12)
+	near(t, "the parts' packets", sum.Offered, one.Offered, 1e-12)
+}
+
+func TestAWindowIsReadAlone(t *testing.T) {
+	queue, answers := read(t, sample, nil)
+	first, end := queue.Len()/4, queue.Len()/2
+	traffic := must(New(t.Context(), flows.Setting{FromNS: queue.TimesNS()[first], ToNS: queue.TimesNS()[end]}, queue, answers...))
+	near(t, "the packets offered", must(traffic.Run(t.Context(), fifo(1e9, 1e6), 1)).Offered, float64(end-first), 0.001)
+	if check := must(traffic.Check(t.Context(), 50e6, 1)); !check.Holds {
+		t.Errorf("got %+v", check)
+	}
+}
+
+func TestARunEnds(t *testing.T) {
+	traffic := recorded(t, flows.Setting{Today: recordedPort}, nil)
+	for _, p := range []port.Port{fifo(100e3, 32), fifo(1, 1e9), {RateBPS: 1e9, Size: port.Size{Unit: port.Bytes, N: 1000}}} {
+		if got := must(traffic.Runs(t.Context(), p, 1, 1)); !got.Unfinished || !got.Warnings[0].Is(diag.SendersUnfinished) {
+			t.Errorf("%+v: got %+v", p, got)
+		}
+	}
+	if need := must(traffic.Needed(t.Context(), Search{RateBPS: 100e3, Loss: 0.01})); need.Met {
+		t.Errorf("an overloaded link needs %d", need.Size)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	var long draft
+	long.add(flows.Cubic, ms, 0, 300_000)
+	arrivals := 0
+	err := long.traffic().Arrivals(ctx, fifo(1e9, 100), 1, func(int64, uint32) {
+		arrivals++
+		cancel()
+	})
+	if !errors.Is(err, context.Canceled) || arrivals > 200_000 {
+		t.Errorf("got %v after %d arrivals", err, arrivals)
+	}
+}
+
+func TestPacketsAllocateNothing(t *testing.T) {
+	allocations := func(segments int) float64 {
+		var d draft
+		for i, control := range controls {
+			d.add(control, 20*ms, int64(i)*ms, segments)
+		}
+		return testing.AllocsPerRun(1, func() { must(d.traffic().Run(t.Context(), fifo(100e6, 50), 1)) })
+	}
+	if few, many := allocations(2000), allocations(50_000); many > few+10 {
+		t.Errorf("%g allocations grow to %g", few, many)
+	}
+}
+
+func TestTheSearchFindsWhatAScanFinds(t *testing.T) {
+	const target = 0.003
+	queue, answers := read(t, sample, nil)
+	traffic := must(New(t.Context(), flows.Setting{}, queue, answers...))
+	scanned := int64(600)
+	for must(traffic.Run(t.Context(), fifo(50e6, scanned), 1)).LossRatio <= target {
+		scanned = scanned * 9 / 10
+	}
+	for _, s := range []Search{{Guess: 3000}, {}, {Unit: port.Bytes, Guess: 100e3}} {
+		s.RateBPS, s.Loss, s.Seed = 50e6, target, 1
+		need := must(traffic.Needed(t.Context(), s))
+		packets := float64(need.Size)
+		if s.Unit == port.Bytes {
+			packets /= fullBytes
+		}
+		near(t, "the need", packets, 1.05*float64(scanned), 0.2)
+		if !need.Met || len(need.Points) > 11 || slices.Min(need.Parts[:]) >= need.Size || slices.Max(need.Parts[:]) <= need.Size {
+			t.Errorf("%+v: %d in %d runs, with parts of %v", s, need.Size, len(need.Points), need.Parts)
+		}
+	}
+	none := must(traffic.Needed(t.Context(), Search{RateBPS: 50e6, Guess: 500, Seed: 1}))
+	if got := must(traffic.Run(t.Context(), fifo(50e6, none.Size), 1)); got.Dropped > 0 || must(traffic.Run(t.Context(), fifo(50e6, none.Size*3/4), 1)).Dropped == 0 {
+		t.Errorf("%d packets, for no loss, drop %g", none.Size, got.Dropped)
+	}
+}
