@@ -2,6 +2,7 @@ package model
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,47 +12,67 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/bufferfit/bufferfit/diag"
 )
 
 // A decoder walks a file that a person may have typed, and keeps the first mistake.
 // Decoding into structs would take null for zero, let a repeated key win
 // and pass over a misspelt one: three ways to solve the wrong model in silence.
 type decoder struct {
-	err error
+	err      error
+	warnings []diag.Warning
 }
 
 type object = map[string]json.RawMessage
 
-func decode(text []byte) (Model, error) {
-	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) && !bytes.Contains(text, []byte(`"arrivals"`)) {
-		return Model{}, errors.New("this is not a model file, which is one JSON object; `pipeline fit` makes one from a capture")
-	}
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		before := text[:max(syntax.Offset-1, 0)]
-		column := utf8.RuneCount(before[bytes.LastIndexByte(before, '\n')+1:]) + 1
-		return Model{}, fmt.Errorf("line %d, column %d: %w; JSON allows no comments or other text around it, no comma before a closing bracket, and only straight double quotes",
-			bytes.Count(before, []byte("\n"))+1, column, syntax)
-	}
-
+func decode(text []byte) (Model, []diag.Warning, error) {
 	var d decoder
-	file := d.object("the file", text)
-	if raw, ok := file["format"]; ok {
+	file := d.file(text)
+	if d.err != nil {
+		return Model{}, nil, d.err
+	}
+	if raw := take(file, "format"); raw != nil {
 		if format := d.number("format", raw); format != fileFormat {
 			d.fail("its format is %g, and this version reads format %d; upgrade bufferfit", format, fileFormat)
 		}
 	}
-	m := Model{Arrivals: d.arrivals(file["arrivals"]), Lengths: d.lengths(file["lengths"])}
+	m := Model{Lengths: d.lengths(take(file, "lengths"))}
+	if file["arrivals"] == nil && (keyLike(file, "D0") != "" || keyLike(file, "D1") != "") {
+		m.Arrivals, m.Lengths = d.matrices(file), cmp.Or(m.Lengths, d.lengthMatrices(file))
+	} else {
+		m.Arrivals = d.arrivals(take(file, "arrivals"))
+	}
+	d.toSeconds(m.Arrivals, d.takeLike(file, "time_unit"))
 	for _, key := range slices.Sorted(maps.Keys(file)) {
-		if isOwnKey(key) {
-			delete(file, key)
-		} else if fields := (object{}); json.Unmarshal(file[key], &fields) == nil && fields["emission"] != nil && m.Lengths == nil {
+		if fields := (object{}); json.Unmarshal(file[key], &fields) == nil && fields["emission"] != nil && m.Lengths == nil {
 			d.fail(`%q looks like a model of lengths; name it "lengths"`, key)
 		}
 	}
-	if len(file) > 0 {
+	if d.warnOfOthers("the file", file, "provenance", rangeKey); len(file) > 0 {
 		m.Notes = file
 	}
-	return m, d.err
+	return m, d.warnings, d.err
+}
+
+// file returns the keys of a JSON object, or the names that MATLAB text assigns.
+func (d *decoder) file(text []byte) object {
+	switch {
+	case bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")):
+	case assignsD0.Match(text):
+		return d.matlab(string(text))
+	case !bytes.Contains(text, []byte(`"arrivals"`)) && !bytes.Contains(text, []byte(`"D0"`)):
+		d.fail("this is not a model file, which is one JSON object or MATLAB's assignments to D0 and D1; `pipeline fit` makes one from a capture")
+		return nil
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
+		before := text[:max(syntax.Offset-1, 0)]
+		column := utf8.RuneCount(before[bytes.LastIndexByte(before, '\n')+1:]) + 1
+		d.fail("line %d, column %d: %w; JSON allows no comments or other text around it, no comma before a closing bracket, and only straight double quotes",
+			bytes.Count(before, []byte("\n"))+1, column, syntax)
+		return nil
+	}
+	return d.object("the file", text)
 }
 
 func (d *decoder) fail(format string, args ...any) {
@@ -62,6 +83,7 @@ func (d *decoder) fail(format string, args ...any) {
 
 func (d *decoder) arrivals(raw json.RawMessage) Arrivals {
 	fields := d.object("arrivals", raw, "d0", "events")
+	d.warnOfOthers("arrivals", fields, "d0", "events")
 	a := Arrivals{D0: d.matrix("arrivals.d0", fields["d0"])}
 	for i, raw := range d.list("arrivals.events", fields["events"]) {
 		name := fmt.Sprintf("arrivals.events, event %d", i+1)
@@ -72,13 +94,10 @@ func (d *decoder) arrivals(raw json.RawMessage) Arrivals {
 				d.fail(`%s has a number under %q; an event's numbers are "packets" and "bytes"`, name, key)
 			}
 		}
+		d.warnOfOthers(name, fields, "d", "packets", "bytes")
 		e := Event{D: d.matrix(name+", d", fields["d"])}
 		if raw, ok := fields["packets"]; ok {
-			packets := d.number(name+", packets", raw)
-			if packets < 1 || packets > maxBatch || packets != math.Floor(packets) {
-				d.fail(`%s: "packets" is %g; give a whole number from 1 to %d`, name, packets, maxBatch)
-			}
-			e.Packets = int(packets)
+			e.Packets = d.batch(name, d.number(name+", packets", raw))
 		}
 		if raw, ok := fields["bytes"]; ok {
 			e.Bytes = d.number(name+", bytes", raw)
@@ -88,11 +107,19 @@ func (d *decoder) arrivals(raw json.RawMessage) Arrivals {
 	return a
 }
 
+func (d *decoder) batch(name string, packets float64) int {
+	if packets < 1 || packets > maxBatch || packets != math.Floor(packets) {
+		d.fail(`%s: "packets" is %g; give a whole number from 1 to %d`, name, packets, maxBatch)
+	}
+	return int(packets)
+}
+
 func (d *decoder) lengths(raw json.RawMessage) *Lengths {
 	if raw == nil || string(raw) == "null" {
 		return nil
 	}
 	fields := d.object("lengths", raw, "bytes", "transition", "emission")
+	d.warnOfOthers("lengths", fields, "bytes", "transition", "emission")
 	return &Lengths{
 		Bytes:      d.numbers("lengths.bytes", "entry", fields["bytes"]),
 		Transition: d.matrix("lengths.transition", fields["transition"]),

@@ -38,6 +38,7 @@ func Load(path string) (Model, []diag.Warning, error) {
 }
 
 // Read reads and validates a model in UTF-8, or in UTF-16 with a byte-order mark.
+// It takes JSON, with "arrivals" or with D0 and D1, and MATLAB's assignments to those.
 // Papers print rounded matrices, so a row that misses its sum by under 1% is
 // repaired, with a warning.
 func Read(r io.Reader) (Model, []diag.Warning, error) {
@@ -48,14 +49,14 @@ func Read(r io.Reader) (Model, []diag.Warning, error) {
 	if len(text) > maxFileBytes {
 		return Model{}, nil, fmt.Errorf("it is larger than %d MiB, the limit for a model file; if it is a capture, fit a model to it first", maxFileBytes>>20)
 	}
-	m, err := decode(text)
+	m, warnings, err := decode(text)
 	if err != nil {
 		return Model{}, nil, err
 	}
 	if err := m.validate(roundedSlack); err != nil {
 		return Model{}, nil, err
 	}
-	return m, m.repair(), nil
+	return m, append(warnings, m.repair()...), nil
 }
 
 // UnmarshalJSON is Read without the warnings.
@@ -83,7 +84,10 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	return fmt.Appendf(nil, "%s,%s", text[:len(text)-1], others[1:]), nil
 }
 
-func isOwnKey(key string) bool { return key == "format" || key == "arrivals" || key == "lengths" }
+// isOwnKey reports whether a note would be read back as part of the model.
+func isOwnKey(key string) bool {
+	return key == "format" || key == "arrivals" || key == "lengths" || keyLike(object{key: nil}, "time_unit") != ""
+}
 
 // numberList matches an indented list of numbers. A string cannot match, as it holds no raw line break.
 var numberList = regexp.MustCompile(`\[\n[-+.,\deE\s]+\]`)

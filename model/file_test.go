@@ -63,6 +63,7 @@ func TestMistakesAreNamed(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	f.Add(sample)
+	f.Add(pasted)
 	f.Fuzz(func(t *testing.T, text string) {
 		if m, _, err := model.Read(strings.NewReader(text)); err == nil {
 			if err := m.Validate(); err != nil {
