@@ -137,7 +137,11 @@ func (f fitting) fit(ctx context.Context) (fitted Fitted, warnings []diag.Warnin
 	switch fitted.Method {
 	case Auto:
 		grown, err := regime.Fit(ctx, timesNS, lengths, *f.classes, f.focus, f.Seed)
-		fitted.Model.Arrivals, fitted.Iterations, fitted.TypicalMiss = grown.Arrivals, grown.Rounds, grown.Miss
+		if err != nil {
+			return fitted, nil, err
+		}
+		fitted.Iterations, fitted.TypicalMiss = grown.Rounds, grown.Range.TypicalMiss
+		fitted.Model, err = model.Model{Arrivals: grown.Arrivals}.WithRange(grown.Range)
 		if f.States > 0 {
 			warnings = append(warnings, diag.StatesUnused.Warn("add --method map, mmpp or marked to fit by EM", "the method auto chooses its own order, and takes no --states"))
 		}

@@ -20,3 +20,6 @@ func backward4AVX2(symbols *uint16, steps int, transposed, forward, scales, grad
 
 //go:noescape
 func backwardAVX2(symbols *uint16, steps int, transposed, forward, scales, gradients, backward *float64, width int)
+
+//go:noescape
+func censorAVX2(chain *float64, stride, states, keep int)

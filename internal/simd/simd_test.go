@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/floats/scalar"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -106,4 +107,33 @@ func BenchmarkMulAdd(b *testing.B) {
 			})
 		})
 	}
+}
+
+// The rewards of one state, once all others are censored, are in the ratio of their stationary means.
+func TestCensorMatchesADenseSolve(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	eachPath(func(path string) {
+		for states := 1; states <= 21; states++ {
+			stride := CensorStride(states)
+			chain, balance := Block{random(rng, states*stride), stride}, mat.NewDense(states, states, nil)
+			for i := range states {
+				rates := chain.Data[i*stride+Rewards:][:states]
+				rates[(i+2)%states] *= float64(rng.IntN(2) + 3/states)
+				balance.SetCol(i, rates)
+				balance.Set(i, i, rates[i]-floats.Sum(rates))
+			}
+			balance.SetRow(0, slices.Repeat([]float64{1}, states))
+			var law, means mat.VecDense
+			if err := law.SolveVec(balance, mat.NewVecDense(states, append([]float64{1}, make([]float64, states-1)...))); err != nil {
+				t.Fatal(err)
+			}
+			means.MulVec(mat.NewDense(states, stride, chain.Data).T(), &law)
+
+			Censor(chain, states, 1+states/2)
+			Censor(chain, 1+states/2, 1)
+			if got, want := chain.Data[3]/chain.Data[0], means.AtVec(3)/means.AtVec(0); !scalar.EqualWithinRel(got, want, 1e-11) {
+				t.Errorf("%s, %d states: %g, want %g", path, states, got, want)
+			}
+		}
+	})
 }

@@ -88,18 +88,22 @@ func (b blueprint) stays() []stay {
 	}
 	linalg.Normalize(shares)
 	stays := make([]stay, len(regimes))
-	// One more tilt, the same for all, restores the mean length.
-	for low, high := -60.0, 60.0; high-low > 1e-12; {
-		middle, mean := (low+high)/2, 0.0
+	// One more tilt, the same for all, restores the mean length. Newton's method finds it.
+	for common, step, round := 0.0, 1.0, 0; math.Abs(step) > 1e-12 && round < 100; round++ {
+		mean, slope := 0.0, linalg.Tiny
 		for i, r := range regimes {
-			stays[i] = stay{stages: r.stages, beats: r.beats, mix: b.tilted(r.mix, r.knobs[tilt]+middle)}
-			mean += shares[i] * linalg.Dot(stays[i].mix, b.classBytes)
+			stays[i] = stay{stages: r.stages, beats: r.beats, mix: b.tilted(r.mix, r.knobs[tilt]+common)}
+			own := linalg.Dot(stays[i].mix, b.classBytes)
+			mean += shares[i] * own
+			for c, bytes := range b.classBytes {
+				slope += shares[i] * stays[i].mix[c] * (bytes - own) * (bytes - own) / slices.Max(b.classBytes)
+			}
 		}
-		if mean < b.meanBytes {
-			low = middle
-		} else {
-			high = middle
+		if math.Abs(mean-b.meanBytes) < 1e-13*mean {
+			break
 		}
+		step = min(max((b.meanBytes-mean)/slope, -1), 1)
+		common += step
 	}
 	calm := &stays[0]
 	calm.timeShare = 1
@@ -120,56 +124,69 @@ func (b blueprint) stays() []stay {
 	return append(stays, rest)
 }
 
-// arrivals returns the marked MAP, and the stay of each of its phases.
-func (b blueprint) arrivals() (model.Arrivals, []stay) {
-	stays, firsts := b.stays(), []int{0}
-	for _, s := range stays {
-		firsts = append(firsts, firsts[len(firsts)-1]+s.stages*s.beats)
-	}
-	n, byPhase := b.phases(), []stay{}
-	d0, events := linalg.Zeros(n, n), make([]linalg.Real, len(b.classBytes))
-	for c := range events {
-		events[c] = linalg.Zeros(n, n)
-	}
-	// A regime is entered at any beat alike, which keeps its rate exact.
-	enter := func(from, to int, rate float64) {
-		for beat := range stays[to].beats {
-			d0.Row(from)[firsts[to]+beat] += rate / float64(stays[to].beats)
-		}
-	}
+// stages returns the rates between the stages of all stays, and the stay of each stage.
+func (b blueprint) stages(stays []stay) (moves linalg.Real, ofStage []int) {
+	firsts := make([]int, len(stays))
 	for r, s := range stays {
-		for i := firsts[r]; i < firsts[r+1]; i++ {
-			byPhase = append(byPhase, s)
-			if beatRate := s.ratePPS * float64(s.beats); (i-firsts[r]+1)%s.beats != 0 {
-				d0.Row(i)[i+1] = beatRate
-			} else {
-				for c, share := range s.mix {
-					events[c].Row(i)[i+1-s.beats] = share * beatRate
+		firsts[r] = len(ofStage)
+		for range s.stages {
+			ofStage = append(ofStage, r)
+		}
+	}
+	moves = linalg.Zeros(len(ofStage), len(ofStage))
+	for burst, s := range stays[1 : 1+len(b.bursts)] {
+		moves.Row(0)[firsts[1+burst]] = s.timeShare / s.seconds / stays[0].timeShare
+	}
+	for i := 1; i < len(ofStage); i++ {
+		r, next := ofStage[i], 0
+		if i+1 < firsts[r]+stays[r].stages {
+			next = i + 1
+		} else if r == 1+b.rested && b.restStages > 0 {
+			next = firsts[len(stays)-1]
+		}
+		moves.Row(i)[next] = float64(stays[r].stages) / stays[r].seconds
+	}
+	return moves, ofStage
+}
+
+// arrivals returns the marked MAP of the blueprint's stays, with a phase for each beat of each stage.
+func (b blueprint) arrivals(stays []stay) model.Arrivals {
+	moves, ofStage := b.stages(stays)
+	firsts := []int{0}
+	for stage, r := range ofStage {
+		firsts = append(firsts, firsts[stage]+stays[r].beats)
+	}
+	n := firsts[len(ofStage)]
+	a := model.Arrivals{D0: linalg.Zeros(n, n).ToRows()}
+	for _, bytes := range b.classBytes {
+		a.Events = append(a.Events, model.Event{D: linalg.Zeros(n, n).ToRows(), Bytes: bytes})
+	}
+	for stage, r := range ofStage {
+		s := stays[r]
+		beatRate := s.ratePPS * float64(s.beats)
+		for beat := range s.beats {
+			i := firsts[stage] + beat
+			for next, rate := range moves.Row(stage) {
+				if ofStage[next] == r {
+					a.D0[i][firsts[next]+beat] += rate
+					continue
+				}
+				// A regime is entered at any beat alike, which keeps its rate exact.
+				for j := firsts[next]; j < firsts[next+1]; j++ {
+					a.D0[i][j] += rate / float64(firsts[next+1]-firsts[next])
 				}
 			}
-			switch stageRate := float64(s.stages) / s.seconds; {
-			case r == 0:
-				for burst, other := range stays[1 : 1+len(b.bursts)] {
-					enter(i, 1+burst, other.timeShare/other.seconds/s.timeShare)
-				}
-			case i+s.beats < firsts[r+1]:
-				d0.Row(i)[i+s.beats] = stageRate
-			case r == 1+b.rested && b.restStages > 0:
-				enter(i, len(stays)-1, stageRate)
-			default:
-				enter(i, 0, stageRate)
+			a.D0[i][i] = -beatRate - linalg.Sum(a.D0[i])
+			if beat+1 < s.beats {
+				a.D0[i][i+1] = beatRate
+				continue
 			}
-			d0.Row(i)[i] = -linalg.Sum(d0.Row(i))
-			for _, d := range events {
-				d0.Row(i)[i] -= linalg.Sum(d.Row(i))
+			for c, share := range s.mix {
+				a.Events[c].D[i][firsts[stage]] = share * beatRate
 			}
 		}
 	}
-	a := model.Arrivals{D0: d0.ToRows()}
-	for c, d := range events {
-		a.Events = append(a.Events, model.Event{D: d.ToRows(), Bytes: b.classBytes[c]})
-	}
-	return a, byPhase
+	return a
 }
 
 // feasible reports whether the bursts leave the calm some time.

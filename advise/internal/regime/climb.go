@@ -14,10 +14,10 @@ import (
 type stretch struct{ first, end int }
 
 // climb returns the packets that take a buffer without limit from empty to its peak within a stretch.
-func (f *fitter) climb(within stretch, unit replay.Unit, rateBPS float64) stretch {
+func (f *fitter) climb(within stretch, unit port.Unit, rateBPS float64) stretch {
 	link, run := port.Link{RateBPS: rateBPS}, port.Run{TimesNS: f.timesNS, Lengths: f.lengths}.Slice(within.first, within.end)
 	peak := func(p port.Period) int64 {
-		if unit == replay.Packets {
+		if unit == port.Packets {
 			return int64(p.PeakPackets)
 		}
 		return int64(math.Ceil(p.PeakBytes)) - 1 // which just overflows
@@ -53,7 +53,7 @@ const (
 	// mostClimbs bounds those that describe a burst. They are the ones that pass nearlyFull of the goal's buffer.
 	mostClimbs, nearlyFull = 4096, 0.9
 	// A new burst leaves the others some packets, just overloads the link at least, and has a finite speed.
-	mostShare, leastOverload, mostSpeed = 0.9, 1.05, 1000
+	mostShare, leastOverload, mostSpeed = 0.9, 1.05, 1e5
 )
 
 // burstBehind returns the regime of the climbs that overflow a goal's buffer.

@@ -1,17 +1,22 @@
 package regime
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
 )
 
 // A goal is a buffer that the replay needs, and that the model should need too.
 type goal struct {
+	// index is its place among all goals.
+	index        int
 	load, target float64
-	unit         replay.Unit
+	unit         port.Unit
 	size, weight float64
 	episodes     int
 	// bias is the logarithm of the model's true need over what the quick solver says.
@@ -21,83 +26,132 @@ type goal struct {
 // A curve is the goals of one load and unit, by falling target.
 type curve []goal
 
-// The weights favour the loads and targets at which buffers are sized.
+// A weighted is a load or a target, and how much it counts.
+type weighted struct{ value, weight float64 }
+
 var (
-	loadWeights   = map[float64]float64{0.2: 0.4, 0.3: 1, 0.4: 0.7, 0.5: 1, 0.7: 1, 0.85: 0.4}
-	targetWeights = map[float64]float64{1e-1: 0.15, 1e-2: 1, 1e-3: 1, 1e-4: 1, 1e-5: 1}
+	// The loads run from near the mean rate to the peak. They are closest where most links are sized.
+	usualLoads = []weighted{
+		{0.9, 0.3}, {0.7, 1}, {0.5, 1}, {0.3, 1}, {0.15, 0.5}, {0.06, 0.4}, {0.02, 0.4},
+		{0.006, 0.3}, {0.0015, 0.3}, {0.0004, 0.2}, {0.0001, 0.2},
+	}
+	usualTargets = []weighted{{1e-2, 1}, {3e-3, 0.4}, {1e-3, 1}, {1e-4, 0.5}, {1e-5, 0.5}}
 )
 
-// manyEpisodes is how many make a need more than chance.
-const manyEpisodes = 8
+const (
+	// manyEpisodes is how many make a need more than chance. A target below rareTarget counts only with so many:
+	// a finite trace's loss curve ends in a cliff, which the model must not learn.
+	manyEpisodes, rareTarget = 8, 1e-3
+	// A link that needs no more than so many packets of buffer is as fast as the trace's peak.
+	peakPackets = 3
+	// Two loads whose needs are a leap apart get one more between them.
+	leap, betweenWeight = 6, 0.5
+	// The focus counts so many times an ordinary goal.
+	focusWeight = 2
+)
 
 func (f *fitter) rateBPS(load float64) float64 { return 8 * f.meanBytes * f.ratePPS / load }
 
+// packet returns the size of a full packet.
+func (f *fitter) packet(unit port.Unit) float64 {
+	if unit == port.Packets {
+		return 1
+	}
+	return slices.Max(f.classBytes)
+}
+
+// A rung is the curves of one load: in bytes, and in packets.
+type rung [2]curve
+
+func (r rung) load() float64 { return r[0][0].load }
+
 // measureGoals replays the trace across loads and targets.
 func (f *fitter) measureGoals(ctx context.Context) error {
-	loads, targets := withFocus(loadWeights, f.focus.Load), withFocus(targetWeights, f.focus.LossTarget)
-	slices.Reverse(targets)
-	found, err := parallel.Map(ctx, len(loads), func(i int) (curves []curve, err error) {
-		r, err := replay.New(f.timesNS, f.lengths, f.rateBPS(loads[i]))
+	measure := func(loads []weighted) ([]rung, error) {
+		return parallel.Map(ctx, len(loads), func(i int) (rung, error) {
+			r, err := replay.New(f.timesNS, f.lengths, f.rateBPS(loads[i].value))
+			if err != nil {
+				return rung{}, err
+			}
+			return rung{f.measureCurve(ctx, r, loads[i], port.Bytes), f.measureCurve(ctx, r, loads[i], port.Packets)}, ctx.Err()
+		})
+	}
+	var rungs []rung
+	for loads := range slices.Chunk(withFocus(usualLoads, f.focus.Load), 2) { // few at a time, since those past the peak are wasted
+		more, err := measure(loads)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		for _, unit := range []replay.Unit{replay.Bytes, replay.Packets} {
-			var goals curve
-			if unit == replay.Packets && loadWeights[loads[i]] < 1 && loads[i] != f.focus.Load {
-				break
-			}
-			for _, target := range targets {
-				if unit == replay.Packets && target > 1e-2 && target != f.focus.LossTarget {
-					continue
-				}
-				if target < 1e-3 && len(goals) > 0 && goals[len(goals)-1].episodes < manyEpisodes {
-					break
-				}
-				size := r.Estimate(ctx, unit, target)
-				g := goal{load: loads[i], target: target, unit: unit, size: float64(size), episodes: r.Loss(unit, size-1).Episodes}
-				if g.weight = f.weigh(g); unit == replay.Packets {
-					g.size -= 0.5 // the model's need is rounded up
-				}
-				if g.weight > 0 {
-					goals = append(goals, g)
-				}
-			}
-			if goals != nil {
-				curves = append(curves, goals)
-			}
+		rungs = append(rungs, more...)
+		if peak := slices.IndexFunc(rungs, f.pastPeak); peak >= 0 {
+			rungs = rungs[:peak+1]
+			break
 		}
-		return curves, ctx.Err()
-	})
-	f.curves = slices.Concat(found...)
+	}
+	var between []weighted
+	for i := 1; i < len(rungs); i++ {
+		if f.leaps(rungs[i-1][0], rungs[i][0]) {
+			between = append(between, weighted{math.Sqrt(rungs[i-1].load() * rungs[i].load()), betweenWeight})
+		}
+	}
+	more, err := measure(between)
+	rungs = append(rungs, more...)
+	slices.SortFunc(rungs, func(a, b rung) int { return cmp.Compare(b.load(), a.load()) })
+	for _, r := range rungs {
+		f.curves = append(f.curves, r[:]...)
+	}
 	f.goals = slices.Concat(f.curves...)
+	for i := range f.goals {
+		f.goals[i].index = i
+	}
 	for i, rest := 0, f.goals; i < len(f.curves); i++ {
 		f.curves[i], rest = rest[:len(f.curves[i])], rest[len(f.curves[i]):]
 	}
 	return err
 }
 
-// weigh returns how much a goal counts.
-func (f *fitter) weigh(g goal) float64 {
-	switch {
-	case g.episodes < manyEpisodes && (g.target < 1e-3 || g.target*float64(len(f.timesNS)) < 1):
-		return 0 // a finite trace ends in a cliff, which the model must not learn
-	case g.load != f.focus.Load:
-		return loadWeights[g.load] * targetWeights[g.target]
-	case g.target == f.focus.LossTarget:
-		return 2
-	}
-	return targetWeights[g.target]
+func (f *fitter) pastPeak(r rung) bool {
+	return !slices.ContainsFunc(slices.Concat(r[:]...), func(g goal) bool { return g.size > peakPackets*f.packet(g.unit) })
 }
 
-func withFocus(weights map[float64]float64, focus float64) (sorted []float64) {
-	for value := range weights {
-		sorted = append(sorted, value)
+// leaps reports that a need changes so much from one load to the next that a model could go astray between them.
+func (f *fitter) leaps(heavier, lighter curve) bool {
+	for k := range min(len(heavier), len(lighter)) {
+		if f.miss(lighter[k], heavier[k].size) > math.Log(leap) {
+			return true
+		}
 	}
-	if focus > 0 && weights[focus] == 0 {
-		sorted = append(sorted, focus)
+	return false
+}
+
+func (f *fitter) measureCurve(ctx context.Context, r *replay.Replay, load weighted, unit port.Unit) (goals curve) {
+	search := newSearch(r, unit)
+	for _, target := range withFocus(usualTargets, f.focus.LossTarget) {
+		g := goal{load: load.value, target: target.value, unit: unit, weight: load.weight * target.weight}
+		if g.load == f.focus.Load && g.target == f.focus.LossTarget {
+			g.weight = focusWeight
+		}
+		g.size, g.episodes = search.needed(ctx, g.target)
+		if g.episodes < manyEpisodes && goals != nil && (g.target < rareTarget || g.target*float64(len(f.timesNS)) < 1) {
+			break
+		}
+		goals = append(goals, g)
 	}
-	slices.Sort(sorted)
-	return sorted
+	return goals
+}
+
+// withFocus returns falling values with one more, which takes the weight of its nearest neighbour.
+func withFocus(usual []weighted, focus float64) []weighted {
+	distance := func(w weighted) float64 { return math.Abs(math.Log(w.value / focus)) }
+	nearest := slices.MinFunc(usual, func(a, b weighted) int { return cmp.Compare(distance(a), distance(b)) })
+	if focus == 0 {
+		return usual
+	}
+	const sameWithin = 0.1
+	all := slices.DeleteFunc(slices.Clone(usual), func(w weighted) bool { return distance(w) < sameWithin })
+	all = append(all, weighted{focus, nearest.weight})
+	slices.SortFunc(all, func(a, b weighted) int { return cmp.Compare(b.value, a.value) })
+	return all
 }
 
 func (c curve) targets() (targets []float64) {

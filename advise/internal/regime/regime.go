@@ -10,13 +10,11 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 
 	"github.com/bufferfit/bufferfit/cluster"
 	"github.com/bufferfit/bufferfit/internal/linalg"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/model"
-	"github.com/bufferfit/bufferfit/replay"
 )
 
 // Focus is a load and a target that count for more than the others. It may be zero.
@@ -27,8 +25,8 @@ type Result struct {
 	Arrivals model.Arrivals
 	// Bursts counts the regimes beside the calm, and Rounds the attempts to improve the model.
 	Bursts, Rounds int
-	// Miss is the factor by which its buffers typically differ from the replay's.
-	Miss float64
+	// Range is where it was held against the replay, and how near it came.
+	Range model.Range
 }
 
 type fitter struct {
@@ -38,28 +36,22 @@ type fitter struct {
 	classes cluster.Classes
 	focus   Focus
 	seed    uint64
+	// growing says that more bursts may yet be added.
+	growing bool
 	// curves are views of goals.
 	goals  []goal
 	curves []curve
 }
 
 const (
-	// A solve costs the cube of the phases, and each round adds a kind of burst at most.
-	mostPhases, mostRounds = 40, 7
+	// A solve costs the cube of the phases.
+	mostPhases = 40
 	// Outside these loads the replay tells of single gaps, or of the capture's length.
-	lightestFocus, heaviestFocus = 0.02, 0.95
+	lightestFocus, heaviestFocus = 1e-4, 0.95
 	// A larger model must lower the cost by this share and this sum, and each phase has its price.
 	leastGainShare, leastGain, phaseCost = 0.03, 0.05, 0.01
-	// A new burst whose cost is within promising times the best is tuned again, and within kept times, with its elders.
-	promising, kept = 1.3, 1.1
-	// Two targets whose needs are within this factor show a cliff in the loss curve.
-	cliff = 1.4
-	// A burst with over an eighth of the calm's packets, in log odds, would pile up on itself without a rest.
-	restingOdds = -2
-	// The climbs that were measured are the largest of their kind, by about this logarithm for one stage.
-	selection = 0.8
-	// In buffers of fewer packets than this, the evenness of single gaps matters.
-	pacedPackets = 30
+	// A change whose cost is within this factor of the best is worth tuning all bursts for.
+	promising = 1.3
 )
 
 // Fit fits packets that are sorted by time, and span some of it.
@@ -76,137 +68,34 @@ func Fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster
 	if err := f.measureGoals(ctx); err != nil {
 		return Result{}, err
 	}
-	best := f.calibrated(ctx, blueprint{summary: f.summary, calm: regime{stages: 1, beats: 1, mix: classes.Shares}}, true)
-	rounds, failures := 0, 0
-	for tried := map[int]bool{}; rounds < mostRounds && failures < 2; rounds++ {
-		task.Add(1)
-		worst := f.worstShortfall(best, tried)
-		if worst < 0 {
-			break
-		}
-		tried[worst] = true
-		if grown := f.grow(ctx, best, f.goals[worst]); grown.beats(best) {
-			best, failures = f.calibrated(ctx, grown.blueprint, len(grown.bursts)%2 == 1), 0
-		} else {
-			failures++
-		}
-	}
-	best = f.tune(ctx, f.pace(ctx, best), 0, 2)
-	result := Result{Bursts: len(best.bursts), Rounds: rounds + 1, Miss: f.typicalMiss(best)}
-	result.Arrivals, _ = best.arrivals()
-	if ctx.Err() == nil && math.IsInf(best.cost, 0) {
+	best, rounds := f.grow(ctx, task)
+	best = f.tune(ctx, f.calibrated(ctx, best.blueprint, true), everyBurst, 2)
+	best = f.pace(ctx, f.sharpen(ctx, best))
+	best = f.tune(ctx, f.calibrated(ctx, best.blueprint, false), everyBurst, 1)
+	best = f.calibrated(ctx, best.blueprint, false)
+	switch {
+	case ctx.Err() != nil:
+		return Result{}, ctx.Err()
+	case math.IsInf(best.cost, 0):
 		return Result{}, errors.New("no regime model could be solved for this capture; fit one by EM, with the method marked")
 	}
-	return result, ctx.Err()
+	return Result{best.arrivals(best.stays()), len(best.bursts), rounds + 1, f.measuredRange(best)}, nil
 }
 
 // beats reports a gain that is worth a larger model.
-func (t trial) beats(other trial) bool { return t.cost < (1-leastGainShare)*other.cost-leastGain }
+func (t trial) beats(other trial) bool {
+	return t.cost+phaseCost*float64(t.phases()-other.phases()) < (1-leastGainShare)*other.cost-leastGain
+}
 
-// worstShortfall returns the goal not yet tried for which the model's buffer is most too small, or -1.
-func (f *fitter) worstShortfall(t trial, tried map[int]bool) int {
-	worst, shortfall := -1, tolerated
+func (f *fitter) measuredRange(t trial) model.Range {
+	sum, weights, worst := 0.0, 0.0, 0.0
 	for i, g := range f.goals {
-		if g.episodes < manyEpisodes && -t.misses[i] < 2*tolerated {
-			continue // one unlucky burst explains as much
-		}
-		if short := -t.misses[i] * g.weight; short > shortfall && !tried[i] {
-			worst, shortfall = i, short
-		}
+		miss := math.Abs(t.misses[i])
+		sum, weights, worst = sum+g.weight*miss, weights+g.weight, max(worst, miss)
 	}
-	return worst
-}
-
-// grow adds a regime for the bursts behind a goal.
-func (f *fitter) grow(ctx context.Context, from trial, g goal) trial {
-	burst, best := f.burstBehind(g), trial{cost: math.Inf(1)}
-	for _, burst.stages = range f.likelyStages(g) {
-		b := from.with(burst)
-		if b.phases() > mostPhases {
-			break
-		}
-		t := f.tune(ctx, f.try(ctx, b), len(from.bursts), 1)
-		if t.cost < promising*min(from.cost, best.cost) {
-			t = f.tune(ctx, t, len(from.bursts), 1)
-		}
-		if t.cost+phaseCost*float64(t.phases()) < best.cost+phaseCost*float64(best.phases()) {
-			best = t
-		}
+	heaviest, lightest := f.goals[0].load, f.goals[len(f.goals)-1].load
+	return model.Range{
+		LightestLoad: lightest, HeaviestLoad: heaviest, LowestRateBPS: f.rateBPS(heaviest), HighestRateBPS: f.rateBPS(lightest),
+		TypicalMiss: math.Exp(sum / weights), WorstMiss: math.Exp(worst),
 	}
-	if len(from.bursts) == 0 || best.cost > kept*from.cost {
-		return best
-	}
-	return f.tune(ctx, best, max(len(best.bursts)-3, 0), 1)
-}
-
-// likelyStages returns the numbers of stages to try for a goal's bursts. Many
-// bursts show their own spread of sizes. A few that end the loss curve in a
-// cliff are taken to be about as large as such bursts get.
-func (f *fitter) likelyStages(g goal) []int {
-	if g.episodes >= manyEpisodes {
-		return []int{1}
-	}
-	for _, other := range f.goals {
-		if other.load == g.load && other.unit == g.unit && other.target != g.target && math.Abs(math.Log(other.size/g.size)) < math.Log(cliff) {
-			return []int{3, 10}
-		}
-	}
-	return []int{1, 4}
-}
-
-// with returns the blueprint with one more kind of burst, which takes its packets from the others.
-func (b blueprint) with(burst regime) blueprint {
-	b = b.clone()
-	if burst.stages > 1 && b.restStages == 0 && burst.knobs[odds] > restingOdds {
-		b.rested, b.restStages = len(b.bursts), burst.stages/2+1
-	}
-	others := 1.0
-	for _, other := range b.bursts {
-		others += math.Exp(other.knobs[odds])
-	}
-	burst.knobs[odds] += math.Log(others)
-	burst.knobs[packets] -= selection / math.Sqrt(float64(burst.stages))
-	burst.prior = burst.knobs
-	b.bursts = append(b.bursts, burst)
-	return b
-}
-
-// pace makes the gaps of the regime with most packets more even, for as long
-// as small buffers come out too large and that helps.
-func (f *fitter) pace(ctx context.Context, best trial) trial {
-	for _, beats := range []int{2, 3, 6, 12, 24} {
-		excess := 0.0
-		for i, g := range f.goals {
-			if g.unit == replay.Packets && g.size < pacedPackets {
-				excess += g.weight * best.misses[i]
-			}
-		}
-		b := best.clone()
-		busiest, most := &b.calm, 0.0
-		for i, burst := range b.bursts {
-			if burst.knobs[odds] > most {
-				busiest, most = &b.bursts[i], burst.knobs[odds]
-			}
-		}
-		busiest.beats = beats
-		if excess < 4*tolerated || b.phases() > mostPhases {
-			break
-		}
-		before := slices.Clone(f.goals)
-		paced := f.tune(ctx, f.calibrated(ctx, b, true), 0, 1)
-		if !paced.beats(best) {
-			copy(f.goals, before)
-			break
-		}
-		best = paced
-	}
-	return best
-}
-
-func (f *fitter) typicalMiss(t trial) float64 {
-	sum, weights := 0.0, linalg.Tiny
-	for i, g := range f.goals {
-		sum, weights = sum+g.weight*math.Abs(t.misses[i]), weights+g.weight
-	}
-	return math.Exp(sum / weights)
 }

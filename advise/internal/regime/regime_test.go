@@ -3,9 +3,11 @@ package regime
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/bufferfit/bufferfit/cluster"
+	"github.com/bufferfit/bufferfit/internal/lattice"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/queue"
@@ -21,7 +23,7 @@ func TestAnyBlueprintKeepsTheMeans(t *testing.T) {
 			knobs := [knobCount]float64{rng.NormFloat64(), 0.5 + 3*rng.Float64(), 9 * rng.Float64(), rng.NormFloat64()}
 			b = b.with(regime{stages: 1 + rng.IntN(4), beats: 1 + rng.IntN(3), mix: mix, knobs: knobs})
 		}
-		a, _ := b.arrivals()
+		a := b.arrivals(b.stays())
 		m := model.Model{Arrivals: a}
 		if err := m.Validate(); err != nil {
 			t.Fatal(err)
@@ -63,5 +65,52 @@ func TestQueuesLikeItsTrace(t *testing.T) {
 				t.Errorf("%d phases are off by %.2f", m.Arrivals.Phases(), math.Exp(off))
 			}
 		})
+	}
+}
+
+func TestTheWalkIsNearTheLattice(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 3))
+	f := &fitter{summary: &summary{1234, 750, []float64{60, 600, 1500}}}
+	mix := []float64{0.25, 0.45, 0.3}
+	for range 10 {
+		b := blueprint{summary: f.summary, calm: regime{stages: 1, beats: 1, mix: mix}}
+		for range 2 {
+			b = b.with(regime{stages: 1 + rng.IntN(3), beats: 1, mix: mix, knobs: [knobCount]float64{odds: rng.NormFloat64() - 1, speed: 2 + 3*rng.Float64(), packets: 4 + 4*rng.Float64()}})
+		}
+		want := lattice.New(b.arrivals(b.stays()), f.rateBPS(0.4)/8, 4).Needs(0, 1e12, 1e-2, 1e-4)
+		c := curve{{load: 0.4, target: 1e-2, unit: replay.Bytes, size: want[0]}, {load: 0.4, target: 1e-4, unit: replay.Bytes, size: want[1]}}
+		for k, got := range f.quickNeeds(c, b, b.stays()) {
+			Near(t, "need", got, want[k], 0.15)
+		}
+	}
+}
+
+// Rare trains at 300 times the mean rate, inside a slow swell, are all that a fast link queues.
+func TestHoldsAtLightLoads(t *testing.T) {
+	ctx, rng := t.Context(), rand.New(rand.NewPCG(5, 5))
+	timesNS, lengths := make([]int64, 30_000), slices.Repeat([]uint32{1500}, 30_000)
+	for i, train := 1, 0; i < len(timesNS); i++ {
+		gapS := rng.ExpFloat64()
+		if i > 10_000 && i < 20_000 {
+			gapS /= 4
+		}
+		if train--; train > 0 {
+			gapS = 1.0 / 500
+		} else if rng.IntN(400) == 0 {
+			train = 20 + rng.IntN(100)
+		}
+		timesNS[i] = timesNS[i-1] + int64(1e6*gapS)
+	}
+	fitted := Must(Fit(ctx, timesNS, lengths, Must(cluster.Fit(lengths, 3)), Focus{}, 1))
+	m := model.Model{Arrivals: fitted.Arrivals}
+	for _, load := range []float64{0.008, 0.025, 0.09, 0.6} {
+		r := Must(replay.New(timesNS, lengths, m.RateBPS()/load))
+		need := lattice.New(m.Arrivals, m.RateBPS()/load/8, 2).Needs(0, 1e12, 4e-3)[0]
+		if miss := math.Abs(math.Log(need / float64(r.Estimate(ctx, replay.Bytes, 4e-3)))); miss > math.Log(1.5) {
+			t.Errorf("at load %g it is off by %.2f", load, math.Exp(miss))
+		}
+	}
+	if r := fitted.Range; r.LightestLoad > 1.0/300 || r.LightestLoad < 1e-3 || r.TypicalMiss < 1 || r.WorstMiss < r.TypicalMiss || r.WorstMiss > 4 {
+		t.Errorf("the range is %+v", r)
 	}
 }

@@ -9,15 +9,16 @@ import (
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
 	"github.com/bufferfit/bufferfit/internal/parallel"
-	"github.com/bufferfit/bufferfit/replay"
 )
 
 const (
 	// A miss costs its square up to about tolerated, and its size beyond: no model meets every goal.
 	tolerated = 0.15
+	// So much of its square is added, lest one goal be given up for the rest.
+	steepness = 1.5
 	// stiffness ties each knob to its measured value.
 	stiffness = 0.02
-	// The slopes hold for a turn of about longestStep, and nudge is wide enough to pass over the lattice's kinks.
+	// The slopes hold for a turn of about longestStep, and nudge is wide enough to pass over the kinks of interpolation.
 	longestStep, nudge = 1.5, 0.04
 	// The damping starts at firstDamping, and stays between the other two from one set of slopes to the next.
 	firstDamping, leastDamping, mostDamping = 0.5, 0.05, 3
@@ -30,37 +31,60 @@ type trial struct {
 	cost   float64
 }
 
-// knobs returns the knobs of the bursts from the given one on, and where they were measured to be.
-func (b *blueprint) knobs(first int) (knobs []*float64, priors []float64) {
-	for i := first; i < len(b.bursts); i++ {
+// everyBurst stands for the index of a burst where all are tuned together.
+const everyBurst = -1
+
+// chosen returns the first and the end of the bursts that an index stands for.
+func (b blueprint) chosen(which int) (first, end int) {
+	if which == everyBurst {
+		return 0, len(b.bursts)
+	}
+	return which, which + 1
+}
+
+// knobs returns the knobs of the chosen bursts, and where they were measured to be.
+func (b *blueprint) knobs(which int) (knobs []*float64, priors []float64) {
+	first, end := b.chosen(which)
+	for i := first; i < end; i++ {
 		for k := range knobCount {
 			knobs, priors = append(knobs, &b.bursts[i].knobs[k]), append(priors, b.bursts[i].prior[k])
 		}
 	}
-	if b.restStages > 0 && b.rested >= first {
+	if b.restStages > 0 && b.rested >= first && b.rested < end {
 		knobs, priors = append(knobs, &b.restOdds), append(priors, 0)
 	}
 	return knobs, priors
 }
 
-func (b blueprint) turned(first int, by []float64) blueprint {
+func (b blueprint) turned(which int, by []float64) blueprint {
 	b = b.clone()
-	knobs, _ := b.knobs(first)
+	knobs, _ := b.knobs(which)
 	for k, knob := range knobs {
 		*knob += by[k]
 	}
 	return b
 }
 
-func (f *fitter) try(ctx context.Context, b blueprint) trial {
+// steepness spares a shortfall while the model grows: a later burst will mend it, and this one must not be bent to.
+func (f *fitter) steepness(miss float64) float64 {
+	if f.growing && miss < 0 {
+		return 0
+	}
+	return steepness
+}
+
+func everyCurve(curve) bool { return true }
+
+// try finds the cost of a blueprint. It solves only the wanted curves.
+func (f *fitter) try(ctx context.Context, b blueprint, known []float64, wanted func(curve) bool) trial {
 	if !b.feasible() {
 		return trial{blueprint: b, cost: math.Inf(1)}
 	}
-	t := trial{blueprint: b, misses: f.misses(ctx, b, func(curve) bool { return true })}
+	t := trial{blueprint: b, misses: f.misses(ctx, b, known, wanted)}
 	for i, g := range f.goals {
-		t.cost += g.weight * (math.Hypot(t.misses[i], tolerated) - tolerated)
+		t.cost += g.weight * (math.Hypot(t.misses[i], tolerated) - tolerated + f.steepness(t.misses[i])*t.misses[i]*t.misses[i]/2)
 	}
-	knobs, priors := b.knobs(0)
+	knobs, priors := b.knobs(everyBurst)
 	for k, knob := range knobs {
 		t.cost += stiffness * (*knob - priors[k]) * (*knob - priors[k]) / 2
 	}
@@ -70,33 +94,42 @@ func (f *fitter) try(ctx context.Context, b blueprint) trial {
 	return t
 }
 
-// sways reports whether a kind of burst can matter to a curve: it carries much
-// of the traffic, or it nearly fills the link and is not tiny beside the buffer.
+// overloads reports whether a kind of burst nearly fills a curve's link, and is not tiny beside its buffers.
+func (f *fitter) overloads(burst regime, c curve) bool {
+	const filling, tiny = 0.5, 30
+	size := math.Exp(burst.knobs[packets]) * f.packet(c[0].unit)
+	return math.Exp(burst.knobs[speed])*c[0].load > filling && size > c[0].size/tiny
+}
+
+// sways reports whether a kind of burst can matter to a curve: it overloads it, or carries much of the traffic of a busy link.
 func (f *fitter) sways(burst regime, c curve) bool {
-	const muchOdds, filling, tiny = -1, 0.6, 100
-	size := math.Exp(burst.knobs[packets])
-	if c[0].unit == replay.Bytes {
-		size *= f.meanBytes
+	const muchOdds, busy = -1, 0.25
+	return f.overloads(burst, c) || burst.knobs[odds] > muchOdds && c[0].load > busy
+}
+
+func (f *fitter) swayedBy(bursts []regime) func(curve) bool {
+	return func(c curve) bool {
+		return slices.ContainsFunc(bursts, func(burst regime) bool { return f.sways(burst, c) })
 	}
-	return burst.knobs[odds] > muchOdds || math.Exp(burst.knobs[speed])*c[0].load > filling && size > c[0].size/tiny
 }
 
 // slopes returns the derivative of each miss, in a row, by each knob.
-func (f *fitter) slopes(ctx context.Context, t trial, first int) linalg.Real {
-	knobs, _ := t.knobs(first)
+func (f *fitter) slopes(ctx context.Context, t trial, which int) linalg.Real {
+	knobs, _ := t.knobs(which)
 	columns := linalg.Zeros(len(knobs), len(t.misses))
 	parallel.Each(ctx, len(knobs), func(k int) {
 		by, column := make([]float64, len(knobs)), columns.Row(k)
 		by[k] = nudge
-		nudged := t.turned(first, by)
-		if !nudged.feasible() {
+		nudged := t.turned(which, by)
+		// While the model grows, a tilt would be bent to goals that belong to later bursts.
+		if !nudged.feasible() || f.growing && k%knobCount == tilt {
 			return
 		}
 		burst := t.rested
-		if k/knobCount < len(t.bursts)-first {
+		if first, end := t.chosen(which); k/knobCount < end-first {
 			burst = first + k/knobCount
 		}
-		for i, miss := range f.misses(ctx, nudged, func(c curve) bool { return f.sways(t.bursts[burst], c) }) {
+		for i, miss := range f.misses(ctx, nudged, t.misses, func(c curve) bool { return f.sways(t.bursts[burst], c) }) {
 			if !math.IsNaN(miss) {
 				column[i] = (miss - t.misses[i]) / nudge
 			}
@@ -106,8 +139,8 @@ func (f *fitter) slopes(ctx context.Context, t trial, first int) linalg.Real {
 }
 
 // step returns the damped Gauss-Newton step.
-func (f *fitter) step(t trial, first int, slopes linalg.Real, damping float64) []float64 {
-	knobs, priors := t.knobs(first)
+func (f *fitter) step(t trial, which int, slopes linalg.Real, damping float64) []float64 {
+	knobs, priors := t.knobs(which)
 	by := make([]float64, len(knobs))
 	// Reweighting turns the squares into the cost's own shape.
 	for range 4 {
@@ -117,7 +150,8 @@ func (f *fitter) step(t trial, first int, slopes linalg.Real, damping float64) [
 			downhill[k] = stiffness * (priors[k] - *knob)
 		}
 		for i, g := range f.goals {
-			weight := g.weight / math.Hypot(t.misses[i]+linalg.Dot(slopes.Row(i), by), tolerated)
+			miss := t.misses[i] + linalg.Dot(slopes.Row(i), by)
+			weight := g.weight * (f.steepness(miss) + 1/math.Hypot(miss, tolerated))
 			normal.SymRankOne(normal, weight, mat.NewVecDense(len(knobs), slopes.Row(i)))
 			linalg.AddScaled(downhill, -weight*t.misses[i], slopes.Row(i))
 		}
@@ -130,15 +164,17 @@ func (f *fitter) step(t trial, first int, slopes linalg.Real, damping float64) [
 	return by
 }
 
-// tune turns the knobs of the bursts from the given one on, by Levenberg and
+// tune turns the knobs of the chosen bursts, by Levenberg and
 // Marquardt's method. Slopes are dear, so Broyden's update makes each set last several steps.
-func (f *fitter) tune(ctx context.Context, t trial, first, rounds int) trial {
+func (f *fitter) tune(ctx context.Context, t trial, which, rounds int) trial {
 	damping := firstDamping
+	first, end := t.chosen(which)
 	for round := 0; round < rounds && !math.IsInf(t.cost, 0) && len(t.bursts) > 0; round++ {
-		slopes, before := f.slopes(ctx, t, first), t.cost
+		slopes, before := f.slopes(ctx, t, which), t.cost
 		for failures, steps := 0, 0; failures < 2 && steps < 4; steps++ {
-			by := f.step(t, first, slopes, damping)
-			next := f.try(ctx, t.turned(first, by))
+			by := f.step(t, which, slopes, damping)
+			turned := t.turned(which, by)
+			next := f.try(ctx, turned, t.misses, f.swayedBy(slices.Concat(t.bursts[first:end], turned.bursts[first:end])))
 			if moved := linalg.Dot(by, by); moved > 0 && !math.IsInf(next.cost, 0) {
 				for i, miss := range next.misses {
 					linalg.AddScaled(slopes.Row(i), (miss-t.misses[i]-linalg.Dot(slopes.Row(i), by))/moved, by)
