@@ -49,15 +49,17 @@ func (b *bucket) lattice(cells int) *lattice.Lattice {
 // refine measures on ever finer lattices. The last that it uses is the finest.
 func (b *bucket) refine(ctx context.Context, size float64, measure func(*lattice.Lattice) float64) (Estimate, error) {
 	phases, work := b.arrivals.Phases(), &meter{ctx: ctx, limit: b.MaxWork}
+	// It takes two lattices, and finer ones only while they are cheap.
+	cost, memory := lattice.Cost(b.arrivals, 2*b.coarsest(), size)
+	work.hold(memory)
+	work.expect(cost)
+	if work.err != nil {
+		return Estimate{}, work.err
+	}
 	// A lattice coarser than the mean packet could agree with another by chance.
 	enough := min(2*lattice.LongestBatch(b.arrivals)/b.Traffic.LengthMoment(1), 16)
 	coarser := math.NaN()
 	for cells := b.coarsest(); ; cells *= 2 {
-		cost, memory := lattice.Cost(b.arrivals, cells, size)
-		work.hold(memory)
-		if work.spend(cost); work.err != nil {
-			return Estimate{}, work.err
-		}
 		value := measure(b.lattice(cells))
 		if err := ctx.Err(); err != nil {
 			return Estimate{}, err
@@ -70,7 +72,9 @@ func (b *bucket) refine(ctx context.Context, size float64, measure func(*lattice
 			change = 0
 		}
 		steady := change <= agreement*max(3, math.Abs(math.Log(value))) && float64(cells) >= enough
-		if finest := 2*cells*phases > widest || 8*cost > b.MaxWork/10; steady || finest && !math.IsNaN(change) {
+		cost, memory = lattice.Cost(b.arrivals, 2*cells, size)
+		finest := 2*cells*phases > widest || cost > b.MaxWork/10 || memory > maxMemory
+		if steady || finest && !math.IsNaN(change) {
 			cellBytes := lattice.LongestBatch(b.arrivals) / float64(cells)
 			return Estimate{value, math.Expm1(min(change, 10)), fmt.Sprintf("lattice of %.3g-byte cells", cellBytes)}, nil
 		}
@@ -158,7 +162,8 @@ func (b *bucket) delayQuantile(ctx context.Context, size int64, share float64) (
 	// In packet times the logarithm is small, and the tolerance tight.
 	unitS := b.Traffic.LengthMoment(1) / b.bytesPerS
 	quantile, err := b.refine(ctx, float64(size), func(l *lattice.Lattice) float64 { return l.DelayQuantile(ctx, float64(size), share) / unitS })
-	quantile.Value *= unitS
+	lengths, _ := b.Traffic.LengthShares()
+	quantile.Value = min(quantile.Value*unitS, (float64(size)-lengths[0])/b.bytesPerS) // the lattice rounds the backlog
 	return quantile, err
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/decay"
 	"github.com/bufferfit/bufferfit/internal/linalg"
@@ -56,47 +57,62 @@ func (d delayLaw) transform(work *meter, s complex128) complex128 {
 			sum += complex(d.starts.Row(level)[i], 0) * linalg.Dot(busy.Row(i)[1:min(d.size-level+1, busy.Cols)], waits[level-1:])
 		}
 	}
-	work.spend(40 * float64(d.starts.Rows*busy.Cols*d.phases()))
+	work.spend(d.sumWork(float64(d.starts.Rows), float64(busy.Cols)))
 	return sum
+}
+
+// sumWork returns the operations of a transform's sum over so many levels and arrivals in a service.
+func (s *system) sumWork(levels, arrivals float64) float64 {
+	return 40 * levels * arrivals * float64(s.phases())
 }
 
 // delayTerms sets the resolution of a quantile: the law is blurred by 0.5% of the time searched.
 const delayTerms = 512
 
+// leastBlur is the deviation of the narrowest normal law that the terms resolve, as a share of the period.
+const leastBlur = 8 / (math.Pi * delayTerms)
+
 // tail returns the probability of a wait longer than any time from period/4 to period.
 //
 // The law may jump, so it is blurred with a normal law, which cannot ring.
-func (d delayLaw) tail(ctx context.Context, period float64) (func(float64) float64, error) {
-	work := d.newMeter(ctx)
+func (d delayLaw) tail(ctx context.Context, period float64) (func(t, blur float64) float64, error) {
+	work := d.admitted(ctx)
 	admitted := d.transform(work, 0)
-	if work.expect(delayTerms * work.spent); work.err != nil {
+	if work.err != nil {
 		return nil, work.err
 	}
-	blur := complex(8*period/(math.Pi*delayTerms), 0)
 	samples, err := parallel.Map(ctx, delayTerms, func(k int) (complex128, error) {
-		work, s := d.newMeter(ctx), fourierNode(period, k)
-		return (1 - d.transform(work, s)/admitted) / s * cmplx.Exp(s*s*blur*blur/2), work.err
+		work, s := d.admitted(ctx), fourierNode(period, k)
+		return (1 - d.transform(work, s)/admitted) / s, work.err
 	})
-	return func(t float64) (sum float64) {
+	return func(t, blur float64) (sum float64) {
 		for k, sample := range samples {
-			sum += real(sample * fourierWeight(period, k, t))
+			s := fourierNode(period, k) * complex(blur*period, 0)
+			sum += real(sample * cmplx.Exp(s*s/2) * fourierWeight(period, k, t))
 		}
 		return sum
 	}, err
 }
 
 func (e *exact) delayQuantile(ctx context.Context, size int64, share float64) (Estimate, error) {
+	const rarestLevel = 1e-30
+	work, levels := e.newMeter(ctx), float64(size)
+	if e.decay > 0 {
+		levels = e.sweptLevels(levels, -math.Log(rarestLevel))
+	}
+	work.hold(16 * float64(size) * float64(e.phases()))
+	work.expect(delayTerms * (spanWork[complex128](e.system, float64(size)) + e.sumWork(levels, min(levels, float64(e.longestBurst)))))
+	if work.err != nil {
+		return Estimate{}, work.err
+	}
 	q, err := e.settle(ctx, size)
 	if err != nil {
 		return Estimate{}, err
 	}
-	if q.sweep.hold(16 * float64(size) * float64(e.phases())); q.sweep.err != nil {
-		return Estimate{}, q.sweep.err
-	}
 	q.starts = stretched(q.starts, int(size), e.decay)
 	atOnce, later, present := linalg.Sum(q.starts.Row(0)), 0.0, 0.0
 	for level := 1; level <= int(size); level++ {
-		if starts := linalg.Sum(q.starts.Row(level)); starts > 1e-30 {
+		if starts := linalg.Sum(q.starts.Row(level)); starts > rarestLevel {
 			later, present, q.starts.Rows = later+starts, present+starts*float64(level), level+1
 		}
 	}
@@ -111,13 +127,18 @@ func (e *exact) delayQuantile(ctx context.Context, size int64, share float64) (E
 			return Estimate{}, err
 		}
 		switch {
-		case tail(period) > 1-share:
+		case tail(period, leastBlur) > 1-share:
 			period *= 3
-		case tail(period/4) <= 1-share:
+		case tail(period/4, leastBlur) <= 1-share:
 			period /= 3
 		default:
-			result.Value = period/4 + decay.Edge(period*3/4, func(t float64) bool { return tail(period/4+t) > 1-share })
-			result.Error = 8 * period / (math.Pi * delayTerms) / result.Value
+			quantile := func(blur float64) float64 {
+				return period/4 + decay.Edge(period*3/4, func(t float64) bool { return t < period && tail(period/4+t, blur) > 1-share })
+			}
+			// Beside a jump the blur moves a rare quantile by several deviations, and twice the blur by as much again.
+			sharp := quantile(leastBlur)
+			result.Value = min(sharp, float64(size-1)*slices.Max(e.meanS)*e.law.longest())
+			result.Error = max(leastBlur*period, math.Abs(quantile(2*leastBlur)-sharp)) / result.Value
 			return result, nil
 		}
 	}

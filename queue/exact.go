@@ -17,24 +17,21 @@ type exact struct {
 
 func (s *system) newMeter(ctx context.Context) *meter { return &meter{ctx: ctx, limit: s.maxWork} }
 
+// admitted returns a meter for a part of a question that has been judged as a whole.
+func (s *system) admitted(ctx context.Context) *meter { return &meter{ctx: ctx, limit: math.Inf(1)} }
+
+// meterFor returns the meter of a question about the loss of a buffer.
+func (s *system) meterFor(ctx context.Context, size float64) *meter {
+	work := s.newMeter(ctx)
+	work.estimated = sweepWork[float64](s, size, s.sweptLevels(size, settlingDepth))
+	return work
+}
+
 func (s *system) estimate(value float64) Estimate {
 	if s.law.approximate {
 		return Estimate{Value: value, Method: "exact sweep, with the service law by quadrature"}
 	}
 	return Estimate{Value: value, Method: "exact sweep"}
-}
-
-// forecast refuses, once a trial is spent, a sweep that is likely to pass the
-// limit. It expects to stop where the tail has fallen by exp(depth).
-func forecast[T linalg.Scalar](s *system, levels *sweep[T], size, depth float64) {
-	if levels.spent < min(trialWork, levels.limit/10) {
-		return
-	}
-	left := min(size, max(depth/math.Abs(s.decay), float64(levels.reach()))) - float64(levels.size())
-	levels.expect(left * levels.levelCost(levels.size()+int(left/2)))
-	if levels.keeps {
-		levels.hold(left * 2 * float64(s.phases()*s.phases()) * scalarBytes[T]())
-	}
 }
 
 // A lossCurve holds the stationary loss of every buffer up to its sweep's size, and continues it.
@@ -82,11 +79,9 @@ func (c *lossCurve) record() {
 // extend sweeps on until the loss of the wanted size is settled, or the spans allow no more.
 func (c *lossCurve) extend(wanted func() float64) error {
 	for c.sweep.err == nil && c.sweep.size() < c.builtFor {
-		size := wanted()
-		if c.rarity.settled(size, c.sweep.reach()) {
+		if c.rarity.settled(wanted(), c.sweep.reach()) {
 			break
 		}
-		forecast(c.system, c.sweep, size, 10)
 		c.sweep.step()
 		c.record()
 	}
@@ -109,16 +104,16 @@ func (c *lossCurve) loss(size float64) float64 {
 }
 
 // curveFor returns a curve whose spans allow a buffer of the given size.
-func (e *exact) curveFor(ctx context.Context, size int64) *lossCurve {
+func (e *exact) curveFor(work *meter, size int64) *lossCurve {
 	if c := e.curve; c == nil || c.sweep.err != nil || int64(c.builtFor) < size {
-		e.curve = e.newLossCurve(e.newMeter(ctx), int(size), false)
+		e.curve = e.newLossCurve(work, int(size), false)
 	}
-	e.curve.sweep.ctx = ctx
+	e.curve.sweep.meter = work
 	return e.curve
 }
 
 func (e *exact) loss(ctx context.Context, size int64) (Estimate, error) {
-	c := e.curveFor(ctx, size)
+	c := e.curveFor(e.meterFor(ctx, float64(size)), size)
 	if err := c.extend(func() float64 { return float64(size) }); err != nil {
 		return Estimate{}, err
 	}
@@ -129,9 +124,10 @@ func (e *exact) needed(ctx context.Context, target float64) (Estimate, error) {
 	if target <= 1-1/e.load {
 		return Estimate{}, ErrNoBuffer
 	}
+	work := e.meterFor(ctx, e.largestBatch()-math.Log(target)/math.Abs(e.decay))
 	// Spans cost the square of the buffer that they allow, so start small.
 	for allowed := int64(256); ; allowed *= 4 {
-		c, size := e.curveFor(ctx, allowed), 0.0
+		c, size := e.curveFor(work, allowed), 0.0
 		smallest := func() float64 {
 			known := float64(c.sweep.size())
 			if c.loss(known) <= target || c.sweep.size()%8 == 0 || c.rarity.saturated() || size <= known {
@@ -190,15 +186,17 @@ func overflowMoment[T linalg.Scalar](s *system, work *meter, size int, start Sta
 	if start.Packets >= size {
 		return 0, nil
 	}
-	levels := newSweep(newCycle(s, work, size, discount), true, false)
-	law, fromEmpty := s.startLaw(start), trend{growth: s.decay}
-	path, depth := pathFrom[T](law), 10.0
+	depth := float64(settlingDepth)
 	if start.Packets > 0 {
 		depth = math.Inf(1)
 		if s.load < 1 {
 			depth = math.Log(saturation)
 		}
 	}
+	work.estimated = sweepWork[T](s, float64(size), s.sweptLevels(float64(size), depth))
+	levels := newSweep(newCycle(s, work, size, discount), true, false)
+	law, fromEmpty := s.startLaw(start), trend{growth: s.decay}
+	path := pathFrom[T](law)
 	for work.err == nil {
 		forever := levels.forever()
 		fromEmpty.values = append(fromEmpty.values, measure(gains(followed(pathFrom[T](law), forever)).Data[elapsed]))
@@ -213,7 +211,6 @@ func overflowMoment[T linalg.Scalar](s *system, work *meter, size int, start Sta
 			}
 			return math.Inf(1), nil
 		}
-		forecast(s, levels, float64(size), depth)
 		levels.step()
 		if newest := levels.size() - 1; newest >= size-start.Packets {
 			path = followed(path, levels.passages[newest])

@@ -108,7 +108,10 @@ func (e *exact) settle(ctx context.Context, size int64) (settledQueue, error) {
 	if size > maxPackets {
 		return settledQueue{}, fmt.Errorf("%w: the limit for a distribution is %s packets", ErrTooLarge, units.Count(maxPackets))
 	}
-	c := e.newLossCurve(e.newMeter(ctx), int(size), true)
+	work, levels := e.newMeter(ctx), min(2*e.sweptLevels(float64(size), settlingDepth), float64(size))
+	work.estimated = 2 * sweepWork[float64](e.system, float64(size), levels) // the pass upward costs as much again
+	work.estimatedBytes = 2 * levels * float64(e.phases()*e.phases()) * scalarBytes[float64]()
+	c := e.newLossCurve(work, int(size), true)
 	if err := c.extend(func() float64 { return float64(size) }); err != nil {
 		return settledQueue{}, err
 	}

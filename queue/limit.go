@@ -13,7 +13,7 @@ import (
 const (
 	// defaultWork is about a minute of one core.
 	defaultWork = 1e12
-	// trialWork is spent in the hope that a sweep settles sooner than forecast.
+	// trialWork is spent in the hope that a sweep settles sooner than estimated.
 	trialWork = 1e10
 	maxMemory = 2 << 30
 	maxLoad   = 100
@@ -22,27 +22,41 @@ const (
 	maxSize    = 1 << 50
 )
 
-// A meter counts work in floating-point operations. Once err is set, loops
-// wind down and their results mean nothing.
+// A meter counts one question's work in floating-point operations. It refuses from an
+// estimate, at once or after a trial, and never a question that it has let pass the trial.
+// Once err is set, loops wind down and their results mean nothing.
 type meter struct {
-	ctx          context.Context
-	spent, limit float64
-	err          error
+	ctx                     context.Context
+	spent, estimated, limit float64
+	// estimatedBytes is the memory to come.
+	estimatedBytes float64
+	err            error
 }
+
+func (m *meter) trial() float64 { return min(trialWork, m.limit/10) }
 
 func (m *meter) spend(work float64) {
 	m.spent += work
-	m.expect(0)
+	if m.err == nil {
+		m.err = m.ctx.Err()
+	}
+	if m.spent > m.trial() {
+		m.refuse(m.estimated)
+		m.hold(m.estimatedBytes)
+	}
 }
 
-// expect refuses the work to come if it would pass the limit.
+// expect refuses the work to come if it is sure to pass the limit.
 func (m *meter) expect(work float64) {
-	if m.err != nil {
-		return
+	if m.spent <= m.trial() {
+		m.refuse(m.spent + work)
 	}
-	if m.err = m.ctx.Err(); m.err == nil && m.spent+work > m.limit {
-		m.err = diag.Errorf("%w: it needs %.1e operations or more, and the limit is %.1e; use fewer phases or a smaller buffer, or %s",
-			ErrTooLarge, m.spent+work, m.limit, diag.ForSetting("max-work", "raise the limit"))
+}
+
+func (m *meter) refuse(work float64) {
+	if m.err == nil && work > m.limit {
+		m.err = diag.Errorf("%w: it needs about %.1e operations, and the limit is %.1e; use fewer phases or a smaller buffer, or %s",
+			ErrTooLarge, work, m.limit, diag.ForSetting("max-work", "raise the limit"))
 	}
 }
 

@@ -180,6 +180,30 @@ func (s stage) normalized() stage {
 	return s
 }
 
+// longest returns the longest service over the mean one, which may be infinite.
+func (s Service) longest() (sum float64) {
+	if s.approximate {
+		return math.Inf(1)
+	}
+	for _, part := range s.parts() {
+		longest := 0.0
+		for _, b := range part.branches {
+			longest = max(longest, b.mean*[...]float64{fixedTime: 1, exponentialTime: math.Inf(1), uniformTime: 2}[b.kind])
+		}
+		sum += float64(part.repeats) * longest
+	}
+	return sum
+}
+
+// fixedTimes returns the branches of a law that takes only a few values, and otherwise nil.
+func (s Service) fixedTimes() []branch {
+	parts := s.parts()
+	if s.approximate || len(parts) > 1 || parts[0].branches[0].kind != fixedTime {
+		return nil
+	}
+	return parts[0].branches
+}
+
 // cumulant returns the logarithm of the mean of exp(x S), for a service time S of mean 1.
 func (s Service) cumulant(x float64) (sum float64) {
 	for _, part := range s.parts() {

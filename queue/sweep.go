@@ -58,8 +58,7 @@ func (s *sweep[T]) reach() int { return max(s.service.length, s.idle.length, anc
 
 // levelCost returns the work of the step to the given size.
 func (s *sweep[T]) levelCost(size int) float64 {
-	n := s.service.n
-	return productCost[T](n, n*min(size, s.reach()), n+pathRewards) + 2*anchorSpacing*productCost[T](n, n, n) + 1e5
+	return levelWork[T](s.service.n, min(size, s.reach()))
 }
 
 // moves and gains split a path.
@@ -196,9 +195,14 @@ func pathFrom[T linalg.Scalar](law []float64) linalg.Matrix[T] {
 
 // from returns forever for a start in the given law with so many packets. The sweep must keep its passages.
 func (s *sweep[T]) from(law []float64, packets int) linalg.Matrix[T] {
+	return followed(s.drain(law, packets), s.forever())
+}
+
+// drain returns the path from such a start until the queue is first empty.
+func (s *sweep[T]) drain(law []float64, packets int) linalg.Matrix[T] {
 	path := pathFrom[T](law)
 	for _, passage := range s.passages[s.size()-packets:] {
 		path = followed(path, passage)
 	}
-	return followed(path, s.forever())
+	return path
 }

@@ -2,7 +2,6 @@ package queue
 
 import (
 	"math"
-	"math/bits"
 
 	"github.com/bufferfit/bufferfit/internal/decay"
 	"github.com/bufferfit/bufferfit/internal/linalg"
@@ -103,19 +102,8 @@ func spannerOf[T linalg.Scalar](s *system, work *meter, size int, before, after 
 	}
 	blocks := min(size, s.longestBurst)
 	work.hold(4 * float64(blocks) * float64(s.phases()*s.phases()) * scalarBytes[T]())
-	work.expect(s.law.convolutions() * float64(blocks) / 2 * productCost[T](spans.n, spans.n*blocks, 2*spans.n+spanRewards))
+	work.expect(spanWork[T](s, float64(size)))
 	return spans
-}
-
-// convolutions returns about how many of full length the law's span takes.
-func (s Service) convolutions() float64 {
-	count := len(s.parts()) - 1
-	for _, part := range s.parts() {
-		if count += bits.Len(uint(part.repeats)) - 1; part.branches[0].kind != exponentialTime {
-			count++
-		}
-	}
-	return float64(count)
 }
 
 // A series is a span over the system's phases, laid out for the sweep.

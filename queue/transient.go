@@ -18,8 +18,8 @@ const (
 	firstLevel
 )
 
-// transforms returns the Laplace transform of each function at s.
-func (s *system) transforms(work *meter, size int, start Start, at complex128) []complex128 {
+// transforms returns the Laplace transform of each function at s, and of the part of it that is the opening's.
+func (s *system) transforms(work *meter, size int, start Start, at complex128) (whole, opening []complex128) {
 	c, law := newCycle(s, work, size, at), s.startLaw(start)
 	stopping, lossy := newSweep(c, true, true), newSweep(c, false, true)
 	for lossy.size() < size && work.err == nil {
@@ -27,7 +27,7 @@ func (s *system) transforms(work *meter, size int, start Start, at complex128) [
 		lossy.step()
 	}
 	if work.err != nil {
-		return nil
+		return nil, nil
 	}
 	out := make([]complex128, firstLevel)
 	out[overflowByThen] = 1 / at
@@ -43,12 +43,16 @@ func (s *system) transforms(work *meter, size int, start Start, at complex128) [
 	if start.Packets > 0 {
 		copy(landed.Row(start.Packets), pathFrom[complex128](law).Data)
 	}
-	return append(out, lossy.timeAtLevels(lossy.starts(moves(future).Row(0), landed))...)
+	if s.jumps(start) {
+		opening = openingTransforms(stopping, lossy, law, start.Packets, landed.Clone())
+	}
+	return append(out, lossy.timeAtLevels(lossy.starts(moves(future).Row(0), landed))...), opening
 }
 
 // reachable returns size or, if the queue has no chance to get that far before
 // the discount has run its course, a smaller buffer that behaves the same.
 func (s *system) reachable(work *meter, size int, start Start, discount float64) int {
+	work.expect(fewestTerms * spanWork[complex128](s, float64(size)))
 	levels, law := newSweep(newCycle(s, work, size, discount), true, true), s.startLaw(start)
 	for check := start.Packets + 64; levels.size() < size && work.err == nil; {
 		if levels.size() == check {
@@ -92,10 +96,12 @@ func (e *exact) transientGroup(ctx context.Context, size int, start Start, times
 	period, work := times[len(times)-1], e.newMeter(ctx)
 	slow := 1 / (3 * period)
 	reach := e.reachable(work, size, start, slow)
-	work.spent = 0
-	wide := e.transforms(work, reach, start, complex(slow, 0))
-	work.hold(16 * fewestTerms * float64(reach))
-	if work.expect(fewestTerms * work.spent); work.err != nil {
+	if work.hold(16 * fewestTerms * float64(reach)); work.err != nil {
+		return nil, work.err
+	}
+	work = e.admitted(ctx)
+	wide, _ := e.transforms(work, reach, start, complex(slow, 0))
+	if work.err != nil {
 		return nil, work.err
 	}
 	scales := filled(len(wide), 1.0)
@@ -105,11 +111,21 @@ func (e *exact) transientGroup(ctx context.Context, size int, start Start, times
 	scales[overflowByThen] = min(scales[overflowByThen], 1)
 	scales[overflowDensity] = max(scales[overflowDensity], scales[overflowByThen]/period)
 
+	// No series follows a jump, so the opening is found apart. If that is too dear, all of it is in doubt.
+	opening, known := e.opening(ctx, reach, start, times)
+	if !known {
+		scales = append(scales, scales...)
+	}
 	values, errs, err := inversion{
-		period: period, scales: scales, firstRough: overflowDensity, mostTerms: int(min(max(polishWork/work.spent, 60), 2000, e.maxWork/work.spent)),
+		period: period, scales: scales, firstRough: overflowDensity, mostTerms: int(min(max(polishWork/work.spent, 60), 2000, max(e.maxWork/work.spent, fewestTerms))),
 		transform: func(s complex128) ([]complex128, error) {
-			work := e.newMeter(ctx)
-			return e.transforms(work, reach, start, s), work.err
+			work := e.admitted(ctx)
+			whole, opening := e.transforms(work, reach, start, s)
+			if !known {
+				return append(whole, opening...), work.err
+			}
+			linalg.AddScaled(whole, -1, opening)
+			return whole, work.err
 		},
 	}.at(ctx, times)
 	if err != nil {
@@ -117,10 +133,14 @@ func (e *exact) transientGroup(ctx context.Context, size int, start Start, times
 	}
 	results := make([]Transient, len(times))
 	for i, t := range times {
-		value, limits := values.Row(i), errs.Row(i)
+		value, limits := values.Row(i)[:len(wide)], errs.Row(i)[:len(wide)]
 		for j := range value {
+			value[j] += opening.Row(i)[j]
 			if value[j] <= limits[j] {
 				value[j] = 0
+			}
+			if !known {
+				limits[j] += math.Abs(values.Row(i)[len(wide)+j])
 			}
 		}
 		measured := func(j int) Measured { return Measured{value[j], limits[j]} }

@@ -128,7 +128,7 @@ func (s *solution) note(what string, e queue.Estimate) {
 
 func (s *solution) solve(ctx context.Context, m model.Model) (err error) {
 	defer progress.Start(ctx, "solving", -1).Done()
-	f := s.flags
+	f, original := s.flags, m
 	if f.independent {
 		m = m.IndependentLengths()
 	}
@@ -139,6 +139,7 @@ func (s *solution) solve(ctx context.Context, m model.Model) (err error) {
 	if system.Load, err = s.findLoad(ctx, system); err != nil {
 		return err
 	}
+	s.Warnings = append(s.Warnings, original.CheckLoad(system.Load)...)
 	s.Load, s.RateBPS, s.ServiceS = system.Load, m.RateBPS()/system.Load, system.Load/m.Arrivals.RatePPS()
 	if f.link.rateBPS > 0 {
 		s.RateBPS = f.link.rateBPS

@@ -26,6 +26,7 @@ type solvedBuffer struct {
 type delayQuantile struct {
 	Share  float64 `json:"share"`
 	DelayS float64 `json:"delay_s"`
+	Error  float64 `json:"relative_error"`
 }
 
 type moment struct {
@@ -56,12 +57,22 @@ func (s *solution) solveBuffer(ctx context.Context, system queue.System) (err er
 	if err != nil {
 		return err
 	}
-	// This comes first since it checks the start.
-	overflowS, err := s.optional("time to overflow")(q.TimeToOverflow(ctx, unit, size, f.start))
+	// The dearest questions come first, so that a request that is too large is refused at once.
+	states, err := q.Transient(ctx, unit, size, f.start, f.times...)
 	if err != nil {
 		return err
 	}
+	delays := make([]queue.Estimate, len(f.quantiles))
+	for i, share := range f.quantiles {
+		if delays[i], err = q.DelayQuantile(ctx, unit, size, share); err != nil {
+			return err
+		}
+	}
 	long, err := q.Stationary(ctx, unit, size)
+	if err != nil {
+		return err
+	}
+	overflowS, err := s.optional("time to overflow")(q.TimeToOverflow(ctx, unit, size, f.start))
 	if err != nil {
 		return err
 	}
@@ -76,22 +87,17 @@ func (s *solution) solveBuffer(ctx context.Context, system queue.System) (err er
 			return err
 		}
 	}
-	for _, share := range f.quantiles {
-		delay, err := q.DelayQuantile(ctx, unit, size, share)
-		if err != nil {
-			return err
-		}
-		s.note(fmt.Sprintf("quantile %g", share), delay)
-		s.Quantiles = append(s.Quantiles, delayQuantile{share, delay.Value})
+	for i, share := range f.quantiles {
+		s.note(fmt.Sprintf("quantile %g", share), delays[i])
+		s.Quantiles = append(s.Quantiles, delayQuantile{share, delays[i].Value, delays[i].Error})
 	}
-	states, err := q.Transient(ctx, unit, size, f.start, f.times...)
 	for i, t := range states {
 		if i == 0 {
 			s.note("transient", queue.Estimate{Method: t.Method})
 		}
 		s.addMoment(t)
 	}
-	return err
+	return nil
 }
 
 // optional turns a result that is out of reach into null and a warning.
