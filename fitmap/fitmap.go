@@ -145,3 +145,16 @@ func (f fitter) fit(ctx context.Context, form shape) (Result, error) {
 	}
 	return result, nil
 }
+
+// LogLikelihood returns that of a valid process without batches for sorted times, as a Result of
+// MAP has it. Lengths play no part, so processes from any method can be compared.
+func LogLikelihood(ctx context.Context, timesNS []int64, a model.Arrivals) (float64, error) {
+	if slices.ContainsFunc(a.Events, func(e model.Event) bool { return e.BatchSize() > 1 }) {
+		return 0, errors.New("a process with batches has no density of gaps")
+	}
+	d, err := newData(timesNS)
+	if err != nil {
+		return 0, err
+	}
+	return d.logLikelihood(ctx, a.WithoutLengths(), min(d.gaps(), defaults.MaxPackets)), ctx.Err()
+}
