@@ -2,7 +2,7 @@ version: "2"
 run:
   tests: true
   timeout: 8m
-  build-tags: [slurm, memory, exports]
+  build-tags: [slurm, memory]
 linters:
   default: standard
   enable:

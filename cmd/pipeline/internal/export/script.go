@@ -14,9 +14,10 @@ type syntax struct {
 }
 
 var (
+	// BuTools multiplies with *, which is the matrix product only for np.matrix.
 	numpy = syntax{
 		preamble: "import numpy as np\n\n", assign: "%s = %s\n", list: "[%s]", vector: "np.array([%s], dtype=float)",
-		matrix: "np.array([\n%s,\n], dtype=float)", row: "    [%s]", betweenRows: ",\n",
+		matrix: "np.matrix([\n%s,\n], dtype=float)", row: "    [%s]", betweenRows: ",\n",
 	}
 	matlab = syntax{
 		assign: "%s = %s;\n", list: "{%s}", vector: "[%s]",
