@@ -14,14 +14,24 @@ type connection struct {
 
 // An end is what one side of a connection has sent.
 type end struct {
-	// initialSeq and offer are those of its SYN, if it opened.
-	initialSeq uint32
-	offer      trace.Handshake
-	bareACKs   uint32
+	// initialSeq, initialAck and offer are those of its SYN, if it opened.
+	initialSeq, initialAck uint32
+	offer                  trace.Handshake
+	bareACKs               uint32
 	// window is the largest after the SYN, whose own is never scaled.
 	window, synWindow uint16
 	// spoke says that it sent something other than a SYN.
 	opened, spoke, finished bool
+}
+
+// ignores says whether a packet is a stray SYN-ACK in the midst of the connection: a
+// late answer to its first SYN, or one with no new SYN before it although the peer is captured.
+func (c *connection) ignores(p *trace.Packet, from uint8) bool {
+	own, peer := &c.ends[from], &c.ends[1-from]
+	if p.Flags&(trace.SYN|trace.ACK) != trace.SYN|trace.ACK || !own.spoke || own.finished || peer.finished || c.aborted {
+		return false
+	}
+	return peer.spoke || own.opened && p.Ack != 0 && p.Ack == own.initialAck
 }
 
 // isReopenedBy says whether a packet starts a new connection between the same sockets.
@@ -49,7 +59,7 @@ func (c *connection) see(p *trace.Packet, from uint8) {
 	case p.Flags&trace.SYN != 0:
 		// A first try may have been refused.
 		c.aborted = c.aborted && e.spoke
-		e.opened, e.initialSeq, e.offer, e.synWindow = true, p.Seq, p.Handshake, p.Window
+		e.opened, e.initialSeq, e.initialAck, e.offer, e.synWindow = true, p.Seq, p.Ack, p.Handshake, p.Window
 	default:
 		e.spoke, e.window = true, max(e.window, p.Window)
 		e.finished = e.finished || p.Flags&trace.FIN != 0

@@ -113,6 +113,20 @@ func TestSizesAndLosses(t *testing.T) {
 			s.send(syn, 7, 300)
 			s.send(fin, 308, 0)
 		}, 1, []Flow{{Bytes: 300}}},
+		"a stray SYN-ACK": {func(s *script) {
+			s.add(client, trace.Packet{Flags: syn, Seq: 70})
+			s.send(syn|ack, 7, 0)
+			s.segments(7, 0)
+			s.add(client, trace.Packet{Flags: ack, Seq: 71})
+			s.send(syn|ack, 1<<30, 0)
+			s.transfer(7, 3, 1, 2)
+		}, 1, []Flow{{Bytes: 3000}}},
+		"a stray SYN-ACK, one way": {func(s *script) {
+			s.add(server, trace.Packet{Flags: syn | ack, Seq: 7, Ack: 71})
+			s.segments(7, 0)
+			s.add(server, trace.Packet{Flags: syn | ack, Seq: 1 << 30, Ack: 71})
+			s.transfer(7, 3, 1, 2)
+		}, 1, []Flow{{Bytes: 3000}}},
 		"ports used again": {func(s *script) {
 			for _, seq := range []uint32{7, 7, 500} {
 				s.add(client, trace.Packet{Flags: syn, Seq: seq})

@@ -84,6 +84,9 @@ func (t *tracker) see(p *trace.Packet, index uint32, queued bool) (*connection, 
 		return nil, nil
 	}
 	c := t.current[r.pair]
+	if c != nil && c.ignores(p, r.end) {
+		return nil, nil
+	}
 	if c == nil || c.isReopenedBy(p, r.end) {
 		if c != nil {
 			c.aborted = true

@@ -51,10 +51,7 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 	d := t.demand
 	spanNS := max(d.TimesNS[len(d.TimesNS)-1]-d.TimesNS[0], 1)
 	rateBPS = max(rateBPS, 8e9*t.bytes/float64(spanNS)/fullestLoad)
-	recorded, simulated := newBacklog(rateBPS, d.TimesNS[0]), newBacklog(rateBPS, d.TimesNS[0])
-	for row, timeNS := range d.TimesNS {
-		recorded.arrive(timeNS, d.Lengths[row])
-	}
+	recorded, simulated := t.recordedBacklog(rateBPS), newBacklog(rateBPS, d.TimesNS[0])
 	today := d.Today
 	if today.RateBPS == 0 {
 		today.RateBPS = noQueueBPS
@@ -93,6 +90,14 @@ type backlog struct {
 
 func newBacklog(rateBPS float64, originNS int64) *backlog {
 	return &backlog{fifo: port.NewFIFO(rateBPS, port.Size{}), originNS: originNS, ahead: port.Waits{StepS: 1}}
+}
+
+func (t *Traffic) recordedBacklog(rateBPS float64) *backlog {
+	b := newBacklog(rateBPS, t.demand.TimesNS[0])
+	for row, timeNS := range t.demand.TimesNS {
+		b.arrive(timeNS, t.demand.Lengths[row])
+	}
+	return b
 }
 
 func (b *backlog) arrive(timeNS int64, bytes uint32) {

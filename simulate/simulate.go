@@ -30,6 +30,7 @@ type Traffic struct {
 	demand   *flows.Demand
 	// bytes sums the lengths of all its packets.
 	bytes float64
+	memo  memo
 }
 
 // Senders describes the traffic that reacts.
@@ -136,6 +137,7 @@ func checkPort(p port.Port) error {
 }
 
 // Run carries the demand through a port once. The seed sets the jitter of acknowledgements, and BBR's choices.
+// A run that has been made before costs nothing.
 func (t *Traffic) Run(ctx context.Context, p port.Port, seed uint64) (Result, error) {
 	summary, err := t.Runs(ctx, p, seed, 1)
 	return summary.Result, err
@@ -157,7 +159,7 @@ func (t *Traffic) Runs(ctx context.Context, p port.Port, seed uint64, runs int) 
 	}
 	task := progress.Start(ctx, "simulating", int64(runs)*int64(len(t.demand.TimesNS)))
 	defer task.Done()
-	results, err := parallel.Map(ctx, runs, func(i int) (Result, error) { return t.run(ctx, p, seed+uint64(i), task, nil) })
+	results, err := parallel.Map(ctx, runs, func(i int) (Result, error) { return t.recall(ctx, p, seed+uint64(i), task) })
 	if err != nil {
 		return Summary{}, err
 	}

@@ -103,6 +103,7 @@ func TestRunsAreTheSameOnAnyCores(t *testing.T) {
 	if four := must(traffic.Runs(t.Context(), recordedPort, 7, 6)); !reflect.DeepEqual(one, four) {
 		t.Errorf("got %+v and %+v", one, four)
 	}
+	traffic = recorded(t, flows.Setting{Today: recordedPort}, nil)
 	var dropped []float64
 	for seed := range uint64(6) {
 		dropped = append(dropped, must(traffic.Run(t.Context(), recordedPort, 7+seed)).Dropped)
@@ -172,7 +173,7 @@ func TestTheSearchFindsWhatAScanFinds(t *testing.T) {
 	for must(traffic.Run(t.Context(), fifo(50e6, scanned), 1)).LossRatio <= target {
 		scanned = scanned * 9 / 10
 	}
-	for _, s := range []Search{{Guess: 3000}, {}, {Unit: port.Bytes, Guess: 100e3}} {
+	for _, s := range []Search{{}, {Unit: port.Bytes}} {
 		s.RateBPS, s.Loss, s.Seed = 50e6, target, 1
 		need := must(traffic.Needed(t.Context(), s))
 		packets := float64(need.Size)
@@ -184,8 +185,54 @@ func TestTheSearchFindsWhatAScanFinds(t *testing.T) {
 			t.Errorf("%+v: %d in %d runs, with parts of %v", s, need.Size, len(need.Points), need.Parts)
 		}
 	}
-	none := must(traffic.Needed(t.Context(), Search{RateBPS: 50e6, Guess: 500, Seed: 1}))
+	none := must(traffic.Needed(t.Context(), Search{RateBPS: 50e6, Seed: 1}))
 	if got := must(traffic.Run(t.Context(), fifo(50e6, none.Size), 1)); got.Dropped > 0 || must(traffic.Run(t.Context(), fifo(50e6, none.Size*3/4), 1)).Dropped == 0 {
 		t.Errorf("%d packets, for no loss, drop %g", none.Size, got.Dropped)
+	}
+}
+
+func TestAnAnswerDoesNotDependOnEarlierOnes(t *testing.T) {
+	search := Search{RateBPS: 40e6, Loss: 0.01}
+	fresh, used := recorded(t, flows.Setting{Today: recordedPort}, nil), recorded(t, flows.Setting{Today: recordedPort}, nil)
+	must(used.Needed(t.Context(), Search{RateBPS: 40e6, Loss: 0.001}))
+	want := must(fresh.Needed(t.Context(), search))
+	if got := must(used.Needed(t.Context(), search)); !reflect.DeepEqual(got, want) {
+		t.Errorf("got %d, want %d", got.Size, want.Size)
+	}
+	search.SkipParts = true
+	if got := must(used.Needed(t.Context(), search)); got.Size != want.Size {
+		t.Errorf("without the parts it is %d, and with them %d", got.Size, want.Size)
+	}
+	used.demand.Senders = nil // which a run would notice
+	if got := must(used.Run(t.Context(), fifo(40e6, want.Points[0].Size), 0)); got != want.Points[0].Result {
+		t.Errorf("the run was made again")
+	}
+}
+
+func TestAPolicersBurstMustHoldForLargerOnesToo(t *testing.T) {
+	for want, losses := range map[int64][]float64{
+		3:  {0.2, 0.2, 0, 0, 0, 0, 0.2, 0.2},
+		5:  {0.2, 0, 0, 0.2, 0, 0, 0, 0},
+		8:  {0.2, 0, 0.2, 0, 0, 0.2, 0.2, 0},
+		-1: {0.2, 0, 0, 0.2, 0.2, 0.2, 0.2, 0.2},
+	} {
+		got := int64(-1)
+		c := curve{target: 0.1}
+		for i, loss := range losses {
+			c.points = append(c.points, Point{int64(i + 1), Result{Part: Part{1, loss}}})
+		}
+		if i := c.firstLasting(whole); i < len(losses) {
+			got = c.points[i].Size
+		}
+		if got != want {
+			t.Errorf("%v: got %d, want %d", losses, got, want)
+		}
+	}
+	queue, answers := read(t, sample, nil)
+	traffic := must(New(t.Context(), flows.Setting{}, queue, answers...))
+	search := Search{RateBPS: 100e6, Unit: port.Bytes, Loss: 0.001, Discipline: port.Policer{}, Most: 50e6}
+	need := must(traffic.Needed(t.Context(), search))
+	if search.Most = need.Size / 2; !need.Met || must(traffic.Needed(t.Context(), search)).Met {
+		t.Errorf("a burst of %d, met %t, is not the least", need.Size, need.Met)
 	}
 }
