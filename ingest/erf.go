@@ -150,7 +150,7 @@ func (s *source) decodeERF(h erfHeader, from *port, p *trace.Packet) error {
 	}
 	if kind.link == 0 {
 		s.noteUnknownLink("ERF type", h.number())
-	} else if seenOn := s.look(kind.link, h[min(at, len(h)):], p); seenOn != nil {
+	} else if seenOn := s.see(kind.link, h[min(at, len(h)):], p); seenOn != nil {
 		return s.setInterface(from, *seenOn, p)
 	}
 	return s.setInterface(from, trace.Interface{Number: portsOfACard*s.cards.number(seenBy) + uint32(h[9]&3), OneWay: true}, p)

@@ -66,34 +66,39 @@ type File struct {
 
 // Read reads the files and merges their packets by time. Within a file they keep their order.
 func Read(ctx context.Context, paths []string, options Options) (Capture, error) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	m, err := openAll(ctx, paths, options)
 	if err != nil {
 		return Capture{}, err
 	}
 	defer m.close()
-	limit := options.packetLimit()
-	for {
-		p, err := m.next()
-		if err != nil {
-			return Capture{}, err
-		}
-		if p == nil {
-			return m.capture()
-		}
-		// The part read so far tells how much room to make, and whether there is any point in going on.
-		switch held := m.builder.Len(); {
-		case m.builder.Select != nil:
-		case held == 1<<14:
-			m.builder.Grow(int(min(1.5*m.estimate(held), float64(limit))) - held)
-		case held == max(limit/64, 1<<20):
-			if m.estimate(held) > 2*float64(limit) {
-				return Capture{}, m.tooManyPackets("about "+units.Number(m.estimate(held)), limit)
-			}
-		}
-		if err := m.hold(p, limit); err != nil {
-			return Capture{}, err
+	hold := func(batch []trace.Packet) error { return m.holdAll(batch, options.packetLimit()) }
+	// A selection looks at the interfaces, to which the parser adds.
+	if m.builder.Select == nil {
+		err = m.readAhead(stop, hold)
+	} else {
+		err = m.inTurns(hold)
+	}
+	if err != nil {
+		return Capture{}, err
+	}
+	return m.capture()
+}
+
+func (m *merger) holdAll(batch []trace.Packet, limit int) error {
+	// The part read so far tells how much room to make, and whether there is any point in going on.
+	switch held := m.builder.Len(); {
+	case m.builder.Select != nil:
+	case held == 8*batchPackets:
+		m.builder.Grow(int(min(1.5*m.estimate(), float64(limit))) - held)
+	case held == max(limit/64, 1<<20)/batchPackets*batchPackets:
+		if m.estimate() > 2*float64(limit) {
+			return m.tooManyPackets("about "+units.Number(m.estimate()), limit)
 		}
 	}
+	m.builder.AddAll(batch)
+	return m.checkLimit(limit)
 }
 
 // A Window is the part of a capture that falls in one stretch of time.
@@ -147,7 +152,8 @@ func Windows(ctx context.Context, paths []string, options Options, every time.Du
 				start = start.Add(-every)
 			}
 		}
-		if err := m.hold(p, limit); err != nil {
+		m.builder.Add(p)
+		if err := m.checkLimit(limit); err != nil {
 			return err
 		}
 	}
@@ -157,8 +163,8 @@ func (o Options) packetLimit() int {
 	return min(cmp.Or(max(o.MaxPackets, 0), trace.DefaultMaxPackets), math.MaxInt32)
 }
 
-func (m *merger) hold(p *trace.Packet, limit int) error {
-	if m.builder.Add(p); m.builder.Len() > limit {
+func (m *merger) checkLimit(limit int) error {
+	if m.builder.Len() > limit {
 		return m.tooManyPackets("more than "+units.Count(limit), limit)
 	}
 	return nil

@@ -17,8 +17,8 @@ type lens struct {
 	// The survey of the file's first frames sets these.
 	unwraps, guessed, usesStamps bool
 	trailer                      trailer
-	// thorough says that even a plain frame needs more than decoding.
-	thorough bool
+	// takesPlain says that an ordinary frame needs no more than decode.Plain. It ends with the first stamp.
+	takesPlain bool
 	// wantedBytes is how much of a frame is of use.
 	wantedBytes int
 
@@ -49,39 +49,36 @@ type sightings struct {
 	mirrorsOnly   int
 }
 
-// look decodes a frame into p. It returns the interface if the frame itself names one.
-func (s *source) look(link decode.LinkType, data []byte, p *trace.Packet) *trace.Interface {
+// see decodes a frame into p. It returns the interface if the frame itself names one.
+func (s *source) see(link decode.LinkType, data []byte, p *trace.Packet) *trace.Interface {
+	if s.lens.takesPlain && link == decode.Ethernet && decode.Plain(data, p) {
+		return nil
+	}
+	return s.seeThrough(link, data, p)
+}
+
+func (s *source) seeThrough(link decode.LinkType, data []byte, p *trace.Packet) *trace.Interface {
 	l, recordedBytes := &s.lens, int(p.Length)
-	var extras *decode.Extras
-	switch {
-	case s.surveying:
+	if s.surveying {
 		s.sample = append(s.sample, sampledFrame{link: link, data: data, packet: *p})
 		return nil
-	case l.thorough:
-		extras = l.decoder.Thorough(link, data, p)
-	default:
-		extras = l.decoder.Packet(link, data, p)
 	}
-	if extras == nil {
-		if l.seen.stamped > 0 {
-			p.TimeNS = l.session(sessionKey{}).clock.time(decode.Stamp{}, p.TimeNS)
-		}
-		return nil
-	}
+	extras := l.decoder.Packet(link, data, p)
 	if p.Flow.Link == trace.UnknownLink {
 		s.noteUnknownLink("link type", int(link))
 	}
-	tunnel, key := extras.Tunnel, sessionKey{}
-	l.seen.noteTunnel(&tunnel)
+	key := sessionKey{}
+	l.seen.noteTunnel(&extras.Tunnel)
 	switch {
 	case !l.unwraps:
 	case extras.LaterFragment:
 		s.leaveOut(mirrorFragment)
 		return nil
-	case tunnel.Protocol == "":
+	case extras.Tunnel.Protocol == "":
 		s.leaveOut(outsideTunnel)
 		return nil
 	default:
+		tunnel := extras.Tunnel // decoding overwrites the extras
 		key, data, recordedBytes = sessionKey{p.Flow.Src, tunnel.Session}, tunnel.Inner, tunnel.InnerBytes
 		extras = l.unwrap(&tunnel, key, p)
 	}
@@ -90,7 +87,7 @@ func (s *source) look(link decode.LinkType, data []byte, p *trace.Packet) *trace
 	if l.usesStamps && (extras.Stamp.Source != "" || l.seen.stamped > 0) {
 		p.TimeNS = l.session(key).clock.time(extras.Stamp, p.TimeNS)
 		if extras.Stamp.Source != "" {
-			l.seen.stamped, l.seen.stamp = l.seen.stamped+1, extras.Stamp.Source
+			l.seen.stamped, l.seen.stamp, l.takesPlain = l.seen.stamped+1, extras.Stamp.Source, false
 		}
 	}
 	if extras.HasInterface {
@@ -103,7 +100,7 @@ func (s *source) look(link decode.LinkType, data []byte, p *trace.Packet) *trace
 func (l *lens) unwrap(t *decode.Tunnel, key sessionKey, p *trace.Packet) *decode.Extras {
 	wrappingBytes := min(p.Length-uint32(t.InnerBytes), decode.HeadBytes)
 	*p = trace.Packet{TimeNS: p.TimeNS, Length: uint32(t.InnerBytes)}
-	extras := l.decoder.Thorough(t.Link, t.Inner, p)
+	extras := l.decoder.Packet(t.Link, t.Inner, p)
 	p.Length += wrappingBytes
 	p.Flow.CaptureBytes += uint16(wrappingBytes)
 	p.Flow.Direction = t.Direction

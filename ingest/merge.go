@@ -30,6 +30,8 @@ type merger struct {
 	task       progress.Task
 	totalBytes int64 // negative if unknown
 	readBytes  atomic.Int64
+	// parsed counts the packets in the batches so far.
+	parsed atomic.Int64
 }
 
 func openAll(ctx context.Context, paths []string, options Options) (*merger, error) {
@@ -102,8 +104,8 @@ func (m *merger) count(bytes int) {
 }
 
 // estimate returns the packets of the whole input, or those read so far if its size is unknown.
-func (m *merger) estimate(packetsRead int) float64 {
-	return float64(packetsRead) * max(float64(m.totalBytes)/float64(max(m.readBytes.Load(), 1)), 1)
+func (m *merger) estimate() float64 {
+	return float64(m.parsed.Load()) * max(float64(m.totalBytes)/float64(max(m.readBytes.Load(), 1)), 1)
 }
 
 // next returns a packet that is valid until the next call, or nil at the end.

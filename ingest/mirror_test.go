@@ -69,6 +69,7 @@ var wrappings = map[string]struct {
 	"bridged GRE":   {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x20006558, 5, f.data) }},
 	"VXLAN":         {wrap: vxlan},
 	"Geneve":        {wrap: func(f frame) []byte { return overUDP(6081, 0x01006558, 7<<8, 0, f.data) }},
+	"Geneve, VXLAN": {wrap: func(f frame) []byte { return overUDP(6081, 0x0800, 0, vxlan(f)[14:]) }},
 	"TZSP":          {wrap: func(f frame) []byte { return overUDP(37008, 0x01000001, []byte{0, 10, 1, 99, 1}, f.data) }},
 	"sliced":        {wrap: func(f frame) []byte { return f.data[:80] }},
 	"a trailer":     {wrap: func(f frame) []byte { return pack(be, f.data, make([]byte, 12)) }},

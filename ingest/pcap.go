@@ -123,6 +123,7 @@ func (r *pcapParser) next(p *trace.Packet) error {
 	if err != nil {
 		return err
 	}
+	header = header[:16] // spares the checks of bounds
 	fractionNS := int64(r.order.uint32(header[4:])) * r.tickNS
 	p.TimeNS = int64(r.order.uint32(header))*1e9 + fractionNS
 	captured, length := r.order.uint32(header[8:]), r.order.uint32(header[12:])
@@ -142,19 +143,28 @@ func (r *pcapParser) next(p *trace.Packet) error {
 	if err := r.decodeAt(r.headerBytes, int(captured), &r.port, p); err != nil {
 		return err
 	}
-	return r.in.skip(r.headerBytes + int(captured))
+	size := r.headerBytes + int(captured)
+	if size > len(r.in.unread) {
+		return r.in.skip(size)
+	}
+	r.in.pass(size)
+	return nil
 }
 
 // packetLength checks the two lengths of a record, and returns the packet's.
 func packetLength(captured, original uint32) (uint32, error) {
-	switch length := max(captured, original); {
-	case length == 0:
-		return 0, damage("it has a length of 0")
-	case length > maxPacketBytes:
-		return 0, damagef("it claims %s bytes, and the limit for a packet is %s", units.Count(length), units.Count(maxPacketBytes))
-	default:
-		return length, nil
+	length := max(captured, original)
+	if length-1 >= maxPacketBytes {
+		return 0, badLength(length)
 	}
+	return length, nil
+}
+
+func badLength(length uint32) error {
+	if length == 0 {
+		return damage("it has a length of 0")
+	}
+	return damagef("it claims %s bytes, and the limit for a packet is %s", units.Count(length), units.Count(maxPacketBytes))
 }
 
 // A port is an interface of a pcap or pcapng file.
@@ -166,23 +176,28 @@ type port struct {
 	place    uint16
 	placed   trace.Interface
 	hasPlace bool
+	// isOwnPlace says that it is the port itself.
+	isOwnPlace bool
 }
 
 // decodeAt decodes the captured bytes that start at an offset into the unread input.
 func (s *source) decodeAt(offset, captured int, from *port, p *trace.Packet) error {
-	record, err := s.in.peek(offset + min(captured, s.lens.wantedBytes))
-	if err != nil {
-		return err
+	end := offset + min(captured, s.lens.wantedBytes)
+	if end > len(s.in.unread) {
+		if _, err := s.in.peek(end); err != nil {
+			return err
+		}
 	}
-	data := record[offset:]
+	data := s.in.unread[offset:end]
 	p.Flow.FCSBytes = from.fcsBytes
 	if from.link == linkERF && len(data) >= erfHeaderBytes {
 		return s.decodeERF(data, from, p)
 	}
-	if seenOn := s.look(from.link, data, p); seenOn != nil {
+	if seenOn := s.see(from.link, data, p); seenOn != nil {
 		return s.setInterface(from, *seenOn, p)
 	}
-	if s.leftOut {
+	if s.leftOut || from.isOwnPlace {
+		p.Flow.Interface = from.place
 		return nil
 	}
 	return s.setInterface(from, from.Interface, p)
@@ -192,7 +207,7 @@ func (s *source) decodeAt(offset, captured int, from *port, p *trace.Packet) err
 func (s *source) setInterface(from *port, seenOn trace.Interface, p *trace.Packet) (err error) {
 	if !from.hasPlace || from.placed != seenOn {
 		from.place, err = s.builder.Interface(seenOn)
-		from.placed, from.hasPlace = seenOn, true
+		from.placed, from.hasPlace, from.isOwnPlace = seenOn, true, seenOn == from.Interface
 	}
 	p.Flow.Interface = from.place
 	return err

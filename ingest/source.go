@@ -115,11 +115,13 @@ func (s *source) close() {
 	s.in, s.stop, s.digest, s.parser = nil, nil, nil, nil
 }
 
-// advance reads the next packet. It returns io.EOF at the end, also an early one.
-func (s *source) advance() error {
+func (s *source) advance() error { return s.read(&s.packet) }
+
+// read reads the next packet. It returns io.EOF at the end, also an early one.
+func (s *source) read(p *trace.Packet) error {
 	for {
-		s.packet, s.leftOut = trace.Packet{}, false
-		if err := s.parser.next(&s.packet); err != nil {
+		*p, s.leftOut = trace.Packet{}, false
+		if err := s.parser.next(p); err != nil {
 			return s.end(err, s.place())
 		}
 		if !s.leftOut {

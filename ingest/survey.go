@@ -57,7 +57,7 @@ func (s *source) survey(open func(*source) (parser, error)) error {
 
 func (f *sampledFrame) decode(d *decode.Decoder) {
 	f.recordedBytes = int(f.packet.Length)
-	f.extras = *d.Thorough(f.link, f.data, &f.packet)
+	f.extras = *d.Packet(f.link, f.data, &f.packet)
 }
 
 // choose sets the lens for frames like these.
@@ -83,7 +83,7 @@ func (l *lens) choose(frames []sampledFrame, options Options) error {
 	if l.trailer.read != nil {
 		l.wantedBytes = wholeFrameBytes
 	}
-	l.thorough = l.unwraps || l.trailer.bytes > 0 || l.trailer.read != nil
+	l.takesPlain = !l.unwraps && l.trailer.bytes == 0 && l.trailer.read == nil
 	return nil
 }
 

@@ -60,6 +60,27 @@ func (b *Builder) Add(p *Packet) {
 	}
 }
 
+// AddAll is Add for each of the packets, and faster.
+func (b *Builder) AddAll(packets []Packet) {
+	if b.Select != nil || !b.hasOrigin {
+		for i := range packets {
+			b.Add(&packets[i])
+		}
+		return
+	}
+	var guesses [guessesAtOnce]uint32
+	for some := range slices.Chunk(packets, guessesAtOnce) {
+		b.dictionary.guess(some, &guesses)
+		for i := range some {
+			if p := &some[i]; guesses[i] != 0 && p.Flags&SYN == 0 {
+				b.rows.add(p, guesses[i]-1)
+			} else {
+				b.store(&b.rows, p)
+			}
+		}
+	}
+}
+
 func (b *Builder) store(rows *chunks, p *Packet) {
 	flow, whole := b.dictionary.index(&p.Flow, b.Len())
 	if !whole {

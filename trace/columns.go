@@ -38,10 +38,13 @@ func (c *columns) flowIndex(row int) uint32 {
 }
 
 func (c *columns) payloadBytes(row int) uint32 {
-	if c.overheads[row] == noPayload {
-		return 0
+	// Written so that it compiles to no branch, which acknowledgements would make hard to predict.
+	overhead := uint32(c.overheads[row])
+	payload := c.lengths[row] - overhead
+	if overhead == noPayload {
+		payload = 0
 	}
-	return c.lengths[row] - uint32(c.overheads[row])
+	return payload
 }
 
 // noPayload stands for an overhead that is the whole packet, however long.

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"math/rand/v2"
+	"unsafe"
 )
 
 // A dictionary numbers flows in the order in which they appear.
@@ -65,11 +66,46 @@ func (d *dictionary) find(f *Flow, room int) (place uint32, ok bool) {
 	return *slot - 1, true
 }
 
+const guessesAtOnce = 64
+
+// guess gives each packet the place of its flow plus one, if that is in its first slot, and otherwise 0.
+// Each step is taken for all packets before the next, so that their waits for memory overlap.
+func (d *dictionary) guess(packets []Packet, places *[guessesAtOnce]uint32) {
+	if len(d.slots) == 0 {
+		clear(places[:])
+		return
+	}
+	mask := uint64(len(d.slots) - 1)
+	for i := range packets {
+		places[i] = uint32(packets[i].Flow.hash(d.seed) & mask)
+	}
+	for i := range packets {
+		places[i] = d.slots[places[i]]
+	}
+	for i := range packets {
+		if places[i] != 0 && !d.flows[places[i]-1].equals(&packets[i].Flow) {
+			places[i] = 0
+		}
+	}
+}
+
+// word returns eight of the flow's bytes, of which there are 57 to 64 and no padding. The last two words overlap.
+func (f *Flow) word(i uintptr) uint64 {
+	bytes := (*[unsafe.Sizeof(Flow{})]byte)(unsafe.Pointer(f))
+	return binary.LittleEndian.Uint64(bytes[min(8*i, uintptr(len(bytes))-8):])
+}
+
+// equals is ==, without a call or a branch.
+func (f *Flow) equals(g *Flow) bool {
+	return (f.word(0)^g.word(0))|(f.word(1)^g.word(1))|(f.word(2)^g.word(2))|(f.word(3)^g.word(3))|
+		(f.word(4)^g.word(4))|(f.word(5)^g.word(5))|(f.word(6)^g.word(6))|(f.word(7)^g.word(7)) == 0
+}
+
 // slot returns the slot that holds f, or the empty one where it belongs.
 func (d *dictionary) slot(f *Flow) *uint32 {
 	mask := uint64(len(d.slots) - 1)
 	for i := f.hash(d.seed); ; i++ {
-		if slot := &d.slots[i&mask]; *slot == 0 || d.flows[*slot-1] == *f {
+		if slot := &d.slots[i&mask]; *slot == 0 || d.flows[*slot-1].equals(f) {
 			return slot
 		}
 	}
@@ -87,12 +123,8 @@ func (d *dictionary) grow() {
 }
 
 func (f *Flow) hash(seed uint64) uint64 {
-	le := binary.LittleEndian
-	macs := uint64(le.Uint32(f.SrcMAC[2:]))<<32 | uint64(le.Uint32(f.DstMAC[2:]))
-	macPrefixes := uint64(le.Uint16(f.SrcMAC[:]))<<48 | uint64(le.Uint16(f.DstMAC[:]))<<32
-	ports := uint64(f.SrcPort)<<48 | uint64(f.DstPort)<<32 | uint64(f.Interface)<<16 | uint64(f.VLAN)
-	rest := macPrefixes | uint64(f.CaptureBytes^f.LinkBytes<<6)<<16 | uint64(f.Protocol)<<8 | uint64(f.Direction)
-	return mix(f.Src.hash(seed)^f.Dst.hash(^seed), fold(macs^seed, ports^spread)^fold(rest^seed, spread))
+	addresses := fold(f.word(0)^seed, f.word(1)^spread^seed) ^ fold(f.word(2)^^seed, f.word(3)^otherSpread^seed)
+	return mix(addresses, fold(f.word(4)^seed, f.word(5)^spread^seed)^fold(f.word(6)^^seed, f.word(7)^otherSpread^seed))
 }
 
 // The hashes here are quicker than maphash, and can be the same in every run.

@@ -26,7 +26,7 @@ func (p *preparation) findDirections(context.Context) error {
 	if p.options.OneQueue || !p.keyed() {
 		return nil
 	}
-	loads := p.flowLoads()
+	loads := p.ownLoads()
 	placeOf, parts := p.directions(loads)
 	if parts != nil {
 		p.takeSides(placeOf, parts)

@@ -39,6 +39,7 @@ func (p *preparation) dropDuplicates(context.Context) error {
 		keys[i] = mix(0, uint64(p.flows[i].Protocol)<<8|uint64(p.sides.ofFlow[i]))
 	}
 	if p.repeatsOften(keys, p.isTranslation) {
+		p.loads = nil // the flows have lost their plain copies
 		dropped += p.dropRepeats(keys, p.isTranslation, recorded/100)
 	}
 
@@ -60,14 +61,17 @@ func (t *Trace) isTranslation(earlier, row int) bool {
 	return keepsSrc != keepsDst && !twoSenders && t.ids[row] != 0
 }
 
-// A tally is what the search for repeats finds in one flow.
-type tally struct {
-	packets, repeats, longestRun int32
+// repeats are the rows that are like one just before.
+type repeats struct {
+	rows  rowSet
+	count int
+	// longRuns has, for each flow that has more than the usual copies of some packet, the most.
+	longRuns map[uint32]int32
 }
 
-// findRepeats marks the rows whose key and headers are those of a row just
-// before, and which pass the test if there is one. The keys run parallel to the flows.
-func (t *Trace) findRepeats(keys []uint64, test func(earlier, row int) bool) (repeats rowSet, tallies []tally, count int) {
+// findRepeats compares the keys and headers of the rows, and then tries the
+// test if there is one. The keys run parallel to the flows.
+func (t *Trace) findRepeats(keys []uint64, test func(earlier, row int) bool) repeats {
 	type sighting struct {
 		key      uint64
 		row, run int32
@@ -75,50 +79,58 @@ func (t *Trace) findRepeats(keys []uint64, test func(earlier, row int) bool) (re
 	// A packet that loses its slot to another only goes unnoticed.
 	const slots = 1 << 13
 	recent := new([slots]sighting)
-	repeats, tallies = make(rowSet, (t.Len()+63)/64), make([]tally, len(keys))
+	found := repeats{rows: make(rowSet, (t.Len()+63)/64), longRuns: map[uint32]int32{}}
 	for row, flow := range t.flowIndexes {
-		own := &tallies[flow]
-		own.packets++
-		id, seq := t.ids[row], t.seqs[row]
-		if id == 0 && seq == 0 {
-			continue
-		}
-		key := mix(mix(keys[flow], uint64(seq)<<32|uint64(id)<<16|uint64(t.windows[row])), uint64(t.payloadBytes(row))<<8|uint64(t.flags[row]))
+		identity := uint64(t.seqs[row])<<32 | uint64(t.ids[row])<<16
+		key := fold(keys[flow]^identity^uint64(t.windows[row]), spread^uint64(t.payloadBytes(row))<<8^uint64(t.flags[row]))
 		seen := &recent[key%slots]
-		if seen.key != key || test != nil && !test(int(seen.row), row) {
+		if seen.key != key || identity == 0 || test != nil && !test(int(seen.row), row) {
 			*seen = sighting{key, int32(row), 1}
 			continue
 		}
 		if t.timesNS[row]-t.timesNS[seen.row] <= duplicateWithinNS {
-			repeats.add(row)
-			own.repeats++
-			count++
+			found.rows.add(row)
+			found.count++
 		}
 		seen.row, seen.run = int32(row), seen.run+1
-		own.longestRun = max(own.longestRun, seen.run)
+		if seen.run > usualCopies {
+			found.longRuns[flow] = max(found.longRuns[flow], seen.run)
+		}
 	}
-	return repeats, tallies, count
+	return found
 }
 
 // dropRepeats drops the repeats that are copies, unless they are too few to be more than chance.
-func (t *Trace) dropRepeats(keys []uint64, test func(earlier, row int) bool, fewest int) int {
-	repeats, tallies, count := t.findRepeats(keys, test)
-	// A longer run is a sender that repeats itself, unless the whole capture is made of such.
-	longestRun := int32(usualCopies)
-	if count > t.Len()/2 {
-		longestRun = mostCopies
-	}
-	for row := range repeats.rows {
-		if flow := &tallies[t.flowIndexes[row]]; flow.longestRun > longestRun || flow.repeats <= flow.packets/3 {
-			repeats.remove(row)
-			count--
-		}
-	}
-	if count < fewest {
+func (p *preparation) dropRepeats(keys []uint64, test func(earlier, row int) bool, fewest int) int {
+	found := p.findRepeats(keys, test)
+	if found.count < fewest {
 		return 0
 	}
-	t.dropRows(repeats, count)
-	return count
+	// A longer run is a sender that repeats itself, unless the whole capture is made of such.
+	longestRun := int32(usualCopies)
+	if found.count > p.Len()/2 {
+		longestRun = mostCopies
+	}
+	loads, ofFlow := p.ownLoads(), make([]int32, len(p.flows))
+	for row := range found.rows.rows {
+		ofFlow[p.flowIndexes[row]]++
+	}
+	for flow, run := range found.longRuns {
+		if run > longestRun {
+			ofFlow[flow] = 0
+		}
+	}
+	for row := range found.rows.rows {
+		if flow := p.flowIndexes[row]; int(ofFlow[flow]) <= loads[flow].packets/3 {
+			found.rows.remove(row)
+			found.count--
+		}
+	}
+	if found.count < fewest {
+		return 0
+	}
+	p.dropRows(found.rows, found.count)
+	return found.count
 }
 
 // repeatsOften tries a few stretches, to spare most captures a search.
@@ -127,8 +139,8 @@ func (t *Trace) repeatsOften(keys []uint64, test func(earlier, row int) bool) bo
 	for i := range stretches {
 		from := t.Len() / stretches * i
 		stretch := t.rows(from, min(from+stretchRows, t.Len()))
-		_, _, count := stretch.findRepeats(keys, func(earlier, row int) bool { return test(from+earlier, from+row) })
-		if count > stretch.Len()/often {
+		found := stretch.findRepeats(keys, func(earlier, row int) bool { return test(from+earlier, from+row) })
+		if found.count > stretch.Len()/often {
 			return true
 		}
 	}

@@ -69,24 +69,34 @@ func (f Framing) addedBytes(flow *Flow) int {
 	return added
 }
 
+// lengthen adds to each length the bytes of its flow, and pads it to the least.
+func (t *Trace) lengthen(added []int32, least int64) (changed int, addedBytes int64) {
+	for row, length := range t.lengths {
+		wire := max(int64(length)+int64(added[t.flowIndex(row)]), least)
+		more := wire - int64(length)
+		t.lengths[row], addedBytes = uint32(wire), addedBytes+more
+		if more != 0 {
+			changed++
+		}
+		if t.keyed() {
+			before := int64(t.overheads[row])
+			after := min(uint64(before+more), noPayload)
+			if before == noPayload {
+				after = noPayload
+			}
+			t.overheads[row] = uint16(after)
+		}
+	}
+	return changed, addedBytes
+}
+
 // frame turns the lengths of a queue into bytes on the wire.
 func (p *preparation) frame(t *Trace, framing Framing, queue *diag.Text) {
 	added := make([]int32, len(t.flows)) // a small table stays in the cache
 	for i := range added {
 		added[i] = int32(framing.addedBytes(&t.flows[i]))
 	}
-	changed, addedBytes := 0, 0
-	for row, length := range t.lengths {
-		wire := max(int(length)+int(added[t.flowIndex(row)]), framing.MinimumBytes, 1)
-		if wire == int(length) {
-			continue
-		}
-		if t.keyed() {
-			t.overheads[row] = overhead(uint32(wire), t.payloadBytes(row))
-		}
-		t.lengths[row] = uint32(wire)
-		changed, addedBytes = changed+1, addedBytes+wire-int(length)
-	}
+	changed, addedBytes := t.lengthen(added, int64(max(framing.MinimumBytes, 1)))
 	what := "added framing"
 	switch framing.Name {
 	case ethernetFraming.Name:

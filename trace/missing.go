@@ -1,44 +1,42 @@
 package trace
 
 import (
-	"context"
-
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
 // checkMissing looks for data that TCP delivered and the capture lacks. What
 // the network loses is sent again, and so leaves no lasting hole in the sequence numbers.
-func (p *preparation) checkMissing(context.Context) error {
+func (t *Trace) checkMissing() []diag.Warning {
 	const (
 		doubtfulShare, blindingShare = 0.02, 0.1
 		remedy                       = "capture from a mirror or a tap with no rate limit and no sampling, headers only and into a large buffer: tcpdump -s 128 -B 262144"
 		found                        = "about %s of TCP's data is missing from the capture, as the holes in its sequence numbers show, so the need comes out too small"
 	)
-	if !p.keyed() {
+	if !t.keyed() {
 		return nil
 	}
-	streamOf := make([]uint32, len(p.flows))
+	streamOf := make([]uint32, len(t.flows))
 	for i := range streamOf {
 		streamOf[i] = uint32(i)
 	}
-	if p.missingShare(streamOf) < doubtfulShare {
+	if t.missingShare(streamOf) < doubtfulShare {
 		return nil
 	}
 	// One connection is several flows if its packets take turns on the links of a bundle.
 	first := map[uint64]uint32{}
 	for i := range streamOf {
-		way := mix(p.flows[i].wayThere(), uint64(p.flows[i].Protocol))
+		way := mix(t.flows[i].wayThere(), uint64(t.flows[i].Protocol))
 		if _, known := first[way]; !known {
 			first[way] = uint32(i)
 		}
 		streamOf[i] = first[way]
 	}
-	switch share := p.missingShare(streamOf); {
+	switch share := t.missingShare(streamOf); {
 	case share >= blindingShare:
-		p.warn(diag.MissingPackets, remedy, found, units.Share(share))
+		return []diag.Warning{diag.MissingPackets.Warn(remedy, found, units.Share(share))}
 	case share >= doubtfulShare:
-		p.warn(diag.CaptureDrops, remedy, found, units.Share(share))
+		return []diag.Warning{diag.CaptureDrops.Warn(remedy, found, units.Share(share))}
 	}
 	return nil
 }
@@ -47,10 +45,26 @@ func (p *preparation) checkMissing(context.Context) error {
 type stream struct {
 	next       uint32
 	started    bool
-	isTCP      bool
 	hasJumped  bool
 	holes      int32
 	holesBytes int64
+}
+
+// segments returns the rows of TCP that have data, a SYN or a FIN.
+func (t *Trace) segments() rowSet {
+	isTCP := make([]uint8, len(t.flows)) // a small table stays in the cache
+	for i := range isTCP {
+		if t.flows[i].Protocol == TCP && t.flows[i].SrcPort != 0 {
+			isTCP[i] = 1
+		}
+	}
+	// With no branch, which would be hard to predict.
+	set := make(rowSet, (t.Len()+63)/64)
+	for row, flow := range t.flowIndexes {
+		counts := min(t.payloadBytes(row)|uint32(t.flags[row]&(SYN|FIN)), 1)
+		set[row>>6] |= uint64(counts&uint32(isTCP[flow])) << (row & 63)
+	}
+	return set
 }
 
 // missingShare returns that of TCP's data, or 0 if there is too little to go by.
@@ -67,21 +81,11 @@ func (t *Trace) missingShare(streamOf []uint32) float64 {
 	startNS, endNS := t.timesNS[0], t.timesNS[t.Len()-1]
 	settledNS, lateNS := startNS+recoveryNS, endNS-min(recoveryNS, (endNS-startNS)/2)
 	streams := make([]stream, len(t.flows))
-	for i := range streams {
-		streams[i].isTCP = t.flows[i].Protocol == TCP && t.flows[i].SrcPort != 0
-	}
-	var seenBytes, allBytes int64
-	for row, flow := range t.flowIndexes {
-		s, size := &streams[streamOf[flow]], t.payloadBytes(row)
-		allBytes += int64(size)
-		if !s.isTCP {
-			continue
-		}
-		if t.flags[row]&(SYN|RST) != 0 {
+	var seenBytes int64
+	for row := range t.segments().rows {
+		s, size := &streams[streamOf[t.flowIndexes[row]]], t.payloadBytes(row)
+		if t.flags[row]&SYN != 0 {
 			s.started = false
-			continue
-		}
-		if size == 0 {
 			continue
 		}
 		late := t.timesNS[row] > lateNS
@@ -110,7 +114,7 @@ func (t *Trace) missingShare(streamOf []uint32) float64 {
 			holes, missingBytes = holes+int64(s.holes), missingBytes+s.holesBytes
 		}
 	}
-	if holes < enoughHoles || seenBytes < allBytes/50 {
+	if holes < enoughHoles || seenBytes < t.Bytes()/50 {
 		return 0
 	}
 	return float64(missingBytes) / float64(missingBytes+seenBytes)

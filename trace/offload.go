@@ -28,7 +28,7 @@ func (t *Trace) ipSizes(row int) (ipBytes, payloadBytes int) {
 func (p *preparation) splitOffloaded(context.Context) error {
 	mtu, largest := p.options.MTU, p.options.MTU
 	if mtu == 0 {
-		mtu = p.likelyMTU()
+		mtu = p.likelyMTUBytes
 		largest = mtu + tunnelRoom
 	}
 	if p.options.MTU == 0 && mtu > ethernetMTU {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"sync"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -82,7 +83,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 		p.options.Framing = noFraming
 		steps = append(steps, p.checkTimestamps)
 	} else {
-		steps = append(steps, p.dropPauses, p.findDirections, p.dropDuplicates, p.checkMissing, p.checkTimestamps, p.splitOffloaded)
+		steps = append(steps, p.dropPauses, p.findDirections, p.dropDuplicates, p.checkPackets, p.splitOffloaded)
 	}
 	for _, step := range append(steps, p.sortAnswers, p.makeQueues) {
 		if err := cmp.Or(step(ctx), ctx.Err()); err != nil {
@@ -98,6 +99,18 @@ type preparation struct {
 	Prepared
 	options Options
 	sides   sides
+	// loads is nil until ownLoads is called.
+	loads []load
+	// likelyMTUBytes is set unless the options give the MTU.
+	likelyMTUBytes int
+}
+
+// ownLoads is flowLoads, counted once for the steps that need it.
+func (p *preparation) ownLoads() []load {
+	if p.loads == nil {
+		p.loads = p.flowLoads()
+	}
+	return p.loads
 }
 
 // change notes a change, unless it concerns no packet.
@@ -120,8 +133,22 @@ func (p *preparation) sort(ctx context.Context) error {
 	return err
 }
 
+// checkPackets runs side by side the checks that change nothing.
+func (p *preparation) checkPackets(ctx context.Context) error {
+	var missing []diag.Warning
+	var wait sync.WaitGroup
+	wait.Go(func() { missing = p.checkMissing() })
+	err := p.checkTimestamps(ctx)
+	if p.options.MTU == 0 {
+		p.likelyMTUBytes = p.likelyMTU()
+	}
+	wait.Wait()
+	p.Warnings = append(p.Warnings, missing...)
+	return err
+}
+
 func (p *preparation) makeQueues(context.Context) error {
-	p.ids = nil
+	p.ids, p.loads = nil, nil
 	release(p.Len())
 	rest := p.Trace
 	for i, side := range p.sides.list {

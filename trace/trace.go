@@ -78,7 +78,11 @@ func (t *Trace) SpanNS() (earliest, latest int64) {
 	if t.Len() == 0 {
 		return 0, 0
 	}
-	return slices.Min(t.timesNS), slices.Max(t.timesNS)
+	earliest, latest = t.timesNS[0], t.timesNS[0]
+	for _, timeNS := range t.timesNS {
+		earliest, latest = min(earliest, timeNS), max(latest, timeNS)
+	}
+	return earliest, latest
 }
 
 // DurationS returns the latest time minus the earliest.

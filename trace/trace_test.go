@@ -3,6 +3,7 @@ package trace
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"math"
@@ -243,5 +244,27 @@ func TestSelection(t *testing.T) {
 				t.Errorf("%+v: got %v with %v, want milliseconds %v", c.Selection, got, p.Changes, c.want)
 			}
 		}
+	}
+}
+
+func TestAFlowIsEightWordsWithNoPadding(t *testing.T) {
+	if size := binary.Size(Flow{}); size != int(reflect.TypeFor[Flow]().Size()) || size <= 56 || size > 64 {
+		t.Errorf("its fields take %d bytes of %d", size, reflect.TypeFor[Flow]().Size())
+	}
+}
+
+func TestAddingAllAtOnceIsAddingEach(t *testing.T) {
+	packets := segments(20_000, func(i int, p *Packet) {
+		p.Flow.SrcPort, p.Flow.EtherType = uint16(i%1500), uint16(i%2)
+		if i%7 == 0 {
+			p.Flags, p.Handshake = SYN, Handshake{MSS: p.Flow.SrcPort}
+		}
+	})
+	var b Builder
+	for some := range slices.Chunk(packets, 999) {
+		b.AddAll(some)
+	}
+	if got := must(b.Finish()); !slices.Equal(packetsOf(got), packets) || len(got.Flows()) != 1500 {
+		t.Errorf("got %d packets in %d flows", got.Len(), len(got.Flows()))
 	}
 }

@@ -190,3 +190,14 @@ func TestHolesThatAreNeverFilledShowMissingPackets(t *testing.T) {
 	sprayed := segments(5000, func(i int, p *Packet) { p.Flow.VLAN = uint16(i % 2) })
 	wantWarnings(t, prepare(sprayed, Options{}))
 }
+
+// A firewall's sniffer sees a connection only until it is handed to the hardware, and again as it ends.
+func TestAFINShowsThatTheMiddleIsMissing(t *testing.T) {
+	p := prepare(segments(5000, func(i int, p *Packet) {
+		p.Flow.DstPort, p.Seq = uint16(1000+i/5), uint32(1448*(i%5))
+		if i%5 == 4 {
+			p.Seq, p.PayloadBytes, p.Flags = 1448*40, 0, FIN|ACK
+		}
+	}), Options{})
+	wantWarnings(t, p, "missing_packets")
+}

@@ -37,6 +37,7 @@ standard input. Several captures are merged by time.`,
 			if err != nil {
 				return err
 			}
+			postponeCollection()
 			d := newDescription()
 			flags.Inspect = func(recorded ingest.Capture) error {
 				d.addRecorded(recorded.Trace)

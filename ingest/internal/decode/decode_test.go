@@ -128,6 +128,7 @@ var datagrams = map[string]struct {
 	"IPv6 extensions":     {"60000000 0090 0040" + hosts6 + "3c00010400000000 2c00010400000000 0600000000000001" + tcp, 184, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
 	"IPv6 later fragment": {"60000000 0080 2c40" + hosts6 + "060005a800000001" + tcp, 168, summary{trace.TCP, 0, 120, trace.Handshake{}}},
 	"IPv6 BIG TCP":        {"60000000 0000 0040" + hosts6 + "0600c20400013894" + tcp, 80068, summary{trace.TCP, 1234, 80000, trace.Handshake{}}},
+	"ICMP":                {"4500 0054 0001 4000 4001 0000" + addresses + "0800 1234 0001 0002", 84, summary{1, 0, 64, trace.Handshake{}}},
 	"not IP":              {"0001 0800 0604 0001", 28, summary{}},
 }
 
@@ -186,8 +187,10 @@ func FuzzPacket(f *testing.F) {
 		want := got
 		var used Decoder
 		used.Packet(RawIP, syn, &trace.Packet{Length: 52})
-		used.Packet(LinkType(link), data, &got)
-		new(Decoder).Thorough(LinkType(link), data, &want)
+		if LinkType(link) != Ethernet || !Plain(data, &got) {
+			used.Packet(LinkType(link), data, &got)
+		}
+		new(Decoder).Packet(LinkType(link), data, &want)
 		if got != want {
 			t.Errorf("got %+v, and a new decoder's layers give %+v", got, want)
 		}
@@ -205,7 +208,9 @@ func BenchmarkPacket(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				p := trace.Packet{Length: 200}
-				d.Packet(Ethernet, data, &p)
+				if !Plain(data, &p) {
+					d.Packet(Ethernet, data, &p)
+				}
 			}
 		})
 	}

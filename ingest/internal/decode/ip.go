@@ -213,11 +213,12 @@ func tcpID(header []byte) uint16 {
 // digest hashes the start of a payload, where its checksum and counters are.
 func digest(data []byte, seed uint16) uint32 {
 	const odd = 0x9e3779b97f4a7c15
-	var start [24]byte
-	copy(start[:], data)
 	hash := uint64(seed)
-	for at := 0; at < len(start); at += 8 {
-		hash = (hash ^ hash>>32 ^ be.Uint64(start[at:])) * odd
+	for data = data[:min(len(data), 24)]; len(data) >= 8; data = data[8:] {
+		hash = (hash ^ hash>>32 ^ be.Uint64(data)) * odd
 	}
-	return uint32(hash >> 32)
+	for _, b := range data {
+		hash = hash<<8 ^ hash>>56 ^ uint64(b)
+	}
+	return uint32(hash * odd >> 32)
 }

@@ -64,18 +64,8 @@ const notIP layers.EthernetType = 0
 
 // Packet fills p, whose Length must be set, from the captured bytes. It stops
 // at the first header that is cut, damaged or unknown.
-//
-// The extras are valid until the next call. For speed, an ordinary packet gets
-// nil: it names no interface, has no stamp, is whole and is in no tunnel.
+// The extras are valid until the next call.
 func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) *Extras {
-	if link == Ethernet && plain(data, p) {
-		return nil
-	}
-	return d.Thorough(link, data, p)
-}
-
-// Thorough is Packet with the extras of every packet.
-func (d *Decoder) Thorough(link LinkType, data []byte, p *trace.Packet) *Extras {
 	f := &p.Flow
 	d.extras = Extras{}
 	preambleBytes, link := d.preamble(link, data, f)

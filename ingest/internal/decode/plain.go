@@ -6,11 +6,11 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// plain is a short cut for nearly all packets: TCP or UDP in whole IPv4
-// packets without options, on Ethernet with at most one tag. It takes a fraction
-// of the time of the layers, and a fuzz test holds it to their result. For any
-// other packet it changes nothing and returns false.
-func plain(data []byte, p *trace.Packet) bool {
+// Plain is a short cut for nearly all packets: whole IPv4 packets without options
+// and in no tunnel, on Ethernet with at most one tag. It takes a fraction of the
+// time of Decoder.Packet, and a fuzz test holds it to that result. For any other
+// packet it changes nothing and returns false.
+func Plain(data []byte, p *trace.Packet) bool {
 	const ipBytes, tcpBytes, fragmentOffset = 20, 20, 0x1fff
 	if len(data) < 18 {
 		return false
@@ -38,6 +38,8 @@ func plain(data []byte, p *trace.Packet) bool {
 			id = tcpID(header)
 		}
 	case protocol == trace.UDP && len(body) >= udpBytes && !isTunnelPort(be.Uint16(body[2:])):
+	case layers.IPProtocol(protocol) == layers.IPProtocolESP || layers.IPProtocol(protocol) == layers.IPProtocolICMPv4:
+		headerBytes, p.Seq = 0, digest(body, 0)
 	default:
 		return false
 	}
@@ -47,7 +49,9 @@ func plain(data []byte, p *trace.Packet) bool {
 	f.DstMAC, f.SrcMAC = trace.MAC(data), trace.MAC(data[6:])
 	setIPv4(&f.Src, ip[12:])
 	setIPv4(&f.Dst, ip[16:])
-	f.SrcPort, f.DstPort = be.Uint16(body), be.Uint16(body[2:])
+	if headerBytes > 0 {
+		f.SrcPort, f.DstPort = be.Uint16(body), be.Uint16(body[2:])
+	}
 	if protocol == trace.UDP {
 		p.Seq = udpDigest(body, f)
 	}

@@ -150,7 +150,13 @@ func geneve(data []byte) Tunnel {
 	if len(data) < fixedBytes || data[0]>>6 != 0 || len(data) < fixedBytes+4*int(data[0]) {
 		return Tunnel{}
 	}
-	return carrying("Geneve", be.Uint32(data[4:])>>8, be.Uint16(data[2:]), data[fixedBytes+4*int(data[0]):])
+	t := carrying("Geneve", be.Uint32(data[4:])>>8, be.Uint16(data[2:]), data[fixedBytes+4*int(data[0]):])
+	// A cloud's load balancer wraps a mirror's VXLAN once more.
+	const ipBytes, plainIPv4 = 20, 0x45
+	if ip := t.Inner; t.Link == RawIP && len(ip) >= ipBytes+udpBytes && ip[0] == plainIPv4 && ip[9] == trace.UDP && be.Uint16(ip[ipBytes+2:]) == vxlanPort {
+		return vxlan(ip[ipBytes+udpBytes:])
+	}
+	return t
 }
 
 // tzsp reads the TaZmen Sniffer Protocol, in which MikroTik routers stream their captures.
