@@ -12,9 +12,9 @@ type lap struct {
 	row int32
 }
 
-func (s *lap) lower(other lap) {
-	if s.ns == 0 || other.ns < s.ns {
-		*s = other
+func (l *lap) lower(other lap) {
+	if l.ns == 0 || other.ns < l.ns {
+		*l = other
 	}
 }
 

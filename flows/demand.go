@@ -68,6 +68,8 @@ type Sender struct {
 	Control                      Control
 	// Underway says that it was sending when the capture began, so that its initial window is the one that it had reached.
 	Underway bool
+	// WritesAtOnce says that each write is a message. If not, a short segment shows that the next had not been written yet.
+	WritesAtOnce bool
 	// KeepsWindow says that its window does not decay while it is idle.
 	KeepsWindow bool
 }
@@ -77,7 +79,7 @@ type Message struct {
 	// Row is that of its first segment.
 	Row uint32
 	// OffsetS is, for an answer, the pause after all before it is acknowledged.
-	// Any other message was written so long after its first segment's time, which is 0 or less.
+	// Any other message was written so long after its first segment's time in the capture.
 	OffsetS float32
 	// Answers says that it waited for a request, which waited for the message before it.
 	Answers bool

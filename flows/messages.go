@@ -9,7 +9,7 @@ import (
 // A writer gathers what an application wrote to one stream.
 type writer struct {
 	messages []Message
-	// writes are the stretches that end where TCP ran out of data.
+	// writes are the stretches that end where TCP ran out of data, and was free to send the next when it came.
 	writes  []write
 	answers int
 	// The current message has had so many segments, which waited for so long in all.
@@ -22,6 +22,8 @@ type writer struct {
 type write struct {
 	row      uint32
 	segments int32
+	// message is the place of the one that it belongs to.
+	message int32
 }
 
 func (w *writer) emptied() writer { return writer{messages: w.messages[:0], writes: w.writes[:0]} }
@@ -45,8 +47,8 @@ func (t *study) seeMessages(p *passage) {
 	case ranOut && p.idleNS > roundTripNS/2, p.idleNS > roundTripNS+delayedAckNS:
 		t.beginMessage(Message{Row: p.row})
 	}
-	if (!previous.full || w.segments == 0) && t.stream.chain.suffered {
-		w.writes = append(w.writes, write{row: p.row})
+	if (w.segments == 0 || !previous.full && !t.episode.open) && t.stream.chain.suffered {
+		w.writes = append(w.writes, write{row: p.row, message: int32(len(w.messages) - 1)})
 	}
 	if len(w.writes) > 0 {
 		w.writes[len(w.writes)-1].segments++
@@ -80,7 +82,7 @@ func (w *writer) seeRepair(lostAtPort bool, segments int) {
 	}
 }
 
-// finishMessages returns them all. An application that writes at its own pace
+// finishMessages returns them all. An application that writes at a steady pace
 // goes on while TCP repairs a loss, and the capture shows those writes as one.
 // They are parted again, by the usual size and period of the others.
 func (t *study) finishMessages() []Message {
@@ -99,12 +101,25 @@ func (t *study) finishMessages() []Message {
 		sizes[i], periodsNS[i] = int(write.segments), t.TimesNS[endRow]-t.TimesNS[write.row]
 	}
 	usualSize, usualNS := float64(median(slices.Clone(sizes))), float64(max(median(slices.Clone(periodsNS)), 1))
+	regular := 0
+	for _, periodNS := range periodsNS {
+		if math.Abs(float64(periodNS)-usualNS) <= usualNS/4 {
+			regular++
+		}
+	}
+	if 3*regular < len(w.writes) {
+		return w.messages
+	}
 	for i, write := range w.writes {
+		if m := w.messages[write.message]; m.Row != write.row {
+			w.messages = append(w.messages, Message{Row: write.row, Unhindered: m.Unhindered})
+		}
 		parts := int(math.Round(min(float64(sizes[i])/usualSize, float64(periodsNS[i])/usualNS)))
 		if parts > 1 {
 			t.part(write, parts, periodsNS[i])
 		}
 	}
+	t.sender.WritesAtOnce = true
 	slices.SortFunc(w.messages, func(a, b Message) int { return cmp.Compare(a.Row, b.Row) })
 	return w.messages
 }
@@ -119,9 +134,9 @@ func (t *study) part(whole write, parts int, overNS int64) {
 		if resent {
 			continue
 		}
-		if segment == part*int(whole.segments)/parts {
+		if segment == (part*int(whole.segments)+parts/2)/parts {
 			writtenNS := t.TimesNS[whole.row] + overNS/int64(parts)*int64(part)
-			t.writer.messages = append(t.writer.messages, Message{Row: row, OffsetS: float32(min(writtenNS-t.TimesNS[row], 0)) / 1e9})
+			t.writer.messages = append(t.writer.messages, Message{Row: row, OffsetS: float32(writtenNS-t.TimesNS[row]) / 1e9})
 			part++
 		}
 		segment++

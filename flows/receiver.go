@@ -46,3 +46,35 @@ func (r *receiver) window(s *stream) int {
 	}
 	return max(bytes/s.MSS, s.chain.mostFlight, 2)
 }
+
+// A plateau is a run of rounds, with no loss and no lack of data, whose flight is near the most that the stream has had.
+type plateau struct {
+	// level is the most in flight when the run began.
+	level, rounds, longest int
+	nextRoundNS            int64
+}
+
+func (t *study) seeFlight(p *passage) {
+	c, run := t.stream.chain, &t.plateau
+	c.mostFlight = max(c.mostFlight, p.flight)
+	if p.flight >= t.peak.flight || p.timeNS > t.peak.ackNS {
+		t.peak = *p
+	}
+	switch {
+	case p.flight > run.level+1+run.level/20 && p.flight == c.mostFlight:
+		*run = plateau{level: p.flight}
+	case !p.full:
+		run.rounds = 0
+	case p.flight >= c.mostFlight-1-c.mostFlight/10 && (run.rounds == 0 || p.timeNS >= run.nextRoundNS):
+		run.rounds++
+		run.longest, run.nextRoundNS = max(run.longest, run.rounds), p.ackNS
+	}
+}
+
+// isCapped says whether the flight stayed level for longer than a congestion window would.
+func (t *study) isCapped() bool {
+	const rounds, leastFlight = 12, 4
+	most := t.stream.chain.mostFlight
+	fillsLine := 8e9*float64(most)*float64(t.sender.FullBytes)/float64(t.sender.RoundTripNS) > 0.7*t.LineBPS
+	return most >= leastFlight && t.plateau.longest >= rounds && !fillsLine
+}

@@ -67,9 +67,9 @@ func (t *study) follow(s *stream) Sender {
 			t.seeRepair(&p)
 			continue
 		}
+		t.seeReduction(&p)
 		t.seeMessages(&p)
 		t.seeRound(&p)
-		t.seeReduction(&p)
 		t.seeFlight(&p)
 		t.previous = p
 		t.segments++

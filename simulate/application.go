@@ -41,7 +41,7 @@ func (c *connection) openMessage(startNS int64) {
 // takeSegment moves on from the segment that was just sent.
 func (c *connection) takeSegment() {
 	a, demand, messages := &c.application, c.network.demand, c.sender.Messages
-	emptied := demand.Lengths[a.row] < c.sender.FullBytes // TCP fills its segments while it has data
+	emptied := demand.Lengths[a.row] < c.sender.FullBytes && !c.sender.WritesAtOnce
 	a.row = demand.Next[a.row]
 	endsMessage := a.row == flows.Last || a.opened < len(messages) && messages[a.opened].Row == a.row
 	if !endsMessage {

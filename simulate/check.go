@@ -34,9 +34,10 @@ func (c Comparison) within(factor, slack float64) bool {
 
 const (
 	noQueueBPS = 1e15
-	// Two runs of the same workload on a real kernel differ by nearly these factors.
-	burstFactor, lossFactor = 2, 1.6
-	burstSlackBytes         = 3000
+	// Sound runs stay within these factors, and those with the wrong control seldom do. At
+	// a port that drops, the largest bursts are a few overshoots, which vary more.
+	lossFactor, burstFactor, lossyBurstFactor = 1.6, 2, 2.5
+	burstSlackBytes                           = 3000
 	// Drops come in bursts, so that fewer than these say little.
 	slackDrops, slackLoss = 50, 2e-4
 	// fullestLoad keeps the bursts' queue from growing without end.
@@ -66,6 +67,10 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 		BurstBytes: Comparison{recorded.burstBytes(), simulated.burstBytes()},
 		LossRatio:  Comparison{float64(d.Dropped) / float64(len(d.TimesNS)), result.LossRatio},
 	}
+	factor := float64(burstFactor)
+	if d.Dropped > 0 {
+		factor = lossyBurstFactor
+	}
 	const remedy = "go by the replay, in which senders do not react; a longer capture of both directions, with the right rate and buffer of today's port, may help"
 	switch {
 	case result.Unfinished:
@@ -73,7 +78,7 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 	case !c.LossRatio.within(lossFactor, max(slackDrops/result.Offered, slackLoss)):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "at today's port the simulated senders lose %s, where the captured ones lost %s",
 			units.Share(c.LossRatio.Simulated), units.Share(c.LossRatio.Recorded)))
-	case !c.BurstBytes.within(burstFactor, burstSlackBytes):
+	case !c.BurstBytes.within(factor, burstSlackBytes):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders' bursts queue %s at %s, where the captured ones queue %s",
 			units.Bytes(c.BurstBytes.Simulated), units.Rate(rateBPS), units.Bytes(c.BurstBytes.Recorded)))
 	}

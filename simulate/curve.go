@@ -39,8 +39,8 @@ func (c *curve) firstMeeting(part int) int {
 // firstLasting returns the place of the first point from which on several in a row meet the target, or all that are left.
 func (c *curve) firstLasting(part int) int {
 	first := 0
-	for i := 0; i < min(len(c.points), first+lastingPoints); i++ {
-		if c.points[i].lossIn(part) > c.target {
+	for i := range c.points {
+		if i < first+lastingPoints && c.points[i].lossIn(part) > c.target {
 			first = i + 1
 		}
 	}

@@ -108,7 +108,7 @@ func cubicWindow(roundTripS, period float64) float64 {
 		for peak*s+c*(math.Pow(s-k, 4)-math.Pow(k, 4))/4 < period*roundTripS {
 			s += 0.01
 		}
-		window, totalS = c*math.Pow(s-k, 3)+peak, totalS+s
+		window, totalS = c*(s-k)*(s-k)*(s-k)+peak, totalS+s
 	}
 	return cycles * period * roundTripS / totalS
 }

@@ -59,7 +59,9 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 			return nil, err
 		}
 	}
+	task := progress.Start(ctx, "reading the demand", -1)
 	demand, err := flows.FindDemand(ctx, setting, queue, others...)
+	task.Done()
 	switch {
 	case err != nil:
 		return nil, err
