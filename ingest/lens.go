@@ -172,7 +172,11 @@ func (s *source) reportLens() {
 	}
 	s.change("sliced", seen.sliced, "took the length from the IP header for %s cut short before the capture", units.Plural(seen.sliced, "packet"))
 	if l.trailer.bytes > 0 {
-		s.change("trailer", s.Packets, "found a trailer of %d bytes after each frame, which was not on the link", l.trailer.bytes)
+		advice := ""
+		if !s.options.RecordTimes && l.trailer.read == nil {
+			advice = "; if it holds a time, capture whole frames to have that"
+		}
+		s.change("trailer", s.Packets, "found a trailer of %d bytes after each frame, which was not on the link%s", l.trailer.bytes, advice)
 	}
 	s.change("packet_times", seen.stamped, "took the times of %s from %s; --record-times takes the file's own", units.Plural(seen.stamped, "packet"), seen.stamp)
 	resets := 0

@@ -147,6 +147,7 @@ func TestATunnelThatIsTheLinksTrafficStaysWhole(t *testing.T) {
 		}
 		return data
 	}, false)
+	twice := collected(slices.Repeat(burstyFrames(50, false), 2), vxlan, false)
 	mirror := collected(burstyFrames(100, true), vxlan, false)
 	for name, c := range map[string]struct {
 		data    []byte
@@ -156,6 +157,7 @@ func TestATunnelThatIsTheLinksTrafficStaysWhole(t *testing.T) {
 	}{
 		"one way":          {oneWay, AutoTunnels, "outer_packets", 4789},
 		"both ways":        {bothWays, AutoTunnels, "outer_packets", 4789},
+		"each twice":       {twice, AutoTunnels, "inner_packets", 443},
 		"told to unwrap":   {bothWays, InnerPackets, "inner_packets", 443},
 		"a mirror, as one": {mirror, OuterPackets, "outer_packets", 4789},
 	} {

@@ -107,12 +107,18 @@ func reportIn(frames []sampledFrame) string {
 }
 
 // isMirror tells copies on their way to a collector from a tunnel that is the link's own traffic.
-// Only a mirror cuts its packets short, or sends both ways of a conversation the same way.
+// Only a mirror cuts its packets short, carries one twice, or sends both ways of a conversation the same way.
 func (l *lens) isMirror(frames []sampledFrame) bool {
 	type path struct{ outerSrc, outerDst, src, dst trace.Addr }
 	paths := map[path]bool{}
+	type identity struct {
+		path
+		id  uint16
+		seq uint32
+	}
+	carried := map[identity]bool{}
 	var all, tunnelled load
-	signs := 0
+	signs, copies := 0, 0
 	for _, f := range frames {
 		t := &f.extras.Tunnel
 		if !f.extras.LaterFragment {
@@ -125,12 +131,19 @@ func (l *lens) isMirror(frames []sampledFrame) bool {
 		inner := f.inner(&l.decoder)
 		outer, flow := &f.packet.Flow, &inner.packet.Flow
 		answers := flow.Src != flow.Dst && paths[path{outer.Src, outer.Dst, flow.Dst, flow.Src}]
-		paths[path{outer.Src, outer.Dst, flow.Src, flow.Dst}] = true
+		own := identity{path{outer.Src, outer.Dst, flow.Src, flow.Dst}, inner.packet.ID, inner.packet.Seq}
+		repeats := carried[own] && own.id != 0
+		paths[own.path], carried[own] = true, true
+		if repeats {
+			copies++
+		}
 		if t.MirrorsOnly || answers || inner.extras.Sliced && !f.extras.FirstFragment {
 			signs++
 		}
 	}
-	return tunnelled.shareOf(all) >= mostly && signs > tunnelled.packets/20
+	// A generator repeats its packets too, but without end.
+	copied := copies > tunnelled.packets/3 && copies < tunnelled.packets*9/10
+	return tunnelled.shareOf(all) >= mostly && (signs > tunnelled.packets/20 || copied)
 }
 
 func (f *sampledFrame) inner(d *decode.Decoder) sampledFrame {

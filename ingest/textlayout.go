@@ -135,6 +135,7 @@ func findLayout(rows []string, gaps bool) (layout, error) {
 	}
 	if !gaps && isSummary(rows) {
 		l := newLayout(summaryLine)
+		l.start = slices.IndexFunc(rows, summary().MatchString)
 		l.columns[timeRole], l.columns[srcRole], l.columns[dstRole], l.columns[lengthRole], l.lengthKind = 0, 1, 2, 3, frameLength
 		return l, nil
 	}
@@ -172,9 +173,11 @@ func (l *layout) score(table [][]string, gaps bool) int {
 	if l.header != "" {
 		score = 2
 	}
+	// Between spaces, an empty field does not show which it is.
+	mayBeEmpty := l.lengthKind == ipLength && l.separator != spaces && l.separator != lastSpace
 	for _, fields := range table[l.start:] {
 		length := field(fields, l.columns[lengthRole])
-		if isTime(field(fields, l.clockColumn())) && (gaps || isLength(length) || isLengthList(length) || length == "" && l.lengthKind == ipLength) {
+		if isTime(field(fields, l.clockColumn())) && (gaps || isLength(length) || isLengthList(length) || length == "" && mayBeEmpty) {
 			score++
 		}
 	}

@@ -18,10 +18,11 @@ import (
 const exportPackets = "export each packet of a capture: tshark -r CAPTURE -T fields -E header=y -e frame.time_epoch -e frame.len"
 
 var (
-	flowsWord     = lazyRegexp(`(?i)\b(?:bpp|flows|first[ _]?seen|flow[ _]?start\w*)\b`)
-	intervalsWord = lazyRegexp(`(?i)\binterval[ _]?(?:start|end)\b|(?:^|[^\pL])[kmg]?(?:bps|pps|bits?/s(?:ec)?|bytes/s(?:ec)?)\b`)
-	packetsName   = lazyRegexp(`(?:packets|pkts|[io]pkt|packet(?:delta)?count)$`)
-	payloadName   = lazyRegexp(`^(?:tcplen|udplength|datalen|(?:tcp|udp)?(?:payload|segment)(?:len|length|size|bytes)?)$`)
+	flowsWord       = lazyRegexp(`(?i)\b(?:bpp|flows|first[ _]?seen|flow[ _]?start\w*)\b`)
+	intervalsWord   = lazyRegexp(`(?i)\binterval[ _]?(?:start|end)\b|(?:^|[^\pL])[kmg]?(?:bps|pps|bits?/s(?:ec)?|bytes/s(?:ec)?)\b`)
+	packetsName     = lazyRegexp(`(?:packets|pkts|[io]pkt|packet(?:delta)?count)$`)
+	payloadName     = lazyRegexp(`^(?:tcplen|udplength|datalen|(?:tcp|udp)?(?:payload|segment)(?:len|length|size|bytes)?)$`)
+	otherNumberName = lazyRegexp(`(?:number|port|id|ttl|seq|ack|window\w*|stream|proto|vlan)$|^no$`)
 	// A tool's line names the two ends around an arrow, or a number by the word before it.
 	proseSign = lazyRegexp(`\S (?:>|->|=>|→) \S|\b(?:length|len|seq|ack|ttl|win)[ =:]\d`)
 )
@@ -62,6 +63,8 @@ func isProse(rows []string) bool {
 	return prose > len(rows)/2
 }
 
+var errNoLengths = errors.New("it has times, but its other numbers are not lengths; " + exportPackets)
+
 var errProse = errors.New("its lines are a tool's prose, not a table, and a length in them may be any part of a packet; " +
 	"give the capture itself (tcpdump -w), or " + exportPackets)
 
@@ -79,8 +82,12 @@ func (l *layout) checkSample(rows []string) error {
 			if packetsName().MatchString(name) && countsSeveral(table, column) {
 				return errTotals("flows or intervals")
 			}
-			if column == l.columns[lengthRole] && payloadName().MatchString(name) {
+			switch {
+			case column != l.columns[lengthRole]:
+			case payloadName().MatchString(name):
 				return errors.New("its lengths are those of payloads, without the headers; " + exportPackets)
+			case l.header == "" && otherNumberName().MatchString(name):
+				return errNoLengths
 			}
 		}
 	}
@@ -126,6 +133,8 @@ func (l *layout) checkSizes(table [][]string) error {
 	}
 	switch {
 	case rows < enoughRows:
+	case l.header == "" && countsRows(table, l.columns[lengthRole]):
+		return errNoLengths
 	case even > rows/2 && empty+large+huge > rows/10:
 		return errTotals("intervals")
 	case huge > rows/10:

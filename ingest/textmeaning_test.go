@@ -42,13 +42,16 @@ func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
 		"times as gaps":     {table("delta,length\n", timed(",1514")), "they are times"},
 		"hidden frames": {table("frame.number,frame.time_delta,frame.len\n", func(i int, _, gapS float64) string { return fmt.Sprintf("%d,%.6f,1514", 2*i, gapS) }),
 			"time_delta_displayed"},
-		"nfdump":         {table("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
-		"Zeek":           {table("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
-		"bare totals":    {table("", timed(" 9#000")), "totals for flows"},
-		"an I/O graph":   {table("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
-		"bare intervals": {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
-		"tcpdump":        {table("", timed(" IP 192.0.2.1.5000 > 192.0.2.2.5000: UDP, length 172")), "prose"},
-		"a firewall":     {table("", timed(" port1 in 192.0.2.1.443 -> 192.0.2.2.5000: udp 1200")), "prose"},
+		"ports":           {table("time,tcp.srcport\n", timed(",443")), "not lengths"},
+		"row numbers":     {table("", func(i int, timeS, _ float64) string { return fmt.Sprintf("%d %.6f", i, timeS) }), "not lengths"},
+		"a time left out": {table("time\tip.len\n\t1500\n", timed("\t1500")), "line 2"},
+		"nfdump":          {table("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
+		"Zeek":            {table("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
+		"bare totals":     {table("", timed(" 9#000")), "totals for flows"},
+		"an I/O graph":    {table("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
+		"bare intervals":  {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
+		"tcpdump":         {table("", timed(" IP 192.0.2.1.5000 > 192.0.2.2.5000: UDP, length 172")), "prose"},
+		"a firewall":      {table("", timed(" port1 in 192.0.2.1.443 -> 192.0.2.2.5000: udp 1200")), "prose"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := read(c.text, Options{})
@@ -84,7 +87,7 @@ func TestEveryKindOfLengthGivesTheFrame(t *testing.T) {
 		"some IPv6":      {table("time\tip.len\tipv6.plen\n", mixed("\t1500\t", "\t\t1460")), 300},
 		"some ARP":       {table("time\tip.len\n", mixed("\t1500", "\t")), 285},
 		"ones":           {table("time,bytes,packets\n", timed(",1514,1")), 300},
-		"tshark": {table("", func(i int, timeS, _ float64) string {
+		"tshark": {table("Capturing on 'eth0'\n", func(i int, timeS, _ float64) string {
 			return fmt.Sprintf("%5d %10.6f 192.0.2.1 → 192.0.2.2 TCP 1514 443 → 5000 [ACK] Len=1460", i, timeS)
 		}), 300},
 	} {
