@@ -169,7 +169,7 @@ func (t *Traffic) Runs(ctx context.Context, p port.Port, seed uint64, runs int) 
 	summary.Result, summary.Spread = meanAndSpread(results)
 	if summary.Unfinished {
 		summary.Warnings = append(summary.Warnings, diag.SendersUnfinished.Warn("this port cannot carry the demand; try a faster one, or a larger buffer",
-			"the senders had not finished after twice the capture's time and %s, or %d times its packets and %s; the figures are of the part until then",
+			"the senders were stopped unfinished, at the bound of twice the capture's time plus %s, or %d times its packets plus %s, and the figures end there",
 			units.Seconds(graceNS/1e9), packetFactor, units.Count(gracePackets)))
 	}
 	return summary, nil

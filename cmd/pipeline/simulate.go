@@ -117,12 +117,15 @@ func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) 
 	result.Discipline = cmp.Or(f.Advice.Discipline.Kind, port.KindTailDrop)
 	var queues []simulatedQueue
 	var noTCP error
-	for i := range loaded.Queues {
+	for i, queue := range loaded.Queues {
 		q, err := f.simulateQueue(ctx, loaded, i, result.port)
 		switch {
 		case errors.Is(err, simulate.ErrNoTCP):
 			noTCP = err
-			loaded.Warnings = append(loaded.Warnings, diag.SendersPartly.Warn("replay tells what that direction loses", "direction %d of the capture has no senders, and is left out", i+1))
+			const bareACKs = 10 // a direction with less than one part in so many of the bytes
+			if bareACKs*queue.Trace.Bytes() > loaded.Queues[0].Trace.Bytes() {
+				loaded.Warnings = append(loaded.Warnings, diag.SendersPartly.Warn("replay tells what it loses", "the direction %s has no senders, and is left out", queue.Name))
+			}
 		case err != nil:
 			return result, err
 		default:
