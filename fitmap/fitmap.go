@@ -80,7 +80,7 @@ func fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster
 		return Result{}, err
 	}
 	d.lengths, d.classes = lengths, classes
-	f := fitter{d, o, newSample(d, 8, min(racePackets, o.MaxPackets)), newSample(d, 32, o.MaxPackets)}
+	f := fitter{d, o, newSample(d, raceBins, min(racePackets, o.MaxPackets)), newSample(d, fineBins, o.MaxPackets)}
 	if !chooseOrder {
 		return f.fit(ctx, shape{o.States, d.events(), diagonal})
 	}
@@ -101,7 +101,9 @@ func fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster
 
 const (
 	mostAutoStates = 12
-	racePackets    = 1 << 15
+	// Gaps are rounded to so many bins an octave. The finer adds 1% to the variance of even an Erlang gap of MaxStates.
+	raceBins, fineBins = 8, 16
+	racePackets        = 1 << 15
 	// raceIterations is what each start gets in the first round. Each round doubles it, and halves the field.
 	raceIterations = 15
 )

@@ -124,7 +124,7 @@ func BenchmarkIteration(b *testing.B) {
 	for _, states := range []int{4, 8, 16} {
 		b.Run(fmt.Sprint(states), func(b *testing.B) {
 			d, form := Must(newData(times)), shape{states, 1, false}
-			step, params := newSample(d, 32, len(times)).step(form), form.start(rand.New(rand.NewPCG(1, 1)), d.sortedGaps())
+			step, params := newSample(d, fineBins, len(times)).step(form), form.start(rand.New(rand.NewPCG(1, 1)), d.sortedGaps())
 			for b.Loop() {
 				step(b.Context(), params)
 			}

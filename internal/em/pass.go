@@ -60,17 +60,19 @@ func (s Sequence) Alphabet() int { return s.alphabet }
 // is a matrix of weights from state to state.
 type Pass struct {
 	Sequence
-	states, width        int
-	matrices, transposed []float64
+	states, width int
+	matrices      []float64
+	table         *simd.Table
 	// The chunks are split into a fixed number of groups, whatever the number of cores.
 	gradients [][]float64
 }
 
 // NewPass returns a pass whose matrices are all zero.
 func NewPass(s Sequence, states int) *Pass {
-	p := &Pass{Sequence: s, states: states, width: (states + 3) &^ 3}
+	table := simd.NewTable(states, s.alphabet+1)
+	p := &Pass{Sequence: s, states: states, width: table.Width(), table: table}
 	size := (s.alphabet + 1) * p.width * p.width
-	p.matrices, p.transposed = make([]float64, size), make([]float64, size)
+	p.matrices = make([]float64, size)
 	for range min(1+len(s.chunks)/16, 8) {
 		p.gradients = append(p.gradients, make([]float64, size))
 	}
@@ -92,9 +94,7 @@ var workspaces = sync.Pool{New: func() any { return new(simd.Chain) }}
 
 // Run returns the log-likelihood, which is not finite if the sequence is impossible.
 func (p *Pass) Run(ctx context.Context) float64 {
-	for symbol := range p.alphabet + 1 {
-		p.view(p.transposed, symbol).CopyTransposed(p.Matrix(symbol))
-	}
+	p.table.Set(p.matrices)
 	groups := len(p.gradients)
 	if groups == 1 {
 		return p.runChunks(p.chunks, p.gradients[0])
@@ -111,39 +111,8 @@ func (p *Pass) Run(ctx context.Context) float64 {
 	return linalg.Sum(parts)
 }
 
-func (p *Pass) runChunks(chunks [][]uint16, gradients []float64) (logLikelihood float64) {
+func (p *Pass) runChunks(chunks [][]uint16, gradients []float64) float64 {
 	chain := workspaces.Get().(*simd.Chain)
 	defer workspaces.Put(chain)
-	if size := (segmentSteps + 1) * simd.Lanes * p.width; len(chain.Forward) < size {
-		chain.Forward, chain.Scales = make([]float64, size), make([]float64, segmentSteps*simd.Lanes)
-	}
-	chain.Width = p.width
-	for i := range simd.Lanes * p.width {
-		chain.Forward[i] = 0
-		if i%p.width < p.states {
-			chain.Forward[i] = 1 / float64(p.states)
-		}
-	}
-	clear(gradients)
-	for _, chain.Symbols = range chunks {
-		chain.RunForward(p.matrices)
-		chain.RunBackward(p.transposed, gradients)
-		logLikelihood -= sumOfLogs(chain.Scales[:len(chain.Symbols)])
-	}
-	return logLikelihood
-}
-
-// sumOfLogs takes a logarithm only when the running product nears the end of
-// its range. The number of values is a multiple of 4.
-func sumOfLogs(values []float64) (sum float64) {
-	product := 1.0
-	for ; len(values) >= 4; values = values[4:] {
-		next := product * ((values[0] * values[1]) * (values[2] * values[3]))
-		if !(next < 1e200 && next > 1e-200) {
-			sum += math.Log(product) + math.Log(values[0]) + math.Log(values[1]) + math.Log(values[2]) + math.Log(values[3])
-			next = 1
-		}
-		product = next
-	}
-	return sum + math.Log(product)
+	return chain.Run(p.table, chunks, gradients)
 }

@@ -10,13 +10,13 @@ var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 func mulAddAVX2(c, a, b *float64, cStride, aStride, bStride, rows, inner, cols int)
 
 //go:noescape
-func forward4AVX2(symbols *uint16, steps int, matrices, forward, scales *float64)
+func forward4AVX2(symbols *uint16, rounds, skip int, matrices, forward, scales *float64)
 
 //go:noescape
 func forwardAVX2(symbols *uint16, steps int, matrices, forward, scales *float64, width int)
 
 //go:noescape
-func backward4AVX2(symbols *uint16, steps int, transposed, forward, scales, gradients, backward *float64)
+func backward4AVX2(lastSymbols *uint16, rounds, skip int, matrices, lastForward, lastScales, gradients *float64)
 
 //go:noescape
 func backwardAVX2(symbols *uint16, steps int, transposed, forward, scales, gradients, backward *float64, width int)

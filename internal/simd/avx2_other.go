@@ -8,8 +8,8 @@ var (
 
 	mulAddAVX2    func(c, a, b *float64, cStride, aStride, bStride, rows, inner, cols int)
 	censorAVX2    func(chain *float64, stride, states, keep int)
-	forward4AVX2  func(symbols *uint16, steps int, matrices, forward, scales *float64)
+	forward4AVX2  func(symbols *uint16, rounds, skip int, matrices, forward, scales *float64)
 	forwardAVX2   func(symbols *uint16, steps int, matrices, forward, scales *float64, width int)
-	backward4AVX2 func(symbols *uint16, steps int, transposed, forward, scales, gradients, backward *float64)
+	backward4AVX2 func(lastSymbols *uint16, rounds, skip int, matrices, lastForward, lastScales, gradients *float64)
 	backwardAVX2  func(symbols *uint16, steps int, transposed, forward, scales, gradients, backward *float64, width int)
 )

@@ -1,88 +1,125 @@
 package simd
 
+import (
+	"math"
+	"slices"
+)
+
 // Lanes is how many independent sequences a Chain interleaves. Step t follows
 // step t - Lanes, so that the processor can overlap neighbouring steps.
 const Lanes = 8
 
-// A Chain is the scaled forward-backward pass over interleaved sequences of symbols.
+// A Table holds a matrix for each symbol, laid out for a Chain.
+type Table struct {
+	// states is the order of the matrices, and width that with dead states added, up to a multiple of 4.
+	states, width     int
+	forward, backward []float64
+}
+
+// NewTable returns a table of zeros.
+func NewTable(states, symbols int) *Table {
+	width := (states + 3) &^ 3
+	return &Table{states, width, make([]float64, symbols*width*width), make([]float64, symbols*width*width)}
+}
+
+// Width returns the stride of the matrices that Set takes and that Run gives.
+func (t *Table) Width() int { return t.width }
+
+// Set copies the matrices, which follow one another.
+func (t *Table) Set(matrices []float64) {
+	w := t.width
+	for first := 0; first < len(t.forward); first += w * w {
+		matrix, forward, backward := matrices[first:][:w*w], t.forward[first:][:w*w], t.backward[first:][:w*w]
+		if twisted(w) {
+			for place := range 16 {
+				i, j := twist(place)
+				forward[place], backward[place] = matrix[4*j+i], matrix[4*i+j]
+			}
+			continue
+		}
+		copy(forward, matrix)
+		for i := range w {
+			for j, x := range matrix[i*w:][:w] {
+				backward[j*w+i] = x
+			}
+		}
+	}
+}
+
+// A Chain is the memory of the scaled forward-backward pass. The zero value is ready.
 type Chain struct {
-	// Width is the number of states, padded with dead ones to a multiple of 4.
-	Width int
-	// Symbols index the matrices. The caller keeps them in range.
-	Symbols []uint16
-	// Forward holds len(Symbols) + Lanes vectors; the caller sets the first Lanes.
-	Forward []float64
-	// Scales holds, for each step, one over its probability.
-	Scales []float64
+	// forward holds the vector before each step, and scales one over each step's probability.
+	forward, scales []float64
 }
 
-func (c *Chain) checkSizes() {
-	_, _ = c.Forward[(len(c.Symbols)+Lanes)*c.Width-1], c.Scales[len(c.Symbols)-1]
-}
-
-// RunForward fills Forward and Scales, given one matrix for each symbol.
-func (c *Chain) RunForward(matrices []float64) {
-	c.checkSizes()
-	switch {
-	case !useAVX2:
-		c.forwardGo(matrices)
-	case c.Width == 4:
-		forward4AVX2(&c.Symbols[0], len(c.Symbols), &matrices[0], &c.Forward[0], &c.Scales[0])
-	default:
-		forwardAVX2(&c.Symbols[0], len(c.Symbols), &matrices[0], &c.Forward[0], &c.Scales[0], c.Width)
+// Run returns the log-likelihood of chunks of interleaved sequences, each from a uniform law.
+// It sets gradients to its derivative by each entry of each matrix. The caller keeps the symbols in range.
+func (c *Chain) Run(t *Table, chunks [][]uint16, gradients []float64) (logLikelihood float64) {
+	w := t.width
+	clear(gradients[:len(t.forward)])
+	for _, symbols := range chunks {
+		if len(c.scales) < len(symbols) || len(c.forward) < (len(symbols)+Lanes)*w {
+			c.forward, c.scales = make([]float64, (len(symbols)+Lanes)*w), make([]float64, len(symbols))
+		}
+		clear(c.forward[:Lanes*w])
+		for i := range Lanes * t.states {
+			c.forward[i/t.states*w+i%t.states] = 1 / float64(t.states)
+		}
+		if twisted(w) {
+			logLikelihood += c.runFour(t, symbols, gradients)
+			continue
+		}
+		backward := slices.Repeat([]float64{1}, (Lanes+1)*w) // one vector a lane, and one to work in
+		if useAVX2 {
+			forwardAVX2(&symbols[0], len(symbols), &t.forward[0], &c.forward[0], &c.scales[0], w)
+			backwardAVX2(&symbols[0], len(symbols), &t.backward[0], &c.forward[0], &c.scales[0], &gradients[0], &backward[0], w)
+		} else {
+			c.forwardGo(t, symbols)
+			c.backwardGo(t, symbols, gradients, backward)
+		}
+		logs, _ := sumOfLogs(c.scales[:len(symbols)])
+		logLikelihood -= logs
 	}
+	for first := 0; twisted(w) && first < len(t.forward); first += 16 {
+		for place, x := range [16]float64(gradients[first:]) {
+			i, j := twist(place)
+			gradients[first+4*i+j] = x
+		}
+	}
+	return logLikelihood
 }
 
-// RunBackward adds to gradients the derivative of the log-likelihood by each
-// entry of each symbol's matrix. It takes the matrices transposed.
-func (c *Chain) RunBackward(transposed, gradients []float64) {
-	c.checkSizes()
-	// One vector a lane, and one to work in.
-	backward := make([]float64, (Lanes+1)*c.Width)
-	for i := range backward {
-		backward[i] = 1
-	}
-	switch {
-	case !useAVX2:
-		c.backwardGo(transposed, gradients, backward)
-	case c.Width == 4:
-		backward4AVX2(&c.Symbols[0], len(c.Symbols), &transposed[0], &c.Forward[0], &c.Scales[0], &gradients[0], &backward[0])
-	default:
-		backwardAVX2(&c.Symbols[0], len(c.Symbols), &transposed[0], &c.Forward[0], &c.Scales[0], &gradients[0], &backward[0], c.Width)
-	}
-}
-
-func (c *Chain) forwardGo(matrices []float64) {
-	w := c.Width
-	for t, symbol := range c.Symbols {
-		next := c.Forward[(t+Lanes)*w:][:w]
-		vectorTimes(next, c.Forward[t*w:][:w], matrices[int(symbol)*w*w:])
+func (c *Chain) forwardGo(table *Table, symbols []uint16) {
+	w := table.width
+	for t, symbol := range symbols {
+		next := c.forward[(t+Lanes)*w:][:w]
+		vectorTimes(next, c.forward[t*w:][:w], table.forward[int(symbol)*w*w:])
 		total := 0.0
 		for _, x := range next {
 			total += x
 		}
-		c.Scales[t] = 1 / total
+		c.scales[t] = 1 / total
 		for j := range next {
-			next[j] *= c.Scales[t]
+			next[j] *= c.scales[t]
 		}
 	}
 }
 
-func (c *Chain) backwardGo(transposed, gradients, backward []float64) {
-	w := c.Width
+func (c *Chain) backwardGo(table *Table, symbols []uint16, gradients, backward []float64) {
+	w := table.width
 	scaled := backward[Lanes*w:][:w]
-	for t := len(c.Symbols) - 1; t >= 0; t-- {
-		lane, offset := backward[t%Lanes*w:][:w], int(c.Symbols[t])*w*w
+	for t, symbol := range slices.Backward(symbols) {
+		lane, offset := backward[t%Lanes*w:][:w], int(symbol)*w*w
 		for j, x := range lane {
-			scaled[j] = x * c.Scales[t]
+			scaled[j] = x * c.scales[t]
 		}
-		for i, x := range c.Forward[t*w:][:w] {
+		for i, x := range c.forward[t*w:][:w] {
 			row := gradients[offset+i*w:][:w]
 			for j, y := range scaled {
 				row[j] += x * y
 			}
 		}
-		vectorTimes(lane, scaled, transposed[offset:])
+		vectorTimes(lane, scaled, table.backward[offset:])
 	}
 }
 
@@ -96,4 +133,31 @@ func vectorTimes(product, v, matrix []float64) {
 		}
 		product[j], product[j+1], product[j+2], product[j+3] = s0, s1, s2, s3
 	}
+}
+
+// sumOfLogs adds the exponents and multiplies the fractions of positive values, whose number is a multiple of 4.
+// It also reports whether all are moderate: from 2^-511 to 2^513. If not, it takes the logarithm of each.
+func sumOfLogs(values []float64) (sum float64, moderate bool) {
+	const fractionBits, bias = 52, 1023
+	const one, least = bias << fractionBits, (bias - 511) << fractionBits
+	product, exponents, spread := 1.0, 0, uint64(0)
+	fraction := func(x float64) float64 {
+		bits := math.Float64bits(x)
+		exponents += int(bits>>fractionBits) - bias
+		spread |= bits - least
+		return math.Float64frombits(bits&(1<<fractionBits-1) | one)
+	}
+	for rest := values; len(rest) >= 4; rest = rest[4:] {
+		product *= (fraction(rest[0]) * fraction(rest[1])) * (fraction(rest[2]) * fraction(rest[3]))
+		if product > 1e100 {
+			product = fraction(product)
+		}
+	}
+	if spread < 1024<<fractionBits {
+		return float64(exponents)*math.Ln2 + math.Log(product), true
+	}
+	for _, x := range values {
+		sum += math.Log(x)
+	}
+	return sum, false
 }

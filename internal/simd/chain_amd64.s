@@ -34,40 +34,6 @@ loop:                             \
 	JLT    loop;                  \
 	VADDPD Y3, Y0, Y0
 
-// func forward4AVX2(symbols *uint16, steps int, matrices, forward, scales *float64)
-TEXT ·forward4AVX2(SB), NOSPLIT, $0-40
-	MOVQ   symbols+0(FP), SI
-	MOVQ   steps+8(FP), CX
-	MOVQ   matrices+16(FP), R8
-	MOVQ   forward+24(FP), DI
-	MOVQ   scales+32(FP), R9
-	VMOVSD one<>(SB), X14
-	XORQ   DX, DX
-
-step:
-	MOVWQZX      (SI)(DX*2), AX
-	SHLQ         $7, AX
-	ADDQ         R8, AX
-	VBROADCASTSD (DI), Y0
-	VBROADCASTSD 8(DI), Y1
-	VBROADCASTSD 16(DI), Y2
-	VBROADCASTSD 24(DI), Y3
-	VMULPD       (AX), Y0, Y0
-	VMULPD       32(AX), Y1, Y1
-	VFMADD231PD  64(AX), Y2, Y0
-	VFMADD231PD  96(AX), Y3, Y1
-	VADDPD       Y1, Y0, Y0
-	RECIPROCAL_OF_SUM
-	VMOVSD       X1, (R9)(DX*8)
-	VMULPD       Y1, Y0, Y0
-	VMOVUPD      Y0, (32*LANES)(DI)
-	ADDQ         $32, DI
-	INCQ         DX
-	CMPQ         DX, CX
-	JLT          step
-	VZEROUPPER
-	RET
-
 // func forwardAVX2(symbols *uint16, steps int, matrices, forward, scales *float64, width int)
 TEXT ·forwardAVX2(SB), NOSPLIT, $0-48
 	MOVQ   symbols+0(FP), SI
@@ -109,53 +75,6 @@ scale:
 	INCQ    DX
 	CMPQ    DX, steps+8(FP)
 	JLT     step
-	VZEROUPPER
-	RET
-
-#define GRADIENT_ROW(i) \
-	VBROADCASTSD (8*i)(DI), Y1;           \
-	VFMADD213PD  (32*i)(R11)(AX*1), Y4, Y1; \
-	VMOVUPD      Y1, (32*i)(R11)(AX*1)
-
-// func backward4AVX2(symbols *uint16, steps int, transposed, forward, scales, gradients, backward *float64)
-TEXT ·backward4AVX2(SB), NOSPLIT, $0-56
-	MOVQ symbols+0(FP), SI
-	MOVQ steps+8(FP), DX
-	MOVQ transposed+16(FP), R8
-	MOVQ scales+32(FP), R9
-	MOVQ gradients+40(FP), R11
-	MOVQ backward+48(FP), R10
-	DECQ DX
-	MOVQ DX, DI
-	SHLQ $5, DI
-	ADDQ forward+24(FP), DI
-
-step:
-	MOVWQZX      (SI)(DX*2), AX
-	SHLQ         $7, AX
-	MOVQ         DX, BX
-	ANDQ         $(LANES-1), BX
-	SHLQ         $5, BX
-	ADDQ         R10, BX
-	VBROADCASTSD (R9)(DX*8), Y5
-	VMULPD       (BX), Y5, Y4
-	GRADIENT_ROW(0)
-	GRADIENT_ROW(1)
-	GRADIENT_ROW(2)
-	GRADIENT_ROW(3)
-	VBROADCASTSD (BX), Y0
-	VBROADCASTSD 8(BX), Y1
-	VBROADCASTSD 16(BX), Y2
-	VBROADCASTSD 24(BX), Y3
-	VMULPD       (R8)(AX*1), Y0, Y0
-	VFMADD231PD  32(R8)(AX*1), Y1, Y0
-	VFMADD231PD  64(R8)(AX*1), Y2, Y0
-	VFMADD231PD  96(R8)(AX*1), Y3, Y0
-	VMULPD       Y5, Y0, Y0
-	VMOVUPD      Y0, (BX)
-	SUBQ         $32, DI
-	DECQ         DX
-	JGE          step
 	VZEROUPPER
 	RET
 

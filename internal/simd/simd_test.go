@@ -2,6 +2,7 @@ package simd
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -51,45 +52,48 @@ func TestMulAddMatchesGonumAndStaysInItsBlock(t *testing.T) {
 	})
 }
 
-func randomChain(width, steps, symbols int) (chain *Chain, matrices []float64) {
-	rng := rand.New(rand.NewPCG(2, 2))
-	chain = &Chain{width, make([]uint16, steps), random(rng, (steps+Lanes)*width), make([]float64, steps)}
-	for i := range chain.Symbols {
-		chain.Symbols[i] = uint16(rng.IntN(symbols))
+// randomChain returns a function that runs a pass, and gives the gradients and then the log-likelihood.
+func randomChain(states, rounds, symbols int, size float64) func() []float64 {
+	rng, table := rand.New(rand.NewPCG(2, 2)), NewTable(states, symbols)
+	steps, matrices := make([]uint16, rounds*Lanes), random(rng, symbols*table.width*table.width)
+	for i := range steps {
+		steps[i] = uint16(rng.IntN(symbols))
 	}
-	return chain, random(rng, symbols*width*width)
+	floats.Scale(size, matrices)
+	table.Set(matrices)
+	chain, results := new(Chain), make([]float64, len(matrices)+1)
+	return func() []float64 {
+		results[len(matrices)] = chain.Run(table, [][]uint16{steps}, results)
+		return results
+	}
 }
 
 func TestChainMatchesItsTwin(t *testing.T) {
 	if !useAVX2 {
 		t.Skip("only the twin runs here")
 	}
-	for _, width := range []int{4, 8, 12, 20} {
-		var results [][]float64
-		eachPath(func(string) {
-			chain, matrices := randomChain(width, 8*Lanes, 5)
-			gradients := make([]float64, len(matrices))
-			chain.RunForward(matrices)
-			chain.RunBackward(matrices, gradients)
-			results = append(results, slices.Concat(chain.Forward, chain.Scales, gradients))
-		})
-		if !floats.EqualApprox(results[0], results[1], 1e-12) {
-			t.Errorf("width %d: the kernel and its twin differ", width)
+	for _, states := range []int{3, 4, 8, 12, 20} {
+		for rounds := 1; rounds <= 10; rounds++ {
+			for _, size := range []float64{1, 1e-90, 1e90} { // four steps of the last two would leave the range
+				var results [][]float64
+				eachPath(func(string) { results = append(results, randomChain(states, rounds, 5, size)()) })
+				if !floats.EqualFunc(results[0], results[1], func(a, b float64) bool { return scalar.EqualWithinRel(a, b, 1e-12) }) {
+					t.Errorf("%d states, %d rounds, entries of %g: the kernel and its twin differ", states, rounds, size)
+				}
+			}
 		}
 	}
 }
 
 func BenchmarkChain(b *testing.B) {
-	for _, width := range []int{4, 8, 16} {
+	for _, states := range []int{4, 8, 16} {
 		eachPath(func(path string) {
-			b.Run(fmt.Sprintf("states=%d/%s", width, path), func(b *testing.B) {
-				chain, matrices := randomChain(width, 8192, 300)
-				gradients := make([]float64, len(matrices))
+			b.Run(fmt.Sprintf("states=%d/%s", states, path), func(b *testing.B) {
+				run := randomChain(states, 1024, 300, 1)
 				for b.Loop() {
-					chain.RunForward(matrices)
-					chain.RunBackward(matrices, gradients)
+					run()
 				}
-				b.ReportMetric(float64(b.Elapsed())/float64(b.N*8192), "ns/packet")
+				b.ReportMetric(float64(b.Elapsed())/float64(b.N*1024*Lanes), "ns/packet")
 			})
 		})
 	}
@@ -136,4 +140,17 @@ func TestCensorMatchesADenseSolve(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestSumOfLogs(t *testing.T) {
+	for _, size := range []float64{1, 1e-140, 1e150, 1e-200, 1e250} {
+		values, want := random(rand.New(rand.NewPCG(5, 5)), 4000), 0.0
+		for i := range values {
+			values[i] *= size
+			want += math.Log(values[i])
+		}
+		if got, moderate := sumOfLogs(values); !scalar.EqualWithinRel(got, want, 1e-12) || moderate != (math.Abs(math.Log10(size)) < 160) {
+			t.Errorf("at %g: %g and %t, want %g", size, got, moderate, want)
+		}
+	}
 }
