@@ -124,10 +124,7 @@ func traceRow(ctx context.Context, t *trace.Trace, o Options) (FitTable, error) 
 			table.Trace.GapMomentsS[k] += power
 		}
 	}
-	correlations := series.Autocorrelation(gaps, math.MaxInt, slices.Max(tableLags[:]), gapS)
-	for k, lag := range tableLags {
-		table.Trace.GapAutocorrelation[k] = correlations[lag-1]
-	}
+	copy(table.Trace.GapAutocorrelation[:], series.Autocorrelation(gaps, math.MaxInt, tableLags[:], gapS))
 	return table, err
 }
 

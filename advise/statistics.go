@@ -37,8 +37,9 @@ func (l *link) compareStatistics(m models) (e Evidence) {
 
 	maxLag := min(len(timesNS)/10, 1000)
 	var lags []float64
+	var wholeLags []int
 	for _, lag := range ladder(1, int64(maxLag), 30) {
-		lags = append(lags, float64(lag))
+		lags, wholeLags = append(lags, float64(lag)), append(wholeLags, int(lag))
 	}
 	atLags := func(all []float64) (picked []float64) {
 		for _, lag := range lags {
@@ -47,10 +48,10 @@ func (l *link) compareStatistics(m models) (e Evidence) {
 		return picked
 	}
 	gap := func(i int) float64 { return float64(timesNS[i+1] - timesNS[i]) }
-	e.GapAutocorrelation = compare(lags, atLags(series.Autocorrelation(len(timesNS)-1, samplePackets, maxLag, gap)),
+	e.GapAutocorrelation = compare(lags, series.Autocorrelation(len(timesNS)-1, samplePackets, wholeLags, gap),
 		func(m model.Model) []float64 { return atLags(m.Arrivals.GapAutocorrelation(maxLag)) })
 	length := func(i int) float64 { return float64(lengths[i]) }
-	e.LengthAutocorrelation = compare(lags, atLags(series.Autocorrelation(len(lengths), samplePackets, maxLag, length)),
+	e.LengthAutocorrelation = compare(lags, series.Autocorrelation(len(lengths), samplePackets, wholeLags, length),
 		func(m model.Model) []float64 { return atLags(m.LengthAutocorrelation(maxLag)) })
 	return e
 }

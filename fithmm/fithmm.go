@@ -59,7 +59,11 @@ func Fit(ctx context.Context, lengths []uint32, classes cluster.Classes, options
 	task := progress.Start(ctx, "fitting lengths", int64(o.Restarts))
 	defer task.Done()
 	sequence := em.NewSequence(len(lengths), o.MaxPackets, func(i int) uint16 { return uint16(classes.Of(lengths[i])) })
-	observed := series.Autocorrelation(len(lengths), o.MaxPackets, lags, func(i int) float64 { return float64(lengths[i]) })
+	everyLag := make([]int, lags)
+	for i := range everyLag {
+		everyLag[i] = i + 1
+	}
+	observed := series.Autocorrelation(len(lengths), o.MaxPackets, everyLag, func(i int) float64 { return float64(lengths[i]) })
 	form := shape{o.States, len(classes.MeanBytes)}
 	results, err := parallel.Map(ctx, o.Restarts, func(i int) (Result, error) {
 		defer task.Add(1)

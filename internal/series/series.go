@@ -4,6 +4,7 @@ package series
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -11,9 +12,9 @@ import (
 	"github.com/bufferfit/bufferfit/internal/linalg"
 )
 
-// Autocorrelation returns the correlation of values 1 to maxLag places apart.
+// Autocorrelation returns the correlation of values that are each of the lags apart.
 // Of more than limit values it takes evenly spaced stretches. It is zero for a constant series.
-func Autocorrelation(length, limit, maxLag int, value func(i int) float64) []float64 {
+func Autocorrelation(length, limit int, lags []int, value func(i int) float64) []float64 {
 	const stretch = 4096
 	mean := 0.0
 	for i := range length {
@@ -22,19 +23,19 @@ func Autocorrelation(length, limit, maxLag int, value func(i int) float64) []flo
 	mean /= float64(length)
 	all := (length + stretch - 1) / stretch
 	taken := min(all, max(limit/stretch, 1))
-	sums, centred := make([]float64, maxLag+1), make([]float64, stretch+maxLag)
+	sums, centred := make([]float64, 1+len(lags)), make([]float64, stretch+slices.Max(lags))
 	for k := range taken {
 		first := (2*k + 1) * all / (2 * taken) * stretch
 		clear(centred)
 		for i := range min(len(centred), length-first) {
 			centred[i] = value(first+i) - mean
 		}
-		for lag := range sums {
-			sums[lag] += floats.Dot(centred[:stretch], centred[lag:][:stretch])
+		for i, lag := range append([]int{0}, lags...) {
+			sums[i] += floats.Dot(centred[:stretch], centred[lag:][:stretch])
 		}
 	}
 	if sums[0] <= 1e-20*mean*mean*float64(length) {
-		return make([]float64, maxLag)
+		return make([]float64, len(lags))
 	}
 	linalg.Scale(sums, 1/sums[0])
 	return sums[1:]
