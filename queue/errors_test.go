@@ -84,7 +84,7 @@ func TestAMeterRefusesOnlyByTheEndOfItsTrial(t *testing.T) {
 			high.spend(1)
 		}
 	}
-	if low.expect(50); low.err != nil || !errors.Is(high.err, ErrTooLarge) || high.spent != 11 {
+	if low.expect(50); low.err != nil || !errors.Is(high.err, ErrTooLarge) || high.spent != 2 {
 		t.Errorf("got %+v and %+v", low, high)
 	}
 }

@@ -33,7 +33,7 @@ type meter struct {
 	err            error
 }
 
-func (m *meter) trial() float64 { return min(trialWork, m.limit/10) }
+func (m *meter) trial() float64 { return min(trialWork, m.limit/100) }
 
 func (m *meter) spend(work float64) {
 	m.spent += work
