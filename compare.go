@@ -26,6 +26,8 @@ type Difference struct {
 	Key      string          `json:"key"`
 	Recorded json.RawMessage `json:"recorded"`
 	Now      json.RawMessage `json:"now"`
+	// ByNewerRule says that a change of method since the original explains it.
+	ByNewerRule bool `json:"by_newer_rule,omitzero"`
 }
 
 // A Comparison has the likeness of the value that came back worst.
@@ -91,7 +93,7 @@ func (c *Comparison) walk(key string, recorded, now any, relativeError float64) 
 	case Close:
 		c.Close++
 	case Differs:
-		c.Differences = append(c.Differences, Difference{key, brief(recorded), brief(now)})
+		c.Differences = append(c.Differences, Difference{Key: key, Recorded: brief(recorded), Now: brief(now)})
 	}
 }
 

@@ -15,9 +15,11 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("the capture needs", result.Replay.Packets, "packets")
-	fmt.Println("the advice is more:", result.Recommendation.Packets > result.Replay.Packets)
+	fmt.Println(result.Action)
+	fmt.Println("a replay needs", result.Replay.Packets, "packets")
+	fmt.Println("senders that react need fewer:", result.Reactive.Packets < result.Replay.Packets)
 	// Output:
-	// the capture needs 789 packets
-	// the advice is more: true
+	// set_buffer
+	// a replay needs 789 packets
+	// senders that react need fewer: true
 }

@@ -65,9 +65,11 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"red-probability", setting.Factor(&red.Probability), "its chance of a drop just below that (default as in tc)", Discipline},
 		{"red-weight", setting.Factor(&red.Weight), "the weight of each packet in the average (default as in tc)", Discipline},
 
-		{"loss", setting.Share(&a.LossTarget).Or(units.ExactNumber(advise.DefaultLossTarget)), "the share of packets that may be dropped", Question},
+		{"loss", setting.One(&a.LossTarget, "share", parseLoss, formatLoss).Or(units.ExactNumber(advise.DefaultLossTarget)), "the share of packets that may be dropped, such as 0.1%; 0 is none", Question},
 		{"max-delay", setting.Seconds(&a.MaxDelayS).Or(units.ExactSeconds(advise.DefaultMaxDelayS)), "the longest that a buffer may hold a packet", Question},
-		{"margin", setting.Factor(&a.Margin).Or(units.ExactNumber(advise.DefaultMargin)), "the factor on the need, for traffic that differs; 1 is none", Question},
+		{"confidence", setting.Share(&a.Confidence).Or(units.ExactNumber(advise.DefaultConfidence)), "the chance that the advice is enough for other traffic like this", Question},
+		{"margin", setting.Factor(&a.Margin), "a plain factor on the need, in place of --confidence; 1 is none", Question},
+		{"senders", setting.One(&a.Senders, "name", parseSenders, nil).Or(string(advise.Reacting)), "reacting simulates TCP; recorded only replays", Question},
 		{"growth", setting.One(&a.Growth, "factor", parseGrowth, units.ExactNumber), "also size for more traffic: 1.5, or 50% for the same", Question},
 		{"every", setting.One(&s.Every, "time", parseWindow, formatWindow), "take a long capture in windows of this length, in constant memory, and go by the busiest", Question},
 		{"anonymize", setting.Switch(&s.Anonymize), "leave addresses and the names of files and interfaces out of all output", Question},

@@ -94,3 +94,24 @@ func parseDevice(text string) (string, error) {
 	}
 	return text, nil
 }
+
+func parseLoss(text string) (float64, error) {
+	if value, unit, ok := units.Split(text); ok && value == 0 && (unit == "" || unit == "%") {
+		return advise.NoLoss, nil
+	}
+	return units.ParseShare(text)
+}
+
+func formatLoss(share float64) string {
+	if share == advise.NoLoss {
+		return "0"
+	}
+	return units.ExactNumber(share)
+}
+
+func parseSenders(text string) (advise.SenderKind, error) {
+	if kind := advise.SenderKind(text); kind == advise.Reacting || kind == advise.Recorded {
+		return kind, nil
+	}
+	return "", fmt.Errorf("give %s or %s", advise.Reacting, advise.Recorded)
+}

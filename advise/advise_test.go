@@ -46,7 +46,7 @@ func TestSteadyTrafficEarnsGoodAndItsAdviceHolds(t *testing.T) {
 	q := Must(queue.New(queue.System{Traffic: truth, Load: truth.RateBPS() / r.RateBPS, SimulatedPackets: 1 << 21}))
 	Near(t, "model's bytes", float64(*r.Model.Bytes), Must(q.Needed(ctx, queue.Bytes, 1e-3)).Value, 0.2)
 	Near(t, "model's packets", float64(*r.Model.Packets), Must(q.Needed(ctx, queue.Packets, 1e-3)).Value, 0.2)
-	if advice := r.Recommendation.Size; advice != advice.atLeast(r.Replay.times(2)).atLeast(r.Model.size()) || advice.Bytes > 6*r.Replay.Bytes {
+	if advice := r.Recommendation.Size; advice != advice.atLeast(r.Replay.times(1.1)) || advice.Bytes > 2*r.Replay.Bytes {
 		t.Errorf("advice %+v for a replay of %+v", advice, r.Replay)
 	}
 	if r.Range.Low.Bytes >= r.Range.High.Bytes || *r.Poisson.Bytes > r.Replay.Bytes/3 {
@@ -76,16 +76,16 @@ func TestOneBurstIsNotTrusted(t *testing.T) {
 	timesNS, lengths := Sample(Bursty(), 20_000, 2)
 	capture := captureOf(withFlood(timesNS, 3000, 7000), lengths)
 	r := Must(Run(t.Context(), capture, Options{Load: 0.4, LossTarget: 1e-5, MaxDelayS: 0.02}))
-	if r.Trust != Poor || !hasCode(r.TrustReasons, "one_burst") || !hasCode(r.TrustReasons, "halves_disagree") || !hasCode(r.Warnings, "extrapolated") {
+	if r.Trust != Poor || !hasCode(r.TrustReasons, "one_burst") || !slices.ContainsFunc(r.TrustReasons, func(w diag.Warning) bool { return w.Is(diag.PartsDisagree) }) || !hasCode(r.Warnings, "extrapolated") {
 		t.Errorf("trust %s for %v", r.Trust, r.TrustReasons)
 	}
 	Near(t, "capture needed", r.CaptureNeededS, 50*r.Queue.DurationS, 1e-9)
 	if r.Verdict != AddCapacity || r.Capacity.Overloaded || r.Recommendation.Bytes < *r.Model.Bytes {
 		t.Fatalf("verdict %s, advice %+v", r.Verdict, r.Recommendation)
 	}
-	faster := Must(newLink(capture.Queues[0], r.RateBPS, Options{}.withDefaults()))
-	if _, advice, err := faster.adviseAt(t.Context(), r.Capacity.RateBPS, 1e-5, nil); err != nil || advice.DelayS > 0.0204 || advice.DelayS < 0.005 {
-		t.Errorf("at the rate that would do, the advice is %+v", advice)
+	faster := Must(Run(t.Context(), capture, Options{RateBPS: r.Capacity.RateBPS, LossTarget: 1e-5, MaxDelayS: 0.02}))
+	if faster.Action != Resize || faster.Recommendation.DelayS > 0.02 || faster.Recommendation.DelayS < 0.01 {
+		t.Errorf("at the rate that would do, the advice is %s: %+v", faster.Action, faster.Recommendation)
 	}
 }
 

@@ -93,7 +93,7 @@ const classicPackets = 1 << 17
 
 // fitModels fits the chosen model, and the papers' recipe if it can.
 func (l *link) fitModels(ctx context.Context) (chosen Fitted, classic *Fitted, warnings []diag.Warning, err error) {
-	f := fitting{FitOptions: l.asked.Fit, trace: l.trace, focus: regime.Focus{Load: l.load(), LossTarget: l.asked.LossTarget}}
+	f := fitting{FitOptions: l.asked.Fit, trace: l.trace, focus: regime.Focus{Load: l.load(), LossTarget: l.target()}}
 	if err := f.classify(); err != nil {
 		return chosen, nil, nil, err
 	}

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -23,6 +25,10 @@ type link struct {
 	asked   Options
 	// need is the replay's.
 	need Size
+	// inFull is false in a what-if, which spares the figures that only a report shows.
+	inFull bool
+	// senders reads them at its first call. They are the same at every rate.
+	senders func() senders
 }
 
 func lacksLengths(q trace.Queue) bool { return q.Trace == nil || len(q.Trace.Lengths()) == 0 }
@@ -37,17 +43,20 @@ func describe(q trace.Queue) Queue {
 }
 
 func newLink(q trace.Queue, rateBPS float64, asked Options) (*link, error) {
-	return link{Queue: describe(q), trace: q.Trace, asked: asked}.at(rateBPS)
+	return link{Queue: describe(q), trace: q.Trace, asked: asked, senders: func() senders { return senders{} }}.at(rateBPS)
 }
 
 // at returns the same packets on a link of another rate. Traffic that comes
 // twice as fast needs the buffer of a link that is half as fast.
 func (l link) at(rateBPS float64) (_ *link, err error) {
-	l.rateBPS, l.need = rateBPS, Size{}
-	l.Replay, err = replay.New(l.trace.TimesNS(), l.trace.Lengths(), rateBPS)
+	if l.Replay == nil || rateBPS != l.rateBPS {
+		l.Replay, err = replay.New(l.trace.TimesNS(), l.trace.Lengths(), rateBPS)
+	}
+	l.rateBPS, l.need, l.inFull = rateBPS, Size{}, false
 	return &l, err
 }
 
+func (l *link) target() float64   { return l.asked.target() }
 func (l *link) load() float64     { return l.MeanRateBPS / l.rateBPS }
 func (l *link) rateAssumed() bool { return l.asked.RateBPS == 0 && l.asked.Load == 0 }
 func (l *link) run() port.Run {
@@ -57,43 +66,53 @@ func (l *link) run() port.Run {
 // today returns the buffer that the link has, or the zero Size.
 func (l *link) today() port.Size { return l.asked.Buffer().At(l.rateBPS) }
 
-// chooseLink sets the rate, replays each direction, and leads with the worse.
-func chooseLink(ctx context.Context, queues []trace.Queue, o Options) (lead *link, others []OtherQueue, err error) {
+// linksOf sets the rate, replays each direction, and leads with the one that needs more in the unit of today's buffer.
+func linksOf(ctx context.Context, capture trace.Prepared, o Options) (links, error) {
+	queues := capture.Queues
 	if err := checkFittable(queues[0].Trace); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	rateBPS := cmp.Or(o.RateBPS, describe(queues[0]).MeanRateBPS/cmp.Or(o.Load, assumedLoad))
-	links, err := parallel.Map(ctx, len(queues), func(i int) (*link, error) {
+	all, err := parallel.Map(ctx, len(queues), func(i int) (*link, error) {
 		l, err := newLink(queues[i], rateBPS, o)
 		if err != nil {
 			return nil, err
 		}
+		l.inFull, l.senders = true, sync.OnceValue(func() senders { return l.readSenders(ctx, func() []*trace.Trace { return capture.Answers(i) }) })
 		return l, parallel.Do(ctx,
-			func() (err error) { l.need.Packets, err = l.Needed(ctx, port.Packets, o.LossTarget); return err },
-			func() (err error) { l.need.Bytes, err = l.Needed(ctx, port.Bytes, o.LossTarget); return err })
+			func() (err error) { l.need.Packets, err = l.Needed(ctx, port.Packets, l.target()); return err },
+			func() (err error) { l.need.Bytes, err = l.Needed(ctx, port.Bytes, l.target()); return err })
 	})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	lead, others = links[0], []OtherQueue{}
-	for _, l := range links {
-		if l.need.Bytes > lead.need.Bytes && checkFittable(l.trace) == nil {
-			lead = l
+	for i, l := range all {
+		if l.need.in(o.unit()) > all[0].need.in(o.unit()) && checkFittable(l.trace) == nil {
+			all[0], all[i] = l, all[0]
 		}
 	}
-	if lead.load() < 1e-8 || lead.load() > 1e8 {
-		return nil, nil, fmt.Errorf("the capture's %s would be a load of %s; check the link's rate and its unit", units.Rate(lead.MeanRateBPS), units.Number(lead.load()))
+	if load := all[0].load(); load < 1e-8 || load > 1e8 {
+		return nil, fmt.Errorf("the capture's %s would be a load of %s; check the link's rate and its unit", units.Rate(all[0].MeanRateBPS), units.Number(load))
 	}
-	for _, l := range links {
-		if l != lead {
-			advice, err := l.advise(ctx, nil)
-			if err != nil {
-				return nil, nil, err
-			}
-			others = append(others, OtherQueue{l.Queue, l.load(), l.need, advice})
+	return all, nil
+}
+
+func tracesOf(queues []trace.Queue) (traces []*trace.Trace) {
+	for _, q := range queues {
+		traces = append(traces, q.Trace)
+	}
+	return traces
+}
+
+// checkPlace warns if the leading or the busiest direction has already passed the port.
+func (all links) checkPlace() (warnings []diag.Warning) {
+	busiest := slices.MaxFunc(all, func(a, b *link) int { return cmp.Compare(a.Bytes, b.Bytes) })
+	for _, l := range slices.Compact(links{all[0], busiest}) {
+		for _, rateBPS := range slices.Compact([]float64{l.rateBPS, cmp.Or(l.asked.CapturedRateBPS, l.rateBPS)}) {
+			warnings = withNewCodes(warnings, trace.CheckAgainstLink(l.trace, rateBPS))
 		}
 	}
-	return lead, others, nil
+	return warnings
 }
 
 func estimate(ctx context.Context, r *replay.Replay, target float64) Size {
@@ -102,6 +121,10 @@ func estimate(ctx context.Context, r *replay.Replay, target float64) Size {
 
 func (s Size) atLeast(other Size) Size {
 	return Size{max(s.Packets, other.Packets), max(s.Bytes, other.Bytes)}
+}
+
+func (s Size) atMost(other Size) Size {
+	return Size{min(s.Packets, other.Packets), min(s.Bytes, other.Bytes)}
 }
 
 func (s Size) times(factor float64) Size {

@@ -1,95 +1,85 @@
 package advise
 
 import (
-	"context"
-	"fmt"
 	"math"
+	"slices"
 
-	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/port"
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A margin is a factor on the replay's need, with two allowances that follow from it.
-type margin float64
+// An Outlook is what is known of the need of traffic that has not been seen yet.
+// The logarithm of that need over Need follows Student's t, times Scale.
+type Outlook struct {
+	// Need is the bare one: the smallest buffer that meets the target on the traffic that was seen.
+	Need Size `json:"need"`
+	// Spread is the standard deviation of the log needs of the capture's eighths.
+	Spread  float64 `json:"spread"`
+	Scale   float64 `json:"scale"`
+	Freedom float64 `json:"degrees_of_freedom"`
 
-// onModel is the factor on the model's need, whose tail already allows for larger bursts than were seen.
-func (m margin) onModel() float64 { return (1 + float64(m)) / 2 }
-
-// onTraffic is the factor by which the traffic may come faster. A need can leap a hundredfold when bursts
-// come to outrun the link, and no factor on the size foresees that. It takes at most half of the spare capacity.
-func (m margin) onTraffic(load float64) float64 { return max(min(m.onModel(), (1+1/load)/2), 1) }
-
-func (m margin) reason(load float64) string {
-	if m == 1 {
-		return "This is what the replay and the model need, with no margin for other traffic."
-	}
-	reason := fmt.Sprintf("Traffic varies from one capture to the next, so this is at least %s times the replay's need and %s times the model's", units.Number(float64(m)), units.Number(m.onModel()))
-	if factor := m.onTraffic(load); factor >= 1.005 {
-		reason += fmt.Sprintf(", and enough for the same traffic coming %.0f%% faster", 100*(factor-1))
-	}
-	return reason + "."
+	RateBPS float64 `json:"rate_bps"`
+	// PacketBytes is the most that a packet weighs, on average, in a full buffer of packets.
+	PacketBytes float64 `json:"packet_bytes"`
+	// Overloaded says that no buffer would do, Idle that the link never queues, and Blind that the capture cannot answer.
+	Overloaded bool `json:"overloaded"`
+	Idle       bool `json:"idle"`
+	Blind      bool `json:"blind"`
 }
 
-// advise adds the margin to the replay's need and the model's, which may be nil.
-func (l *link) advise(ctx context.Context, modelled *Need) (Advice, error) {
-	m := margin(l.asked.Margin)
-	size := l.need.times(float64(m)).atLeast(modelled.size().times(m.onModel()))
-	if factor := m.onTraffic(l.load()); factor > 1 {
-		stressed, err := l.at(l.rateBPS / factor)
-		if err != nil {
-			return Advice{}, err
-		}
-		size = size.atLeast(estimate(ctx, stressed.Replay, l.asked.LossTarget))
-	}
-	// A byte buffer can meet a loose target by dropping every long packet, which helps nobody.
-	size.Bytes = max(size.Bytes, l.LongestBytes)
-	return Advice{size, 8 * float64(size.Bytes) / l.rateBPS}, ctx.Err()
+// The scale's constants. scripts/calibrate fits the last two, and docs/advice.md has how they hold.
+const (
+	// leastScale allows for a real queue, whose drops differ from the replay's by up to 8%.
+	leastScale = 0.1
+	// perSpread turns the spread of one capture's parts into that between captures.
+	perSpread = 0.85
+	// loneEpisode is the spread that one burst may hide, however alike the parts are.
+	loneEpisode = 0.3
+	// captureFreedom gives the heavy tail: the next capture may have a kind of burst that this one lacks.
+	captureFreedom = 3
+	// simulationError is the typical logarithm of the senders' need over a kernel's.
+	simulationError = 0.18
+)
+
+// scaleOf returns the Scale of a need that rests on so many episodes of loss.
+func scaleOf(spread float64, episodes int) float64 {
+	return leastScale + perSpread*math.Hypot(spread, loneEpisode/math.Sqrt(float64(max(episodes, 1))))
 }
 
-func (l *link) recommend(ctx context.Context, chosen *solved) (Recommendation, error) {
-	advice, err := l.advise(ctx, chosen.need)
-	return Recommendation{
-		Advice: advice, Margin: l.asked.Margin, Reason: margin(l.asked.Margin).reason(l.load()),
-		PacketsLoss: l.losses(ctx, chosen, port.Packets, advice.Packets), BytesLoss: l.losses(ctx, chosen, port.Bytes, advice.Bytes),
-	}, err
+// spreadOf takes needs below the least as equal, since no buffer is smaller.
+func spreadOf(needs []int64, least int64) float64 {
+	logs := make([]float64, len(needs))
+	for i, need := range needs {
+		logs[i] = math.Log(float64(max(need, least, 1)))
+	}
+	return stat.StdDev(logs, nil)
 }
 
-func (l *link) losses(ctx context.Context, chosen *solved, u port.Unit, size int64) Losses {
-	return Losses{l.Loss(u, size).Ratio, chosen.loss(ctx, u, size)}
+func (o Outlook) law() distuv.StudentsT { return distuv.StudentsT{Sigma: o.Scale, Nu: o.Freedom} }
+
+// Factor returns the margin that is enough with the given confidence.
+func (o Outlook) Factor(confidence float64) float64 {
+	return min(math.Exp(o.law().Quantile(confidence)), mostMargin)
 }
 
-// findCapacity gives the verdict and, if a buffer is no cure, the rate that is.
-func (l *link) findCapacity(ctx context.Context, chosen *solved, advised Advice) (Verdict, *Capacity) {
-	if l.load() < 1 && advised.DelayS <= l.asked.MaxDelayS {
-		return SetBuffer, nil
+// Confidence is the inverse of Factor.
+func (o Outlook) Confidence(factor float64) float64 { return o.law().CDF(math.Log(factor)) }
+
+// sizeAt returns the size that is enough for each of the outlooks with the given confidence.
+func sizeAt(confidence float64, outlooks []Outlook) (size Size) {
+	for _, o := range outlooks {
+		size = size.atLeast(o.Need.times(o.Factor(confidence)))
 	}
-	enough := func(rateBPS float64) bool {
-		_, advice, err := l.adviseAt(ctx, rateBPS, l.asked.LossTarget, chosen.quickNeed(rateBPS, l.asked.LossTarget))
-		return err != nil || advice.DelayS <= l.asked.MaxDelayS
-	}
-	fails := max(l.rateBPS, l.MeanRateBPS)
-	holds := 2 * fails
-	for ; holds < 1e30 && !enough(holds); holds *= 2 {
-		fails = holds
-	}
-	for holds > 1.03*fails {
-		if middle := math.Sqrt(fails * holds); enough(middle) {
-			holds = middle
-		} else {
-			fails = middle
-		}
-	}
-	digit := math.Pow10(int(math.Floor(math.Log10(holds))) - 1)
-	return AddCapacity, &Capacity{l.load() >= 1, l.asked.MaxDelayS, math.Ceil(holds/digit) * digit}
+	return size
 }
 
-// adviseAt returns the replay's need and the advice for another rate or target.
-func (l *link) adviseAt(ctx context.Context, rateBPS, target float64, modelled *Need) (Size, Advice, error) {
-	other, err := l.at(rateBPS)
-	if err != nil {
-		return Size{}, Advice{}, err
+func byConfidence(asked float64, outlooks []Outlook) (sizes []Confident) {
+	for _, confidence := range slices.Compact(slices.Sorted(slices.Values([]float64{0.5, 0.8, 0.9, 0.95, asked}))) {
+		sizes = append(sizes, Confident{confidence, adviceOf(sizeAt(confidence, outlooks), outlooks[0].RateBPS)})
 	}
-	other.asked.LossTarget, other.need = target, estimate(ctx, other.Replay, target)
-	advice, err := other.advise(ctx, modelled)
-	return other.need, advice, err
+	return sizes
+}
+
+func adviceOf(size Size, rateBPS float64) Advice {
+	return Advice{size, 8 * float64(size.Bytes) / rateBPS}
 }

@@ -16,7 +16,7 @@ type Options struct {
 	// With neither, the advice is for a load of 0.5, beside a range of others.
 	RateBPS float64 `json:"rate_bps,omitzero"`
 	Load    float64 `json:"load,omitzero"`
-	// LossTarget is the share of packets that may be dropped.
+	// LossTarget is the share of packets that may be dropped, or NoLoss.
 	LossTarget float64 `json:"loss_target,omitzero"`
 	// At most one of these gives the buffer that the link has today.
 	BufferPackets int64   `json:"buffer_packets,omitzero"`
@@ -29,9 +29,13 @@ type Options struct {
 	CapturedBuffer  port.Size `json:"-"`
 	// Control is the congestion control of the senders. It is inferred for each server by default.
 	Control flows.Control `json:"-"`
-	// Margin is the factor on the need; 1 is no margin.
+	// Senders is Reacting by default.
+	Senders SenderKind `json:"senders,omitzero"`
+	// Confidence is the chance that the advice is enough for other traffic like the capture's.
+	Confidence float64 `json:"confidence,omitzero"`
+	// Margin, if set, is a plain factor on the need in its place; 1 is no margin.
 	Margin float64 `json:"margin,omitzero"`
-	// MaxDelayS is the longest that a buffer may hold a packet.
+	// MaxDelayS is the longest that a buffer may hold a packet. A policer holds none, and its burst may be MostBurstS of the rate.
 	MaxDelayS float64 `json:"max_delay_s,omitzero"`
 	// Growth adds a what-if for traffic that is so many times today's.
 	Growth float64 `json:"growth,omitzero"`
@@ -53,9 +57,26 @@ func (o Options) Buffer() port.Size {
 // The defaults of Options.
 const (
 	DefaultLossTarget = 1e-3
-	DefaultMargin     = 2
+	DefaultConfidence = 0.9
 	DefaultMaxDelayS  = 0.1
 	assumedLoad       = 0.5
+)
+
+const (
+	// NoLoss is the LossTarget that allows no drop in the capture.
+	NoLoss = math.SmallestNonzeroFloat64
+	// MostBurstS is more than providers grant.
+	MostBurstS = 2
+	mostMargin = 100
+)
+
+// A SenderKind says how the capture's senders are taken.
+type SenderKind string
+
+// Reacting senders are simulated where that can be believed, and are otherwise as Recorded.
+const (
+	Reacting SenderKind = "reacting"
+	Recorded SenderKind = "recorded"
 )
 
 // Check says what is wrong with the options, if anything is.
@@ -68,9 +89,13 @@ func (o Options) Check() error {
 	switch o = o.withDefaults(); {
 	case o.RateBPS > 0 && o.Load > 0:
 		return diag.Errorf("%s and %s both set the link's rate; give one of them", diag.ForSetting("rate", "a rate"), diag.ForSetting("load", "a load"))
-	case o.LossTarget >= 1 || o.LossTarget < 1e-100:
-		return diag.Errorf("%s is %g; give a share from 1e-100 to below 1", diag.ForSetting("loss", "the loss target"), o.LossTarget)
-	case o.Margin < 1 || o.Margin > 100:
+	case o.LossTarget >= 1 || o.LossTarget < 1e-100 && o.LossTarget != NoLoss:
+		return diag.Errorf("%s is %g; give 0, or a share from 1e-100 to below 1", diag.ForSetting("loss", "the loss target"), o.LossTarget)
+	case !(o.Confidence >= 0.5 && o.Confidence <= 0.99):
+		return diag.Errorf("%s is %g; give one from 0.5, for no margin, to 0.99", diag.ForSetting("confidence", "the confidence"), o.Confidence)
+	case o.Senders != Reacting && o.Senders != Recorded:
+		return diag.Errorf("%s are %q; give %s or %s", diag.ForSetting("senders", "the senders"), o.Senders, Reacting, Recorded)
+	case o.Margin > 0 && o.Margin < 1 || o.Margin > mostMargin:
 		return diag.Errorf("%s is %g; give a factor from 1, for none, to 100", diag.ForSetting("margin", "the margin"), o.Margin)
 	case o.Growth > 1000 || o.Growth > 0 && o.Growth < 1e-3:
 		return diag.Errorf("%s is %g; give a factor from 0.001 to 1000", diag.ForSetting("growth", "the growth"), o.Growth)
@@ -79,8 +104,29 @@ func (o Options) Check() error {
 }
 
 func (o Options) withDefaults() Options {
-	o.LossTarget, o.Margin, o.MaxDelayS = cmp.Or(o.LossTarget, DefaultLossTarget), cmp.Or(o.Margin, DefaultMargin), cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
+	o.LossTarget, o.Confidence, o.MaxDelayS = cmp.Or(o.LossTarget, DefaultLossTarget), cmp.Or(o.Confidence, DefaultConfidence), cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
+	o.Senders, o.Discipline.Kind = cmp.Or(o.Senders, Reacting), cmp.Or(o.Discipline.Kind, port.KindTailDrop)
+	if o.policed() {
+		o.MaxDelayS = MostBurstS
+	}
 	return o
+}
+
+func (o Options) policed() bool { return o.Discipline.Kind == port.KindPolicer }
+
+func (o Options) target() float64 {
+	if o.LossTarget == NoLoss {
+		return 0
+	}
+	return o.LossTarget
+}
+
+// unit is that of today's buffer, or else bytes.
+func (o Options) unit() port.Unit {
+	if o.BufferPackets > 0 {
+		return port.Packets
+	}
+	return port.Bytes
 }
 
 // SetBuffer gives today's buffer in whichever unit it has.

@@ -2,6 +2,8 @@ package advise
 
 import (
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/simulate"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -29,10 +31,20 @@ type Result struct {
 	Load        float64 `json:"load"`
 	LossTarget  float64 `json:"loss_target"`
 
+	// Discipline is today's. For a policer, the bytes are its burst.
+	Discipline port.Kind `json:"discipline,omitzero"`
+
+	Action  Action  `json:"action"`
 	Verdict Verdict `json:"verdict"`
 	// Capacity is set if the verdict is AddCapacity.
 	Capacity       *Capacity      `json:"capacity"`
 	Recommendation Recommendation `json:"recommendation"`
+	// ByConfidence has the sizes before the delay trims them, and Outlook what they come from.
+	ByConfidence []Confident `json:"by_confidence"`
+	Outlook      Outlook     `json:"outlook"`
+	// Ports sets today's port beside the advised one, and beside managed queues.
+	Ports []PortTrial `json:"ports"`
+	Trade Trade       `json:"trade"`
 	// Range is how the replay's need varies across stretches of the capture.
 	Range Range `json:"range"`
 
@@ -42,6 +54,9 @@ type Result struct {
 	Model   *Need `json:"model"`
 	Classic *Need `json:"classic"`
 	Poisson *Need `json:"poisson"`
+	// Reactive is the same with senders that react, from which the recommendation then starts.
+	// It is nil if there is too little TCP, or the simulation fails its checks.
+	Reactive *Reactive `json:"reactive"`
 
 	Trust Trust `json:"trust"`
 	// TrustReasons lists all that speaks against the answer.
@@ -101,8 +116,12 @@ type Capacity struct {
 	// Overloaded says that the mean rate passes the link's. Otherwise the delay passes MaxDelayS.
 	Overloaded bool    `json:"overloaded"`
 	MaxDelayS  float64 `json:"max_delay_s"`
-	// RateBPS is the rate at which the recommended buffer keeps within that delay.
+	// RateBPS is the least rate at which the bare need keeps within that delay.
 	RateBPS float64 `json:"rate_bps"`
+	// DeepestLoss is that of the largest buffer that keeps the delay at today's rate.
+	DeepestLoss float64 `json:"deepest_loss_ratio,omitzero"`
+	// Managed, if set, is a queue that keeps the delay at today's rate, and loses less than any FIFO that does.
+	Managed *PortTrial `json:"managed,omitzero"`
 }
 
 // A Size is a buffer of either kind: one that counts packets, or one that counts bytes.
@@ -127,10 +146,19 @@ type Advice struct {
 	DelayS float64 `json:"delay_s"`
 }
 
-// A Recommendation is never below the replay's need or the model's.
+// A Confident is the size that is enough with some confidence.
+type Confident struct {
+	Confidence float64 `json:"confidence"`
+	Advice
+}
+
+// A Recommendation is the bare need with its margin, for every direction and window.
 type Recommendation struct {
 	Advice
 	Margin float64 `json:"margin"`
+	// Confidence is what the margin gives. Trimmed says that it was cut to keep the delay.
+	Confidence float64 `json:"confidence"`
+	Trimmed    bool    `json:"trimmed"`
 	// Reason explains the margin in one sentence.
 	Reason string `json:"reason"`
 	// PacketsLoss and BytesLoss are what the two sizes lose.
@@ -158,7 +186,7 @@ type Stretch struct {
 	Replay Size    `json:"replay"`
 }
 
-// Trust says how far the capture supports the advice.
+// Trust says how far the bare need is likely to move.
 type Trust string
 
 // Good has no reason against it. Poor has one that can make the advice wrong many times over.
@@ -205,9 +233,12 @@ type WhatIf struct {
 	Model          *Need  `json:"model"`
 	Recommendation Advice `json:"recommendation"`
 	Extrapolated   bool   `json:"extrapolated"`
+	Overloaded     bool   `json:"overloaded"`
+	// Outlook lets a caller decide again under other options. It is not stored.
+	Outlook Outlook `json:"-"`
 }
 
-// An OtherQueue is a direction that needs less, sized by the replay alone.
+// An OtherQueue is a direction that needs less.
 type OtherQueue struct {
 	Queue
 	Load           float64 `json:"load"`
@@ -215,116 +246,55 @@ type OtherQueue struct {
 	Recommendation Advice  `json:"recommendation"`
 }
 
-// Traffic shows why a link drops packets at a modest mean load.
-type Traffic struct {
-	// MeanBPS has the rate in one step of time after another, from the first packet on.
-	StepS   float64   `json:"step_s"`
-	MeanBPS []float64 `json:"mean_bps"`
-	// PeakBPS has, for each step, the highest rate in any PeakWindowS that ends in it.
-	PeakWindowS float64   `json:"peak_window_s"`
-	PeakBPS     []float64 `json:"peak_bps"`
-
-	PeakRates []PeakRate `json:"peak_rates"`
-	// Bursts has the few that queue the most, the worst first.
-	Bursts []Burst `json:"bursts"`
+// Reactive is the need of senders that react.
+type Reactive struct {
+	Size
+	Senders simulate.Senders `json:"senders"`
+	Check   simulate.Check   `json:"check"`
+	// Window is set if only that part of the capture was simulated.
+	Window *Stretch `json:"window,omitzero"`
+	// These are the sizes that the search tried.
+	ByPackets []SizeOutcome `json:"by_packets"`
+	ByBytes   []SizeOutcome `json:"by_bytes"`
 }
 
-// A PeakRate is the highest rate in any window of one length.
-type PeakRate struct {
-	WindowS float64 `json:"window_s"`
-	RateBPS float64 `json:"rate_bps"`
+// An Outcome is what a port does to the traffic. TransferS is nil unless senders react.
+type Outcome struct {
+	LossRatio float64         `json:"loss_ratio"`
+	WaitS     simulate.Times  `json:"wait_s"`
+	TransferS *simulate.Times `json:"transfer_s"`
 }
 
-// A Burst is the climb of a queue without limit from empty to its peak.
-type Burst struct {
-	// AtS counts from the queue's first packet. Date is in RFC 3339, if the capture has dates.
-	AtS       float64 `json:"at_s"`
-	Date      string  `json:"date,omitzero"`
-	DurationS float64 `json:"duration_s"`
-	Packets   int     `json:"packets"`
-	Bytes     int64   `json:"bytes"`
-	PeakBytes int64   `json:"peak_bytes"`
-	// Dropped is what today's buffer loses in it, if that was given.
-	Dropped *int `json:"dropped,omitzero"`
-
-	// The rest is empty for a capture without addresses. Flows counts the largest, which carry 90% of the bytes.
-	Flows   int      `json:"flows,omitzero"`
-	Senders []Sender `json:"senders,omitzero"`
-	// Filter is Wireshark's, for the packets of the Senders in that time, and TimeFilter for all in it.
-	Filter     string `json:"wireshark_filter,omitzero"`
-	TimeFilter string `json:"-"`
-}
-
-// A Sender is a source address, with its share of a burst's bytes.
-type Sender struct {
-	Address string  `json:"address"`
-	Share   float64 `json:"share"`
-}
-
-// A Rule is a buffer of the bandwidth-delay product, over the root of the number of Flows.
-type Rule struct {
-	RoundTripS float64 `json:"round_trip_s"`
-	Flows      int     `json:"flows"`
-	Bytes      int64   `json:"bytes"`
-	ReplayLoss float64 `json:"replay_loss"`
-}
-
-// Evidence sets the capture beside the models. A model's value is nil where it could not be solved.
-type Evidence struct {
-	LossByPackets []LossPoint `json:"loss_by_packets"`
-	LossByBytes   []LossPoint `json:"loss_by_bytes"`
-	// OverflowByBytes is about byte buffers, which overflow at their first drop.
-	OverflowByBytes []OverflowPoint `json:"time_to_overflow_by_bytes"`
-	DelayByBytes    []DelayPoint    `json:"delay_by_bytes"`
-	LossIntensity   LossIntensity   `json:"loss_intensity"`
-
-	// GapTail is the share of gaps longer than so many seconds.
-	GapTail []Comparison `json:"gap_tail_by_s"`
-	// The autocorrelations are by lag, in packets.
-	GapAutocorrelation    []Comparison `json:"gap_autocorrelation_by_lag"`
-	LengthAutocorrelation []Comparison `json:"length_autocorrelation_by_lag"`
-	// Dispersion is the variance over the mean of the packets in windows of so many seconds.
-	Dispersion []Comparison `json:"dispersion_by_s"`
-}
-
-// A LossPoint is the loss of one size of buffer.
-type LossPoint struct {
+// A SizeOutcome is that of one size.
+type SizeOutcome struct {
 	Size int64 `json:"size"`
-	Losses
-	Classic *float64 `json:"classic"`
-	Poisson *float64 `json:"poisson"`
+	Outcome
 }
 
-// An OverflowPoint is the time to overflow of one size of buffer.
-type OverflowPoint struct {
-	Size int64 `json:"size"`
-	Overflow
+// A PortName says why a port was tried.
+type PortName string
+
+// The ports that are tried.
+const (
+	TodaysPort  PortName = "today"
+	AdvisedPort PortName = "advised"
+	ManagedPort PortName = "managed"
+)
+
+// A PortTrial is one port on the capture's traffic. One of its sizes is set.
+type PortTrial struct {
+	Name       PortName  `json:"name"`
+	Discipline port.Kind `json:"discipline"`
+	Packets    int64     `json:"packets,omitzero"`
+	Bytes      int64     `json:"bytes,omitzero"`
+	RED        *port.RED `json:"red,omitzero"`
+	// ShaperBytes is a shaper's burst, if one was given.
+	ShaperBytes int64 `json:"shaper_burst_bytes,omitzero"`
+	Outcome
 }
 
-// A DelayPoint is how long the packets that enter one size of buffer wait in the replay, before their own service.
-type DelayPoint struct {
-	Size  int64   `json:"size"`
-	MeanS float64 `json:"mean_s"`
-	// P99S is exceeded by 1% of the packets. It is rounded up by at most 2%.
-	P99S float64 `json:"p99_s"`
-	MaxS float64 `json:"max_s"`
-}
-
-// LossIntensity is how many packets a second a buffer of Bytes drops, by the time since it was empty.
-type LossIntensity struct {
-	Bytes int64 `json:"bytes"`
-	// ReplayPPS is the mean over all starts, for one step of time after another.
-	StepS     float64   `json:"step_s"`
-	ReplayPPS []float64 `json:"replay_pps"`
-	// These are the models' in the long run.
-	ModelPPS   *float64 `json:"model_pps"`
-	ClassicPPS *float64 `json:"classic_pps"`
-}
-
-// A Comparison is a statistic of the capture and of the models.
-type Comparison struct {
-	At      float64  `json:"at"`
-	Trace   float64  `json:"trace"`
-	Model   *float64 `json:"model"`
-	Classic *float64 `json:"classic"`
+// A Trade is what sizes about the advice do, with senders that react if there are any. They count packets if today's does.
+type Trade struct {
+	InPackets bool          `json:"in_packets"`
+	Points    []SizeOutcome `json:"points"`
 }

@@ -60,10 +60,10 @@ func (l *link) solve(ctx context.Context, name string, traffic *model.Model, max
 	}
 	var need Need
 	find := func(u port.Unit, unit string) (*int64, float64) {
-		if m.slow(u) {
+		if m.slow(u) || l.target() == 0 {
 			return nil, 0
 		}
-		size, err := m.ask(func(q *queue.Queue) (queue.Estimate, error) { return q.Needed(ctx, u, l.asked.LossTarget) })
+		size, err := m.ask(func(q *queue.Queue) (queue.Estimate, error) { return q.Needed(ctx, u, l.target()) })
 		if err != nil {
 			if !errors.Is(err, queue.ErrNoBuffer) {
 				m.warnings = append(m.warnings, leftOut(fmt.Sprintf("the need of %s in %s", name, unit), err)...)
@@ -99,7 +99,7 @@ func (m *solved) slow(u port.Unit) bool {
 func (m *solved) quickNeed(rateBPS, target float64) *Need {
 	const cells, largest = 4, 1 << 40
 	arrivals, err := m.traffic.Marked()
-	if err != nil || m.traffic.RateBPS() >= 0.999*rateBPS || arrivals.Phases() > 128 {
+	if err != nil || target == 0 || m.traffic.RateBPS() >= 0.999*rateBPS || arrivals.Phases() > 128 {
 		return nil
 	}
 	bytes := lattice.New(arrivals, rateBPS/8, cells).Needs(0, largest, target)[0]

@@ -11,14 +11,16 @@ import (
 )
 
 // A Survey takes a capture that is too long for memory window by window, and
-// holds on to the busiest: the one whose replay needs the most bytes.
+// holds on to the busiest: the one whose replay needs the most, in the unit of today's buffer. The advice covers all.
 type Survey struct {
 	// Options must give the link's rate.
 	Options Options
 
-	windows  []Window
-	busiest  trace.Prepared
-	lead     int
+	windows []Window
+	busiest trace.Prepared
+	lead    int
+	// most is the largest need of any window, in each unit.
+	most     Size
 	warnings []diag.Warning
 }
 
@@ -44,7 +46,7 @@ func (s *Survey) Add(ctx context.Context, from time.Duration, window trace.Prepa
 	if len(window.Queues) == 0 {
 		return nil
 	}
-	var worse Window
+	worse, unit := Window{}, options.unit()
 	for _, q := range window.Queues {
 		if lacksLengths(q) {
 			return errNoLengths
@@ -53,12 +55,14 @@ func (s *Survey) Add(ctx context.Context, from time.Duration, window trace.Prepa
 		if err != nil {
 			return err
 		}
-		if need := estimate(ctx, l.Replay, options.LossTarget); need.Bytes > worse.Replay.Bytes {
+		need := estimate(ctx, l.Replay, l.target())
+		if need.in(unit) > worse.Replay.in(unit) {
 			worse = Window{FromS: from.Seconds(), Packets: l.Packets, MeanRateBPS: l.MeanRateBPS, Replay: need}
 		}
+		s.most = s.most.atLeast(need)
 	}
 	s.windows = append(s.windows, worse)
-	if checkFittable(window.Queues[0].Trace) == nil && (s.busiest.Queues == nil || worse.Replay.Bytes > s.windows[s.lead].Replay.Bytes) {
+	if checkFittable(window.Queues[0].Trace) == nil && (s.busiest.Queues == nil || worse.Replay.in(unit) > s.windows[s.lead].Replay.in(unit)) {
 		s.busiest, s.lead = window, len(s.windows)-1
 	}
 	return ctx.Err()
@@ -71,7 +75,7 @@ func (s *Survey) Run(ctx context.Context) (*Result, error) {
 	}
 	busiest := s.busiest
 	busiest.Warnings = withNewCodes(slices.Clone(busiest.Warnings), s.warnings)
-	result, err := Run(ctx, busiest, s.Options)
+	result, err := run(ctx, busiest, s.Options, s.most)
 	if err != nil {
 		return nil, err
 	}

@@ -1,144 +1,99 @@
 package advise
 
 import (
-	"context"
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/port"
-	"github.com/bufferfit/bufferfit/replay"
 )
 
 const (
-	stretches = 4
-	// A target is tested by a capture that would lose fewestDrops packets in fewestEpisodes bursts.
-	fewestDrops    = 10
-	fewestEpisodes = 8
-	fewestForTrust = 10_000
+	// The trust is good up to a Scale of steadyScale, and poor beyond shakyScale: the need then typically moves by under 1.3 times, or by over 2.
+	steadyScale, shakyScale = 0.3, 0.7
+	// steadySpread is the most by which the parts may differ unremarked.
+	steadySpread   = 0.2
+	fewestForTrust = 2000
+	// looseTarget is more likely a percentage that lacks its sign.
+	looseTarget = 0.05
 )
-
-// steadiness is how the need varies within the capture.
-type steadiness struct {
-	Range
-	episodes int
-	// halves and withoutWorst are byte needs that test the replay's.
-	halves       [2]int64
-	withoutWorst int64
-}
-
-// measureSteadiness replays parts of the capture alone.
-func (l *link) measureSteadiness(ctx context.Context) (s steadiness, err error) {
-	timesNS, lengths := l.trace.TimesNS(), l.trace.Lengths()
-	part := func(index, parts int) (Stretch, error) {
-		first, end := index*len(timesNS)/parts, (index+1)*len(timesNS)/parts
-		r, err := replay.New(timesNS[first:end], lengths[first:end], l.rateBPS)
-		if err != nil {
-			return Stretch{}, err
-		}
-		return Stretch{float64(timesNS[first]-timesNS[0]) / 1e9, float64(timesNS[end-1]-timesNS[0]) / 1e9, estimate(ctx, r, l.asked.LossTarget)}, nil
-	}
-	s.Range = Range{Low: l.need, High: l.need}
-	for i := range stretches {
-		stretch, err := part(i, stretches)
-		if err != nil {
-			return s, err
-		}
-		low := Size{min(s.Low.Packets, stretch.Replay.Packets), min(s.Low.Bytes, stretch.Replay.Bytes)}
-		s.Range = Range{low, s.High.atLeast(stretch.Replay), append(s.Stretches, stretch)}
-	}
-	for i := range s.halves {
-		half, err := part(i, 2)
-		if s.halves[i] = half.Replay.Bytes; err != nil {
-			return s, err
-		}
-	}
-	tooSmall := l.need.Bytes - 1
-	s.episodes, s.withoutWorst = l.Loss(port.Bytes, tooSmall).Episodes, l.need.Bytes
-	if bursts := l.Bursts(port.Bytes, tooSmall); len(bursts) > 0 {
-		s.withoutWorst = l.Without(bursts[0]).Estimate(ctx, port.Bytes, l.asked.LossTarget)
-	}
-	return s, ctx.Err()
-}
-
-func (l *link) tooRare(target float64) bool { return target*float64(l.Packets) < fewestDrops }
-func (l *link) extrapolated() bool          { return l.tooRare(l.asked.LossTarget) }
 
 // captureNeededS is how long a capture would test the target, or 0 if this one does.
 func (l *link) captureNeededS() float64 {
-	if !l.extrapolated() {
+	if !l.tooRare() {
 		return 0
 	}
-	return l.DurationS * fewestDrops / (l.asked.LossTarget * float64(l.Packets))
+	return l.DurationS * fewestDrops / (l.target() * float64(l.Packets))
 }
 
-// factor returns by how much two byte needs differ, with less than a packet taken as one.
-func (l *link) factor(a, b int64) float64 {
-	a, b = max(a, l.LongestBytes), max(b, l.LongestBytes)
-	return float64(max(a, b)) / float64(min(a, b))
+// warningsOf returns what there is to say of the question and its answer.
+func (l *link) warningsOf(r *Result) (warnings []diag.Warning) {
+	if r.Extrapolated {
+		warnings = append(warnings, diag.Extrapolated.Warn(fmt.Sprintf("a capture of %s would test the target", units.Seconds(r.CaptureNeededS)),
+			"%s packets are too few to show a loss of %s, so the answer is extrapolated", units.Count(l.Packets), units.Share(r.LossTarget)))
+	}
+	switch {
+	case r.Capacity != nil && l.asked.policed():
+		warnings = append(warnings, diag.NoBurst.Warn("shape the traffic before the policer, or raise its rate to "+units.Rate(r.Capacity.RateBPS),
+			"no burst of up to %s meets the loss target", units.Bytes(l.deepest().N)))
+	case r.Outlook.Overloaded:
+		warnings = append(warnings, diag.Overloaded.Warn("raise the rate to "+units.Rate(r.Capacity.RateBPS),
+			"the traffic averages %s on a link of %s, so the queue grows for as long as it lasts", units.Rate(l.MeanRateBPS), units.Rate(l.rateBPS)))
+	case r.Recommendation.Packets < r.Outlook.Need.Packets:
+		warnings = append(warnings, diag.PacketsMissTarget.Warn("set the limit in bytes",
+			"no limit in packets keeps both the delay and the loss target: the advised one keeps the delay, and the target takes %s", units.Count(r.Outlook.Need.Packets)))
+	}
+	if r.LossTarget >= looseTarget {
+		warnings = append(warnings, diag.LooseTarget.Warn(fmt.Sprintf("for %[1]s%%, write --loss %[1]s%%", units.Number(r.LossTarget)),
+			"a loss of %s is %s of the packets, which is more than TCP bears well", units.Number(r.LossTarget), units.Share(r.LossTarget)))
+	}
+	if r.RateAssumed {
+		warnings = append(warnings, diag.NoRate.Warn("give the link's --rate", "no link rate was given, so the answer is for a load of %g, beside a range of others", math.Round(100*r.Load)/100))
+	}
+	return warnings
 }
 
-type judgement struct {
-	trust             Trust
-	reasons, warnings []diag.Warning
-}
-
-// doubt records a reason against the answer. A grave one can make it wrong many times over.
-func (j *judgement) doubt(grave bool, w diag.Warning) {
-	if !slices.Contains(j.reasons, w) {
-		j.reasons = append(j.reasons, w)
+// judge says how far the need is likely to move, and why. The gravest reason comes first.
+func (l *link) judge(f finding, modelled Size, warnings []diag.Warning) (Trust, []diag.Warning) {
+	reasons := append([]diag.Warning{}, l.doubtsOfParts(f)...)
+	if l.Packets < fewestForTrust {
+		reasons = append(reasons, diag.FewPackets.Warn("capture at least "+units.Count(10*fewestForTrust), "%s packets are too few to show how the traffic varies", units.Count(l.Packets)))
 	}
-	if grave || w.Gravity() >= diag.Grave {
-		j.trust = Poor
-	} else if j.trust == Good {
-		j.trust = Weak
+	if l.tooRare() && modelled.Bytes > 0 && max(modelled.Bytes, l.LongestBytes) < f.replay.Bytes/2 {
+		reasons = append(reasons, diag.ModelMissesReplay.Warn("capture for longer",
+			"the model needs %s where the replay needs %s, so it cannot speak for rarer losses", units.Bytes(modelled.Bytes), units.Bytes(f.replay.Bytes)))
 	}
-}
-
-// judge gives the trust with its reasons, and adds to the warnings that were found.
-func (l *link) judge(s steadiness, modelled *Need, capacity *Capacity, found []diag.Warning) judgement {
-	j := judgement{Good, []diag.Warning{}, append([]diag.Warning{}, found...)}
-	if l.extrapolated() {
-		w := diag.Extrapolated.Warn(fmt.Sprintf("a capture of %s would test the target", units.Seconds(l.captureNeededS())),
-			"%s packets are too few to show a loss of %s, so the answer is extrapolated", units.Count(l.Packets), units.Share(l.asked.LossTarget))
-		j.warnings = append(j.warnings, w)
-		j.doubt(l.Packets < 2000, w)
-	} else if l.Packets < fewestForTrust {
-		j.doubt(false, diag.FewPackets.Warn("capture at least "+units.Count(fewestForTrust), "%s packets are too few to show how the traffic varies", units.Count(l.Packets)))
-	}
-	if l.load() >= 1 {
-		w := diag.Overloaded.Warn("raise the rate to "+units.Rate(capacity.RateBPS),
-			"the traffic averages %s on a link of %s, so the queue grows for as long as it lasts", units.Rate(l.MeanRateBPS), units.Rate(l.rateBPS))
-		j.warnings = append(j.warnings, w)
-		j.doubt(true, w)
-	} else {
-		l.judgeSteadiness(&j, s, modelled.size().Bytes)
-	}
-	for _, w := range found {
-		if w.Gravity() > diag.Note {
-			j.doubt(false, w)
+	for _, w := range warnings {
+		// An extrapolation that leaves the need about as it was is no doubt.
+		if w.Gravity() > diag.Note && !(w.Is(diag.Extrapolated) && modelled.Bytes > 0 && float64(modelled.Bytes) < math.Exp(steadyScale)*float64(max(f.replay.Bytes, l.LongestBytes))) {
+			reasons = append(reasons, w)
 		}
 	}
-	if l.rateAssumed() {
-		j.warnings = append(j.warnings, diag.NoRate.Warn("give the link's --rate", "no link rate was given, so the answer is for a load of %g, beside a range of others", math.Round(100*l.load())/100))
+	slices.SortStableFunc(reasons, func(a, b diag.Warning) int { return cmp.Compare(b.Gravity(), a.Gravity()) })
+	switch {
+	case len(reasons) == 0:
+		return Good, reasons
+	case f.Scale > shakyScale || reasons[0].Gravity() >= diag.Grave:
+		return Poor, reasons
 	}
-	return j
+	return Weak, reasons
 }
 
-func (l *link) judgeSteadiness(j *judgement, s steadiness, modelled int64) {
-	const longer = "capture for longer, at the busiest hour"
-	if by := l.factor(l.need.Bytes, s.withoutWorst); by > 2 {
-		j.doubt(by > 4, diag.OneBurst.Warn(longer, "one burst decides the answer: without it the replay needs %s, not %s", units.Bytes(s.withoutWorst), units.Bytes(l.need.Bytes)))
-	} else if s.episodes < fewestEpisodes && !l.extrapolated() {
-		j.doubt(false, diag.FewEpisodes.Warn(longer, "the answer rests on only %s", units.Plural(max(s.episodes, 1), "burst")))
+func (l *link) doubtsOfParts(f finding) (doubts []diag.Warning) {
+	const longer, fewEpisodes = "capture for longer, at the busiest hour", 8
+	if f.Scale <= steadyScale || f.Overloaded {
+		return nil
 	}
-	if by := l.factor(s.halves[0], s.halves[1]); by > 2 {
-		j.doubt(by > 4, diag.HalvesDisagree.Warn(longer, "the first half of the capture needs %s and the second %s", units.Bytes(s.halves[0]), units.Bytes(s.halves[1])))
+	if f.Spread > steadySpread || f.episodes >= fewEpisodes {
+		doubts = append(doubts, diag.PartsDisagree.Warn(longer, "the need of one part of the capture is typically %s times off the others'", units.Number(math.Exp(f.Spread))))
 	}
-	// Past what the capture can show, the model is right to ask for more.
-	if by := l.factor(modelled, l.need.Bytes); modelled > 0 && by > 1.75 && (!l.extrapolated() || modelled < l.need.Bytes) {
-		j.doubt(by > 4, diag.ModelMissesReplay.Warn("go by the recommendation, which covers both", "the model needs %s and the replay %s", units.Bytes(modelled), units.Bytes(l.need.Bytes)))
+	switch {
+	case f.episodes <= 1:
+		doubts = append(doubts, diag.OneBurst.Warn(longer, "one burst decides the answer"))
+	case f.episodes < fewEpisodes:
+		doubts = append(doubts, diag.FewEpisodes.Warn(longer, "the answer rests on only %d bursts", f.episodes))
 	}
+	return doubts
 }

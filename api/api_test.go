@@ -149,8 +149,9 @@ func spell(typ types.Type) string {
 }
 
 var (
-	helpCommand = regexp.MustCompile(`(?m)^  (\w+) `)
-	helpFlag    = regexp.MustCompile(`(?m)^ +(?:-\w, )?(--[\w-]+)( \S)?`)
+	helpCommand  = regexp.MustCompile(`(?m)^  (\w+) `)
+	helpCommands = regexp.MustCompile(`(?m)^(For [a-z ]+|[A-Za-z]+ Commands):\n(  .*\n)+`)
+	helpFlag     = regexp.MustCompile(`(?m)^ +(?:-\w, )?(--[\w-]+)( \S)?`)
 )
 
 func TestTheCommandKeepsItsPromises(t *testing.T) {
@@ -168,10 +169,9 @@ func TestTheCommandKeepsItsPromises(t *testing.T) {
 		}
 		name := strings.Join(words, " ")
 		help, _, _ := strings.Cut(string(out), "\nGlobal Flags:")
-		help, flags, _ := strings.Cut(help, "\nFlags:")
-		_, commands, _ := strings.Cut(help, "\nAvailable Commands:")
+		commands := strings.Join(helpCommands.FindAllString(help, -1), "")
 		lines = append(lines, name)
-		for _, found := range helpFlag.FindAllStringSubmatch(flags, -1) {
+		for _, found := range helpFlag.FindAllStringSubmatch(help, -1) {
 			if found[2] != "" {
 				found[1] += " VALUE"
 			}

@@ -57,3 +57,6 @@ func (c Code) Matches(w Warning) bool { return w.Is(c) }
 
 // Gravity is that of the warning's kind, and Note for a code that this release does not know.
 func (w Warning) Gravity() Gravity { return gravities[Code(w.Code)] }
+
+// Blinds reports that the capture cannot answer.
+func (w Warning) Blinds() bool { return w.Gravity() == Blinding }

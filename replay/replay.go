@@ -1,6 +1,6 @@
 // Package replay drives a router's buffer with a capture's own packets.
 //
-// The replay is open-loop: senders do not react to what is dropped.
+// Its senders do not react to what is dropped; those of package simulate do.
 package replay
 
 import (
@@ -181,4 +181,27 @@ func bisect(ctx context.Context, fails, holds int64, meets func(int64) bool) int
 		}
 	}
 	return holds
+}
+
+// MostPackets returns a buffer of limit packets, or the first below it on ever longer steps, in which none waits longer than so many seconds.
+func (r *Replay) MostPackets(ctx context.Context, limit int64, waitS float64) int64 {
+	mostBytes := waitS * r.rateBPS / 8
+	keeps := func(size int64) bool {
+		fifo := port.NewFIFO(r.rateBPS, port.Size{Unit: Packets, N: size})
+		for _, p := range r.periods {
+			fifo.Reset()
+			for i := p.First; i < p.End && p.PeakBytes > mostBytes; i++ {
+				if ahead, admitted := fifo.Offer(float64(r.run.TimesNS[i]-r.run.TimesNS[p.First]), float64(r.run.Lengths[i])); admitted && ahead > mostBytes {
+					return false
+				}
+			}
+		}
+		return true
+	}
+	// So many of the longest packets are sure to keep it.
+	sure, size := int64(mostBytes/float64(max(slices.Max(r.run.Lengths), 1))), limit
+	for step := size / 100; size > sure && ctx.Err() == nil && !keeps(size); step += step / 2 {
+		size = max(size-max(step, 1), sure)
+	}
+	return max(size, 1)
 }

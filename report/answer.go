@@ -2,14 +2,10 @@ package report
 
 import (
 	"fmt"
-	"slices"
-	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/bufferfit/bufferfit/advise"
-	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/report/internal/platform"
 )
 
@@ -18,9 +14,11 @@ type answer struct {
 	Headline, Link string
 	// Because explains a headline that is not a size.
 	Because string
-	// Sized says that there is a buffer to set, and Settings then has it.
+	// Sized says that there is a size to go by. Settings is empty unless something is to be set.
 	Sized    bool
 	Settings []platform.Settings
+	// Change sets today's port beside the one that is proposed. Its first row is the heading.
+	Change [][]string
 	// Effects say what buffers lose, and Grounds how the advice came about.
 	Effects, Grounds []fact
 	// TrustMeans spells out the one word.
@@ -31,26 +29,32 @@ type answer struct {
 type fact struct{ Label, Text string }
 
 var trustMeans = map[advise.Trust]string{
-	advise.Good: "Nothing in the capture speaks against the answer.",
+	advise.Good: "Other traffic like this will need about the same.",
 	advise.Weak: "Use it as a start, and watch the drop counter.",
 	advise.Poor: "The true need may be many times larger or smaller.",
 }
 
+func policed(r *advise.Result) bool { return r.Discipline == port.KindPolicer }
+
 func answerOf(r *advise.Result) answer {
 	a := answer{Link: describeLink(r), TrustMeans: trustMeans[r.Trust], Doubts: doubts(r.TrustReasons)}
 	a.Headline, a.Because = verdict(r)
-	if r.RateAssumed {
+	if r.RateAssumed || r.Action == advise.CaptureAgain {
 		return a
 	}
-	if a.Sized = r.Load < 1; a.Sized {
-		a.Settings = platform.All(platform.Recommended(r))
+	a.Sized = !r.Outlook.Overloaded && !(policed(r) && r.Action == advise.Upgrade)
+	a.Change, a.Settings = changeOf(r, a.Sized), settingsOf(r, a.Sized)
+	if a.Sized {
 		a.Effects = []fact{{"Loss", describeLoss(r)}}
 		a.Grounds = []fact{{"Bare need", describeNeed(r)}, {"Margin", r.Recommendation.Reason}}
 	} else {
-		a.TrustMeans = "No size can be trusted while the overload lasts."
+		a.TrustMeans = "No size can be trusted at this rate."
 	}
 	if r.Current != nil {
 		a.Effects = append(a.Effects, fact{"Today", describeToday(r)})
+	}
+	if r.Reactive != nil {
+		a.Grounds = append(a.Grounds, fact{"Senders", describeSenders(r.Reactive)})
 	}
 	for _, w := range r.WhatIf {
 		if w.Varies == "growth" {
@@ -58,124 +62,117 @@ func answerOf(r *advise.Result) answer {
 		}
 	}
 	for _, q := range r.OtherQueues {
-		other := whatIfAdvice(advise.WhatIf{Load: q.Load, Recommendation: q.Recommendation})
+		other := whatIfAdvice(advise.WhatIf{Overloaded: q.Load >= 1, Recommendation: q.Recommendation})
 		a.Grounds = append(a.Grounds, fact{"Other way", fmt.Sprintf("%s: %s.", trafficOf(q.Queue), other)})
 	}
 	return a
 }
 
-func verdict(r *advise.Result) (headline, because string) {
-	c, advised := r.Capacity, r.Recommendation
+func settingsOf(r *advise.Result, sized bool) []platform.Settings {
+	buffer := platform.Recommended(r)
 	switch {
+	case managed(r) != nil:
+		return buffer.For(managed(r).Port(r.RateBPS))
+	case r.Action == advise.Keep || !sized:
+		return nil
+	case policed(r):
+		return buffer.For(port.Port{Discipline: port.Policer{}})
+	}
+	return platform.All(buffer)
+}
+
+// managed returns the queue that is proposed before more capacity, or nil.
+func managed(r *advise.Result) *advise.PortTrial {
+	if r.Action != advise.Upgrade {
+		return nil
+	}
+	return r.Capacity.Managed
+}
+
+func verdict(r *advise.Result) (headline, because string) {
+	switch size := advisedSize(r); {
+	case r.Action == advise.CaptureAgain:
+		return "Capture again: this capture cannot show what the buffer needs", ""
 	case r.RateAssumed:
 		return "The buffer depends on the link's rate, and none was given",
-			fmt.Sprintf("Here is the buffer for a loss of %s at a range of rates. Run again with --rate for the lines to paste.", share(r.LossTarget))
-	case c != nil && c.Overloaded:
-		return "No buffer can help: raise the link's rate to " + units.Rate(c.RateBPS),
-			fmt.Sprintf("More arrives than the link can send, so a larger buffer only makes packets wait longer. At %s, a buffer of %s or less meets the loss target of %s; run again with that --rate for its size.",
-				units.Rate(c.RateBPS), units.Seconds(c.MaxDelayS), share(r.LossTarget))
-	case c != nil:
-		return fmt.Sprintf("Raise the link's rate to %s, or accept delays of up to %s", units.Rate(c.RateBPS), units.Seconds(advised.DelayS)),
-			fmt.Sprintf("At today's rate, the buffer that meets the loss target holds packets for longer than the %s allowed (--max-delay). If that is acceptable, here it is.", units.Seconds(c.MaxDelayS))
+			fmt.Sprintf("Here is the buffer for a loss of %s at a range of rates. Run again with --rate for the lines to paste.", target(r.LossTarget))
+	case r.Action == advise.Upgrade:
+		return capacityVerdict(r, r.Capacity)
+	case r.Action == advise.Keep && r.Current == nil:
+		return "Keep the buffer as it is: the link never queues more than a few packets", ""
+	case r.Action == advise.Keep:
+		return fmt.Sprintf("Keep today's %s: %s would do", noun(r), size), ""
 	case r.Current != nil && !r.Current.Undersized:
-		return fmt.Sprintf("Today's buffer is large enough: %s would do", size(advised.Size)), ""
+		return fmt.Sprintf("Set the %s to %s: today's can hold packets for too long", noun(r), size), ""
+	default:
+		return fmt.Sprintf("Set the %s to %s", noun(r), size), ""
 	}
-	return "Set the buffer to " + size(advised.Size), ""
 }
 
-func trafficOf(q advise.Queue) string {
+func capacityVerdict(r *advise.Result, c *advise.Capacity) (headline, because string) {
+	rate, delay := units.Rate(c.RateBPS), units.Seconds(c.MaxDelayS)
 	switch {
-	case q.Flag == "":
-		return "Traffic"
-	case strings.HasPrefix(q.Name, "interface "):
-		return "Traffic on " + q.Name
+	case policed(r):
+		return "No burst meets the target: raise the policer's rate to " + rate,
+			fmt.Sprintf("Bursts of up to %s of the rate were tried. A shaper before the policer would also do.", delay)
+	case c.Managed != nil:
+		return fmt.Sprintf("Use %s, or else raise the link's rate to %s", disciplineName(c.Managed.Discipline), rate),
+			fmt.Sprintf("No FIFO meets the loss target within %s (--max-delay). %s keeps that delay, and loses %s.", delay, disciplineName(c.Managed.Discipline), loss(c.Managed.LossRatio))
+	case c.Overloaded:
+		return "No buffer can help: raise the link's rate to " + rate,
+			fmt.Sprintf("More arrives than the link can send, so a larger buffer only makes packets wait longer. At %s, a buffer of %s just meets the target.", rate, delay)
 	}
-	return "Traffic " + q.Name
+	because = fmt.Sprintf("At today's rate, no buffer meets the loss target within %s (--max-delay)", delay)
+	if c.DeepestLoss > r.LossTarget {
+		because += "; one of just that loses " + loss(c.DeepestLoss)
+	}
+	return fmt.Sprintf("Raise the link's rate to %s, or accept delays of up to %s", rate, units.Seconds(r.Recommendation.DelayS)),
+		fmt.Sprintf("%s. If the delay is acceptable, set %s.", because, advisedSize(r))
 }
 
-func describeLink(r *advise.Result) string {
-	q := r.Queue
-	text := fmt.Sprintf("%s averages %s", trafficOf(q), units.Rate(q.MeanRateBPS))
-	if !r.RateAssumed {
-		text += fmt.Sprintf(", %s of the %s link", units.Share(r.Load), units.Rate(r.RateBPS))
+func noun(r *advise.Result) string {
+	if policed(r) {
+		return "burst"
 	}
-	text += fmt.Sprintf(": %s in %s", units.Plural(q.Packets, "packet"), units.Seconds(q.DurationS))
-	if len(r.Windows) > 1 {
-		text += ", the most demanding of " + units.Plural(len(r.Windows), "window")
-	}
-	return text + "."
+	return "buffer"
 }
 
-// describeLoss gives the worse of the two kinds of buffer.
-func describeLoss(r *advise.Result) string {
-	packets, bytes := r.Recommendation.PacketsLoss, r.Recommendation.BytesLoss
-	text := fmt.Sprintf("This buffer drops %s of the captured packets", loss(max(packets.Replay, bytes.Replay)))
-	if packets.Replay != bytes.Replay {
-		text = strings.Replace(text, "drops", "drops at most", 1)
+func advisedSize(r *advise.Result) string { return sizeFor(r, r.Recommendation.Size) }
+
+// sizeFor leaves out the packets where they mean nothing.
+func sizeFor(r *advise.Result, s advise.Size) string {
+	if policed(r) {
+		return units.Bytes(s.Bytes)
 	}
-	if packets.Model != nil && bytes.Model != nil {
-		text += fmt.Sprintf(", and %s in the long run, by a model fitted to them", modelLoss(max(*packets.Model, *bytes.Model)))
-	}
-	return fmt.Sprintf("%s. The target is %s.", text, share(r.LossTarget))
+	return size(s)
 }
 
-func describeToday(r *advise.Result) string {
-	c := r.Current
-	today := units.Bytes(c.Bytes)
-	if c.Packets > 0 {
-		today = units.Plural(c.Packets, "packet")
-	}
-	text := fmt.Sprintf("A buffer of %s drops %s", today, loss(c.Loss.Replay))
-	if c.Dropped > 0 {
-		text += fmt.Sprintf(" (%s)", units.Plural(c.Dropped, "packet"))
-	}
-	switch {
-	case !c.MeetsTarget:
-		text += fmt.Sprintf(", %s times the target", units.Number(c.Loss.Replay/r.LossTarget))
-	case c.Undersized:
-		text += ": within the target, but with less than the margin"
-	}
-	if after := c.TimeToOverflow.ReplayS; after != nil {
-		text += fmt.Sprintf(". From empty, it fills up after %s on average", units.Seconds(*after))
-	}
-	return text + "."
-}
-
-func describeNeed(r *advise.Result) string {
-	text := "A replay of the capture just meets the target with " + size(r.Replay)
-	if low, high := units.Bytes(r.Range.Low.Bytes), units.Bytes(r.Range.High.Bytes); low != high {
-		text += fmt.Sprintf("; parts of it need from %s to %s", low, high)
-	}
-	text += "."
-	if m := r.Model; m != nil && m.Packets != nil && m.Bytes != nil {
-		text += fmt.Sprintf(" The model needs %s.", size(advise.Size{Packets: *m.Packets, Bytes: *m.Bytes}))
-	}
-	if c := r.Classic; c != nil && c.Packets != nil {
-		text += fmt.Sprintf(" The research papers' recipe, which is not used, says %s.", units.Plural(*c.Packets, "packet"))
-	}
-	return text
-}
-
-// doubts names a remedy once, after the last reason that it cures.
-func doubts(reasons []diag.Warning) (texts []string) {
-	for i, reason := range reasons {
-		text := sentence(reason.Message)
-		if !slices.ContainsFunc(reasons[i+1:], func(later diag.Warning) bool { return later.Remedy == reason.Remedy }) {
-			text += " " + sentence(reason.Remedy)
+// changeOf has a column for today's port, and one for the port that is to take its place.
+func changeOf(r *advise.Result, sized bool) [][]string {
+	var trials []advise.PortTrial
+	for _, t := range r.Ports {
+		isAdvice := t.Name == advise.AdvisedPort && sized && managed(r) == nil && (r.Action != advise.Keep || r.Current == nil)
+		if t.Name == advise.TodaysPort || isAdvice {
+			trials = append(trials, t)
 		}
-		texts = append(texts, text)
 	}
-	return texts
-}
-
-// sentence leaves the case of a file's name, or any such word, alone.
-func sentence(text string) string {
-	if text == "" {
-		return ""
+	if managed(r) != nil {
+		trials = append(trials, *managed(r))
 	}
-	word, _, _ := strings.Cut(text, " ")
-	if first, width := utf8.DecodeRuneInString(text); !strings.ContainsFunc(word, func(r rune) bool { return !unicode.IsLetter(r) }) {
-		text = string(unicode.ToUpper(first)) + text[width:]
+	if len(trials) == 0 {
+		return nil
 	}
-	return text + "."
+	rows := [][]string{{""}, {"Loss"}, {"Delay"}, {"Transfer"}}
+	for _, t := range trials {
+		for i, cell := range []string{portName(t), loss(t.LossRatio), units.Seconds(t.WaitS.P99), transfer(t.Outcome)} {
+			rows[i] = append(rows[i], cell)
+		}
+	}
+	for i, remark := range []string{"", "the target is " + target(r.LossTarget), "99% of packets wait less", "mean time, with TCP reacting"} {
+		rows[i] = append(rows[i], remark)
+	}
+	if trials[0].TransferS == nil {
+		return rows[:3]
+	}
+	return rows
 }

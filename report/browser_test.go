@@ -130,7 +130,7 @@ func TestInABrowser(t *testing.T) {
 		b.shows("#bytes", units.Bytes(r.Recommendation.Bytes))
 		b.shows("#delay", units.Seconds(r.Recommendation.DelayS))
 		b.shows("#trust", sentence(string(r.Trust)))
-		b.holds(`document.querySelector("#answer").getBoundingClientRect().bottom < innerHeight`)
+		b.holds(`document.querySelector(".paste").getBoundingClientRect().bottom < innerHeight`)
 		b.shows(".tabs", "tc qdisc replace")
 		b.do(chromedp.Click(chromedp.CSS("label[for=ios]")))
 		b.shows(".tabs", fmt.Sprintf("hold-queue %d out", r.Recommendation.Packets-1))

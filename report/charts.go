@@ -15,6 +15,8 @@ const (
 	classicPen
 	poissonPen
 	peakPen
+	// reactingPen is on no plot with peaks.
+	reactingPen = peakPen
 )
 
 // charts returns the plots that have something to show.
@@ -22,7 +24,7 @@ func charts(r *advise.Result) []chart.Chart {
 	e := r.Evidence
 	lag, correlation := chart.Axis{Label: "Lag (packets)", Log: true}, chart.Axis{Label: "Correlation"}
 	all := []chart.Chart{
-		rateOverTime(r), peakRates(r), needByWindow(r),
+		trade(r), transferTimes(r), rateOverTime(r), peakRates(r), needByWindow(r),
 		lossByPackets(r).chart(r), lossByBytes(r).chart(r), delayByBytes(r), timeToOverflow(r), lossIntensity(r),
 		compare("gap-tail", "Gaps between packets", e.GapTail,
 			chart.Axis{Label: "Gap", Unit: chart.Seconds, Log: true},

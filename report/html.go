@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/stylesheet"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -30,7 +31,7 @@ var templates = sync.OnceValue(func() *template.Template {
 		"number": units.Number, "rate": tightly(units.Rate), "seconds": tightly(units.Seconds), "share": share, "tight": tight,
 		"bytes": tightly(units.Bytes[int64]), "count": units.Count[int64], "tally": units.Count[int], "plural": units.Plural[int],
 		"maybeBytes": optional(units.Bytes[int64]), "maybeCount": optional(units.Count[int64]), "maybeSeconds": optional(units.Seconds),
-		"size": size, "loss": loss, "modelLoss": modelLoss, "sentence": sentence, "join": strings.Join,
+		"target": target, "portRows": portRows, "last": func(cells []string) int { return len(cells) - 1 }, "size": size, "loss": loss, "modelLoss": modelLoss, "sentence": sentence, "join": strings.Join,
 		"burstRate": tightly(burstRate), "date": strings.NewReplacer("T", " ", "Z", " UTC").Replace, "first": first, "matrix": matrix, "fitsThePage": fitsThePage, "need": needRow, "value": func(x *float64) float64 { return *x },
 	}).ParseFS(pageFiles, "page/*.html"))
 })
@@ -89,10 +90,16 @@ type whatIfRow struct {
 	Asked bool
 }
 
+// Policed says that the bytes are a policer's burst.
+func (p page) Policed() bool { return policed(p.Result) }
+
+// Blind says that no size on the page is to be used.
+func (p page) Blind() bool { return p.Action == advise.CaptureAgain }
+
 // MoreWarnings counts those that the first screen does not tell of.
 func (p page) MoreWarnings() (count int) {
 	for _, w := range p.Warnings {
-		if !slices.Contains(p.TrustReasons, w) && w.Code != "no_rate" {
+		if !slices.Contains(p.TrustReasons, w) && !w.Is(diag.NoRate) {
 			count++
 		}
 	}

@@ -3,6 +3,7 @@ package report
 import (
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/bufferfit/bufferfit/advise"
@@ -43,17 +44,24 @@ func Lines(r *advise.Result, platformID string, size port.Size) (Paste, error) {
 
 // PortLines is Lines for any discipline. A port without a rate has the link's. One without a size has the advised size, or under fq_codel Linux's default.
 func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) {
-	sized := p.Size.N > 0 || p.Discipline == port.FQCodel{}
+	sized, own := p.Size.N > 0 || p.Discipline == port.FQCodel{}, diag.ForSetting("buffer", "a size of your own")
 	switch {
 	case r.RateAssumed && p.RateBPS == 0:
 		return Paste{}, errors.New("the report is for no known link rate, so it has no lines; run again with the link's rate")
-	case !sized && r.Load >= 1:
-		return Paste{}, diag.Errorf("the link is overloaded, so no buffer is advised; raise its rate, or give %s", diag.ForSetting("buffer", "a size of your own"))
-	case !sized && p.Discipline == port.Policer{}:
+	case sized:
+	case r.Action == advise.CaptureAgain:
+		return Paste{}, diag.Errorf("the capture cannot show what the buffer needs, so no size is advised; capture again, or give %s", own)
+	case r.Outlook.Overloaded:
+		return Paste{}, diag.Errorf("the link is overloaded, so no buffer is advised; raise its rate, or give %s", own)
+	case r.Action == advise.Keep && r.Current == nil:
+		return Paste{}, diag.Errorf("the link never queues, so the buffer that it has is enough; keep it, or give %s", own)
+	case policed(r) && p.Discipline != port.Policer{}:
+		return Paste{}, diag.Errorf("a policer's burst is no advice for a queue; give %s", own)
+	case !policed(r) && p.Discipline == port.Policer{}:
 		return Paste{}, diag.Errorf("a FIFO's size is no advice for a policer; give %s", diag.ForSetting("buffer", "its burst"))
 	}
 	var ids []string
-	for _, s := range platform.Recommended(r).For(p) {
+	for _, s := range advised(r).For(p) {
 		if s.ID != platformID {
 			ids = append(ids, s.ID)
 			continue
@@ -65,4 +73,14 @@ func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) 
 		return paste, nil
 	}
 	return Paste{}, fmt.Errorf("%s: %w; for this queue and a size in this unit, give one of %s", usertext.Terminal(platformID), ErrPlatform, strings.Join(ids, ", "))
+}
+
+// advised is as large as today's buffer if that is to be kept, so that no line shrinks it.
+func advised(r *advise.Result) platform.Buffer {
+	b := platform.Recommended(r)
+	if today := r.Current; r.Action == advise.Keep && today != nil {
+		factor := max(float64(today.Packets)/float64(b.Packets), float64(today.Bytes)/float64(b.Bytes))
+		b.Packets, b.Bytes = int64(math.Round(factor*float64(b.Packets))), int64(math.Round(factor*float64(b.Bytes)))
+	}
+	return b
 }

@@ -19,22 +19,25 @@ type lossCurve struct {
 	FullS float64 `json:"full_s"`
 	// These are 0 if there is none.
 	advised, today int64
+	reacting       []advise.SizeOutcome
 }
 
 func lossByPackets(r *advise.Result) lossCurve {
 	c := lossCurve{Unit: "packets", Points: r.Evidence.LossByPackets, FullS: 8 * float64(r.Queue.LongestBytes) / r.RateBPS}
+	c.reacting = cmp.Or(r.Reactive, new(advise.Reactive)).ByPackets
 	c.mark(r, r.Recommendation.Packets, cmp.Or(r.Current, new(advise.Current)).Packets)
 	return c
 }
 
 func lossByBytes(r *advise.Result) lossCurve {
 	c := lossCurve{Unit: "bytes", Points: r.Evidence.LossByBytes, Delays: r.Evidence.DelayByBytes, FullS: 8 / r.RateBPS}
+	c.reacting = cmp.Or(r.Reactive, new(advise.Reactive)).ByBytes
 	c.mark(r, r.Recommendation.Bytes, cmp.Or(r.Current, new(advise.Current)).Bytes)
 	return c
 }
 
 func (c *lossCurve) mark(r *advise.Result, advised, today int64) {
-	if r.Load < 1 {
+	if !r.Outlook.Overloaded && r.Action != advise.CaptureAgain {
 		c.advised = advised
 	}
 	if c.today, c.Start = today, cmp.Or(c.advised, today); c.Start == 0 && len(c.Points) > 0 {
@@ -66,11 +69,9 @@ func (c lossCurve) chart(r *advise.Result) chart.Chart {
 	for _, p := range c.Points {
 		addEach(lines, float64(p.Size), &p.Replay, p.Model, p.Classic, p.Poisson)
 	}
-	return chart.Chart{
-		Name: "loss-by-" + c.Unit, Title: "Loss against buffer, in " + c.Unit, Series: lines, X: c.axis(),
-		Y: chart.Axis{
-			Label: "Packets dropped", Unit: chart.Share, Log: true, Floor: r.LossTarget / 300,
-			Guides: []chart.Guide{{Label: "target " + share(r.LossTarget), At: r.LossTarget}},
-		},
+	reacting := chart.Series{Name: "Senders that react", Pen: reactingPen}
+	for _, p := range c.reacting {
+		reacting.Add(float64(p.Size), p.LossRatio)
 	}
+	return chart.Chart{Name: "loss-by-" + c.Unit, Title: "Loss against buffer, in " + c.Unit, Series: append(lines, reacting), X: c.axis(), Y: lossAxis(r)}
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -16,6 +17,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
 
@@ -64,10 +66,31 @@ func Read(r io.Reader) (*advise.Result, error) {
 	if err := json.Unmarshal(text, &result); err != nil {
 		return nil, locate(text, err)
 	}
-	if (result.Verdict == advise.AddCapacity) != (result.Capacity != nil) {
+	if result.Action == "" {
+		addAction(&result)
+	}
+	if (result.Verdict == advise.AddCapacity) != (result.Capacity != nil) || result.Action == advise.Upgrade && result.Capacity == nil {
 		return nil, fmt.Errorf("verdict and capacity disagree; %s", cureFault)
 	}
 	return &result, nil
+}
+
+// addAction gives a report of the first release the keys that follow from its own. Its figures stay.
+func addAction(r *advise.Result) {
+	r.Outlook = advise.Outlook{Need: r.Replay, RateBPS: r.RateBPS, Overloaded: r.Load >= 1, Blind: slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)}
+	for i, w := range r.WhatIf {
+		r.WhatIf[i].Overloaded = w.Load >= 1
+	}
+	switch {
+	case r.Outlook.Blind:
+		r.Action = advise.CaptureAgain
+	case r.Verdict == advise.AddCapacity:
+		r.Action = advise.Upgrade
+	case r.Current != nil && !r.Current.Undersized:
+		r.Action = advise.Keep
+	default:
+		r.Action = advise.Resize
+	}
 }
 
 var schemaPlace = regexp.MustCompile(`^(?:validating ([^ ]+): )+`)

@@ -44,6 +44,12 @@ func render(t *testing.T, r *advise.Result) (text, page string) {
 	return strings.Join(strings.Fields(plain.String()), " "), strings.NewReplacer("\u00a0", " ", "&#39;", "'").Replace(html.String())
 }
 
+func screenOf(r *advise.Result, s Screen) string {
+	var text strings.Builder
+	s.Write(&text, r)
+	return text.String()
+}
+
 func TestText(t *testing.T) {
 	var text bytes.Buffer
 	Text(&text, sample(t))
@@ -56,13 +62,18 @@ func TestEachKindOfAnswer(t *testing.T) {
 		says   string
 		lines  bool
 	}{
-		"usual":  {func(*advise.Result) {}, "A buffer of 64 packets drops 1.58% (1,324 packets)", true},
-		"enough": {func(r *advise.Result) { r.Current.Undersized = false }, "Today's buffer is large enough", true},
+		"usual":    {func(*advise.Result) {}, "a buffer of 64 packets drops 1.58% (1,324 packets)", true},
+		"enough":   {func(r *advise.Result) { r.Action, r.Current.Undersized = advise.Keep, false }, "Keep today's buffer", false},
+		"idle":     {func(r *advise.Result) { r.Action, r.Current = advise.Keep, nil }, "the link never queues", false},
+		"too deep": {func(r *advise.Result) { r.Current.Undersized = false }, "today's can hold packets for too long", true},
+		"blind": {func(r *advise.Result) {
+			r.Action, r.Trust, r.TrustReasons = advise.CaptureAgain, advise.Poor, []diag.Warning{{Message: "behind the port", Remedy: "mirror the ingress"}}
+		}, "Mirror the ingress.", false},
 		"too slow": {func(r *advise.Result) {
-			r.Verdict, r.Capacity = advise.AddCapacity, &advise.Capacity{MaxDelayS: 0.01, RateBPS: 2e8}
+			r.Action, r.Capacity = advise.Upgrade, &advise.Capacity{MaxDelayS: 0.01, RateBPS: 2e8}
 		}, "Raise the link's rate to 200 Mb/s, or accept", true},
 		"overloaded": {func(r *advise.Result) {
-			r.Verdict, r.Load, r.Capacity = advise.AddCapacity, 1.2, &advise.Capacity{Overloaded: true, MaxDelayS: 0.1, RateBPS: 2e8}
+			r.Action, r.Load, r.Outlook.Overloaded, r.Capacity = advise.Upgrade, 1.2, true, &advise.Capacity{Overloaded: true, MaxDelayS: 0.1, RateBPS: 2e8}
 			r.Model, r.Classic, r.Poisson = nil, nil, nil
 		}, "No buffer can help: raise the link's rate to 200 Mb/s", false},
 		"no rate": {func(r *advise.Result) { r.RateAssumed = true }, "none was given", false},
@@ -72,7 +83,7 @@ func TestEachKindOfAnswer(t *testing.T) {
 		"bare": {func(r *advise.Result) {
 			r.Model, r.Classic, r.ClassicFit, r.TCP, r.Current, r.OtherQueues, r.Captures = nil, nil, nil, nil, nil, nil, nil
 			r.Traffic, r.Evidence, r.Recommendation.BytesLoss.Model = advise.Traffic{}, advise.Evidence{}, nil
-		}, "drops none of the captured packets. The target is 0.1%.", true},
+		}, "drops none of the packets. The target is 0.1%.", true},
 		"no flows": {func(r *advise.Result) { r.TCP = &advise.TCP{Flows: &advise.TCPFlows{}} }, "Set the buffer to", true},
 		"windows":  {func(r *advise.Result) { r.Windows = []advise.Window{{}, {FromS: 60, Busiest: true}} }, "the most demanding of 2 windows", true},
 	} {
@@ -83,6 +94,11 @@ func TestEachKindOfAnswer(t *testing.T) {
 			for _, output := range []string{text, page} {
 				if !strings.Contains(output, c.says) || strings.Contains(output, "tc qdisc") != c.lines || strings.Contains(output, "NaN") {
 					t.Errorf("want %q, with lines to paste: %v; the text is\n%s", c.says, c.lines, text)
+				}
+			}
+			for _, id := range Platforms() {
+				if screen := screenOf(r, Screen{Platform: id, Page: "report.html"}); strings.Count(screen, "\n") > mostLines || strings.Contains(screen, "\x1b") {
+					t.Errorf("the first screen for %s is\n%s", id, screen)
 				}
 			}
 		})

@@ -54,6 +54,7 @@ func TestSchemaMatchesTheTypes(t *testing.T) {
 	s, err := jsonschema.For[advise.Result](&jsonschema.ForOptions{TypeSchemas: map[reflect.Type]*jsonschema.Schema{
 		reflect.TypeFor[model.Model]():    {Type: "object", Description: "The same as a model file.", Required: []string{"arrivals"}},
 		reflect.TypeFor[advise.Trust]():   {Type: "string", Enum: []any{advise.Good, advise.Weak, advise.Poor}},
+		reflect.TypeFor[advise.Action]():  {Type: "string", Enum: []any{advise.Keep, advise.Resize, advise.Upgrade, advise.CaptureAgain}},
 		reflect.TypeFor[advise.Verdict](): {Type: "string", Enum: []any{advise.SetBuffer, advise.AddCapacity}},
 	}})
 	if err != nil {
@@ -68,9 +69,10 @@ func TestSchemaMatchesTheTypes(t *testing.T) {
 	s.Description = "Sizes are bytes on the wire, and a buffer of packets includes the one in service. The Go type advise.Result explains each key."
 	top := s.Properties
 	top["format"].Const, top["loss_target"].ExclusiveMaximum = new(any(advise.Format)), new(1.0)
+	top["loss_target"].Minimum = new(0.0)
 	queue, advised := top["queue"].Properties, top["recommendation"].Properties
 	for _, positive := range []*jsonschema.Schema{
-		top["rate_bps"], top["load"], top["loss_target"], queue["packets"], queue["duration_s"], queue["longest_packet_bytes"], advised["packets"], advised["bytes"],
+		top["rate_bps"], top["load"], queue["packets"], queue["duration_s"], queue["longest_packet_bytes"], advised["packets"], advised["bytes"],
 	} {
 		positive.ExclusiveMinimum = new(0.0)
 	}

@@ -5,63 +5,188 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"text/tabwriter"
 	"unicode/utf8"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/report/internal/platform"
 )
 
-const labelColumns, textColumns = 11, 100
+const (
+	labelColumns, textColumns = 11, 100
+	// mostLines is the height of an answer that is not verbose.
+	mostLines = 14
+)
 
-// Text writes the answer in a few plain lines, with the line that sets it on each platform.
-func Text(w io.Writer, r *advise.Result) {
+// A Screen says how to write an answer on a terminal.
+type Screen struct {
+	// Platform is one of Platforms, the first by default. Verbose gives them all, and the grounds for the answer.
+	Platform string
+	Verbose  bool
+	// Colour allows ANSI's escapes.
+	Colour bool
+	// Page is where the report is, if there is one.
+	Page string
+}
+
+// Text writes the answer with its grounds, and the line that sets it on each platform.
+func Text(w io.Writer, r *advise.Result) { Screen{Verbose: true}.Write(w, r) }
+
+// Write writes the answer: in at most 14 lines, unless the screen is Verbose.
+func (s Screen) Write(w io.Writer, r *advise.Result) {
 	a := answerOf(r)
-	wrap(w, "", a.Headline+".", 0)
-	wrap(w, "", a.Because, 0)
-	fmt.Fprintln(w)
-	row := func(label, text string) { wrap(w, label, text, labelColumns) }
-	row("Link", a.Link)
-	if a.Sized {
-		row("Buffer", fmt.Sprintf("%s; that many bytes take %s to send.", size(r.Recommendation.Size), units.Seconds(r.Recommendation.DelayS)))
+	var head []string
+	for _, line := range wrap("", a.Headline+".", 0) {
+		head = append(head, s.paint(bold, line))
 	}
-	for _, other := range r.WhatIf {
-		if r.RateAssumed && other.Varies == "rate" {
-			row(units.Rate(other.RateBPS), fmt.Sprintf("load %s: %s", units.Share(other.Load), whatIfAdvice(other)))
+	blocks := [][]string{
+		append(head, s.clip(wrap("", a.Because, 0), 2)...),
+		slices.Concat(s.clip(row("Link", a.Link), 2), s.figures(r, a)),
+		s.trust(r, a),
+		s.paste(r, a),
+	}
+	if s.Page != "" {
+		blocks = append(blocks, []string{label("Report") + usertext.Terminal(s.Page)})
+	}
+	blocks = slices.DeleteFunc(blocks, func(block []string) bool { return len(block) == 0 })
+	// What the height lacks comes off the line about the link, and what it has to spare goes between the blocks.
+	spare := mostLines - len(slices.Concat(blocks...))
+	if link := len(s.clip(row("Link", a.Link), 2)); spare < 0 && !s.Verbose {
+		blocks[1], spare = blocks[1][link:], spare+link
+	}
+	for i, block := range blocks {
+		if i > 0 && (i <= spare || s.Verbose) {
+			fmt.Fprintln(w)
 		}
-	}
-	for _, f := range slices.Concat(a.Effects, a.Grounds) {
-		row(f.Label, f.Text)
-	}
-	row("Trust", sentence(string(r.Trust))+" "+a.TrustMeans)
-	for _, doubt := range a.Doubts {
-		wrap(w, strings.Repeat(" ", labelColumns)+"-", doubt, labelColumns+2)
-	}
-	if a.Sized {
-		fmt.Fprintln(w)
-	}
-	for _, s := range a.Settings {
-		for _, line := range s.Key {
-			fmt.Fprintf(w, "%-*s%s\n", labelColumns, s.Name, line)
-			row("", s.Caution)
+		for _, line := range block {
+			fmt.Fprintln(w, line)
 		}
 	}
 }
 
-// wrap writes text in lines that start at a column, after a label on the first.
-func wrap(w io.Writer, label, text string, column int) {
+func (s Screen) figures(r *advise.Result, a answer) (lines []string) {
+	for _, other := range r.WhatIf {
+		if r.RateAssumed && r.Action != advise.CaptureAgain && other.Varies == "rate" {
+			lines = append(lines, row(units.Rate(other.RateBPS), fmt.Sprintf("load %s: %s", units.Share(other.Load), whatIfAdvice(other)))...)
+		}
+	}
+	facts := a.Effects
+	switch {
+	case s.Verbose && len(a.Change) > 0:
+		lines, facts = append(table(portRows(r)), ""), slices.Concat(a.Effects, a.Grounds)
+	case s.Verbose:
+		facts = slices.Concat(a.Effects, a.Grounds)
+	case len(a.Change) > 0:
+		lines, facts = table(a.Change), nil
+	}
+	for _, f := range facts {
+		lines = append(lines, s.clip(row(f.Label, f.Text), 2)...)
+	}
+	return lines
+}
+
+// portRows has each port that was tried.
+func portRows(r *advise.Result) [][]string {
+	rows := [][]string{{"Port", "Loss", "Mean wait", "99% wait less", "Mean transfer"}}
+	for _, t := range r.Ports {
+		rows = append(rows, []string{portName(t), loss(t.LossRatio), units.Seconds(t.WaitS.Mean), units.Seconds(t.WaitS.P99), transfer(t.Outcome)})
+	}
+	return rows
+}
+
+func (s Screen) trust(r *advise.Result, a answer) (lines []string) {
+	word := sentence(string(r.Trust))
+	switch {
+	case r.Action == advise.CaptureAgain && len(r.TrustReasons) > 0 && !s.Verbose:
+		return slices.Concat(s.clip(row("Why", sentence(r.TrustReasons[0].Message)), 4), s.clip(row("How", sentence(r.TrustReasons[0].Remedy)), 4))
+	case s.Verbose || len(r.TrustReasons) == 0:
+		lines = row("Trust", word+" "+a.TrustMeans)
+		for _, doubt := range a.Doubts {
+			lines = append(lines, wrap(label("")+"-", doubt, labelColumns+2)...)
+		}
+	default:
+		lines = s.clip(row("Trust", word+" "+doubts(r.TrustReasons[:1])[0]), 2)
+	}
+	lines[0] = strings.Replace(lines[0], word, s.paint(trustColours[r.Trust], word), 1)
+	return lines
+}
+
+// paste leaves a line to paste unbroken, however long it is.
+func (s Screen) paste(r *advise.Result, a answer) (lines []string) {
+	settings := a.Settings
+	if !s.Verbose && len(settings) > 0 {
+		if r.Action == advise.Upgrade && managed(r) == nil {
+			return nil // the size is only the second choice
+		}
+		// A platform that lacks the discipline gets Linux's lines.
+		at := max(slices.IndexFunc(settings, func(p platform.Settings) bool { return p.ID == s.Platform }), 0)
+		settings = settings[at : at+1]
+	}
+	for _, p := range settings {
+		name, _, _ := strings.Cut(p.Name, ",")
+		for _, key := range p.Key {
+			lines, name = append(lines, label(name)+s.paint(bold, key)), ""
+		}
+		lines = append(lines, s.clip(row("", p.Warning+" "+p.Caution), 3)...)
+	}
+	return lines
+}
+
+// ANSI's codes.
+const bold = "1"
+
+var trustColours = map[advise.Trust]string{advise.Good: "1;32", advise.Weak: "1;33", advise.Poor: "1;31"}
+
+func (s Screen) paint(code, text string) string {
+	if !s.Colour {
+		return text
+	}
+	return "\x1b[" + code + "m" + text + "\x1b[0m"
+}
+
+// clip keeps so many lines, unless the screen is verbose.
+func (s Screen) clip(lines []string, most int) []string {
+	if s.Verbose || len(lines) <= most {
+		return lines
+	}
+	return append(lines[:most-1], lines[most-1]+" …")
+}
+
+func label(text string) string { return fmt.Sprintf("%-*s ", labelColumns-1, text) }
+
+func row(name, text string) []string { return wrap(name, text, labelColumns) }
+
+// wrap returns text in lines that start at a column, after a label on the first.
+func wrap(label, text string, column int) (lines []string) {
 	line := ""
 	flush := func() {
 		if line != "" {
-			fmt.Fprintf(w, "%-*s%s\n", column, label, line[1:])
+			lines = append(lines, fmt.Sprintf("%-*s%s", column, label, line[1:]))
 		}
 		label, line = "", ""
 	}
 	for word := range strings.FieldsSeq(text) {
-		if word = usertext.Terminal(word); column+utf8.RuneCountInString(line+word) > textColumns {
+		word = usertext.Terminal(word)
+		if column+utf8.RuneCountInString(line+word) > textColumns {
 			flush()
 		}
 		line += " " + word
 	}
 	flush()
+	return lines
+}
+
+func table(rows [][]string) (lines []string) {
+	var text strings.Builder
+	columns := tabwriter.NewWriter(&text, labelColumns, 0, 3, ' ', 0)
+	for _, cells := range rows {
+		fmt.Fprintln(columns, strings.Join(cells, "\t"))
+	}
+	_ = columns.Flush() // a Builder cannot fail
+	for line := range strings.Lines(text.String()) {
+		lines = append(lines, strings.TrimRight(line, " \n"))
+	}
+	return lines
 }

@@ -1,11 +1,13 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // unknown stands for a value that could not be solved.
@@ -21,7 +23,7 @@ func advice(a advise.Advice) string {
 
 // whatIfAdvice gives no size under overload, where it would only measure the length of the capture.
 func whatIfAdvice(w advise.WhatIf) string {
-	if w.Load >= 1 {
+	if w.Overloaded {
 		return "overloaded, so no buffer helps"
 	}
 	return advice(w.Recommendation)
@@ -38,6 +40,39 @@ func share(x float64) string {
 		return "1 in " + units.Number(1e-6/x) + " million"
 	}
 	return "1 in " + units.Number(1e-9/x) + " billion"
+}
+
+func target(x float64) string {
+	if x == 0 {
+		return "no drop"
+	}
+	return share(x)
+}
+
+func disciplineName(kind port.Kind) string {
+	return cmp.Or(map[port.Kind]string{port.KindTailDrop: "FIFO", port.KindRED: "RED"}[kind], string(kind))
+}
+
+// portName is short enough for a column's heading.
+func portName(t advise.PortTrial) string {
+	size := units.Bytes(t.Bytes)
+	if t.Packets > 0 {
+		size = units.Plural(t.Packets, "packet")
+	}
+	if t.Name == advise.ManagedPort {
+		return disciplineName(t.Discipline)
+	}
+	if t.Discipline != port.KindTailDrop {
+		size = disciplineName(t.Discipline) + ", " + size
+	}
+	return map[advise.PortName]string{advise.TodaysPort: "Today", advise.AdvisedPort: "Advised"}[t.Name] + " (" + size + ")"
+}
+
+func transfer(o advise.Outcome) string {
+	if o.TransferS == nil {
+		return unknown
+	}
+	return units.Seconds(o.TransferS.Mean)
 }
 
 func loss(x float64) string {
@@ -57,7 +92,7 @@ func modelLoss(x float64) string {
 	return share(x)
 }
 
-var beforeUnit = regexp.MustCompile(`(\d) ([kMGT]?B|[kMGT]?b/s|[mµn]?s|min|h|in)\b`)
+var beforeUnit = regexp.MustCompile(`(\d) ([kMGT]?B|[kMGT]?b/s|[mµn]?s|min|h|in|packets?)\b`)
 
 // tight keeps each number on one line with its unit.
 func tight(text string) string { return beforeUnit.ReplaceAllString(text, "$1\u00a0$2") }

@@ -64,6 +64,16 @@ func (c *curve) next(sizes grid) int64 {
 	return between.nearest(float64(c.crossing(whole, i)))
 }
 
+// headroom returns the size near a multiple of the answer, or 0 if that is known to meet the target.
+func (c *curve) headroom(sizes grid, factor float64) int64 {
+	size := sizes.nearest(max(factor, 1) * float64(c.crossing(whole, c.firstMeeting(whole))))
+	known := func(p Point) bool { return p.Size == size || p.Size < size && p.Dropped == 0 }
+	if factor <= 1 || slices.ContainsFunc(c.points, known) {
+		return 0
+	}
+	return size
+}
+
 func (c *curve) partsAt(place int) (count int) {
 	for part := range Parts {
 		if c.firstMeeting(part) == place {

@@ -21,7 +21,12 @@ type Search struct {
 	Loss float64
 	// Most, unless 0, is the largest size to try.
 	Most int64
-	Seed uint64
+	// Guess, unless 0, is the size to begin at.
+	Guess int64
+	// Headroom, if above 1, is a multiple of the answer at which the target must hold too:
+	// senders overshoot a larger buffer by more, so that it can lose more.
+	Headroom float64
+	Seed     uint64
 	// SkipParts saves up to four runs, and leaves Need.Parts rougher still.
 	SkipParts bool
 }
@@ -84,7 +89,11 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 		}
 		return c.need(c.firstLasting), nil
 	}
-	for size := sizes.nearest(t.guessPackets(s.RateBPS) * float64(perPacket)); size != 0; size = c.next(sizes) {
+	guess := float64(s.Guess)
+	if guess <= 0 {
+		guess = t.guessPackets(s.RateBPS) * float64(perPacket)
+	}
+	for size := sizes.nearest(guess); size != 0; size = cmp.Or(c.next(sizes), c.headroom(sizes, s.Headroom)) {
 		if err := run(size); err != nil {
 			return Need{}, err
 		}

@@ -23,6 +23,7 @@ func addFlags(cmd *cobra.Command, fields ...bufferfit.Field) {
 		if flag.Value.Type() == "bool" {
 			flag.NoOptDefVal = "true"
 		}
+		flag.Annotations = map[string][]string{groupKey: {string(f.Group)}}
 		cmd.Flags().AddFlag(flag)
 	}
 }

@@ -90,7 +90,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:               "pipeline",
 		Short:             "Turn a packet capture into a router buffer size",
-		Example:           "  pipeline run capture.pcap --rate 50M --loss 1e-3 --out report",
+		Example:           "  pipeline run capture.pcap --rate 50M --buffer 64p --out report",
 		Version:           version.String(),
 		SilenceErrors:     true,
 		SilenceUsage:      true,
@@ -99,8 +99,10 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object instead of text")
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "cores to use (default all); results do not depend on it")
 	root.PersistentFlags().StringVar(&a.config, "config", "", "take settings from this YAML `file`; flags win")
-	root.AddCommand(a.runCommand(), a.ingestCommand(), a.fitCommand(), a.solveCommand(), a.replayCommand(), a.simulateCommand(), a.tcpCommand(), a.generateCommand(), a.modelCommand())
-	root.AddCommand(a.reportCommand(), a.papersCommand(), a.exportCommand(), a.batchCommand(), a.reproduceCommand())
+	groupHelp(root)
+	addGroup(root, "For operators", a.runCommand(), a.reportCommand(), a.ingestCommand(), a.replayCommand(), a.simulateCommand())
+	addGroup(root, "For nightly jobs", a.batchCommand())
+	addGroup(root, "For researchers", a.fitCommand(), a.solveCommand(), a.modelCommand(), a.generateCommand(), a.exportCommand(), a.tcpCommand(), a.reproduceCommand(), a.papersCommand())
 	return root
 }
 

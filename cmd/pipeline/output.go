@@ -4,13 +4,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"text/tabwriter"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/progress"
@@ -42,7 +40,7 @@ func (a *app) print(result any, warnings []diag.Warning, text func(io.Writer)) e
 
 // progressBars draws stages on w if it is a terminal, and is nil otherwise.
 func progressBars(w io.Writer) progress.Watcher {
-	if f, ok := w.(*os.File); !ok || !term.IsTerminal(int(f.Fd())) {
+	if !isTerminal(w) {
 		return nil
 	}
 	return func(name string, total int64) progress.Task {

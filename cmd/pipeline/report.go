@@ -24,6 +24,7 @@ import (
 func (a *app) reportCommand() *cobra.Command {
 	var out, plots string
 	var lines linesWanted
+	var screen report.Screen
 	cmd := &cobra.Command{
 		Use:   "report REPORT.json",
 		Short: "Draw a report's page again, or give its plots or its lines to paste",
@@ -38,6 +39,9 @@ func (a *app) reportCommand() *cobra.Command {
 			}
 			if err := lines.check(); err != nil {
 				return usagef("%w", err)
+			}
+			if err := checkPlatform(screen.Platform); err != nil {
+				return err
 			}
 			if out == "" && plots == "" && lines.platformID == "" {
 				out = filepath.Join(filepath.Dir(paths[0]), "report.html")
@@ -58,7 +62,8 @@ func (a *app) reportCommand() *cobra.Command {
 			case lines.platformID != "":
 				return a.printLines(result, lines)
 			}
-			return a.printReport(result, out)
+			screen.Page = out
+			return a.printReport(result, screen)
 		},
 	}
 	flags := cmd.Flags()
@@ -67,6 +72,7 @@ func (a *app) reportCommand() *cobra.Command {
 	flags.StringVar(&lines.platformID, "lines", "", "print only the lines for this `platform`: "+strings.Join(report.Platforms(), ", "))
 	flags.Var(bufferFlag(&lines.size), "buffer", "give the lines for this size and not the advised one: 64p, 96000B or 5ms")
 	flags.BoolVar(&lines.leaf, "leaf", false, "give only the line that changes the queue of a shaper or policy that the port has already")
+	addScreenFlags(cmd, &screen)
 	addFlags(cmd, slices.DeleteFunc(lines.Fields(bufferfit.Link), func(f bufferfit.Field) bool { return f.Name != "device" })...)
 	addFlags(cmd, lines.Fields(bufferfit.Discipline)...)
 	_ = cmd.RegisterFlagCompletionFunc("lines", cobra.FixedCompletions(report.Platforms(), cobra.ShellCompDirectiveNoFileComp))
@@ -88,19 +94,6 @@ func readReport(path string) (*advise.Result, error) {
 		return nil, fmt.Errorf("%s: %w", usertext.Terminal(path), err)
 	}
 	return result, nil
-}
-
-// printReport prints the answer, and where its page is if there is one.
-func (a *app) printReport(result *advise.Result, page string) error {
-	if result.Anonymized && page != "" {
-		page = "report.html"
-	}
-	return a.print(result, result.Warnings, func(w io.Writer) {
-		report.Text(w, result)
-		if page != "" {
-			fmt.Fprintf(w, "\nOpen %s for each platform's lines in full, the bursts and the evidence.\n", usertext.Terminal(page))
-		}
-	})
 }
 
 // linesWanted is what the flags ask of the lines to paste. Of the settings, only the device and the discipline count.
@@ -126,6 +119,9 @@ func (l linesWanted) check() error {
 func (a *app) printLines(result *advise.Result, want linesWanted) error {
 	result.Device = cmp.Or(want.Device, result.Device)
 	choice := want.Advice.Discipline
+	if choice.Kind == "" && result.Discipline == port.KindPolicer {
+		choice.Kind = port.KindPolicer
+	}
 	if err := choice.Check(cmp.Or(want.size.At(result.RateBPS), port.Size{Unit: port.Bytes, N: result.Recommendation.Bytes})); err != nil {
 		return usagef("%w", err)
 	}

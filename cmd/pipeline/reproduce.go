@@ -77,10 +77,17 @@ func writeReproduction(w io.Writer, r bufferfit.Reproduction) {
 	case bufferfit.Close:
 		fmt.Fprintf(w, "Close: all %s figures came back, %s of them within rounding or the stated error.\n", units.Count(r.Figures), units.Count(r.Close))
 	default:
-		fmt.Fprintf(w, "Differs: %s of %s figures did not come back.\n\nKey\tRecorded\tNow\n", units.Count(len(r.Differences)), units.Count(r.Figures))
+		fmt.Fprintf(w, "Differs: %s of %s figures did not come back.\n", units.Count(len(r.Differences)), units.Count(r.Figures))
+		if explained := slices.DeleteFunc(slices.Clone(r.Differences), func(d bufferfit.Difference) bool { return !d.ByNewerRule }); len(explained) > 0 {
+			fmt.Fprintf(w, "The report is of the first release, and the newer rule for the advice is why %s of them differ. Those have a *.\n", units.Count(len(explained)))
+		}
+		fmt.Fprint(w, "\nKey\tRecorded\tNow\n")
 		// The answer's own keys are the shortest.
 		shown := slices.SortedStableFunc(slices.Values(r.Differences), func(a, b bufferfit.Difference) int { return strings.Count(a.Key, ".") - strings.Count(b.Key, ".") })
 		for _, d := range shown[:min(len(shown), mostShown)] {
+			if d.ByNewerRule {
+				d.Key += " *"
+			}
 			fmt.Fprintf(w, "%s\t%s\t%s\n", usertext.Terminal(d.Key), d.Recorded, d.Now)
 		}
 		if len(shown) > mostShown {

@@ -30,7 +30,7 @@ func TestARunIsReproduced(t *testing.T) {
 	invoke(t, exitCheck, "run late.txt early.txt --threads 1 --out one"+flags)
 
 	// The defaults that the help states are the ones in force.
-	invoke(t, exitCheck, fmt.Sprintf("run %s/late.txt %[1]s/early.txt --threads 5 --out many --loss 1e-3 --margin 2 --max-delay 100ms --classes 3 --method auto", dir)+flags)
+	invoke(t, exitCheck, fmt.Sprintf("run %s/late.txt %[1]s/early.txt --threads 5 --out many --loss 1e-3 --confidence 0.9 --senders reacting --max-delay 100ms --classes 3 --method auto", dir)+flags)
 	for _, name := range []string{"report.json", "report.html", "model.json"} {
 		if one := contentOf(t, "one/"+name); one != contentOf(t, "many/"+name) || strings.Contains(one, dir) {
 			t.Errorf("%s depends on the threads or the folder", name)

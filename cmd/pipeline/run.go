@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/report"
@@ -15,6 +16,9 @@ import (
 
 // checkReportFolder finds out before the long work that the report can be written, and leaves nothing behind.
 func checkReportFolder(dir string, inputs []string) error {
+	if dir == "" {
+		return nil
+	}
 	for _, name := range []string{"report.html", "report.json", "model.json"} {
 		path := filepath.Join(dir, name)
 		if info, err := os.Stat(path); err == nil && info.IsDir() {
@@ -54,16 +58,17 @@ func withoutPaths(err error, anonymize bool) error {
 func (a *app) runCommand() *cobra.Command {
 	var f captureFlags
 	var out string
+	var screen report.Screen
 	var failIfUndersized bool
 	cmd := &cobra.Command{
-		Use:   "run CAPTURE... --rate R --out DIR",
-		Short: "Size the buffer for a capture, and write the report",
-		Example: `  pipeline run capture.pcap --rate 50M --loss 1e-3 --out report
+		Use:   "run CAPTURE... --rate R [--buffer TODAY] [--out DIR]",
+		Short: "Size the buffer for a capture, and say what to do",
+		Example: `  pipeline run capture.pcap --rate 50M --buffer 64p --out report
   pipeline run night-*.pcap.zst --rate 1G --buffer 256p --every 5m --out report
   ssh router tcpdump -s 96 -c 1000000 -w - | pipeline run - --rate 1G --out report`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			if out == "" {
-				return usagef("name a folder for the report with --out")
+			if err := checkPlatform(screen.Platform); err != nil {
+				return err
 			}
 			if failIfUndersized && f.Advice.Buffer().N == 0 {
 				return usagef("--fail-if-undersized needs today's --buffer, such as 64p or 5ms")
@@ -79,18 +84,26 @@ func (a *app) runCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := report.Write(out, result); err != nil {
-				return withoutPaths(cannotWrite(out, err), s.Anonymize)
+			if out != "" {
+				if err := report.Write(out, result); err != nil {
+					return withoutPaths(cannotWrite(out, err), s.Anonymize)
+				}
+				screen.Page = filepath.Join(out, "report.html")
 			}
-			err = a.printReport(result, filepath.Join(out, "report.html"))
-			if err == nil && failIfUndersized && result.Current.Undersized {
-				return checkError{errors.New("today's buffer is below the recommendation")}
+			err = a.printReport(result, screen)
+			switch {
+			case err != nil || !failIfUndersized:
+			case result.Action == advise.CaptureAgain:
+				err = checkError{errors.New("this capture cannot show that today's buffer is enough")}
+			case result.Current.Undersized:
+				err = checkError{errors.New("today's buffer is below the recommendation")}
 			}
 			return err
 		},
 	}
 	addFlags(cmd, f.Fields()...)
 	cmd.Flags().StringVar(&out, "out", "", "write report.html, report.json and model.json in this `folder`")
-	cmd.Flags().BoolVar(&failIfUndersized, "fail-if-undersized", false, "exit with status 3 if --buffer is below the recommendation")
+	addScreenFlags(cmd, &screen)
+	cmd.Flags().BoolVar(&failIfUndersized, "fail-if-undersized", false, "exit with status 3 if --buffer is below the recommendation, or the capture cannot tell")
 	return cmd
 }

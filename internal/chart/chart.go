@@ -22,7 +22,9 @@ type Chart struct {
 	// Name suits a file.
 	Name, Title string
 	X, Y        Axis
-	Series      []Series
+	// Right is a second, linear axis for the series that ask for it.
+	Right  Axis
+	Series []Series
 }
 
 // An Axis spans the points that it can show, and its guides.
@@ -46,8 +48,10 @@ type Series struct {
 	Name string
 	Pen  Pen
 	// Dots draws the points and no line.
-	Dots   bool
-	Points []Point
+	Dots bool
+	// OnRight reads the values on the chart's Right axis.
+	OnRight bool
+	Points  []Point
 }
 
 // A Point is in the units of the axes.
@@ -63,14 +67,17 @@ func (a Axis) shows(value float64) bool {
 // visible returns the series with the points that the axes can show, and without those that have none.
 func (c Chart) visible() (series []Series) {
 	for _, s := range c.Series {
-		all := s.Points
+		all, y := s.Points, c.Y
+		if s.OnRight {
+			y = c.Right
+		}
 		s.Points = nil
 		for i, p := range all {
 			// A line that falls to zero leaves a log axis at its foot.
-			if c.Y.Log && p.Y == 0 && i > 0 && all[i-1].Y > c.Y.Floor && !s.Dots {
-				p.Y = c.Y.Floor
+			if y.Log && p.Y == 0 && i > 0 && all[i-1].Y > y.Floor && !s.Dots {
+				p.Y = y.Floor
 			}
-			if c.X.shows(p.X) && c.Y.shows(p.Y) {
+			if c.X.shows(p.X) && y.shows(p.Y) {
 				s.Points = append(s.Points, p)
 			}
 		}
@@ -94,6 +101,9 @@ func (c Chart) CSV() ([]byte, error) {
 	}
 	rows := [][]string{{"series", c.X.heading(), c.Y.heading()}}
 	for _, s := range c.Series {
+		if s.OnRight {
+			s.Name += ": " + c.Right.heading()
+		}
 		for _, p := range s.Points {
 			rows = append(rows, []string{usertext.Cell(s.Name), number(p.X), number(p.Y)})
 		}

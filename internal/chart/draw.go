@@ -58,6 +58,9 @@ func (a Axis) apply(to *plot.Axis, values []float64, mostTicks int) {
 // draw leaves out the title and the legend. It returns the plot, and the frame of its data.
 func (c Chart) draw(area draw.Canvas) (*plot.Plot, vg.Rectangle) {
 	p, axes := c.plot(), draw.Crop(area, 20, -4, 19, -4)
+	if c.Right.Label != "" {
+		axes = draw.Crop(axes, 0, -rightWidth, 0, 0)
+	}
 	p.Draw(axes)
 	// gonum would make room for these as if a log axis were linear, and squash the plot.
 	frame, label := p.DataCanvas(axes), lettering(12)
@@ -65,7 +68,48 @@ func (c Chart) draw(area draw.Canvas) (*plot.Plot, vg.Rectangle) {
 	area.FillText(label, vg.Point{X: frame.Center().X, Y: area.Min.Y + 2}, c.X.Label)
 	label.Rotation = math.Pi / 2
 	area.FillText(label, vg.Point{X: area.Min.X + 14, Y: frame.Center().Y}, c.Y.Label)
+	if c.Right.Label != "" {
+		area.FillText(label, vg.Point{X: area.Max.X - 4, Y: frame.Center().Y}, c.Right.Label)
+		c.drawRightTicks(frame)
+	}
 	return p, frame.Rectangle
+}
+
+const rightWidth vg.Length = 58
+
+// values returns those of the series on one side.
+func (c Chart) values(onRight bool) (ys []float64) {
+	for _, s := range c.visible() {
+		for _, point := range s.Points {
+			if s.OnRight == onRight {
+				ys = append(ys, point.Y)
+			}
+		}
+	}
+	return ys
+}
+
+func (c Chart) drawRightTicks(frame draw.Canvas) {
+	line, label := draw.LineStyle{Color: ink, Width: 0.5}, lettering(12)
+	label.YAlign = draw.YCenter
+	frame.StrokeLine2(line, frame.Max.X, frame.Min.Y, frame.Max.X, frame.Max.Y)
+	low, high := c.Right.span(c.values(true))
+	for _, tick := range c.Right.ticks(low, high, 6) {
+		y := frame.Y((tick.Value - low) / (high - low))
+		frame.StrokeLine2(line, frame.Max.X, y, frame.Max.X+4, y)
+		frame.FillText(label, vg.Point{X: frame.Max.X + 6, Y: y}, tick.Label)
+	}
+}
+
+// onLeft returns the value of the left axis that is as high as this one of the right.
+func (c Chart) onLeft(right float64) float64 {
+	low, high := c.Right.span(c.values(true))
+	share := (right - low) / (high - low)
+	low, high = c.Y.span(c.values(false))
+	if c.Y.Log {
+		return low * math.Pow(high/low, share)
+	}
+	return low + share*(high-low)
 }
 
 func (c Chart) plot() *plot.Plot {
@@ -73,11 +117,14 @@ func (c Chart) plot() *plot.Plot {
 	p.BackgroundColor = nil
 	faint := draw.LineStyle{Color: grid, Width: 0.6}
 	p.Add(&plotter.Grid{Vertical: faint, Horizontal: faint})
-	var xs, ys []float64
+	var xs []float64
 	for _, s := range c.visible() {
 		points := make(plotter.XYs, len(s.Points))
 		for i, point := range s.Points {
-			points[i], xs, ys = plotter.XY(point), append(xs, point.X), append(ys, point.Y)
+			if s.OnRight {
+				point.Y = c.onLeft(point.Y)
+			}
+			points[i], xs = plotter.XY(point), append(xs, point.X)
 		}
 		style := s.Pen.style()
 		if len(points) > 100 {
@@ -91,7 +138,7 @@ func (c Chart) plot() *plot.Plot {
 	}
 	p.Add(guides(c))
 	c.X.apply(&p.X, xs, 5)
-	c.Y.apply(&p.Y, ys, 7)
+	c.Y.apply(&p.Y, c.values(false), 7)
 	return p
 }
 

@@ -132,11 +132,7 @@ func (b Buffer) linuxPackets() Settings {
 	s := Settings{ID: "linux-packets", Name: "Linux, packets", Note: " Prefer the limit in bytes, whose delay does not depend on the packets' lengths."}
 	burst := b.burst(&s, float64(b.Packets)*b.TypicalBytes)
 	limit := s.atMost(max(b.Packets-int64(math.Round(float64(burst)/b.TypicalBytes)), 1), math.MaxUint32, "packets")
-	s = b.shape(s, tbf{"bf2", burst, b.fifoLimit(burst), pfifo(b.waiting()), pfifo(limit)}, "one FIFO")
-	if b.Bytes > 0 {
-		s.Key = nil // where room is short, the limit in bytes stands for Linux
-	}
-	return s
+	return b.shape(s, tbf{"bf2", burst, b.fifoLimit(burst), pfifo(b.waiting()), pfifo(limit)}, "one FIFO")
 }
 
 // linuxShaper has nothing to correct for: the port is a tbf.

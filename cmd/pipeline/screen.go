@@ -1,0 +1,42 @@
+package main
+
+import (
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/report"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+)
+
+func addScreenFlags(cmd *cobra.Command, screen *report.Screen) {
+	platforms := report.Platforms()
+	cmd.Flags().StringVar(&screen.Platform, "platform", platforms[0], "print the line for this `platform`: "+strings.Join(platforms, ", "))
+	cmd.Flags().BoolVar(&screen.Verbose, "verbose", false, "also print the grounds for the answer, other ports, and every platform's line")
+	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(platforms, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+}
+
+func checkPlatform(id string) error {
+	if !slices.Contains(report.Platforms(), id) {
+		return usagef("--platform %s: give one of %s", usertext.Terminal(id), strings.Join(report.Platforms(), ", "))
+	}
+	return nil
+}
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+// printReport prints the answer, and where its page is if there is one.
+func (a *app) printReport(result *advise.Result, screen report.Screen) error {
+	if result.Anonymized && screen.Page != "" {
+		screen.Page = "report.html"
+	}
+	screen.Colour = isTerminal(a.stdout) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+	return a.print(result, result.Warnings, func(w io.Writer) { screen.Write(w, result) })
+}
