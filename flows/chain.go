@@ -1,6 +1,7 @@
 package flows
 
 import (
+	"math"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/trace"
@@ -12,6 +13,8 @@ type chain struct {
 	// The bytes before high have passed, but for the holes, which are in order.
 	high  int64
 	holes []stretch
+	// ack is that of the latest new segment.
+	ack uint32
 	// packets counts all, resent those with nothing new, and dropped those that today's port drops in a replay.
 	packets, resent, dropped int
 	// fullBytes is the longest that was not pushed. TCP had more to send then, so it was a full one.
@@ -28,9 +31,22 @@ type chain struct {
 
 type stretch struct{ from, to int64 }
 
+// A mark is what a packet of data shows beyond its time and length.
+type mark uint8
+
 const (
-	// resentBit, in a packet's link, says that the packet has nothing new.
-	resentBit = 1 << 31
+	// resentMark says that it has nothing new.
+	resentMark mark = 1 << iota
+	pushedMark
+	// promptedMark says that it acknowledges more of the peer's data than the new segment before it.
+	promptedMark
+)
+
+const (
+	// replayed is the link of a packet that is in no stream's chain.
+	replayed = 0
+	// repair is that of a packet that was only sent because today's port dropped another.
+	repair    = math.MaxUint32
 	mostHoles = 64
 )
 
@@ -40,7 +56,7 @@ func (r *reading) link(s *stream, p *trace.Packet, row uint32) {
 	if s.chain == nil {
 		s.chain = &chain{first: row, high: min(from, 0)}
 	} else {
-		r.Next[s.chain.last] = r.Next[s.chain.last]&resentBit | row
+		r.Next[s.chain.last] = row
 	}
 	c := s.chain
 	c.last, r.Next[row] = row, Last
@@ -49,9 +65,17 @@ func (r *reading) link(s *stream, p *trace.Packet, row uint32) {
 		c.fullBytes = max(c.fullBytes, p.Length)
 	}
 	if !c.cover(stretch{from, from + int64(p.PayloadBytes)}) {
-		r.Next[row] |= resentBit
+		r.marks[row] = resentMark
 		c.resent++
+		return
 	}
+	if p.Flags&trace.PSH != 0 {
+		r.marks[row] = pushedMark
+	}
+	if p.Ack != c.ack {
+		r.marks[row] |= promptedMark
+	}
+	c.ack = p.Ack
 }
 
 // cover says whether any of the bytes are new. Those that fill a hole were lost or delayed before they came here.
@@ -78,10 +102,10 @@ func (r *reading) rows(c *chain) func(yield func(row uint32, resent bool) bool) 
 	return func(yield func(uint32, bool) bool) {
 		for row := c.first; row != Last; {
 			link := r.Next[row]
-			if !yield(row, link&resentBit != 0) {
+			if !yield(row, r.marks[row] == resentMark) {
 				return
 			}
-			row = link &^ resentBit
+			row = link
 		}
 	}
 }
@@ -92,7 +116,7 @@ func (r *reading) settleLinks(c *chain) {
 	for row, resent := range r.rows(c) {
 		switch {
 		case c.roundTripNS == 0 || resent && !c.suffered:
-			r.Next[row] = Replayed
+			r.Next[row] = replayed
 		case resent:
 			r.Next[row] = repair
 		default:
@@ -103,5 +127,15 @@ func (r *reading) settleLinks(c *chain) {
 	if c.roundTripNS > 0 {
 		r.Segments += c.packets - c.resent
 		r.Resent += c.resent
+	}
+}
+
+// linkReplayed makes a chain of the packets that do not react.
+func (d *Demand) linkReplayed() {
+	d.FirstReplayed = Last
+	for row, link := range slices.Backward(d.Next) {
+		if link == replayed {
+			d.Next[row], d.FirstReplayed = d.FirstReplayed, uint32(row)
+		}
 	}
 }

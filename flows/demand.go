@@ -26,9 +26,10 @@ type Demand struct {
 	// TimesNS, Lengths and Flows are views of the trace's columns, which rows index.
 	TimesNS        []int64
 	Lengths, Flows []uint32
-	// Next has, for each segment of a sender, the row of its next or else Last.
-	// Any other packet is Replayed, or a repair that is left out.
-	Next []uint32
+	// Next has, for each segment of a sender, the row of its next or else Last. The packets that do not
+	// react are linked likewise, from FirstReplayed. Repairs of today's drops are in no chain.
+	Next          []uint32
+	FirstReplayed uint32
 	// Senders are in the order of their first segment.
 	Senders []Sender
 	// LineBPS is the rate at which packets can reach the port, from all senders together.
@@ -43,15 +44,8 @@ type Demand struct {
 	Segments, Resent int
 }
 
-// The values of Demand.Next that are no row.
-const (
-	// Replayed marks a packet that does not react to the port.
-	Replayed = 0
-	// Last marks a sender's last segment.
-	Last = math.MaxInt32
-	// repair marks a packet that was only sent because today's port dropped another.
-	repair = math.MaxUint32
-)
+// Last ends a chain of rows.
+const Last = math.MaxInt32
 
 // A Sender is one direction of a TCP connection, as a simulation needs it. Windows count segments.
 type Sender struct {
@@ -106,7 +100,7 @@ func FindDemand(ctx context.Context, setting Setting, queue *trace.Trace, others
 	if first >= end {
 		return nil, errors.New("no packet lies between the two times; choose others")
 	}
-	r := reading{queue: queue, firstRow: first, tracker: newTracker(queue.Flows()), Demand: &Demand{
+	r := reading{queue: queue, firstRow: first, tracker: newTracker(queue.Flows()), marks: make([]mark, end-first), Demand: &Demand{
 		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
 		Next: make([]uint32, end-first),
 	}}
@@ -121,6 +115,7 @@ func FindDemand(ctx context.Context, setting Setting, queue *trace.Trace, others
 	if err := r.findSenders(ctx, setting.Control); err != nil {
 		return nil, err
 	}
+	r.linkReplayed()
 	return r.Demand, nil
 }
 
@@ -134,6 +129,7 @@ type reading struct {
 	// echoes are a sample of the times that packets of the queue took to be acknowledged.
 	echoes []lap
 	stays  stays
+	marks  []mark
 }
 
 func (r *reading) see(p *trace.Packet, index uint32, row int) {

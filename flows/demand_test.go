@@ -123,6 +123,13 @@ func (d *Demand) sizes(s Sender) (sizes []int) {
 	return sizes
 }
 
+func (d *Demand) replayedRows() (rows []int) {
+	for row := d.FirstReplayed; row != Last; row = d.Next[row] {
+		rows = append(rows, int(row))
+	}
+	return rows
+}
+
 func withoutSYN(p *trace.Packet) bool { return p.Flags&syn == 0 }
 func oneWay(p *trace.Packet) bool     { return p.Flow.Src[15] == server }
 func withoutStamps(p *trace.Packet) bool {
@@ -182,7 +189,7 @@ func TestStraysAndCopiesAreNoDemand(t *testing.T) {
 			segments += size
 		}
 	}
-	if row := slices.Index(d.TimesNS, copied.TimeNS); segments != 35+1+8 || d.Resent != 1 || d.Next[row] != Replayed {
+	if row := slices.Index(d.TimesNS, copied.TimeNS); segments != 35+1+8 || d.Resent != 1 || !slices.Contains(d.replayedRows(), row) {
 		t.Errorf("%d segments, %d resent, and the copy is linked to %d", segments, d.Resent, d.Next[row])
 	}
 }
@@ -329,7 +336,8 @@ func TestAnyPacketsGiveASoundDemand(t *testing.T) {
 				segments += size
 			}
 		}
-		linked := len(slices.DeleteFunc(d.Next, func(next uint32) bool { return next == Replayed || next == repair }))
+		others := len(d.replayedRows())
+		linked := len(slices.DeleteFunc(d.Next, func(next uint32) bool { return next == repair })) - others
 		if segments != linked || segments != d.Segments {
 			t.Fatalf("seed %d: %d segments in messages, %d linked and %d counted", seed, segments, linked, d.Segments)
 		}

@@ -41,7 +41,7 @@ func (t *study) seeMessages(p *passage) {
 	switch {
 	case t.segments == 0:
 		t.beginMessage(Message{Row: p.row})
-	case p.ack != previous.ack && ranOut && idleNS > -slackNS:
+	case p.prompted && ranOut && idleNS > -slackNS:
 		t.beginMessage(Message{Row: p.row, Answers: true, OffsetS: float32(idleNS) / 1e9})
 		w.answers++
 	case ranOut && p.idleNS > roundTripNS/2, p.idleNS > roundTripNS+delayedAckNS:

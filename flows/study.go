@@ -1,10 +1,6 @@
 package flows
 
-import (
-	"slices"
-
-	"github.com/bufferfit/bufferfit/trace"
-)
+import "slices"
 
 // A study follows one stream after another, packet by packet. It works out
 // when each acknowledgement reached the sender from the round trip and today's
@@ -38,10 +34,8 @@ type passage struct {
 	// flight counts the packets in flight, this one included.
 	flight int
 	// idleNS is the time since all before it was acknowledged, and negative if that is yet to come.
-	idleNS int64
-	// ack is the number that it acknowledges of the peer's data.
-	ack          uint32
-	full, pushed bool
+	idleNS                 int64
+	full, pushed, prompted bool
 }
 
 // usualInitialWindow is that of RFC 6928.
@@ -60,8 +54,9 @@ func (t *study) follow(s *stream) Sender {
 	if c.fullBytes < leastMSS {
 		t.sender.FullBytes = uint32(max(s.MSS, ethernetMSS, int(s.largest)+1) + s.HeaderBytes)
 	}
+	var p passage
 	for row, resent := range t.rows(c) {
-		p := t.pass(row)
+		t.pass(row, &p)
 		t.sender.Bytes += int64(t.Lengths[row])
 		if resent {
 			t.seeRepair(&p)
@@ -79,11 +74,11 @@ func (t *study) follow(s *stream) Sender {
 	return t.sender
 }
 
-func (t *study) pass(row uint32) passage {
-	packet := t.queue.Packet(t.firstRow + int(row))
-	p := passage{
-		row: row, timeNS: packet.TimeNS, ackNS: packet.TimeNS + t.stays.ns(row) + t.sender.RoundTripNS,
-		ack: packet.Ack, full: packet.Length >= t.sender.FullBytes, pushed: packet.Flags&trace.PSH != 0,
+func (t *study) pass(row uint32, p *passage) {
+	timeNS, marks := t.TimesNS[row], t.marks[row]
+	*p = passage{
+		row: row, timeNS: timeNS, ackNS: timeNS + t.stays.ns(row) + t.sender.RoundTripNS,
+		full: t.Lengths[row] >= t.sender.FullBytes, pushed: marks&pushedMark != 0, prompted: marks&promptedMark != 0,
 	}
 	if len(t.acksNS) > 0 {
 		p.idleNS = p.timeNS - t.acksNS[len(t.acksNS)-1]
@@ -96,5 +91,4 @@ func (t *study) pass(row uint32) passage {
 	}
 	t.acksNS = append(t.acksNS, p.ackNS)
 	p.flight = len(t.acksNS) - t.oldest
-	return p
 }

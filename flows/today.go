@@ -2,7 +2,6 @@ package flows
 
 import (
 	"math"
-	"sort"
 
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -136,16 +135,23 @@ func (r *reading) sizeThatDropsWhatIsResent(rateBPS float64) port.Size {
 	fits := func(packets int) bool {
 		fifo, dropped := port.NewFIFO(rateBPS, port.Size{Unit: port.Packets, N: int64(packets)}), 0
 		for row := 0; row < len(r.TimesNS) && dropped <= resent; row++ {
-			if _, admitted := fifo.Offer(float64(r.TimesNS[row]-r.TimesNS[0]), float64(r.Lengths[row])); !admitted && r.Next[row] != Replayed {
+			if _, _, admitted := fifo.Pass(r.TimesNS[row]-r.TimesNS[0], r.Lengths[row]); !admitted && r.Next[row] != replayed {
 				dropped++
 			}
 		}
 		return dropped <= resent
 	}
-	enough := 4
+	// Within 3% will do, and spares a large buffer a third of the passes.
+	tooFew, enough := 1, 4
 	for enough < mostPackets && !fits(enough) {
-		enough *= 4
+		tooFew, enough = enough, 4*enough
 	}
-	tooFew := enough / 4
-	return port.Size{Unit: port.Packets, N: int64(tooFew + 1 + sort.Search(enough-tooFew-1, func(i int) bool { return fits(tooFew + 1 + i) }))}
+	for enough-tooFew > max(enough/32, 1) {
+		if middle := (tooFew + enough) / 2; fits(middle) {
+			enough = middle
+		} else {
+			tooFew = middle
+		}
+	}
+	return port.Size{Unit: port.Packets, N: int64(enough)}
 }

@@ -22,7 +22,7 @@ func later(a, b float64) bool { return a > b*tieSlack }
 
 // A FIFO is a queue with tail drop, whose clock starts at 0.
 type FIFO struct {
-	rateBPS, last float64
+	rateBPS, nsPerWork, last float64
 	// room is infinite in a packet buffer, and places is 0 in any other.
 	room   float64
 	places int64
@@ -34,7 +34,7 @@ type FIFO struct {
 // NewFIFO returns an empty queue. With the zero Size, it has no limit.
 func NewFIFO(rateBPS float64, size Size) FIFO {
 	size = size.At(rateBPS)
-	f := FIFO{rateBPS: rateBPS, room: math.Inf(1), places: size.In(Packets)}
+	f := FIFO{rateBPS: rateBPS, nsPerWork: 1 / rateBPS, room: math.Inf(1), places: size.In(Packets)}
 	if size.Unit == Bytes {
 		f.room = float64(size.N) * workPerByte
 	}
@@ -53,6 +53,21 @@ func (f *FIFO) Offer(nowNS, bytes float64) (aheadBytes float64, admitted bool) {
 	}
 	f.last = done
 	return aheadBytes, true
+}
+
+// Pass is Offer in times: how long the packet waits, and how long it stays in all.
+func (f *FIFO) Pass(nowNS int64, bytes uint32) (waitNS, stayNS int64, admitted bool) {
+	now := float64(nowNS) * f.rateBPS
+	start := f.last
+	if now > start { // the built-in max is slow for floats
+		start = now
+	}
+	done := start + float64(bytes)*workPerByte
+	if later(done, now+f.room) || f.places > 0 && !f.takePlace(now, done) {
+		return 0, 0, false
+	}
+	f.last = done
+	return int64((start-now)*f.nsPerWork + 0.5), int64((done-now)*f.nsPerWork + 0.5), true
 }
 
 // takePlace finds room if the packet that was admitted so many places earlier has left.
@@ -115,8 +130,9 @@ type tailDrop struct {
 }
 
 func (q *tailDrop) Offer(p Packet) {
-	if ahead, admitted := q.offer(p); admitted {
-		q.observer.Sent(p, p.ArrivalNS+q.ns(ahead), p.ArrivalNS+q.ns(ahead+float64(p.Bytes)))
+	q.originNS = min(q.originNS, p.ArrivalNS)
+	if waitNS, stayNS, admitted := q.Pass(p.ArrivalNS-q.originNS, p.Bytes); admitted {
+		q.observer.Sent(p, p.ArrivalNS+waitNS, p.ArrivalNS+stayNS)
 	} else {
 		q.observer.Dropped(p)
 	}

@@ -4,11 +4,14 @@ import "github.com/bufferfit/bufferfit/port"
 
 // An agenda is a heap of the open connections, by the time of their next event.
 // A connection's own events are in order already, so it has one entry for all of them.
+//
+// An event that comes forward gets a second entry, and the first is passed over
+// in its turn. That is rare, and spares each connection knowing its place.
 type agenda []appointment
 
 type appointment struct {
-	dueNS      int64
-	connection *connection
+	dueNS  int64
+	sender uint32
 }
 
 func (a agenda) nextNS() int64 {
@@ -18,51 +21,39 @@ func (a agenda) nextNS() int64 {
 	return a[0].dueNS
 }
 
-func (a *agenda) add(c *connection, dueNS int64) {
-	*a = append(*a, appointment{})
-	a.rise(len(*a)-1, appointment{dueNS, c})
-}
-
-func (a *agenda) remove(c *connection) {
-	last := (*a)[len(*a)-1]
-	*a = (*a)[:len(*a)-1]
-	if last.connection != c {
-		last.connection.place = c.place
-		a.move(last.connection, last.dueNS)
+func (a *agenda) add(entry appointment) {
+	*a = append(*a, entry)
+	heap, place := *a, len(*a)-1
+	for ; place > 0 && entry.dueNS < heap[(place-1)/2].dueNS; place = (place - 1) / 2 {
+		heap[place] = heap[(place-1)/2]
 	}
+	heap[place] = entry
 }
 
-func (a agenda) move(c *connection, dueNS int64) {
-	if dueNS < a[c.place].dueNS {
-		a.rise(c.place, appointment{dueNS, c})
-	} else {
-		a.sink(c.place, appointment{dueNS, c})
-	}
+func (a *agenda) removeFirst() {
+	last := len(*a) - 1
+	a.replaceFirst((*a)[last])
+	*a = (*a)[:last]
 }
 
-func (a agenda) rise(place int, moved appointment) {
-	for place > 0 && moved.dueNS < a[(place-1)/2].dueNS {
-		a.put(place, a[(place-1)/2])
-		place = (place - 1) / 2
-	}
-	a.put(place, moved)
-}
-
-func (a agenda) sink(place int, moved appointment) {
-	for child := 2*place + 1; child < len(a); child = 2*place + 1 {
-		if child+1 < len(a) && a[child+1].dueNS < a[child].dueNS {
-			child++
+func (a agenda) replaceFirst(entry appointment) {
+	place := 0
+	for child := 1; child < len(a); child = 2*place + 1 {
+		if child+1 < len(a) {
+			child += count(a[child+1].dueNS < a[child].dueNS)
 		}
-		if a[child].dueNS >= moved.dueNS {
+		if a[child].dueNS >= entry.dueNS {
 			break
 		}
-		a.put(place, a[child])
-		place = child
+		a[place], place = a[child], child
 	}
-	a.put(place, moved)
+	a[place] = entry
 }
 
-func (a agenda) put(place int, entry appointment) {
-	a[place] = entry
-	entry.connection.place = place
+// count compiles to no branch, which a toss-up would make slow.
+func count(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }

@@ -9,9 +9,9 @@ import (
 type connection struct {
 	network *network
 	sender  flows.Sender
-	// number is that of the sender in the demand, and place that of the connection in the agenda.
-	number uint32
-	place  int
+	// number is that of the sender in the demand, and appointedNS the time of its entry in the agenda.
+	number      uint32
+	appointedNS int64
 
 	application application
 	receiver    receiver
@@ -64,6 +64,7 @@ func (c *connection) begin(n *network, number uint32) {
 		network:     n,
 		sender:      *sender,
 		number:      number,
+		appointedNS: port.Never,
 		application: application{transfers: c.application.transfers.emptied()},
 		receiver:    receiver{acks: c.receiver.acks.emptied(), lastNS: n.nowNS, quickAcks: quickAcks},
 		segments:    c.segments.emptied(),
@@ -113,6 +114,21 @@ func (c *connection) act(nowNS int64) {
 		c.expire(nowNS)
 	}
 	c.transmit(nowNS)
+}
+
+// hearAhead takes, before their time, the acknowledgements that are settled and
+// can free no packet. Nothing else can tell, and most then need no event.
+func (c *connection) hearAhead(nowNS int64) {
+	if c.receiver.expected != c.segments.end || c.lost > 0 || c.dropped.len() > 0 {
+		return
+	}
+	for acks := &c.receiver.acks; acks.len() > 0; {
+		nowNS = max(nowNS, acks.front().arrivalNS)
+		if nowNS >= min(c.application.readyNS, c.timerNS) {
+			return
+		}
+		c.act(nowNS)
+	}
 }
 
 // transmit sends all that the windows, the pacing and the application allow.

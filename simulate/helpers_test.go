@@ -55,7 +55,10 @@ func read(tb testing.TB, path string, keep func(*trace.Packet) bool) (*trace.Tra
 }
 
 // A draft is a demand that is written by hand, in order of time.
-type draft struct{ flows.Demand }
+type draft struct {
+	flows.Demand
+	replayed []uint32
+}
 
 // add adds a sender of full segments. Its messages have these sizes, and follow each other at once.
 func (d *draft) add(control flows.Control, roundTripNS, startNS int64, sizes ...int) *flows.Sender {
@@ -63,7 +66,7 @@ func (d *draft) add(control flows.Control, roundTripNS, startNS int64, sizes ...
 	for i, size := range sizes {
 		s.Messages = append(s.Messages, flows.Message{Row: uint32(len(d.Next)), Answers: i > 0})
 		for range size {
-			d.replay(startNS, fullBytes)
+			d.packet(startNS, fullBytes)
 			d.Next[len(d.Next)-1], d.Flows[len(d.Next)-1] = uint32(len(d.Next)), uint32(len(d.Senders))
 		}
 	}
@@ -73,11 +76,20 @@ func (d *draft) add(control flows.Control, roundTripNS, startNS int64, sizes ...
 }
 
 func (d *draft) replay(timeNS int64, bytes uint32) {
-	d.TimesNS, d.Lengths, d.Flows, d.Next = append(d.TimesNS, timeNS), append(d.Lengths, bytes), append(d.Flows, 0), append(d.Next, flows.Replayed)
+	d.replayed = append(d.replayed, uint32(len(d.Next)))
+	d.packet(timeNS, bytes)
+}
+
+func (d *draft) packet(timeNS int64, bytes uint32) {
+	d.TimesNS, d.Lengths, d.Flows, d.Next = append(d.TimesNS, timeNS), append(d.Lengths, bytes), append(d.Flows, 0), append(d.Next, flows.Last)
 }
 
 func (d *draft) traffic() *Traffic {
 	d.LineBPS = cmp.Or(d.LineBPS, math.Inf(1))
+	d.FirstReplayed = flows.Last
+	for _, row := range slices.Backward(d.replayed) {
+		d.Next[row], d.FirstReplayed = d.FirstReplayed, row
+	}
 	return &Traffic{demand: &d.Demand}
 }
 

@@ -18,11 +18,11 @@ import (
 type network struct {
 	demand *flows.Demand
 	meter  meter
-	random rand.PCG
+	random uint64
 
 	nowNS int64
-	// started counts the senders that have begun, and open has the connection of each until it ends.
-	started int
+	// So many senders have started and ended, and open has the connection of each in between.
+	started, ended int
 	// startNS is when the next begins.
 	startNS int64
 	open    []*connection
@@ -36,11 +36,14 @@ type network struct {
 	lineFreeNS    int64
 	lineNSPerByte float64
 
+	// queue is nil under tail drop, whose many runs go straight to the fifo.
 	queue port.Queue
+	fifo  port.FIFO
 	// decisionNS is when the queue next has something to decide.
 	decisionNS int64
-	// recorded is the row of the next packet that is replayed as it was.
-	recorded int
+	// recorded is the row of the next packet that is replayed as it was, at recordedNS.
+	recorded   uint32
+	recordedNS int64
 	// arrive, if not nil, hears what is offered to the port.
 	arrive func(timeNS int64, bytes uint32)
 }
@@ -54,9 +57,15 @@ func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
 		lineFreeNS:    demand.TimesNS[0],
 		lineNSPerByte: 8e9 / demand.LineBPS,
 		decisionNS:    port.Never,
+		random:        rand.NewPCG(seed, 0).Uint64(),
 	}
-	n.random.Seed(seed, 0)
-	n.queue = p.Open(n)
+	switch p.Discipline.(type) {
+	case nil, port.TailDrop:
+		n.fifo = port.NewFIFO(p.RateBPS, p.Size)
+	default:
+		n.queue = p.Open(n)
+	}
+	n.awaitRecorded(demand.FirstReplayed)
 	n.findNextStart()
 	return n
 }
@@ -82,14 +91,17 @@ func (n *network) run(ctx context.Context, task progress.Task) (finished bool, e
 			if ctx.Err() != nil {
 				return false, ctx.Err()
 			}
-			task.Add(int64(n.recorded - reported))
-			reported = n.recorded
+			done := min(n.meter.offered, len(times))
+			task.Add(int64(done - reported))
+			reported = done
 		}
 	}
-	n.replayUntil(port.Never)
-	n.queue.Advance(port.Never)
+	n.replayUntil(port.Never - 1)
+	if n.queue != nil {
+		n.queue.Advance(port.Never)
+	}
 	task.Add(int64(len(times) - reported))
-	return len(n.agenda) == 0 && n.started == len(n.open), nil
+	return n.ended == len(n.open), nil
 }
 
 // step handles the next event, unless there is none by the deadline.
@@ -107,7 +119,7 @@ func (n *network) step(deadlineNS int64) bool {
 	case dueNS == n.startNS:
 		n.start()
 	default:
-		n.act(n.agenda[0].connection)
+		n.act()
 	}
 	return true
 }
@@ -122,7 +134,7 @@ func (n *network) start() {
 	n.open[n.started] = c
 	n.started++
 	n.findNextStart()
-	n.agenda.add(c, n.nowNS)
+	n.bringForward(c)
 }
 
 func (n *network) findNextStart() {
@@ -132,16 +144,34 @@ func (n *network) findNextStart() {
 	}
 }
 
-func (n *network) act(c *connection) {
+// bringForward sees to it that the agenda has a connection's next event.
+func (n *network) bringForward(c *connection) {
+	if dueNS := c.dueNS(); dueNS < c.appointedNS {
+		c.appointedNS = dueNS
+		n.agenda.add(appointment{dueNS, c.number})
+	}
+}
+
+// act keeps the first appointment. It stays first meanwhile, as the port decides nothing for an earlier time.
+func (n *network) act() {
+	first := n.agenda[0]
+	c := n.open[first.sender]
+	if c == nil || c.appointedNS != first.dueNS {
+		n.agenda.removeFirst()
+		return
+	}
 	n.acting = c
 	c.act(n.nowNS)
 	n.acting = nil
+	c.hearAhead(n.nowNS)
 	if !c.done() {
-		n.agenda.move(c, c.dueNS())
+		c.appointedNS = c.dueNS()
+		n.agenda.replaceFirst(appointment{c.appointedNS, c.number})
 		return
 	}
-	n.agenda.remove(c)
+	n.agenda.removeFirst()
 	n.open[c.number] = nil
+	n.ended++
 	n.spare = append(n.spare, c)
 }
 
@@ -151,28 +181,46 @@ func (n *network) send(row uint32, t tag) {
 	arrivalNS := max(n.nowNS, n.lineFreeNS-n.demand.LineSlackNS)
 	n.lineFreeNS = max(n.nowNS, n.lineFreeNS) + int64(float64(bytes)*n.lineNSPerByte)
 	n.replayUntil(arrivalNS)
-	n.offer(int(row), arrivalNS, t)
+	n.offer(row, bytes, arrivalNS, t)
 }
 
 // replayUntil offers the packets that do not react, up to a time.
 func (n *network) replayUntil(untilNS int64) {
-	times, next := n.demand.TimesNS, n.demand.Next
-	row := n.recorded
-	for ; row < len(times) && times[row] <= untilNS; row++ {
-		if next[row] == flows.Replayed {
-			n.offer(row, times[row], replayedTag)
-		}
+	for n.recordedNS <= untilNS {
+		n.replayNext()
 	}
-	n.recorded = row
 }
 
-func (n *network) offer(row int, arrivalNS int64, t tag) {
-	bytes, part := n.demand.Lengths[row], n.meter.offer(row)
+func (n *network) replayNext() {
+	row, arrivalNS := n.recorded, n.recordedNS
+	n.awaitRecorded(n.demand.Next[row])
+	n.offer(row, n.demand.Lengths[row], arrivalNS, replayedTag)
+}
+
+func (n *network) awaitRecorded(row uint32) {
+	n.recorded, n.recordedNS = row, port.Never
+	if row != flows.Last {
+		n.recordedNS = n.demand.TimesNS[row]
+	}
+}
+
+func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
+	p := port.Packet{ArrivalNS: arrivalNS, Bytes: bytes, Tag: uint64(t.inPart(n.meter.offer(row)))}
 	if n.arrive != nil {
 		n.arrive(arrivalNS, bytes)
 	}
-	n.queue.Offer(port.Packet{ArrivalNS: arrivalNS, Bytes: bytes, Flow: n.demand.Flows[row], Tag: uint64(t.inPart(part))})
-	n.decisionNS = n.queue.Advance(arrivalNS)
+	if n.queue != nil {
+		p.Flow = n.demand.Flows[row]
+		n.queue.Offer(p)
+		n.decisionNS = n.queue.Advance(arrivalNS)
+		return
+	}
+	waitNS, stayNS, admitted := n.fifo.Pass(arrivalNS-n.meter.firstNS, bytes)
+	if admitted {
+		n.Sent(p, arrivalNS+waitNS, arrivalNS+stayNS)
+	} else {
+		n.Dropped(p)
+	}
 }
 
 // Dropped implements port.Observer.
@@ -191,7 +239,7 @@ func (n *network) Sent(p port.Packet, startNS, endNS int64) {
 	if c := n.connectionOf(t); c != nil {
 		c.receive(t, endNS)
 		if c != n.acting {
-			n.agenda.move(c, c.dueNS())
+			n.bringForward(c)
 		}
 	}
 }
@@ -206,7 +254,8 @@ func (n *network) connectionOf(t tag) *connection {
 
 // below returns a random number from 0 up to a limit of at most 2³².
 func (n *network) below(limit int64) int64 {
-	return int64(n.random.Uint64() >> 32 * uint64(limit) >> 32)
+	n.random = n.random*6364136223846793005 + 1442695040888963407 // Knuth's MMIX, whose high bits are good
+	return int64(n.random >> 32 * uint64(limit) >> 32)
 }
 
 // A tag names a packet in the port. From the lowest bit, it has the number of

@@ -94,7 +94,7 @@ func newMeter(d *flows.Demand) meter {
 	return meter{partsPerRow: Parts << partBits / uint64(len(d.TimesNS)), firstNS: d.TimesNS[0], lastNS: d.TimesNS[len(d.TimesNS)-1]}
 }
 
-func (m *meter) offer(row int) (part int) {
+func (m *meter) offer(row uint32) (part int) {
 	part = int(uint64(row) * m.partsPerRow >> partBits % Parts)
 	m.offered++
 	m.parts[part].offered++

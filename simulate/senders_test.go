@@ -201,7 +201,7 @@ func TestAnUnhinderedMessageIsNoEarlierThanCaptured(t *testing.T) {
 }
 
 func randomDraft(rng *rand.Rand) (d *draft, messages int) {
-	d = &draft{flows.Demand{LineBPS: 1e6 * math.Pow(1000, rng.Float64()), LineSlackNS: rng.Int64N(ms)}}
+	d = &draft{Demand: flows.Demand{LineBPS: 1e6 * math.Pow(1000, rng.Float64()), LineSlackNS: rng.Int64N(ms)}}
 	for startNS := int64(0); startNS < 200*ms; startNS += rng.Int64N(50 * ms) {
 		sizes := make([]int, 1+rng.IntN(4))
 		for i := range sizes {
@@ -229,7 +229,7 @@ func TestEverySegmentIsDeliveredOnce(t *testing.T) {
 		d, messages := randomDraft(rng)
 		loss := []float64{0, 0.01, 0.15}[rng.IntN(3)]
 		tap := &tap{Discipline: disciplines[seed%5], loses: func(int, tag) bool { return rng.Float64() < loss }}
-		n := newNetwork(&d.Demand, port.Port{RateBPS: 1e6 * math.Pow(100, rng.Float64()), Size: port.Size{Unit: port.Bytes, N: 8000 << rng.IntN(8)}, Discipline: tap}, seed)
+		n := newNetwork(d.traffic().demand, port.Port{RateBPS: 1e6 * math.Pow(100, rng.Float64()), Size: port.Size{Unit: port.Bytes, N: 8000 << rng.IntN(8)}, Discipline: tap}, seed)
 		if !must(n.run(t.Context(), progress.Start(t.Context(), "", 0))) || n.meter.transfers.Entered != messages {
 			t.Fatalf("seed %d: %d of %d messages arrived", seed, n.meter.transfers.Entered, messages)
 		}

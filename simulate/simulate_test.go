@@ -41,7 +41,7 @@ func TestItPredictsTheKernel(t *testing.T) {
 			t.Errorf("%s: %+v %+v", name, check, traffic.Warnings)
 		}
 		for packets, kernel := range map[int64]struct{ loss, transferS float64 }{16: {0.163, 0.367}, 96: {0.0824, 0.253}} {
-			got := must(traffic.Runs(t.Context(), fifo(20e6, packets), 1, 5))
+			got := must(traffic.Runs(t.Context(), fifo(20e6, packets), 1, 20))
 			near(t, name+": the loss", got.LossRatio, kernel.loss, 0.25)
 			near(t, name+": the mean transfer", got.TransferS.Mean, kernel.transferS, 0.12)
 		}
