@@ -13,8 +13,9 @@ import (
 
 // A goal is a buffer that the replay needs, and that the model should need too.
 type goal struct {
-	// index is its place among all goals.
-	index        int
+	// index is its place among all goals. For a goal in packets, twin is that of the goal in
+	// bytes if the same bursts seem to be behind both, and otherwise it is -1.
+	index, twin  int
 	load, target float64
 	unit         port.Unit
 	size, weight float64
@@ -102,12 +103,28 @@ func (f *fitter) measureGoals(ctx context.Context) error {
 	}
 	f.goals = slices.Concat(f.curves...)
 	for i := range f.goals {
-		f.goals[i].index = i
+		f.goals[i].index, f.goals[i].twin = i, -1
 	}
 	for i, rest := 0, f.goals; i < len(f.curves); i++ {
 		f.curves[i], rest = rest[:len(f.curves[i])], rest[len(f.curves[i]):]
 	}
+	for pair := range slices.Chunk(f.curves, 2) {
+		f.findTwins(pair[0], pair[1])
+	}
 	return err
+}
+
+func (f *fitter) findTwins(bytes, packets curve) {
+	// A buffer full of packets this much shorter than the mean has bursts of its own.
+	const shortPackets = 3
+	for k, g := range packets {
+		if k >= len(bytes) || g.size*f.meanBytes > shortPackets*bytes[k].size {
+			return
+		}
+	}
+	for k := range packets {
+		packets[k].twin = bytes[k].index
+	}
 }
 
 func (f *fitter) pastPeak(r rung) bool {

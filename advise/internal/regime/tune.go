@@ -129,9 +129,16 @@ func (f *fitter) slopes(ctx context.Context, t trial, which int) linalg.Real {
 		if first, end := t.chosen(which); k/knobCount < end-first {
 			burst = first + k/knobCount
 		}
-		for i, miss := range f.misses(ctx, nudged, t.misses, func(c curve) bool { return f.sways(t.bursts[burst], c) }) {
+		// But for a tilt, a knob moves the packets of a buffer as it moves the bytes.
+		copied := func(c curve) bool { return c[0].twin >= 0 && k%knobCount != tilt }
+		for i, miss := range f.misses(ctx, nudged, t.misses, func(c curve) bool { return f.sways(t.bursts[burst], c) && !copied(c) }) {
 			if !math.IsNaN(miss) {
 				column[i] = (miss - t.misses[i]) / nudge
+			}
+		}
+		for _, c := range f.curves {
+			for i := 0; i < len(c) && copied(c); i++ {
+				column[c[i].index] = column[c[i].twin]
 			}
 		}
 	})
