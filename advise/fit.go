@@ -93,7 +93,7 @@ const classicPackets = 1 << 17
 
 // fitModels fits the chosen model, and the papers' recipe if it can.
 func (l *link) fitModels(ctx context.Context) (chosen Fitted, classic *Fitted, warnings []diag.Warning, err error) {
-	f := fitting{FitOptions: l.asked.Fit, trace: l.trace, focus: regime.Focus{Load: l.load(), LossTarget: l.target()}}
+	f := fitting{FitOptions: l.asked.Fit, trace: l.trace, focusLoad: l.load()}
 	if err := f.classify(); err != nil {
 		return chosen, nil, nil, err
 	}
@@ -115,7 +115,8 @@ type fitting struct {
 	FitOptions
 	trace   *trace.Trace
 	classes *cluster.Classes
-	focus   regime.Focus
+	// focusLoad counts for more than the others in the method Auto, if it is set.
+	focusLoad float64
 	// maxPackets bounds EM's work, if it is set.
 	maxPackets int
 }
@@ -136,7 +137,7 @@ func (f fitting) fit(ctx context.Context) (fitted Fitted, warnings []diag.Warnin
 	var gaps fitmap.Result
 	switch fitted.Method {
 	case Auto:
-		grown, err := regime.Fit(ctx, timesNS, lengths, *f.classes, f.focus, f.Seed)
+		grown, err := regime.Fit(ctx, timesNS, lengths, *f.classes, f.focusLoad, f.Seed)
 		if err != nil {
 			return fitted, nil, err
 		}

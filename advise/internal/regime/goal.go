@@ -47,8 +47,8 @@ const (
 	peakPackets = 3
 	// Two loads whose needs are a leap apart get one more between them.
 	leap, betweenWeight = 6, 0.5
-	// The focus counts so many times an ordinary goal.
-	focusWeight = 2
+	// The focus counts so many times an ordinary load, and takes the place of any within sameLoad of its logarithm.
+	focusWeight, sameLoad = 1.5, 0.1
 )
 
 func (f *fitter) rateBPS(load float64) float64 { return 8 * f.meanBytes * f.ratePPS / load }
@@ -78,7 +78,7 @@ func (f *fitter) measureGoals(ctx context.Context) error {
 		})
 	}
 	var rungs []rung
-	for loads := range slices.Chunk(withFocus(usualLoads, f.focus.Load), 2) { // few at a time, since those past the peak are wasted
+	for loads := range slices.Chunk(f.loads(), 2) { // few at a time, since those past the peak are wasted
 		more, err := measure(loads)
 		if err != nil {
 			return err
@@ -143,11 +143,8 @@ func (f *fitter) leaps(heavier, lighter curve) bool {
 
 func (f *fitter) measureCurve(ctx context.Context, r *replay.Replay, load weighted, unit port.Unit) (goals curve) {
 	search := newSearch(r, unit)
-	for _, target := range withFocus(usualTargets, f.focus.LossTarget) {
+	for _, target := range usualTargets {
 		g := goal{load: load.value, target: target.value, unit: unit, weight: load.weight * target.weight}
-		if g.load == f.focus.Load && g.target == f.focus.LossTarget {
-			g.weight = focusWeight
-		}
 		g.size, g.episodes = search.needed(ctx, g.target)
 		if g.episodes < manyEpisodes && goals != nil && (g.target < rareTarget || g.target*float64(len(f.timesNS)) < 1) {
 			break
@@ -157,16 +154,13 @@ func (f *fitter) measureCurve(ctx context.Context, r *replay.Replay, load weight
 	return goals
 }
 
-// withFocus returns falling values with one more, which takes the weight of its nearest neighbour.
-func withFocus(usual []weighted, focus float64) []weighted {
-	distance := func(w weighted) float64 { return math.Abs(math.Log(w.value / focus)) }
-	nearest := slices.MinFunc(usual, func(a, b weighted) int { return cmp.Compare(distance(a), distance(b)) })
-	if focus == 0 {
-		return usual
+// loads returns the usual ones and the focus, falling.
+func (f *fitter) loads() []weighted {
+	if f.focusLoad == 0 {
+		return usualLoads
 	}
-	const sameWithin = 0.1
-	all := slices.DeleteFunc(slices.Clone(usual), func(w weighted) bool { return distance(w) < sameWithin })
-	all = append(all, weighted{focus, nearest.weight})
+	all := slices.DeleteFunc(slices.Clone(usualLoads), func(w weighted) bool { return math.Abs(math.Log(w.value/f.focusLoad)) < sameLoad })
+	all = append(all, weighted{f.focusLoad, focusWeight})
 	slices.SortFunc(all, func(a, b weighted) int { return cmp.Compare(b.value, a.value) })
 	return all
 }

@@ -17,9 +17,6 @@ import (
 	"github.com/bufferfit/bufferfit/model"
 )
 
-// Focus is a load and a target that count for more than the others. It may be zero.
-type Focus struct{ Load, LossTarget float64 }
-
 // A Result is a fitted model.
 type Result struct {
 	Arrivals model.Arrivals
@@ -34,8 +31,9 @@ type fitter struct {
 	timesNS []int64
 	lengths []uint32
 	classes cluster.Classes
-	focus   Focus
-	seed    uint64
+	// focusLoad counts for more than the others. It may be zero.
+	focusLoad float64
+	seed      uint64
 	// growing says that more bursts may yet be added.
 	growing bool
 	// curves are views of goals.
@@ -54,14 +52,14 @@ const (
 	promising = 1.3
 )
 
-// Fit fits packets that are sorted by time, and span some of it.
-func Fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster.Classes, focus Focus, seed uint64) (Result, error) {
+// Fit fits packets that are sorted by time, and span some of it. The focusLoad, unless it is zero, counts for more than the others.
+func Fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster.Classes, focusLoad float64, seed uint64) (Result, error) {
 	task := progress.Start(ctx, "fitting regimes", mostRounds+1)
 	defer task.Done()
-	if focus.Load < lightestFocus || focus.Load > heaviestFocus {
-		focus = Focus{}
+	if focusLoad < lightestFocus || focusLoad > heaviestFocus {
+		focusLoad = 0
 	}
-	f := &fitter{timesNS: timesNS, lengths: lengths, classes: classes, focus: focus, seed: seed, summary: &summary{
+	f := &fitter{timesNS: timesNS, lengths: lengths, classes: classes, focusLoad: focusLoad, seed: seed, summary: &summary{
 		ratePPS:   float64(len(timesNS)) * 1e9 / float64(timesNS[len(timesNS)-1]-timesNS[0]),
 		meanBytes: linalg.Dot(classes.Shares, classes.MeanBytes), classBytes: classes.MeanBytes,
 	}}

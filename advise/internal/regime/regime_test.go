@@ -53,7 +53,7 @@ func TestQueuesLikeItsTrace(t *testing.T) {
 			for i := range timesNS {
 				timesNS[i], lengths[i] = timesNS[max(i-1, 0)]+int64(1e6*gapS(i, rng)), 1000+500*uint32(i%2)
 			}
-			fitted := Must(Fit(ctx, timesNS, lengths, Must(cluster.Fit(lengths, 3)), Focus{}, 1))
+			fitted := Must(Fit(ctx, timesNS, lengths, Must(cluster.Fit(lengths, 3)), 0, 1))
 			m, off := model.Model{Arrivals: fitted.Arrivals}, 0.0
 			for _, load := range []float64{0.35, 0.6} { // not those that it was tuned at
 				q, r := Must(queue.New(queue.System{Traffic: m, Load: load})), Must(replay.New(timesNS, lengths, m.RateBPS()/load))
@@ -101,7 +101,7 @@ func TestHoldsAtLightLoads(t *testing.T) {
 		}
 		timesNS[i] = timesNS[i-1] + int64(1e6*gapS)
 	}
-	fitted := Must(Fit(ctx, timesNS, lengths, Must(cluster.Fit(lengths, 3)), Focus{}, 1))
+	fitted := Must(Fit(ctx, timesNS, lengths, Must(cluster.Fit(lengths, 3)), 0, 1))
 	m := model.Model{Arrivals: fitted.Arrivals}
 	for _, load := range []float64{0.008, 0.025, 0.09, 0.6} {
 		r := Must(replay.New(timesNS, lengths, m.RateBPS()/load))
