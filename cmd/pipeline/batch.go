@@ -17,7 +17,6 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/port"
 )
 
 type batchFlags struct {
@@ -31,10 +30,10 @@ type batchFlags struct {
 }
 
 func (a *app) batchCommand() *cobra.Command {
-	f := batchFlags{Job: batch.Job{Settle: 2 * time.Second}}
+	f := batchFlags{Job: batch.Job{Settle: 2 * time.Second, Memory: batch.Memory{Nights: 30, Age: 90 * 24 * time.Hour}}}
 	cmd := &cobra.Command{
 		Use:   "batch DIR (--rate R | --load X | --links FILE) --out DIR",
-		Short: "Size every new capture in a folder, and advise each link from all its nights",
+		Short: "Size every new capture in a folder, and advise each link for its next night",
 		Example: `  pipeline batch captures --rate 1G --buffer 5ms --out reports --fail-if-undersized
   pipeline batch captures --links links.yaml --out reports
   pipeline batch captures --links links.yaml --out reports --shard 3/8`,
@@ -58,14 +57,16 @@ func (a *app) batchCommand() *cobra.Command {
 	flags.StringVar(&f.linksPath, "links", "", "map names of captures to links and their settings by this YAML `file`")
 	flags.Var(setting.One(&f.Shard, "I/N", batch.ParseShard, nil), "shard", "take only this part of the captures, and write no index; a Slurm array sets it")
 	flags.Var(setting.One(&f.shards, "count", units.ParseWhole[int](1, 1<<30), nil), "shards", "the completions of the indexed Kubernetes Job that this runs in")
-	flags.Var(setting.One(&f.Settle, "time", parseSettle, nil), "settle", "leave a file that has changed within this time")
+	flags.Var(setting.One(&f.Settle, "time", parseDuration, nil), "settle", "leave a file that has changed within this time")
+	flags.Var(setting.One(&f.Memory.Nights, "count", units.ParseWhole[int](1, 10_000), nil), "nights", "advise each link from at most so many of its latest nights")
+	flags.Var(setting.One(&f.Memory.Age, "time", parseDuration, formatDays), "max-age", "and from none that is so much older than its latest; 0 is no limit")
 	flags.StringVar(&f.Metrics, "metrics", "", "write the Prometheus metrics to this `file` (default metrics.prom in --out)")
 	flags.BoolVar(&f.jsonLog, "log-json", false, "log on stderr in JSON, one object a line")
-	flags.BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if a link's buffer is below its advice")
+	flags.BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if a link's buffer is below its advice, or its nights cannot tell")
 	return cmd
 }
 
-func parseSettle(text string) (time.Duration, error) {
+func parseDuration(text string) (time.Duration, error) {
 	if text == "0" || text == "0s" {
 		return 0, nil
 	}
@@ -73,9 +74,12 @@ func parseSettle(text string) (time.Duration, error) {
 	return time.Duration(min(seconds, 1e9) * 1e9), err
 }
 
+func formatDays(age time.Duration) string { return units.ExactNumber(age.Hours()/24) + "d" }
+
 // prepare completes the job from the flags, the links' file and the scheduler.
 func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err error) {
-	if f.Log = slog.New(slog.NewTextHandler(a.stderr, nil)); f.jsonLog {
+	f.Log = slog.New(slog.NewTextHandler(a.stderr, nil))
+	if f.jsonLog {
 		f.Log = slog.New(slog.NewJSONHandler(a.stderr, nil))
 		a.log = f.Log
 	}
@@ -86,40 +90,32 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 		return nil, usagef("name a folder for the reports with --out")
 	}
 	f.Dir, f.Anonymize = dirs[0], f.run.Anonymize
-	if f.Links, err = readLinks(f.linksPath, f.run); err != nil {
+	if f.Links, warnings, err = readLinks(f.linksPath, f.run); err != nil {
 		return nil, err
 	}
 	for _, link := range f.Links {
-		if f.failIfUndersized && link.Buffer == (port.Size{}) {
+		if f.failIfUndersized && link.Settings.Advice.Buffer().N == 0 {
 			return nil, usagef("--fail-if-undersized needs today's buffer, and the link %s has none; give --buffer, or buffer in the links' file", link.Name)
 		}
 	}
 	if f.Shard.Count > 0 {
-		return nil, nil
+		return warnings, nil
 	}
 	switch f.Shard, err = batch.ScheduledShard(os.Getenv, f.shards); {
 	case errors.Is(err, batch.ErrNoShardCount):
-		return warningList{diag.ShardsUnknown.Warn("set --shards to the Job's completions", "%v, so the pods share the captures by their locks", err)}, nil
+		return append(warnings, diag.ShardsUnknown.Warn("set --shards to the Job's completions", "%v, so the pods share the captures by their locks", err)), nil
 	case err != nil:
 		return nil, usageError{err}
 	}
-	return nil, nil
+	return warnings, nil
 }
 
 func (f *batchFlags) warnings(s batch.Summary) (warnings warningList) {
-	warn := func(code diag.Code, remedy, format string, args ...any) {
-		warnings = append(warnings, code.Warn(remedy, format, args...))
-	}
 	for _, link := range s.Advice {
-		if link.LeftOut > 0 {
-			warn(diag.NightsLeftOut, "put those captures back to size them anew", "the advice for %s lacks %s sized at another rate or target", link.Name, units.Plural(link.LeftOut, "night"))
-		}
-		if link.Nights == 0 {
-			warn(diag.NoNights, "check the folder, and the link's patterns", "%s has no night to go by", link.Name)
-		}
+		warnings = append(warnings, link.Warnings()...)
 	}
 	for _, name := range s.Retired {
-		warn(diag.LinkRetired, "give the link that name again, or remove its captures' folders from the output", "the nights of %q count for no link", name)
+		warnings = append(warnings, diag.LinkRetired.Warn("give the link that name again, or remove its captures' folders from the output", "the nights of %q count for no link", name))
 	}
 	return warnings
 }
@@ -137,10 +133,13 @@ func (f *batchFlags) logged(warnings warningList) warningList {
 
 // verdict puts a failure first, since the advice then lacks a capture.
 func (f *batchFlags) verdict(s batch.Summary) error {
-	var undersized []string
+	var undersized, unjudged []string
 	for _, link := range s.Advice {
 		if link.IsUndersized() {
 			undersized = append(undersized, link.Name)
+		}
+		if link.Action == advise.CaptureAgain {
+			unjudged = append(unjudged, link.Name)
 		}
 	}
 	switch {
@@ -148,6 +147,8 @@ func (f *batchFlags) verdict(s batch.Summary) error {
 		return fmt.Errorf("%s failed; %s: %s", units.Plural(s.Failed, "capture"), s.Failures[0].Capture, s.Failures[0].Error)
 	case f.failIfUndersized && len(undersized) > 0:
 		return checkError{fmt.Errorf("today's buffer is below the advice for %s", strings.Join(undersized, ", "))}
+	case f.failIfUndersized && len(unjudged) > 0:
+		return checkError{fmt.Errorf("nothing shows that today's buffer is enough for %s: there is no night, or the latest cannot answer", strings.Join(unjudged, ", "))}
 	}
 	return nil
 }
@@ -160,13 +161,12 @@ type batchResult struct {
 func (r batchResult) write(w io.Writer) {
 	fmt.Fprintf(w, "%d done, %d skipped, %d failed, %d still being written, %d ignored\n", r.Done, r.Skipped, r.Failed, r.Waiting, r.Ignored)
 	for _, link := range r.Advice {
-		if link.Nights == 0 {
-			continue
+		fmt.Fprintf(w, "%s\t%s\tfrom %s", link.Name, link.Headline(), units.Plural(link.Nights, "night"))
+		if link.Action == advise.Keep {
+			fmt.Fprintf(w, "; %s or %s would do", units.Plural(link.Recommendation.Packets, "packet"), units.Bytes(link.Recommendation.Bytes))
 		}
-		advice := link.Recommendation
-		fmt.Fprintf(w, "%s\t%s or %s\tfrom %s\ttrust %s", link.Name, units.Plural(advice.Packets, "packet"), units.Bytes(advice.Bytes), units.Plural(link.Nights, "night"), link.Trust)
-		if link.Verdict == advise.AddCapacity {
-			fmt.Fprint(w, "; add capacity")
+		if link.Action == advise.Keep || link.Action == advise.Resize {
+			fmt.Fprintf(w, ", with %.0f%% confidence", min(100*link.Confidence, 99))
 		}
 		if link.IsUndersized() {
 			fmt.Fprint(w, "; today's buffer is undersized")

@@ -3,11 +3,13 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/bufferfit/bufferfit"
+	"github.com/bufferfit/bufferfit/advise"
 )
 
 func TestBatchFromCapturesToAdvice(t *testing.T) {
@@ -52,11 +54,22 @@ func TestBatchFromCapturesToAdvice(t *testing.T) {
 	if r := decoded[batchResult](t, stdout); r.Done != 0 || r.Skipped != 1 || r.Failed != 0 {
 		t.Errorf("got %s", stdout)
 	}
+
+	// With the capture gone, other settings get the answer that the capture gave to the same question.
+	if err := os.Remove("in/secret-1.txt"); err != nil {
+		t.Fatal(err)
+	}
+	stdout, _ = invoke(t, exitCheck, strings.Replace(line, "1%", "1e-3", 1))
+	rarer := result.WhatIf[slices.IndexFunc(result.WhatIf, func(w advise.WhatIf) bool { return w.LossTarget == 1e-3 })]
+	if a := decoded[batchResult](t, stdout).Advice[0]; a.Nights != 1 || *a.Recommendation != rarer.Recommendation {
+		t.Errorf("got %s, want %+v", stdout, rarer.Recommendation)
+	}
 }
 
 func TestBatchRefusals(t *testing.T) {
 	t.Chdir(t.TempDir())
 	putFile(t, "in/night.txt", "")
+	putFile(t, "empty/.keep", "")
 	for _, c := range []struct {
 		line   string
 		status int
@@ -66,6 +79,7 @@ func TestBatchRefusals(t *testing.T) {
 		{"in --rate 1G", exitUsage, "--out"},
 		{"in --rate 1G --out out --shard 9/8", exitUsage, "3/8"},
 		{"in --rate 1G --out out --fail-if-undersized", exitUsage, "--buffer"},
+		{"empty --rate 1G --out out --buffer 9p --fail-if-undersized", exitCheck, "there is no night"},
 		{"gone --rate 1G --out out", exitFailed, "gone: "},
 		{"in/night.txt --rate 1G --out out", exitFailed, "pipeline run"},
 		{"in --rate 1G --out in", exitFailed, "another folder"},
@@ -78,12 +92,17 @@ func TestBatchRefusals(t *testing.T) {
 
 func TestLinksFiles(t *testing.T) {
 	var common bufferfit.Settings
-	if _, err := readLinks("../../configs/batch/links.yaml", common); err != nil {
+	if _, _, err := readLinks("../../configs/batch/links.yaml", common); err != nil {
 		t.Error(err)
 	}
-	links, err := readLinks("testdata/links-format1.yaml", common)
-	if err != nil || len(links) != 2 || links[0].LossTarget != 1e-4 || links[1].RateBPS != 50e6 || len(links[1].Patterns) != 2 || links[1].Settings["vlan"] != "20" {
+	links, _, err := readLinks("testdata/links-format1.yaml", common)
+	if err != nil || len(links) != 2 || links[0].Settings.Advice.LossTarget != 1e-4 || links[1].Settings.Advice.RateBPS != 50e6 || len(links[1].Patterns) != 2 || links[1].Settings.Texts()["vlan"] != "20" {
 		t.Errorf("got %+v and error %v", links, err)
+	}
+	legacy := filepath.Join(t.TempDir(), "links.yaml")
+	putFile(t, legacy, "links:\n- {name: B\xfcro \x80 Süd, files: a*, rate: 1G}\n")
+	if links, warnings, err := readLinks(legacy, common); err != nil || links[0].Name != "Büro € Süd" || len(warnings) != 1 {
+		t.Errorf("got %+v, %v and error %v", links, warnings, err)
 	}
 	const link = "links:\n- name: a\n  files: a*\n  rate: 1G\n"
 	for text, want := range map[string]string{

@@ -1,41 +1,58 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"path"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/encoding/charmap"
 
 	"github.com/bufferfit/bufferfit"
-	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/cmd/pipeline/internal/batch"
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/setting"
+	"github.com/bufferfit/bufferfit/internal/textenc"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/report"
 )
 
 // readLinks reads a links' file. Without one, all captures are of one link.
-func readLinks(file string, common bufferfit.Settings) ([]batch.Link, error) {
+func readLinks(file string, common bufferfit.Settings) (links []batch.Link, warnings warningList, err error) {
 	if file == "" {
 		link, err := newLink("default", []string{"*"}, common)
-		return []batch.Link{link}, err
+		return []batch.Link{link}, nil, err
 	}
 	text, err := readSmallFile(file)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w; check the path after --links", usertext.Terminal(file), errors.Unwrap(err))
+		return nil, nil, fmt.Errorf("%s: %w; check the path after --links", usertext.Terminal(file), errors.Unwrap(err))
 	}
-	links, err := parseLinks(text, common)
+	if decoded := textenc.Decode(text); len(text) <= maxConfigBytes && !utf8.Valid(decoded) {
+		text = fromWindows1252(decoded)
+		warnings = warningList{diag.EncodingAssumed.Warn("save it as UTF-8", "%s is not in UTF-8, and its encoding is taken to be Windows-1252", usertext.Terminal(file))}
+	}
+	links, err = parseLinks(text, common)
 	if err != nil { // the fault is the file's, and so no usageError
-		return nil, errors.New(usertext.Terminal(file) + ": " + err.Error())
+		return nil, nil, errors.New(usertext.Terminal(file) + ": " + err.Error())
 	}
-	return links, nil
+	return links, warnings, nil
+}
+
+// fromWindows1252 keeps what is UTF-8 already, since two editors may have been at one file.
+func fromWindows1252(text []byte) (decoded []byte) {
+	for len(text) > 0 {
+		letter, size := utf8.DecodeRune(text)
+		if size == 1 {
+			letter = charmap.Windows1252.DecodeByte(text[0])
+		}
+		decoded, text = utf8.AppendRune(decoded, letter), text[size:]
+	}
+	return decoded
 }
 
 func parseLinks(text []byte, common bufferfit.Settings) (links []batch.Link, err error) {
@@ -121,24 +138,21 @@ func newLink(name string, patterns []string, s bufferfit.Settings) (link batch.L
 	if err := s.Check(); err != nil {
 		return link, usageError{err}
 	}
-	return batch.Link{
-		Name: usertext.Terminal(name), Patterns: patterns, RateBPS: o.RateBPS, Load: o.Load, LossTarget: cmp.Or(o.LossTarget, advise.DefaultLossTarget),
-		Buffer: o.Buffer(), Settings: s.Texts(), Study: studyWith(s),
-	}, (&linkFlags{rateBPS: o.RateBPS, load: o.Load}).checkRate(true)
+	return batch.Link{Name: usertext.Terminal(name), Patterns: patterns, Settings: s, Study: studyWith(s)}, (&linkFlags{rateBPS: o.RateBPS, load: o.Load}).checkRate(true)
 }
 
 func studyWith(s bufferfit.Settings) batch.Study {
 	return func(ctx context.Context, path string) (batch.Night, func(string) error, error) {
-		firstNS := int64(math.MaxInt64)
+		var recording batch.Recording
 		s.Inspect = func(recorded ingest.Capture) error {
 			limitGarbage(recorded.Trace.Len())
-			firstNS = min(firstNS, slices.Min(recorded.Trace.TimesNS()))
+			recording.Add(recorded.Trace)
 			return nil
 		}
 		result, err := s.Run(ctx, path)
 		if err != nil {
 			return batch.Night{}, nil, err
 		}
-		return batch.NightOf(result, firstNS), func(dir string) error { return report.Write(dir, result) }, nil
+		return batch.NightOf(result, recording), func(dir string) error { return report.Write(dir, result) }, nil
 	}
 }

@@ -1,5 +1,5 @@
 // Package batch keeps a folder of reports in step with a folder of captures,
-// and advises each link from all its nights.
+// and advises each link from its recent nights.
 //
 // Each capture has a folder of its own in the output, with a lock and a state
 // file. A report goes to a new subfolder, and counts once the state names it.
@@ -13,6 +13,8 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/bufferfit/bufferfit/internal/usertext"
@@ -23,6 +25,7 @@ type Job struct {
 	Dir, Out string
 	Links    []Link
 	Shard    Shard
+	Memory   Memory
 	// Settle is how long a file must have stayed the same to count as complete.
 	Settle time.Duration
 	// Anonymize keeps the names of files out of all that is written.
@@ -77,6 +80,10 @@ func (r *run) all(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if r.Anonymize && r.namesCaptures() {
+		return errors.New("the output has reports from before --anonymize, with names and addresses in them; " +
+			"give --out a new folder, or go on without --anonymize")
+	}
 	if err := os.MkdirAll(filepath.Join(r.Out, reportsFolder), 0o777); err != nil {
 		return fmt.Errorf("%w; give --out a folder that can be written", err)
 	}
@@ -114,6 +121,20 @@ func (r *run) fail(name string, cause error) {
 	r.Failed++
 	r.Failures = append(r.Failures, Failure{name, message})
 	r.Log.Error("failed", "capture", name, "error", message)
+}
+
+// namesCaptures reports whether the output has a capture's folder that a run without Anonymize made.
+func (j *Job) namesCaptures() bool {
+	folders, _ := os.ReadDir(filepath.Join(j.Out, reportsFolder)) // it need not exist yet
+	return slices.ContainsFunc(folders, func(folder os.DirEntry) bool {
+		if !folder.IsDir() {
+			return false
+		}
+		// A file may itself be named "capture".
+		s, _ := readState(filepath.Join(j.Out, reportsFolder, folder.Name()))
+		id, anonymous := strings.CutPrefix(folder.Name(), "capture-")
+		return !anonymous || !digestForm.MatchString(id) || s.Capture != "" && s.Capture != folder.Name()
+	})
 }
 
 // shown returns a name from outside as it may be stored and printed.

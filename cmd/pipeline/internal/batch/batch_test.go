@@ -18,7 +18,6 @@ import (
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
-	"github.com/bufferfit/bufferfit/port"
 )
 
 const reportBytes = 40_000
@@ -43,15 +42,14 @@ func standIn(_ context.Context, path string) (Night, func(string) error, error) 
 
 func night(sum string, day, need int64) Night {
 	return Night{
-		SHA256: sum, Start: time.Date(2024, 1, int(day), 0, 0, 0, 0, time.UTC), Dated: true, RateBPS: 1e6, Load: 0.5, LossTarget: 1e-3,
-		Replay:         advise.Size{Packets: need / 100, Bytes: need},
-		Recommendation: advise.Advice{Size: advise.Size{Packets: need / 50, Bytes: 2 * need}, DelayS: 16 * float64(need) / 1e6},
-		Verdict:        advise.SetBuffer, Trust: advise.Good,
+		SHA256: sum, Start: time.Date(2024, 1, int(day), 0, 0, 0, 0, time.UTC), Dated: true, Head: fmt.Sprint(day), Recorded: 1000,
+		Load: 0.5, Replay: outlook(need).Need, Trust: advise.Good, Findings: []Finding{{1e-3, outlook(need)}},
 	}
 }
 
 func jobOn(dir, out string) *Job {
-	link := Link{Name: "uplink", Patterns: []string{"*"}, RateBPS: 1e6, LossTarget: 1e-3, Settings: map[string]string{"rate": "1M"}, Study: standIn}
+	link := linkWith(advise.Options{})
+	link.Name, link.Patterns, link.Study = "uplink", []string{"*"}, standIn
 	return &Job{Dir: dir, Out: out, Links: []Link{link}, Log: slog.New(slog.DiscardHandler)}
 }
 
@@ -111,9 +109,9 @@ func TestOnlyWhatChangedIsStudied(t *testing.T) {
 	put(t, j, "more/04.pcap", "4 1000")
 	put(t, j, "01.pcap", "1 50000")
 	expect(t, j, 2, 2, 0, 0)
-	j.Links[0].Settings["new-flag"] = ""
+	j.Links[0].Settings.Advice.Confidence = advise.DefaultConfidence
 	expect(t, j, 0, 4, 0, 0)
-	j.Links[0].Settings["margin"] = "3"
+	j.Links[0].Settings.Advice.Margin = 3
 	expect(t, j, 4, 0, 0, 0)
 	must(t, os.Remove(reports(j)[0]))
 	if s := expect(t, j, 1, 3, 0, 0); s.Advice[0].Nights != 4 || len(reports(j)) != 4 {
@@ -216,6 +214,7 @@ func TestShardsAddUpToOneRun(t *testing.T) {
 
 func TestNightsOutliveTheirCaptures(t *testing.T) {
 	j := newJob(t, 0)
+	j.Links[0].Settings.Advice.Margin = 2
 	for day, need := range []int{90_000, 1000, 200} {
 		put(t, j, "tonight.pcap", fmt.Sprint(day+1, need))
 		expect(t, j, 1, 0, 0, 0)
@@ -231,7 +230,7 @@ func TestNamesStayText(t *testing.T) {
 		t.Skip("Windows allows no such names")
 	}
 	j := newJob(t, 0)
-	j.Links[0].Name, j.Links[0].Buffer = `=a"\<i>`, port.Size{Unit: port.Bytes, N: 100}
+	j.Links[0].Name, j.Links[0].Settings.Advice.BufferBytes = `=a"\<i>`, 100
 	for day, name := range []string{"=1+1,<script>.pcap", "two\nlines\x1b\xff.pcap", strings.Repeat("é", 120)} {
 		put(t, j, name, fmt.Sprint(day+1, 1000))
 	}
@@ -245,7 +244,7 @@ func TestNamesStayText(t *testing.T) {
 		t.Errorf("a name became markup:\n%s", page)
 	}
 	for _, row := range rows[1:] {
-		if link := row[len(row)-1]; len(read(t, j.Out, link)) != reportBytes || !strings.Contains(page, `href="`+link+`"`) {
+		if link := row[slices.Index(rows[0], "report")]; len(read(t, j.Out, link)) != reportBytes || !strings.Contains(page, `href="`+link+`"`) {
 			t.Errorf("the page lacks %s", link)
 		}
 	}
@@ -254,26 +253,68 @@ func TestNamesStayText(t *testing.T) {
 	}
 }
 
-func TestStateOfFormat1StaysReadable(t *testing.T) {
-	j := newJob(t, 0)
-	sample, folder := read(t, "testdata", "state-format1.json"), j.folderFor("01.pcap")
-	store := func(text string) { must(t, os.WriteFile(filepath.Join(folder, stateFile), []byte(text), 0o666)) }
-	must(t, os.MkdirAll(folder, 0o777))
-	store(sample)
-	expect(t, j, 0, 0, 0, 0)
-	if got := read(t, j.Out, "nights.csv"); got != read(t, "testdata", "nights-format1.csv") {
-		t.Errorf("got\n%s", got)
-	}
-	s, err := readState(folder)
-	if must(t, errors.Join(err, s.write(folder))); read(t, folder, stateFile) != sample || s.Settings != j.Links[0].fingerprint() {
-		t.Errorf("the state is now written as\n%s\nwith the settings %s", read(t, folder, stateFile), j.Links[0].fingerprint())
-	}
-
-	put(t, j, "01.pcap", "1 1001")
-	for text, want := range map[string]string{`{"format": 2, "nights": 7}`: "newer release", sample[:50]: "restore it", "{}": "not a state file"} {
-		store(text)
-		if s := expect(t, j, 0, 0, 1, 0); !strings.Contains(s.Failures[0].Error, want) || read(t, folder, stateFile) != text {
-			t.Errorf("%s: got %v", text, s.Failures)
+func TestACutCopyLeavesTheWholeNight(t *testing.T) {
+	for _, dated := range []bool{true, false} {
+		j, packets := newJob(t, 0), 1000
+		j.Links[0].Settings.Advice.Margin = 1
+		j.Links[0].Study = func(ctx context.Context, path string) (Night, func(string) error, error) {
+			n, save, err := standIn(ctx, path)
+			n.Dated, n.Recorded = dated, packets
+			return n, save, err
 		}
+		put(t, j, "whole.pcap", "1 90000")
+		expect(t, j, 1, 0, 0, 0)
+		packets = 200
+		put(t, j, "whole.pcap", "1 300")
+		put(t, j, "a copy.pcap", "1 400")
+		s := expect(t, j, 1, 0, 1, 0)
+		if a := s.Advice[0]; a.Nights != 1 || a.Recommendation.Bytes != 90_000 || s.Failures[0] != (Failure{"whole.pcap", errCut.Error()}) {
+			t.Errorf("got %+v and %+v", s, a.Recommendation)
+		}
+	}
+}
+
+func TestAFileThatCannotAnswerLeavesItsEarlierNight(t *testing.T) {
+	for _, dated := range []bool{true, false} {
+		j, packets := newJob(t, 0), 1000
+		j.Links[0].Settings.Advice.Margin, j.Links[0].Settings.Advice.BufferBytes = 1, 100_000
+		j.Links[0].Study = func(ctx context.Context, path string) (Night, func(string) error, error) {
+			n, save, err := standIn(ctx, path)
+			n.Dated, n.Recorded, n.Findings[0].Blind = dated, packets, packets > 1000
+			return n, save, err
+		}
+		put(t, j, "latest.pcap", "1 90000")
+		expect(t, j, 1, 0, 0, 0)
+		packets = 2000
+		put(t, j, "latest.pcap", "1 300")
+		if a := expect(t, j, 1, 0, 0, 0).Advice[0]; a.Action != advise.CaptureAgain || a.Nights != 1 || a.Recommendation.Bytes != 90_000 || a.Undersized != nil {
+			t.Errorf("got %+v and %+v", a, a.Recommendation)
+		}
+	}
+}
+
+func TestAnAccentMayBeSpeltEitherWay(t *testing.T) {
+	j := newJob(t, 0)
+	j.Links[0].Name, j.Links[0].Patterns = "Bu\u0308ro", []string{"b\u00fcro-*"}
+	put(t, j, "bu\u0308ro-1.pcap", "1 1000")
+	expect(t, j, 1, 0, 0, 0)
+	j.Dir, j.Links[0].Name = t.TempDir(), "B\u00fcro"
+	if s := expect(t, j, 0, 0, 0, 0); s.Advice[0].Nights != 1 || len(s.Retired) > 0 {
+		t.Errorf("got %+v", s)
+	}
+}
+
+func TestAnonymizeRefusesAnOutputWithNames(t *testing.T) {
+	for _, name := range []string{"secret.pcap", "capture"} {
+		j := newJob(t, 0)
+		put(t, j, name, "1 1000")
+		expect(t, j, 1, 0, 0, 0)
+		j.Anonymize = true
+		if _, err := j.Run(t.Context()); err == nil || !strings.Contains(err.Error(), "new folder") {
+			t.Errorf("%s: got the error %v", name, err)
+		}
+		j.Out = t.TempDir()
+		expect(t, j, 1, 0, 0, 0)
+		expect(t, j, 0, 1, 0, 0)
 	}
 }

@@ -1,22 +1,25 @@
 package batch
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/csv"
-	"fmt"
 	"maps"
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
+
+// beyondASCII is what format 1 has lost of a link's name, if that was written in a code page.
+var beyondASCII = regexp.MustCompile(`[^\x00-\x7f]+`)
 
 // index advises each link from every night in the output, also those whose captures are gone.
 func (r *run) index(ctx context.Context) error {
@@ -30,8 +33,12 @@ func (r *run) index(ctx context.Context) error {
 		return err
 	}
 	for _, link := range r.Links {
-		r.Advice = append(r.Advice, adviseLink(link, histories[link.Name]))
-		delete(histories, link.Name)
+		var history []entry
+		for _, name := range []string{norm.NFC.String(link.Name), beyondASCII.ReplaceAllString(link.Name, "\ufffd")} {
+			history = append(history, histories[name]...)
+			delete(histories, name)
+		}
+		r.Advice = append(r.Advice, adviseLink(link, r.Memory, history))
 	}
 	r.Retired = slices.Sorted(maps.Keys(histories))
 	slices.SortFunc(r.Failures, func(a, b Failure) int { return strings.Compare(a.Capture, b.Capture) })
@@ -72,29 +79,9 @@ func (r *run) histories() (map[string][]entry, error) {
 			continue
 		}
 		for _, n := range s.Nights {
-			histories[n.Link] = append(histories[n.Link], entry{Night: n, Capture: s.Capture, Page: path.Join(reportsFolder, folder.Name(), n.Folder, "report.html")})
+			link := norm.NFC.String(n.Link)
+			histories[link] = append(histories[link], entry{Night: n, Capture: s.Capture, Page: path.Join(reportsFolder, folder.Name(), n.Folder, "report.html")})
 		}
 	}
 	return histories, err
-}
-
-// table returns a CSV with a row for each night.
-func (s Summary) table() []byte {
-	rows := [][]string{strings.Fields(`format link start capture counted rate_bps load loss_target replay_packets replay_bytes
-		recommendation_packets recommendation_bytes advice_so_far_packets advice_so_far_bytes verdict trust departs report`)}
-	for _, a := range s.Advice {
-		for _, e := range a.history {
-			var row []string
-			for _, value := range []any{
-				format, a.Name, e.Start.Format(time.RFC3339), e.Capture, e.Counted, e.RateBPS, e.Load, e.LossTarget, e.Replay.Packets, e.Replay.Bytes,
-				e.Recommendation.Packets, e.Recommendation.Bytes, e.SoFar.Packets, e.SoFar.Bytes, e.Verdict, e.Trust, e.Departs, e.Page,
-			} {
-				row = append(row, usertext.Cell(fmt.Sprint(value)))
-			}
-			rows = append(rows, row)
-		}
-	}
-	var text bytes.Buffer
-	_ = csv.NewWriter(&text).WriteAll(rows) // a buffer cannot fail
-	return text.Bytes()
 }

@@ -1,13 +1,17 @@
 package batch
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"path"
 	"slices"
 	"strings"
 
-	"github.com/bufferfit/bufferfit/port"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/bufferfit/bufferfit"
+	"github.com/bufferfit/bufferfit/advise"
 )
 
 // A Link is a queue whose captures come night after night.
@@ -15,11 +19,8 @@ type Link struct {
 	Name string
 	// Patterns are those of path.Match. One without a slash matches a file's name in any subfolder.
 	Patterns []string
-	// One of RateBPS and Load is set. Buffer is today's, or zero.
-	RateBPS, Load, LossTarget float64
-	Buffer                    port.Size
-	// Settings are all that decides a result. When they change, captures are studied again.
-	Settings map[string]string
+	// Settings have a rate or a load. When they change, the captures that are still there are studied again.
+	Settings bufferfit.Settings
 	Study    Study
 }
 
@@ -29,20 +30,30 @@ func (l Link) matches(name string) bool {
 		if !strings.Contains(pattern, "/") {
 			subject = path.Base(name)
 		}
-		matched, _ := path.Match(pattern, subject) // a bad pattern matches nothing
+		// macOS spells an accent apart from its letter. A bad pattern matches nothing.
+		matched, _ := path.Match(norm.NFC.String(pattern), norm.NFC.String(subject))
 		return matched
 	})
 }
 
-// fingerprint passes over settings that are off, so that a release with a new flag redoes nothing.
-func (l Link) fingerprint() string {
-	settings := maps.Clone(l.Settings)
-	maps.DeleteFunc(settings, func(_, value string) bool { return value == "" || value == "false" })
-	text, _ := json.Marshal(settings) // strings cannot fail
-	return digest(l.Name, string(text))
+// lossTarget is as a result has it.
+func (l Link) lossTarget() float64 {
+	if l.Settings.Advice.LossTarget == advise.NoLoss {
+		return 0
+	}
+	return cmp.Or(l.Settings.Advice.LossTarget, advise.DefaultLossTarget)
 }
 
-// asks reports whether a night was sized for what the link is today.
-func (l Link) asks(n Night) bool {
-	return n.LossTarget == l.LossTarget && n.AskedLoad == l.Load && (l.Load > 0 || n.RateBPS == l.RateBPS)
+// fingerprint changes with whatever changes a report.
+func (l Link) fingerprint() string { return digest(l.Name, chosen(l.Settings)) }
+
+// trafficOf changes with which packets a night is made of.
+func trafficOf(s bufferfit.Settings) string { return digest(chosen(s, bufferfit.Selecting)) }
+
+// chosen passes over the settings that are at their defaults, so that a release with a new flag redoes nothing.
+func chosen(s bufferfit.Settings, groups ...bufferfit.Group) string {
+	texts, defaults := s.Texts(groups...), bufferfit.Settings{}.Texts(groups...)
+	maps.DeleteFunc(texts, func(name, text string) bool { return text == defaults[name] })
+	text, _ := json.Marshal(texts) // strings cannot fail
+	return string(text)
 }

@@ -46,11 +46,18 @@ func (s Summary) metrics(now time.Time) []byte {
 	perLink("recommended_packets", "The advised buffer, if it counts packets.", advised, func(a Advice) float64 { return float64(a.Recommendation.Packets) })
 	perLink("recommended_bytes", "The advised buffer, if it counts bytes.", advised, func(a Advice) float64 { return float64(a.Recommendation.Bytes) })
 	perLink("recommended_delay_seconds", "The time to empty the advised buffer.", advised, func(a Advice) float64 { return a.Recommendation.DelayS })
+	perLink("confidence_ratio", "The chance that the advised buffer is enough for the next night.", advised, func(a Advice) float64 { return a.Confidence })
 	perLink("undersized", "1 if today's buffer is below the advice.", judged, func(a Advice) float64 { return one(*a.Undersized) })
 	perLink("needs_capacity", "1 if only a faster link will help.", advised, func(a Advice) float64 { return one(a.Verdict == advise.AddCapacity) })
-	perLink("latest_need_bytes", "The bare need of the latest night.", advised, func(a Advice) float64 { return float64(a.latest().Replay.Bytes) })
+	perLink("latest_need_bytes", "The bare need of the latest night.", advised, func(a Advice) float64 { return float64(a.latest().Finding.Need.Bytes) })
 	perLink("latest_departs", "1 if the latest night is unlike the earlier ones.", advised, func(a Advice) float64 { return one(a.Departs != "") })
 	perLink("latest_timestamp_seconds", "When the latest night began.", advised, func(a Advice) float64 { return float64(a.latest().Start.Unix()) })
+	action := gauge("link_action", "1 for the one thing to do.")
+	for _, a := range s.Advice {
+		for _, each := range []advise.Action{advise.Keep, advise.Resize, advise.Upgrade, advise.CaptureAgain} {
+			action(fmt.Sprintf(`{link="%s",action="%s"}`, labelEscapes.Replace(a.Name), each), one(a.Action == each))
+		}
+	}
 	return text.Bytes()
 }
 
@@ -63,7 +70,7 @@ func one(holds bool) float64 {
 
 func (a Advice) latest() (last entry) {
 	for _, e := range a.history {
-		if e.Counted {
+		if e.Standing == counted {
 			last = e
 		}
 	}

@@ -3,9 +3,11 @@ package batch
 import (
 	"bytes"
 	_ "embed"
+	"fmt"
 	"html/template"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/chart"
 	"github.com/bufferfit/bufferfit/internal/stylesheet"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -18,7 +20,8 @@ var pageSource string
 // A section is the part of the page about one link.
 type section struct {
 	Advice
-	Link        Link
+	Options     advise.Options
+	LossTarget  float64
 	NewestFirst []entry
 	Drawing     template.HTML
 }
@@ -32,11 +35,12 @@ func (s Summary) page() ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		sections = append(sections, section{a, a.link, newestFirst, template.HTML(drawing)})
+		sections = append(sections, section{a, a.link.Settings.Advice, a.link.lossTarget(), newestFirst, template.HTML(drawing)})
 	}
 	page, err := template.New("").Funcs(template.FuncMap{
 		"bytes": units.Bytes[int64], "count": units.Count[int64], "plural": units.Plural[int], "number": units.Number,
-		"rate": units.Rate, "seconds": units.Seconds, "share": units.Share, "add": func(a, b int) int { return a + b },
+		"rate": units.Rate, "seconds": units.Seconds, "share": units.Share,
+		"percent": func(share float64) string { return fmt.Sprintf("%.0f%%", min(100*share, 99)) },
 	}).Parse(pageSource)
 	if err != nil {
 		return nil, err
@@ -52,22 +56,22 @@ func (a Advice) drawing() (string, error) {
 	if a.Nights < 2 {
 		return "", nil
 	}
-	advice, need := chart.Series{Name: "Advice so far", Pen: 0}, chart.Series{Name: "The night's bare need", Pen: 2, Dots: true}
+	advice, need := chart.Series{Name: "Advice for the next night", Pen: 0}, chart.Series{Name: "The night's bare need", Pen: 2, Dots: true}
 	departing := chart.Series{Name: "A night that departs", Pen: 1, Dots: true}
-	counted := slices.DeleteFunc(slices.Clone(a.history), func(e entry) bool { return !e.Counted })
-	for _, e := range counted {
-		days, dots := e.Start.Sub(counted[0].Start).Hours()/24, &need
+	nights := slices.DeleteFunc(slices.Clone(a.history), func(e entry) bool { return e.Standing != counted && e.Standing != agedOut })
+	for _, e := range nights {
+		days, dots := e.Start.Sub(nights[0].Start).Hours()/24, &need
 		if e.Departs != "" {
 			dots = &departing
 		}
 		advice.Add(days, float64(e.SoFar.Bytes))
-		dots.Add(days, float64(e.Replay.Bytes))
+		dots.Add(days, float64(e.Finding.Need.Bytes))
 	}
 	c := chart.Chart{
-		X: chart.Axis{Label: "Days since " + counted[0].Start.Format("2 January 2006")}, Y: chart.Axis{Label: "Buffer", Unit: chart.Bytes, Log: true},
+		X: chart.Axis{Label: "Days since " + nights[0].Start.Format("2 January 2006")}, Y: chart.Axis{Label: "Buffer", Unit: chart.Bytes, Log: true},
 		Title: "Need over time", Series: []chart.Series{advice, need, departing},
 	}
-	if today := a.link.Buffer.At(a.link.RateBPS).In(port.Bytes); today > 0 {
+	if today := a.link.Settings.Advice.Buffer().At(a.latest().Finding.RateBPS).In(port.Bytes); today > 0 {
 		c.Y.Guides = []chart.Guide{{Label: "today", At: float64(today)}}
 	}
 	return c.Inline()

@@ -14,13 +14,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
 
 const (
-	// format is the version of the state, the index, the CSV and the metrics.
+	stateFormat = 2
+	// format is the version of the index, the CSV and the metrics, which may gain columns and gauges.
 	format = 1
 
 	reportsFolder = "reports"
@@ -39,43 +39,9 @@ type state struct {
 	Error string `json:"error,omitzero"`
 	// Nights has more than one if new captures come under the same name.
 	Nights []Night `json:"nights"`
-}
 
-// A Night is the part of a report that advice across nights needs.
-type Night struct {
-	Link   string `json:"link"`
-	Folder string `json:"folder"`
-	SHA256 string `json:"sha256"`
-	// Start is the first packet's time if the capture is Dated, and otherwise the file's.
-	Start time.Time `json:"start"`
-	Dated bool      `json:"dated"`
-
-	Packets    int     `json:"packets"`
-	RateBPS    float64 `json:"rate_bps"`
-	Load       float64 `json:"load"`
-	AskedLoad  float64 `json:"asked_load,omitzero"`
-	LossTarget float64 `json:"loss_target"`
-
-	Replay         advise.Size    `json:"replay"`
-	Recommendation advise.Advice  `json:"recommendation"`
-	Verdict        advise.Verdict `json:"verdict"`
-	Trust          advise.Trust   `json:"trust"`
-}
-
-// NightOf sums up the result for one file, whose first packet has the given time.
-func NightOf(r *advise.Result, firstNS int64) Night {
-	// An earlier time counts from something else, such as the start of the capture.
-	start := time.Unix(0, firstNS).UTC()
-	return Night{
-		SHA256: r.Provenance.Inputs[0].SHA256, Start: start, Dated: start.Year() >= 1985,
-		Packets: r.Queue.Packets, RateBPS: r.RateBPS, Load: r.Load, LossTarget: r.LossTarget,
-		Replay: r.Replay, Recommendation: r.Recommendation.Advice, Verdict: r.Verdict, Trust: r.Trust,
-	}
-}
-
-// succeeds reports whether n is the old night again, grown or with other settings.
-func (n Night) succeeds(old Night) bool {
-	return n.SHA256 == old.SHA256 || n.Dated == old.Dated && (!n.Dated || n.Start.Equal(old.Start))
+	// formerSettings is what the Settings of format 1 may have been, as today's fingerprints.
+	formerSettings []string
 }
 
 func digest(parts ...string) string {
@@ -102,22 +68,32 @@ func readState(folder string) (state, error) {
 	path := filepath.Join(folder, stateFile)
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return state{Format: format}, nil
+		return state{Format: stateFormat}, nil
 	}
 	var s state
 	if err == nil {
 		err = json.Unmarshal(text, &s)
 	}
+	elsewhere := slices.ContainsFunc(s.Nights, func(n Night) bool { return !digestForm.MatchString(n.Folder) })
+	if err == nil && s.Format == 1 && !elsewhere {
+		err = s.migrate(folder, text)
+	}
 	switch {
-	case s.Format > format:
-		return s, fmt.Errorf("%s is in format %d, and this release reads format %d; use a newer release", usertext.Terminal(path), s.Format, format)
-	case err == nil && (s.Format < 1 || slices.ContainsFunc(s.Nights, func(n Night) bool { return !digestForm.MatchString(n.Folder) })):
+	case s.Format > stateFormat:
+		return s, fmt.Errorf("%s is in format %d, and this release reads format %d; use a newer release", usertext.Terminal(path), s.Format, stateFormat)
+	case err == nil && (s.Format < 1 || elsewhere || slices.ContainsFunc(s.Nights, Night.isSpoilt)):
 		err = errors.New("it is not a state file")
 	}
 	if err != nil {
 		return s, fmt.Errorf("%s: %w; restore it, or remove it to study the capture anew", usertext.Terminal(path), withoutPath(err))
 	}
 	return s, nil
+}
+
+func (n Night) isSpoilt() bool {
+	return len(n.Findings) == 0 || slices.ContainsFunc(n.Findings, func(f Finding) bool {
+		return f.RateBPS <= 0 || f.Freedom <= 0 || f.Scale < 0 || f.PacketBytes <= 0 || min(f.Need.Packets, f.Need.Bytes) < 1
+	})
 }
 
 func (s state) write(folder string) error {

@@ -12,11 +12,16 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/filehash"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
 
-var errLater = errors.New("left for the end of the run")
+var (
+	errLater = errors.New("left for the end of the run")
+	errCut   = errors.New("it has become shorter, so the whole night stays in the advice; restore the file or remove it. " +
+		"If the cut is meant, remove the capture's folder from the output")
+)
 
 // lock takes a folder's lock, which the system gives up when the process ends in any way.
 func (r *run) lock(ctx context.Context, folder string, wait bool) (unlock func(), err error) {
@@ -75,7 +80,7 @@ func (r *run) take(ctx context.Context, c capture, lastCall bool) error {
 		return nil
 	case reported && s.Bytes == c.info.Size() && s.Nights[len(s.Nights)-1].hasContentOf(ctx, c):
 		r.Skipped++
-		s.Modified, s.Error = c.info.ModTime().UTC(), ""
+		s.Modified, s.Settings, s.Error = c.info.ModTime().UTC(), c.link.fingerprint(), ""
 		return s.write(folder)
 	}
 	s.Capture, s.Error = name, "the run that took it up did not finish"
@@ -91,7 +96,7 @@ func (r *run) leave(name string) {
 }
 
 func (s state) hasReport(folder string, link Link) bool {
-	if len(s.Nights) == 0 || s.Settings != link.fingerprint() {
+	if len(s.Nights) == 0 || !slices.Contains(append(s.formerSettings, s.Settings), link.fingerprint()) {
 		return false
 	}
 	_, err := os.Stat(filepath.Join(folder, s.Nights[len(s.Nights)-1].Folder, "report.json"))
@@ -105,6 +110,9 @@ func (n Night) hasContentOf(ctx context.Context, c capture) bool {
 
 func (r *run) study(ctx context.Context, c capture, folder string, s state) error {
 	night, save, err := c.link.Study(ctx, c.path)
+	if err == nil && slices.ContainsFunc(s.Nights, night.isCutFrom) {
+		err = errCut
+	}
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
@@ -120,7 +128,8 @@ func (r *run) study(ctx context.Context, c capture, folder string, s state) erro
 		return s.write(folder)
 	}
 	s.Bytes, s.Modified, s.Settings, s.Error = c.info.Size(), c.info.ModTime().UTC(), c.link.fingerprint(), ""
-	night.Link, night.AskedLoad, night.Folder = c.link.Name, c.link.Load, digest(night.SHA256, s.Settings)
+	night.Link, night.Folder = c.link.Name, digest(night.SHA256, s.Settings)
+	night.AskedLoad, night.Traffic = c.link.Settings.Advice.Load, trafficOf(c.link.Settings)
 	if !night.Dated {
 		night.Start = s.Modified
 	}
@@ -134,8 +143,12 @@ func (r *run) study(ctx context.Context, c capture, folder string, s state) erro
 		return err
 	}
 	r.Done++
-	r.Log.Info("done", "capture", s.Capture, "link", night.Link,
-		"packets", night.Recommendation.Packets, "bytes", night.Recommendation.Bytes, "trust", night.Trust)
+	alone := c.link.Settings.Advice.Decide(night.Findings[0].Outlook)
+	log := r.Log.With("capture", s.Capture, "link", night.Link, "action", alone.Action)
+	if alone.Action != advise.CaptureAgain {
+		log = log.With("packets", alone.Packets, "bytes", alone.Bytes)
+	}
+	log.Info("done", "trust", night.Trust)
 	for _, old := range before {
 		if night.succeeds(old) && old.Folder != night.Folder {
 			removeReport(filepath.Join(folder, old.Folder))
