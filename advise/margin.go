@@ -27,12 +27,14 @@ type Outlook struct {
 	Blind      bool `json:"blind"`
 }
 
-// The scale's constants. scripts/calibrate fits the last two, and docs/advice.md has how they hold.
+// The scale's constants. scripts/calibrate fits those of the spread, and docs/advice.md has how they hold.
 const (
 	// leastScale allows for a real queue, whose drops differ from the replay's by up to 8%.
 	leastScale = 0.1
 	// perSpread turns the spread of one capture's parts into that between captures.
 	perSpread = 0.85
+	// perReactingSpread is less, since senders back off from a burst that would run away in a replay.
+	perReactingSpread = 0.45
 	// loneEpisode is the spread that one burst may hide, however alike the parts are.
 	loneEpisode = 0.3
 	// captureFreedom gives the heavy tail: the next capture may have a kind of burst that this one lacks.
@@ -42,8 +44,8 @@ const (
 )
 
 // scaleOf returns the Scale of a need that rests on so many episodes of loss.
-func scaleOf(spread float64, episodes int) float64 {
-	return leastScale + perSpread*math.Hypot(spread, loneEpisode/math.Sqrt(float64(max(episodes, 1))))
+func scaleOf(weight, spread float64, episodes int) float64 {
+	return leastScale + weight*math.Hypot(spread, loneEpisode/math.Sqrt(float64(max(episodes, 1))))
 }
 
 // spreadOf takes needs below the least as equal, since no buffer is smaller.

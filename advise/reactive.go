@@ -112,7 +112,7 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 		return f, err
 	}
 	f.Spread = spreadOf(first.Parts[:], l.LongestBytes)
-	f.Scale = math.Hypot(scaleOf(f.Spread, f.episodes), simulationError)
+	f.Scale = math.Hypot(scaleOf(perReactingSpread, f.Spread, f.episodes), simulationError)
 
 	// Now that the margin is known, the advice must meet the target as well.
 	search.SkipParts, search.Headroom = true, cmp.Or(l.asked.Margin, f.Factor(l.asked.Confidence))
