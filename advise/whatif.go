@@ -14,8 +14,11 @@ func (l *link) whatIfs() (cases []WhatIf) {
 		cases = append(cases, WhatIf{Varies: varies, RateBPS: rateBPS, LossTarget: target, Growth: growth, Load: growth * l.MeanRateBPS / rateBPS})
 	}
 	factors := []float64{0.75, 1, 1.5, 2, 4, 10}
-	if l.rateAssumed() {
+	switch {
+	case l.rateAssumed():
 		factors = []float64{assumedLoad / 0.9, assumedLoad / 0.7, 1, assumedLoad / 0.3, assumedLoad / 0.1}
+	case l.reacts(): // each rate takes some ten simulations, so these are only the ones that can be bought
+		factors = []float64{1, 2, 4, 10}
 	}
 	for _, factor := range factors {
 		add("rate", factor*l.rateBPS, l.target(), 1)
