@@ -174,3 +174,14 @@ func (c curve) targets() (targets []float64) {
 
 // largest is where a solver gives up on a model that is far off.
 func (c curve) largest() float64 { return 30 * (c[len(c)-1].size + 10) }
+
+func (f *fitter) curveOf(g goal) curve {
+	return f.curves[slices.IndexFunc(f.curves, func(c curve) bool { return c[len(c)-1].index >= g.index })]
+}
+
+// endsInWall reports that many bursts are of about one size, as a video's frames or an incast's answers are.
+// A tenth of the loss then takes nearly the same buffer. With a spread of sizes it takes half as much again.
+func (c curve) endsInWall() bool {
+	const tenth, nearlySame = 2, 1.2
+	return len(c) > tenth && c[tenth].episodes >= manyEpisodes/2 && c[0].episodes >= manyEpisodes && c[tenth].size < nearlySame*c[0].size
+}

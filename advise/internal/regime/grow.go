@@ -3,6 +3,7 @@ package regime
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/progress"
 )
@@ -60,7 +61,10 @@ func (f *fitter) worstShortfall(t trial, tried []bool) int {
 // addBurst adds a regime for the bursts behind a goal.
 func (f *fitter) addBurst(ctx context.Context, from trial, g goal) trial {
 	burst := f.burstBehind(g)
-	if g.episodes < manyEpisodes {
+	switch {
+	case f.curveOf(g).endsInWall() && !slices.ContainsFunc(from.bursts, regime.sharp): // more would be dear, and sharpen can follow
+		burst.stages = sharpStages
+	case g.episodes < manyEpisodes:
 		burst.stages = fewBurstStages
 	}
 	b := from.with(burst)

@@ -114,3 +114,21 @@ func TestHoldsAtLightLoads(t *testing.T) {
 		t.Errorf("the range is %+v", r)
 	}
 }
+
+// An incast's answers are all of one size, so a tenth of the loss takes hardly more buffer.
+func TestFollowsBurstsOfOneSize(t *testing.T) {
+	ctx, rng := t.Context(), rand.New(rand.NewPCG(6, 6))
+	timesNS, lengths := make([]int64, 20_000), slices.Repeat([]uint32{1500}, 20_000)
+	for i := 1; i < len(timesNS); i++ {
+		timesNS[i] = timesNS[i-1] + 1200
+		if i%200 >= 160 {
+			timesNS[i] += int64(1e6 * rng.ExpFloat64())
+		}
+	}
+	m := model.Model{Arrivals: Must(Fit(ctx, timesNS, lengths, Must(cluster.Fit(lengths, 3)), 0, 1)).Arrivals}
+	r := Must(replay.New(timesNS, lengths, m.RateBPS()/0.2))
+	for _, target := range []float64{1e-2, 1e-4} {
+		need := lattice.New(m.Arrivals, m.RateBPS()/0.2/8, 2).Needs(0, 1e12, target)[0]
+		Near(t, "need", need, float64(r.Estimate(ctx, replay.Bytes, target)), 0.33)
+	}
+}

@@ -14,13 +14,15 @@ const (
 	sharpening, sharpStages = 3, 10
 )
 
+func (r regime) sharp() bool { return r.stages >= sharpStages }
+
 // sharpen gives more stages to the bursts whose loss curves fall more slowly than the replay's.
 func (f *fitter) sharpen(ctx context.Context, best trial) trial {
 	settled := make([]bool, len(best.bursts))
 	for ctx.Err() == nil && !math.IsInf(best.cost, 0) {
 		longest, most := -1, longTail
 		for i, burst := range best.bursts {
-			if excess := f.tailExcess(best, burst); excess > most && !settled[i] && burst.stages < sharpStages {
+			if excess := f.tailExcess(best, burst); excess > most && !settled[i] && !burst.sharp() {
 				longest, most = i, excess
 			}
 		}
