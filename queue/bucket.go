@@ -31,13 +31,21 @@ func newBucket(s System) (*bucket, error) {
 
 // A lattice's width is its cells times the phases. Its cost is the cube of that.
 const (
-	narrowest = 64
-	widest    = 1280
+	narrowest           = 64
+	widest, widestRough = 1280, 128
+	// A rough system starts from at most so many cells, which cost their square however few the phases are.
+	mostRoughCells = 8
 	// agreement is the share of its logarithm to which a result must be steady.
 	agreement = 1e-3
 )
 
-func (b *bucket) coarsest() int { return max(narrowest/b.arrivals.Phases(), 2) }
+func (b *bucket) coarsest() int {
+	cells := max(narrowest/b.arrivals.Phases(), 2)
+	if b.Rough {
+		return min(cells, mostRoughCells)
+	}
+	return cells
+}
 
 func (b *bucket) lattice(cells int) *lattice.Lattice {
 	if b.lattices[cells] == nil {
@@ -73,7 +81,7 @@ func (b *bucket) refine(ctx context.Context, size float64, measure func(*lattice
 		}
 		steady := change <= agreement*max(3, math.Abs(math.Log(value))) && float64(cells) >= enough
 		cost, memory = lattice.Cost(b.arrivals, 2*cells, size)
-		finest := 2*cells*phases > widest || cost > b.MaxWork/10 || memory > maxMemory
+		finest := 2*cells*phases > widest || b.Rough && 2*cells*phases > widestRough || cost > b.MaxWork/10 || memory > maxMemory
 		if steady || finest && !math.IsNaN(change) {
 			cellBytes := lattice.LongestBatch(b.arrivals) / float64(cells)
 			return Estimate{value, math.Expm1(min(change, 10)), fmt.Sprintf("lattice of %.3g-byte cells", cellBytes)}, nil

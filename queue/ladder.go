@@ -19,6 +19,8 @@ type ladder struct {
 	dropped [2][rungs]float64
 	// episodes counts those replayed at each rung of packets.
 	episodes [rungs]int
+	// queuedBatches adds up, for each drop at a rung of packets, the mean length in the queue at its period's peak.
+	queuedBatches [rungs]float64
 }
 
 const rungs = 44
@@ -77,9 +79,11 @@ func (s simulation) climb(ctx context.Context, stream int) (total ladder, err er
 		run = port.Run{TimesNS: slices.Delete(run.TimesNS, 0, taken), Lengths: slices.Delete(run.Lengths, 0, taken)}
 	}
 	for _, level := range strata {
+		weight := float64(level.seen) / float64(max(level.replayed, 1))
 		for unit := range total.dropped {
-			linalg.AddScaled(total.dropped[unit][:], float64(level.seen)/float64(max(level.replayed, 1)), level.dropped[unit][:])
+			linalg.AddScaled(total.dropped[unit][:], weight, level.dropped[unit][:])
 		}
+		linalg.AddScaled(total.queuedBatches[:], weight, level.queuedBatches[:])
 		for rung, episodes := range level.episodes {
 			total.episodes[rung] += episodes
 		}
@@ -93,6 +97,7 @@ func (s *stratum) replay(link *port.Link, run port.Run, p port.Period) {
 	for rung := 0; rung < rungs && rungSize(rung) < float64(p.PeakPackets); rung++ {
 		tally := link.Packets(run, int(rungSize(rung)))
 		s.dropped[Packets][rung] += float64(tally.Dropped)
+		s.queuedBatches[rung] += float64(tally.Dropped) * p.PeakBytes / batchParts / float64(p.PeakPackets)
 		s.episodes[rung] += min(tally.Dropped, 1)
 	}
 	for rung := 0; rung < rungs && rungSize(rung)*batchParts < p.PeakBytes; rung++ {
@@ -113,4 +118,13 @@ func logLosses(ladders []ladder, unit Unit, without int) []float64 {
 		losses[rung] = math.Log(dropped / packets)
 	}
 	return losses
+}
+
+// fullBatches returns what a full buffer of a rung's packets holds, in longest batches.
+func fullBatches(ladders []ladder, rung int) float64 {
+	queued, dropped := 0.0, 0.0
+	for _, l := range ladders {
+		queued, dropped = queued+l.queuedBatches[rung], dropped+l.dropped[Packets][rung]
+	}
+	return rungSize(rung) * queued / dropped
 }

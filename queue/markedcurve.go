@@ -28,7 +28,9 @@ type markedCurve struct {
 	// simulated is the largest size that the sample speaks for, and oftenFull
 	// one that overflows often enough to time.
 	simulated, oftenFull float64
-	method               string
+	// fullBytes has what a full buffer of each simulated size holds.
+	fullBytes map[float64]float64
+	method    string
 }
 
 // fewestEpisodes is how many busy periods with a loss make a rung count.
@@ -58,8 +60,8 @@ func newMarkedCurve(ctx context.Context, sim simulation, bytes *bucket) (*marked
 	if err != nil {
 		return nil, err
 	}
-	c := &markedCurve{decay: decay.PerPacket(sim.arrivals, perByte*sim.bytesPerS), method: sim.method(), oftenFull: 1}
-	c.addSimulated(ladders, known)
+	c := &markedCurve{decay: decay.PerPacket(sim.arrivals, perByte*sim.bytesPerS), method: sim.method(), oftenFull: 1, fullBytes: map[float64]float64{}}
+	c.addSimulated(ladders, known, longest)
 	if len(c.sizes) == 0 {
 		return nil, tooRare("for a buffer in packets at this load, a %s loses too few", sim.method())
 	}
@@ -75,7 +77,7 @@ func (c *markedCurve) add(size, logLoss, err float64) {
 }
 
 // addSimulated adds the rungs that the sample speaks for. Leaving out each stream in turn gives their errors.
-func (c *markedCurve) addSimulated(ladders []ladder, known knots) {
+func (c *markedCurve) addSimulated(ladders []ladder, known knots, longest float64) {
 	for rung := range rungs {
 		episodes := 0
 		for _, l := range ladders {
@@ -104,6 +106,7 @@ func (c *markedCurve) addSimulated(ladders []ladder, known knots) {
 			direct[i] -= weight * luck[i]
 		}
 		c.add(rungSize(rung), min(direct[streams], 0), math.Sqrt(jackknife*(stat.Variance(direct[:streams], nil)+weight*weight*latticeVariance)))
+		c.fullBytes[rungSize(rung)] = fullBatches(ladders, rung) * longest
 		if episodes >= 4*fewestEpisodes {
 			c.oftenFull = rungSize(rung) + 1
 		}
@@ -113,9 +116,10 @@ func (c *markedCurve) addSimulated(ladders []ladder, known knots) {
 // addContinued adds knots that follow the byte curve from the last simulated
 // one. Their error is how far off they would be from half that size.
 func (c *markedCurve) addContinued(known knots, perByte float64) {
-	// follow returns the byte curve's loss so many packets past a knot.
+	// follow returns the loss so many packets past a knot. It starts from the byte buffer that holds as much, not the
+	// one that loses as much: a byte buffer drops long packets and so fewer, and on a flat curve that is far away.
 	follow := func(knot int, packets float64) float64 {
-		bytes := lookUp(known.logLosses, known.sizes, c.logLosses[knot])
+		bytes := c.fullBytes[c.sizes[knot]]
 		return c.logLosses[knot] + known.at(bytes+packets*c.decay/perByte, perByte) - known.at(bytes, perByte)
 	}
 	last := len(c.sizes) - 1

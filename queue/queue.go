@@ -30,6 +30,8 @@ type System struct {
 	SimulatedPackets int
 	// MaxWork is the most floating-point operations for one question. The default, 1e12, takes about a minute.
 	MaxWork float64
+	// Rough keeps to coarse lattices. It is several times quicker, and adds a few percent to the errors.
+	Rough bool
 }
 
 // A Unit is what a buffer's size counts.

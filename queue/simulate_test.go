@@ -10,6 +10,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // observed is what a plain simulation sees. It shares nothing with the solvers but the sampler.
@@ -154,4 +155,39 @@ func BenchmarkMarkedPackets(b *testing.B) {
 	for b.Loop() {
 		Must(Must(New(System{Traffic: Bursty(), Load: 0.5})).Needed(b.Context(), Packets, 1e-6))
 	}
+}
+
+func TestRoughAnswersAreNearTheFineOnes(t *testing.T) {
+	rng := rand.New(rand.NewPCG(9, 9))
+	traffic := model.Model{Arrivals: Arrivals(rng, 20, 1.5, model.Event{Bytes: 90}, model.Event{Bytes: 1500})}
+	for _, unit := range []Unit{Packets, Bytes} {
+		need := func(rough bool) float64 {
+			q := Must(New(System{Traffic: traffic, Load: 0.7, SimulatedPackets: 1 << 19, MaxWork: 1e10, Rough: rough}))
+			return Must(q.Needed(t.Context(), unit, 1e-4)).Value
+		}
+		Near(t, "rough need", need(true), need(false), 0.05)
+	}
+}
+
+// A short sample has only the small bursts. The loss is flat from there up to the size of the large ones.
+func TestAPacketCurveIsContinuedAcrossAPlateau(t *testing.T) {
+	rates := func(share float64) [][]float64 {
+		return [][]float64{{share, 0, 0}, {0, 20 * share, 0}, {0, 0, 20 * share}}
+	}
+	traffic := model.Model{Arrivals: Balanced(model.Arrivals{
+		D0:     [][]float64{{0, 1e-2, 5e-5}, {2, 0, 0}, {0.02, 0, 0}},
+		Events: []model.Event{{D: rates(0.7), Bytes: 60}, {D: rates(0.3), Bytes: 1500}},
+	})}
+	const size, load, packets = 800, 0.3, 1 << 23
+	source, fifo := traffic.Sampler(1), port.NewFIFO(traffic.RateBPS()/load, port.Size{Unit: Packets, N: size})
+	nowS, dropped := 0.0, 0.0
+	for range packets {
+		gapS, bytes := source.Next()
+		nowS += gapS
+		if _, admitted := fifo.Offer(1e9*nowS, bytes); !admitted {
+			dropped++
+		}
+	}
+	q := Must(New(System{Traffic: traffic, Load: load, SimulatedPackets: 1 << 16, Rough: true}))
+	Near(t, "loss", Must(q.Loss(t.Context(), Packets, size)).Value, dropped/packets, 0.4)
 }
