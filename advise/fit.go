@@ -89,7 +89,7 @@ func Fit(ctx context.Context, t *trace.Trace, options FitOptions) (Fitted, []dia
 }
 
 // classicPackets bounds the work of the papers' recipe, which is there to be compared with.
-const classicPackets = 1 << 17
+const classicPackets = 1 << 16
 
 // fitModels fits the chosen model, and the papers' recipe if it can.
 func (l *link) fitModels(ctx context.Context) (chosen Fitted, classic *Fitted, warnings []diag.Warning, err error) {
