@@ -69,7 +69,7 @@ func Fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster
 	best, rounds := f.grow(ctx, task)
 	best = f.tune(ctx, f.calibrated(ctx, best.blueprint, true), everyBurst, 2)
 	best = f.pace(ctx, f.sharpen(ctx, best))
-	best = f.tune(ctx, f.calibrated(ctx, best.blueprint, false), everyBurst, 1)
+	best = f.tune(ctx, f.calibrated(ctx, best.blueprint, true), everyBurst, 1)
 	best = f.calibrated(ctx, best.blueprint, false)
 	switch {
 	case ctx.Err() != nil:
