@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
-	"strings"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
@@ -28,9 +26,7 @@ type Original struct {
 
 	provenance advise.Provenance
 	isModel    bool
-	// oldRule says that it is a report of the first release, whose margin and trust had another rule.
-	oldRule bool
-	text    []byte
+	text       []byte
 }
 
 // ReadOriginal reads a report.json or a model's file.
@@ -41,7 +37,6 @@ func ReadOriginal(r io.Reader) (*Original, error) {
 		Provenance advise.Provenance `json:"provenance"`
 		Arrivals   json.RawMessage   `json:"arrivals"`
 		Warnings   []diag.Warning    `json:"warnings"`
-		Action     advise.Action     `json:"action"`
 	}
 	text, err := io.ReadAll(io.LimitReader(r, maxBytes))
 	if text = textenc.Decode(text); err == nil {
@@ -56,14 +51,10 @@ func ReadOriginal(r io.Reader) (*Original, error) {
 	case len(p.Inputs) == 0 || p.Command != "run" && p.Command != "fit":
 		return nil, errors.New("it does not record how it was made; " + cure)
 	}
-	// The first release recorded 4 states whether they were asked for or not. Only this warning tells.
-	if p.Settings["method"] == string(advise.Auto) && !slices.ContainsFunc(stored.Warnings, diag.StatesUnused.Matches) {
-		delete(p.Settings, "states")
+	if p.Rules < rules {
+		dropFirstDefaults(p.Settings, stored.Warnings)
 	}
-	o := &Original{provenance: p, isModel: stored.Arrivals != nil, oldRule: stored.Arrivals == nil && stored.Action == "", text: text}
-	if o.oldRule && p.Settings["margin"] == "2" { // its default
-		delete(p.Settings, "margin")
-	}
+	o := &Original{provenance: p, isModel: stored.Arrivals != nil, text: text}
 	for _, f := range o.Settings.Fields() {
 		if p.Settings[f.Name] == hidden {
 			if f.Group == Selecting { // the others change no figure
@@ -107,40 +98,10 @@ func (o *Original) Reproduce(ctx context.Context, paths ...string) (r Reproducti
 	if err == nil && len(r.Inputs) == 0 {
 		r.Comparison, err = compare(o.text, text)
 	}
-	if o.oldRule {
-		r.blameTheRule()
+	if o.provenance.Rules < rules {
+		r.blameTheRules(o.isModel)
 	}
 	return r, err
-}
-
-// byTheRule are the keys that follow from the margin and the trust, or from the sizes that those lead to.
-var byTheRule = []string{
-	"recommendation", "verdict", "capacity", "trust", "trust_reasons", "warnings", "range", "loss_episodes", "current.undersized", "what_if", "other_queues", "rules_of_thumb",
-	"evidence.loss_by_packets", "evidence.loss_by_bytes", "evidence.delay_by_bytes", "evidence.loss_intensity",
-}
-
-// byTheModel are those that follow from the default model, which is now fitted over a wider range of loads.
-var byTheModel = []string{"fit", "model", "poisson", "current.loss.model", "current.time_to_overflow.model_s", "evidence"}
-
-// blameTheRule marks the differences that the newer rule explains, and says so.
-func (r *Reproduction) blameTheRule() {
-	var changed []string
-	for i, d := range r.Differences {
-		keys := slices.Concat(byTheRule, byTheModel)
-		at := slices.IndexFunc(keys, func(key string) bool {
-			rest, within := strings.CutPrefix(d.Key, key)
-			return within && (rest == "" || rest[0] == '.' || rest[0] == '[')
-		})
-		if at >= 0 {
-			r.Differences[i].ByNewerRule = true
-			changed = append(changed, keys[at])
-		}
-	}
-	if len(changed) > 0 {
-		r.Warnings = append(r.Warnings, diag.NewerRule.Warn("go by a new run; for the old figures, install the version that made the report",
-			"the report is of the first release, and a newer rule now sets the margin, the trust and the model, with senders that react; that is why these differ: %s",
-			strings.Join(slices.Compact(slices.Sorted(slices.Values(changed))), ", ")))
-	}
 }
 
 // arrange puts the paths in the original's order, by their content, or says how they differ.

@@ -66,7 +66,10 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 	}
 	lead.cover(elsewhere)
 	lead.Blind = slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)
-	d := l.asked.Decide(outlooksOf(found)...)
+	d, err := l.judgeManaged(ctx, l.asked.Decide(outlooksOf(found)...))
+	if err != nil {
+		return nil, err
+	}
 	r.Action, r.Verdict, r.Recommendation, r.ByConfidence = d.Action, SetBuffer, l.recommend(ctx, m.chosen, d), byConfidence(l.asked.Confidence, outlooksOf(found))
 	r.Outlook, r.Reactive, r.Range, r.LossEpisodes, r.OtherQueues = lead.Outlook, lead.reactive, lead.span(), lead.episodes, all.describeOthers(found)
 	r.Outlook.Need = d.Need

@@ -43,7 +43,11 @@ func (all links) copeAt(ctx context.Context, chosen *solved, rateBPS float64) (b
 			return false, err
 		}
 		size := l.deepest()
-		if size.N < l.LongestBytes || l.load() >= 1 || i == 0 && l.tooRare() && chosen.quickNeed(rateBPS, l.target()).size().Bytes > size.N {
+		if i == 0 && l.tooRare() { // leave room for what the model adds to the need
+			modelled, replayed := chosen.quickNeed(rateBPS, l.target()).size().Bytes, l.Estimate(ctx, port.Bytes, l.target())
+			size.N = int64(float64(size.N) / max(float64(modelled)/float64(replayed), 1))
+		}
+		if size.N < l.LongestBytes || l.load() >= 1 {
 			return false, ctx.Err()
 		}
 		loss := l.Loss(size.Unit, size.N).Ratio

@@ -75,7 +75,7 @@ func (o Options) Decide(outlooks ...Outlook) Decision {
 		d.Action = Upgrade
 	case d.Undersized:
 		d.Action = Resize
-	case lead.Idle || today.N > 0 && today.N <= most.in(today.Unit):
+	case lead.Idle || today.N > 0 && (today.N <= most.in(today.Unit) || o.Discipline.Kind.Signals()):
 		d.Action = Keep
 	default:
 		d.Action = Resize

@@ -106,6 +106,9 @@ func (o Options) Check() error {
 func (o Options) withDefaults() Options {
 	o.LossTarget, o.Confidence, o.MaxDelayS = cmp.Or(o.LossTarget, DefaultLossTarget), cmp.Or(o.Confidence, DefaultConfidence), cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
 	o.Senders, o.Discipline.Kind = cmp.Or(o.Senders, Reacting), cmp.Or(o.Discipline.Kind, port.KindTailDrop)
+	if o.Discipline.Kind == port.KindFQCodel && o.Buffer().N == 0 {
+		o.BufferPackets = port.FQCodelPackets
+	}
 	if o.policed() {
 		o.MaxDelayS = MostBurstS
 	}

@@ -53,6 +53,23 @@ func (t PortTrial) Port(rateBPS float64) port.Port {
 	return port.Port{RateBPS: rateBPS, Size: size, Discipline: choice.Discipline()}
 }
 
+// judgeManaged amends a decision for a port that runs RED or fq_codel today. Those drop long before their limit, so only a trial shows if they are enough.
+func (l *link) judgeManaged(ctx context.Context, d Decision) (Decision, error) {
+	o := l.asked
+	if !o.Discipline.Kind.Signals() || l.today().N == 0 || !l.reacts() || d.Action == CaptureAgain {
+		return d, nil
+	}
+	today, err := l.try(ctx, l.today(), o.Discipline.Discipline())
+	d.Undersized = today.LossRatio > l.target()
+	switch {
+	case !d.Undersized && today.WaitS.P99 <= o.MaxDelayS:
+		d.Action, d.Beyond = Keep, false
+	case d.Action == Keep:
+		d.Action = Resize
+	}
+	return d, err
+}
+
 // bestManaged returns the managed queue that loses least among those that keep the delay for 99% of the packets, if it loses less than the FIFO.
 func (l *link) bestManaged(trials []PortTrial, fifoLoss float64) (best *PortTrial) {
 	for _, t := range trials {

@@ -5,6 +5,8 @@ type Provenance struct {
 	// Command is "run" or "fit".
 	Command string `json:"command"`
 	Version string `json:"version"`
+	// Rules numbers the methods, and rises when a release changes a figure on purpose. The first release has none.
+	Rules int `json:"rules,omitzero"`
 	// Processor names the arithmetic, such as "amd64+avx2" or "arm64". Each rounds in its own way.
 	Processor string  `json:"processor"`
 	Inputs    []Input `json:"inputs"`

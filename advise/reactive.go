@@ -44,11 +44,22 @@ func (l *link) capturedPort() port.Port {
 	return p
 }
 
-func (l *link) readSenders(ctx context.Context, answers func() []*trace.Trace) (s senders) {
+// readSenders believes a port that is only taken from the question as long as the senders pass their check with it.
+func (l *link) readSenders(ctx context.Context, answers func() []*trace.Trace) senders {
 	if l.asked.Senders == Recorded {
-		return s
+		return senders{}
 	}
-	setting := flows.Setting{Today: l.capturedPort(), Control: l.asked.Control}
+	s := l.sendersAt(ctx, l.capturedPort(), answers)
+	if len(s.check.Warnings) > 0 && l.asked.CapturedRateBPS == 0 && l.capturedPort().RateBPS > 0 {
+		if free := l.sendersAt(ctx, port.Port{}, answers); free.Traffic != nil {
+			return free
+		}
+	}
+	return s
+}
+
+func (l *link) sendersAt(ctx context.Context, captured port.Port, answers func() []*trace.Trace) (s senders) {
+	setting := flows.Setting{Today: captured, Control: l.asked.Control}
 	if timesNS := l.trace.TimesNS(); len(timesNS) > MostSimulatedPackets {
 		first := l.worstWindow(MostSimulatedPackets)
 		setting.FromNS, setting.ToNS = timesNS[first], timesNS[first+MostSimulatedPackets-1]

@@ -41,7 +41,7 @@ func (l *link) warningsOf(r *Result) (warnings []diag.Warning) {
 	case r.Outlook.Overloaded:
 		warnings = append(warnings, diag.Overloaded.Warn("raise the rate to "+units.Rate(r.Capacity.RateBPS),
 			"the traffic averages %s on a link of %s, so the queue grows for as long as it lasts", units.Rate(l.MeanRateBPS), units.Rate(l.rateBPS)))
-	case r.Recommendation.Packets < r.Outlook.Need.Packets:
+	case r.Action == Resize && !r.RateAssumed && r.Recommendation.Packets < r.Outlook.Need.Packets:
 		warnings = append(warnings, diag.PacketsMissTarget.Warn("set the limit in bytes",
 			"no limit in packets keeps both the delay and the loss target: the advised one keeps the delay, and the target takes %s", units.Count(r.Outlook.Need.Packets)))
 	}

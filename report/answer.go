@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -42,15 +43,16 @@ func answerOf(r *advise.Result) answer {
 	if r.RateAssumed || r.Action == advise.CaptureAgain {
 		return a
 	}
-	a.Sized = !r.Outlook.Overloaded && !(policed(r) && r.Action == advise.Upgrade)
+	hopeless := r.Action == advise.Upgrade && (r.Outlook.Overloaded || policed(r))
+	a.Sized = !hopeless && !(r.Action == advise.Keep && (r.Current == nil || r.Discipline.Signals()))
 	a.Change, a.Settings = changeOf(r, a.Sized), settingsOf(r, a.Sized)
 	if a.Sized {
 		a.Effects = []fact{{"Loss", describeLoss(r)}}
 		a.Grounds = []fact{{"Bare need", describeNeed(r)}, {"Margin", r.Recommendation.Reason}}
-	} else {
+	} else if hopeless {
 		a.TrustMeans = "No size can be trusted at this rate."
 	}
-	if r.Current != nil {
+	if r.Current != nil && !r.Discipline.Signals() {
 		a.Effects = append(a.Effects, fact{"Today", describeToday(r)})
 	}
 	if r.Reactive != nil {
@@ -100,6 +102,12 @@ func verdict(r *advise.Result) (headline, because string) {
 		return capacityVerdict(r, r.Capacity)
 	case r.Action == advise.Keep && r.Current == nil:
 		return "Keep the buffer as it is: the link never queues more than a few packets", ""
+	case r.Action == advise.Keep && r.Discipline.Signals() && r.Reactive != nil:
+		return fmt.Sprintf("Keep today's %s: it meets the loss target and the delay", disciplineName(r.Discipline)), ""
+	case r.Action == advise.Keep && r.Discipline.Signals():
+		return fmt.Sprintf("Keep today's %s: its limit is enough", disciplineName(r.Discipline)), "What it drops early is not known, since these senders are only replayed."
+	case r.Current != nil && r.Discipline.Signals() && r.Reactive != nil:
+		return fmt.Sprintf("Replace %s by a FIFO of %s", disciplineName(r.Discipline), size), ""
 	case r.Action == advise.Keep:
 		return fmt.Sprintf("Keep today's %s: %s would do", noun(r), size), ""
 	case r.Current != nil && !r.Current.Undersized:
@@ -126,7 +134,11 @@ func capacityVerdict(r *advise.Result, c *advise.Capacity) (headline, because st
 	if c.DeepestLoss > r.LossTarget {
 		because += "; one of just that loses " + loss(c.DeepestLoss)
 	}
-	return fmt.Sprintf("Raise the link's rate to %s, or accept delays of up to %s", rate, units.Seconds(r.Recommendation.DelayS)),
+	longestS := r.Recommendation.DelayS
+	if at := slices.IndexFunc(r.Ports, func(t advise.PortTrial) bool { return t.Name == advise.AdvisedPort }); at >= 0 {
+		longestS = max(longestS, r.Ports[at].WaitS.Longest) // a limit in packets may hold more bytes
+	}
+	return fmt.Sprintf("Raise the link's rate to %s, or accept delays of up to %s", rate, units.Seconds(longestS)),
 		fmt.Sprintf("%s. If the delay is acceptable, set %s.", because, advisedSize(r))
 }
 
@@ -151,7 +163,7 @@ func sizeFor(r *advise.Result, s advise.Size) string {
 func changeOf(r *advise.Result, sized bool) [][]string {
 	var trials []advise.PortTrial
 	for _, t := range r.Ports {
-		isAdvice := t.Name == advise.AdvisedPort && sized && managed(r) == nil && (r.Action != advise.Keep || r.Current == nil)
+		isAdvice := t.Name == advise.AdvisedPort && sized && managed(r) == nil && r.Action != advise.Keep
 		if t.Name == advise.TodaysPort || isAdvice {
 			trials = append(trials, t)
 		}
@@ -172,7 +184,10 @@ func changeOf(r *advise.Result, sized bool) [][]string {
 		rows[i] = append(rows[i], remark)
 	}
 	if trials[0].TransferS == nil {
-		return rows[:3]
+		rows = rows[:3]
+	}
+	if policed(r) { // it delays nothing
+		rows = slices.Delete(rows, 2, 3)
 	}
 	return rows
 }

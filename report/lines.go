@@ -55,6 +55,8 @@ func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) 
 		return Paste{}, diag.Errorf("the link is overloaded, so no buffer is advised; raise its rate, or give %s", own)
 	case r.Action == advise.Keep && r.Current == nil:
 		return Paste{}, diag.Errorf("the link never queues, so the buffer that it has is enough; keep it, or give %s", own)
+	case r.Action == advise.Keep && r.Discipline.Signals():
+		return Paste{}, diag.Errorf("today's %s is enough; keep it, or give %s", disciplineName(r.Discipline), own)
 	case policed(r) && p.Discipline != port.Policer{}:
 		return Paste{}, diag.Errorf("a policer's burst is no advice for a queue; give %s", own)
 	case !policed(r) && p.Discipline == port.Policer{}:

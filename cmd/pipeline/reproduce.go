@@ -79,7 +79,7 @@ func writeReproduction(w io.Writer, r bufferfit.Reproduction) {
 	default:
 		fmt.Fprintf(w, "Differs: %s of %s figures did not come back.\n", units.Count(len(r.Differences)), units.Count(r.Figures))
 		if explained := slices.DeleteFunc(slices.Clone(r.Differences), func(d bufferfit.Difference) bool { return !d.ByNewerRule }); len(explained) > 0 {
-			fmt.Fprintf(w, "The report is of the first release, and the newer rule for the advice is why %s of them differ. Those have a *.\n", units.Count(len(explained)))
+			fmt.Fprintf(w, "The original is of the first release, and a newer rule is why %s of them differ. Those have a *.\n", units.Count(len(explained)))
 		}
 		fmt.Fprint(w, "\nKey\tRecorded\tNow\n")
 		// The answer's own keys are the shortest.

@@ -97,3 +97,17 @@ func TestAnAnonymizedReportIsReproduced(t *testing.T) {
 	stdout, _ := invoke(t, 0, "reproduce out/model.json --src 192.0.2.11 "+sample)
 	mentions(t, stdout, "Identical")
 }
+
+func TestAReportOfTheFirstReleaseBlamesTheNewerRule(t *testing.T) {
+	stdout, _ := invoke(t, exitCheck, "reproduce --json testdata/report-format1.json "+sampleCapture)
+	got := decoded[bufferfit.Reproduction](t, stdout)
+	if len(got.Differences) == 0 {
+		t.Fatal("the newer rule changes nothing")
+	}
+	for _, d := range got.Differences {
+		if !d.ByNewerRule {
+			t.Errorf("%s was %s, and is now %s", d.Key, d.Recorded, d.Now)
+		}
+	}
+	mentions(t, stdout, "newer_rule", "that is why these differ", "recommendation")
+}

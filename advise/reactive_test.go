@@ -1,0 +1,100 @@
+package advise
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/ingest"
+	. "github.com/bufferfit/bufferfit/internal/testmodels"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/simulate"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// transfers is the sample: real TCP that met no queue.
+var transfers = sync.OnceValue(func() trace.Prepared {
+	ctx := context.Background()
+	read := Must(ingest.Read(ctx, []string{"../samples/transfers.pcap.zst"}, ingest.Options{}))
+	return Must(trace.Prepare(ctx, read.Trace, trace.Options{}))
+})
+
+func simulated(t *testing.T, p port.Port) simulate.Result {
+	t.Helper()
+	traffic := Must(simulate.New(t.Context(), flows.Setting{}, transfers().Queues[0].Trace, transfers().Answers(0)...))
+	return Must(traffic.Runs(t.Context(), p, 100, 3)).Result
+}
+
+func TestAdviceStartsFromSendersThatReact(t *testing.T) {
+	t.Parallel()
+	r := Must(Run(t.Context(), transfers(), Options{RateBPS: 50e6, LossTarget: 2e-3}))
+	if r.Action != Resize || r.Reactive == nil || r.Outlook.Need.Bytes != r.Reactive.Bytes || r.Recommendation.Bytes >= r.Replay.Bytes {
+		t.Fatalf("%s %+v, from %+v", r.Action, r.Recommendation, r.Outlook)
+	}
+	for _, u := range []port.Unit{port.Packets, port.Bytes} {
+		loss := func(n int64) float64 {
+			return simulated(t, port.Port{RateBPS: 50e6, Size: port.Size{Unit: u, N: n}}).LossRatio
+		}
+		if advised, half := loss(r.Recommendation.in(u)), loss(r.Reactive.in(u)/2); advised > r.LossTarget || half < r.LossTarget {
+			t.Errorf("on other seeds the advice loses %g, and half the need %g", advised, half)
+		}
+	}
+	var kinds []port.Kind
+	for _, trial := range r.Ports {
+		kinds = append(kinds, trial.Discipline)
+	}
+	if !slices.Equal(kinds, []port.Kind{port.KindTailDrop, port.KindRED, port.KindFQCodel}) || r.Rules[0].RoundTripS != r.Reactive.Senders.RoundTripS.Mean {
+		t.Errorf("ports %v, rules %v", kinds, r.Rules)
+	}
+
+	for _, w := range r.WhatIf {
+		if w.RateBPS == 100e6 || w.LossTarget == 1e-6 {
+			own := Must(Run(t.Context(), transfers(), Options{RateBPS: w.RateBPS, LossTarget: w.LossTarget})).Recommendation
+			Near(t, "a what-if's packets", float64(w.Recommendation.Packets), float64(own.Packets), 0.1)
+			Near(t, "a what-if's bytes", float64(w.Recommendation.Bytes), float64(own.Bytes), 0.1)
+		}
+	}
+}
+
+func TestRecordedSendersLeaveItToTheReplay(t *testing.T) {
+	t.Parallel()
+	r := Must(Run(t.Context(), transfers(), Options{RateBPS: 150e6, Senders: Recorded}))
+	if r.Reactive != nil || r.Outlook.Need.Bytes != r.Replay.Bytes || len(r.Ports) != 1 {
+		t.Errorf("%+v from %+v", r.Outlook, r.Reactive)
+	}
+}
+
+func TestAManagedQueueThatHoldsIsKept(t *testing.T) {
+	t.Parallel()
+	for want, choice := range map[Action]port.Choice{Keep: {Kind: port.KindFQCodel}, Resize: {Kind: port.KindRED, RED: port.RED{MaxBytes: 60_000}}} {
+		r := Must(Run(t.Context(), transfers(), Options{RateBPS: 50e6, LossTarget: 2e-3, Discipline: choice, BufferBytes: 3e6}))
+		if r.Action != want || r.Current.Undersized != (want == Resize) {
+			t.Errorf("%s: %s, where it loses %g", choice.Kind, r.Action, r.Ports[0].LossRatio)
+		}
+	}
+}
+
+func TestAPolicersBurst(t *testing.T) {
+	t.Parallel()
+	policer := port.Choice{Kind: port.KindPolicer}
+	r := Must(Run(t.Context(), transfers(), Options{RateBPS: 50e6, LossTarget: 0.01, Discipline: policer}))
+	advised := port.Port{RateBPS: 50e6, Size: port.Size{Unit: port.Bytes, N: r.Recommendation.Bytes}, Discipline: port.Policer{}}
+	if loss := simulated(t, advised).LossRatio; r.Action != Resize || loss > 0.01 {
+		t.Errorf("%s: %d bytes lose %g", r.Action, r.Recommendation.Bytes, loss)
+	}
+	if r = Must(Run(t.Context(), transfers(), Options{RateBPS: 15.5e6, Discipline: policer})); r.Action != Upgrade || !hasCode(r.Warnings, "no_burst") {
+		t.Errorf("near the mean rate: %s, with %v", r.Action, r.Warnings)
+	}
+}
+
+func TestTheSimulatedWindowHoldsTheWorstBurst(t *testing.T) {
+	timesNS, lengths := Sample(Bursty(), 20_000, 2)
+	q := captureOf(withFlood(timesNS, 15_000, 16_000), lengths).Queues[0]
+	l := Must(newLink(q, 3*describe(q).MeanRateBPS, Options{}.withDefaults()))
+	l.need = estimate(t.Context(), l.Replay, 1e-3)
+	if first := l.worstWindow(4000); first > 15_000 || first+4000 < 16_000 {
+		t.Errorf("the window begins at packet %d", first)
+	}
+}
