@@ -59,16 +59,17 @@ func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
 		decisionNS:    port.Never,
 		random:        rand.NewPCG(seed, 0).Uint64(),
 	}
-	switch p.Discipline.(type) {
-	case nil, port.TailDrop:
+	if isTailDrop(p.Discipline) {
 		n.fifo = port.NewFIFO(p.RateBPS, p.Size)
-	default:
+	} else {
 		n.queue = p.Open(n)
 	}
 	n.awaitRecorded(demand.FirstReplayed)
 	n.findNextStart()
 	return n
 }
+
+func isTailDrop(d port.Discipline) bool { return d == nil || d == port.TailDrop{} }
 
 const (
 	// A run is stopped once it has taken twice the capture's time and graceNS

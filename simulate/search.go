@@ -78,6 +78,10 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 	c := curve{target: s.Loss}
 	run := func(size int64) error {
 		result, err := t.Run(ctx, port.Port{RateBPS: s.RateBPS, Size: port.Size{Unit: s.Unit, N: size}, Discipline: s.Discipline}, s.Seed)
+		if s.Unit == port.Bytes && result.Dropped == 0 && isTailDrop(s.Discipline) {
+			// Any size that holds its longest queue gives the very same run.
+			size = min(size, sizes.atLeast((result.WaitS.Longest+1e-9)*s.RateBPS/8+float64(least)))
+		}
 		c.add(Point{size, result})
 		return err
 	}
@@ -115,7 +119,7 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 // the recorded packets do while that is little, and then far less.
 func (t *Traffic) guessPackets(rateBPS float64) float64 {
 	recorded := t.recordedBacklog(rateBPS).ahead.ExceededByS(1e-3)/fullBytes + 2
-	return min(recorded, 6*math.Sqrt(recorded))
+	return min(recorded, 12*math.Sqrt(recorded))
 }
 
 // A grid has the sizes that may be tried, in order: its ends, and the powers of the cube root of two between them.
@@ -142,6 +146,12 @@ func (g grid) nearest(size float64) int64 {
 	return slices.MinFunc(g, func(a, b int64) int {
 		return cmp.Compare(math.Abs(math.Log(float64(a)/size)), math.Abs(math.Log(float64(b)/size)))
 	})
+}
+
+// atLeast returns the last size if all are smaller.
+func (g grid) atLeast(size float64) int64 {
+	i, _ := slices.BinarySearch(g, int64(math.Ceil(size)))
+	return g[min(i, len(g)-1)]
 }
 
 // beyond returns the size nearest to a multiple of one, or 0 if that is the same one.
