@@ -68,11 +68,11 @@ func (k *loopClock) continueFlight(p *trace.Packet, gapNS int64) (sure lap) {
 	lengthNS := k.dataNS - k.flight.startNS
 	stalled := !k.pushed && k.packets > 1 && gapNS > max(leastGapNS, 3*lengthNS)
 	switch {
-	case p.Timestamps.Echo != k.echo && k.alone:
+	case !k.alone: // acknowledgements of earlier packets would end it too soon
+		k.flight.running = false
+	case p.Timestamps.Echo != k.echo:
 		sure = k.flight.stop(p.TimeNS)
 		k.least.lower(sure)
-	case p.Timestamps.Echo != k.echo:
-		k.flight.running = false
 	case stalled && p.Timestamps == trace.Timestamps{}:
 		k.pause.lower(k.flight.stop(p.TimeNS))
 	default:
