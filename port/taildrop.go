@@ -1,6 +1,9 @@
 package port
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Work is counted in bits times 1e9, and time in nanoseconds times the link's
 // bits a second. With round rates both are exact, so a departure at the instant
@@ -26,9 +29,10 @@ type FIFO struct {
 	// room is infinite in a packet buffer, and places is 0 in any other.
 	room   float64
 	places int64
-	// departures is a ring of the latest so many, whose oldest is at next once it is full.
-	departures []float64
-	next       int
+	// departures is a ring of at least the latest mostHeld, of so many that were admitted. Its length is a power of two.
+	departures         []float64
+	admitted, mostHeld int
+	mostWork           float64
 }
 
 // NewFIFO returns an empty queue. With the zero Size, it has no limit.
@@ -55,7 +59,7 @@ func (f *FIFO) Offer(nowNS, bytes float64) (aheadBytes float64, admitted bool) {
 	return aheadBytes, true
 }
 
-// Pass is Offer in times: how long the packet waits, and how long it stays in all.
+// Pass is Offer in times: how long the packet waits, and how long it stays in all. It also keeps the Peak.
 func (f *FIFO) Pass(nowNS int64, bytes uint32) (waitNS, stayNS int64, admitted bool) {
 	now := float64(nowNS) * f.rateBPS
 	start := f.last
@@ -63,35 +67,52 @@ func (f *FIFO) Pass(nowNS int64, bytes uint32) (waitNS, stayNS int64, admitted b
 		start = now
 	}
 	done := start + float64(bytes)*workPerByte
-	if later(done, now+f.room) || f.places > 0 && !f.takePlace(now, done) {
+	if later(done, now+f.room) || !f.takePlace(now, done) {
 		return 0, 0, false
 	}
 	f.last = done
+	if done-now > f.mostWork {
+		f.mostWork = done - now
+	}
 	return int64((start-now)*f.nsPerWork + 0.5), int64((done-now)*f.nsPerWork + 0.5), true
 }
 
-// takePlace finds room if the packet that was admitted so many places earlier has left.
-func (f *FIFO) takePlace(now, done float64) bool {
-	if int64(len(f.departures)) < f.places {
-		if now > f.last {
-			f.departures = f.departures[:0] // so a vast buffer takes only the memory of its longest busy period
-		}
-		f.departures = append(f.departures, done)
-		return true
+// Peak returns the least size that holds all that Pass has admitted, in packets or bytes.
+func (f *FIFO) Peak(unit Unit) int64 {
+	if unit == Packets {
+		return int64(f.mostHeld)
 	}
-	if later(f.departures[f.next], now) {
+	return int64(math.Ceil(f.mostWork / workPerByte))
+}
+
+// takePlace needs one more than ever before, unless the packet that was admitted so many places earlier has left.
+func (f *FIFO) takePlace(now, done float64) bool {
+	if f.mostHeld == 0 || later(f.departures[(f.admitted-f.mostHeld)&(len(f.departures)-1)], now) {
+		if !f.addPlace() {
+			return false
+		}
+	}
+	f.departures[f.admitted&(len(f.departures)-1)] = done
+	f.admitted++
+	return true
+}
+
+func (f *FIFO) addPlace() bool {
+	if f.places > 0 && int64(f.mostHeld) == f.places {
 		return false
 	}
-	f.departures[f.next] = done
-	f.next++
-	if f.next == len(f.departures) {
-		f.next = 0
+	f.mostHeld++
+	if f.mostHeld > len(f.departures) { // with a copy in each half, every packet is where the longer ring looks for it
+		f.departures = slices.Repeat(f.departures, 2)
+	}
+	if len(f.departures) == 0 {
+		f.departures = make([]float64, 16)
 	}
 	return true
 }
 
 // Reset empties the queue, and lets its clock start anew.
-func (f *FIFO) Reset() { f.last, f.departures, f.next = 0, f.departures[:0], 0 }
+func (f *FIFO) Reset() { f.last, f.admitted, f.mostHeld, f.mostWork = 0, 0, 0, 0 }
 
 // TailDrop sends packets in the order in which they came, and drops those that do not fit.
 type TailDrop struct{}

@@ -23,8 +23,10 @@ func (p *Point) lossIn(part int) float64 {
 }
 
 func (c *curve) add(p Point) {
-	c.points = append(c.points, p)
-	slices.SortFunc(c.points, func(a, b Point) int { return cmp.Compare(a.Size, b.Size) })
+	i, known := slices.BinarySearchFunc(c.points, p.Size, func(p Point, size int64) int { return cmp.Compare(p.Size, size) })
+	if !known {
+		c.points = slices.Insert(c.points, i, p)
+	}
 }
 
 // firstMeeting returns the place of the point from which on all meet the target.
@@ -47,9 +49,9 @@ func (c *curve) firstLasting(part int) int {
 	return first
 }
 
-// next returns the size to try, or 0 once the sizes that miss and meet the target are neighbours.
+// next returns the size to try, or 0 once the sizes that miss and meet the target are close enough.
 func (c *curve) next(sizes grid) int64 {
-	stride := float64(min(2*len(c.points), 4))
+	stride := float64(min(max(len(c.points), 2), 4))
 	i := c.firstMeeting(whole)
 	switch i {
 	case len(c.points):
@@ -57,8 +59,9 @@ func (c *curve) next(sizes grid) int64 {
 	case 0:
 		return sizes.beyond(c.points[0].Size, 1/stride)
 	}
-	between := sizes[slices.Index(sizes, c.points[i-1].Size)+1 : slices.Index(sizes, c.points[i].Size)]
-	if len(between) == 0 {
+	low, high := c.points[i-1].Size, c.points[i].Size
+	between := sizes[slices.Index(sizes, low)+1 : slices.Index(sizes, high)]
+	if len(between) == 0 || float64(high) <= widestBracket*float64(low) {
 		return 0
 	}
 	return between.nearest(float64(c.crossing(whole, i)))
@@ -66,8 +69,11 @@ func (c *curve) next(sizes grid) int64 {
 
 // headroom returns the size near a multiple of the answer, or 0 if that is known to meet the target.
 func (c *curve) headroom(sizes grid, factor float64) int64 {
-	size := sizes.nearest(max(factor, 1) * float64(c.crossing(whole, c.firstMeeting(whole))))
-	known := func(p Point) bool { return p.Size == size || p.Size < size && p.Dropped == 0 }
+	answer := c.crossing(whole, c.firstMeeting(whole))
+	size := sizes.nearest(max(factor, 1) * float64(answer))
+	known := func(p Point) bool { // a neighbour on the grid stands for it
+		return p.Size == size || p.Size > answer && sizes.adjoin(p.Size, size) || p.Size < size && p.Dropped == 0
+	}
 	if factor <= 1 || slices.ContainsFunc(c.points, known) {
 		return 0
 	}

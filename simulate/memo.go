@@ -13,11 +13,18 @@ import (
 type memo struct {
 	sync.Mutex
 	runs map[question]*answer
+	// dropless has the runs under tail drop that lost nothing, asked with no size. Any size that holds the peak gives the very same run.
+	dropless map[question]Result
 }
 
 type question struct {
 	port port.Port
 	seed uint64
+}
+
+func (q question) unlimited() question {
+	q.port.Size = port.Size{}
+	return q
 }
 
 // An answer is locked while its run is under way, so that no two make the same.
@@ -35,7 +42,11 @@ func (m *memo) entry(q question) *answer {
 	m.Lock()
 	defer m.Unlock()
 	if m.runs == nil {
-		m.runs = map[question]*answer{}
+		m.runs, m.dropless = map[question]*answer{}, map[question]Result{}
+	}
+	size := q.port.Size
+	if result, known := m.dropless[q.unlimited()]; known && (size.N == 0 || size.N >= result.peak[size.Unit]) {
+		return &answer{known: true, result: result}
 	}
 	if m.runs[q] == nil {
 		m.runs[q] = new(answer)
@@ -49,7 +60,8 @@ func (t *Traffic) recall(ctx context.Context, p port.Port, seed uint64, task pro
 	if p.Discipline == nil {
 		p.Discipline = port.TailDrop{}
 	}
-	a := t.memo.entry(question{p, seed})
+	q := question{p, seed}
+	a := t.memo.entry(q)
 	a.Lock()
 	defer a.Unlock()
 	if a.known {
@@ -58,5 +70,10 @@ func (t *Traffic) recall(ctx context.Context, p port.Port, seed uint64, task pro
 	}
 	result, err := t.run(ctx, p, seed, task, nil)
 	a.result, a.known = result, err == nil
+	if a.known && result.Dropped == 0 && isTailDrop(p.Discipline) {
+		t.memo.Lock()
+		defer t.memo.Unlock()
+		t.memo.dropless[q.unlimited()] = result
+	}
 	return result, err
 }

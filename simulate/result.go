@@ -25,6 +25,8 @@ type Result struct {
 	Parts [Parts]Part `json:"-"`
 	// Unfinished says that the run was stopped at its bound, with data still to send.
 	Unfinished bool `json:"unfinished,omitzero"`
+	// peak is the most that the port held under tail drop, by unit. A statistic has none.
+	peak [port.Bytes + 1]int64
 }
 
 // A Part counts packets at the port.

@@ -33,7 +33,7 @@ type Search struct {
 
 // A Need is the answer to a Search. It does not depend on what was asked before.
 type Need struct {
-	// Size is read off between two sizes that were tried, about a quarter apart.
+	// Size is read off between two sizes that were tried, at most a factor of 1.6 apart.
 	Size int64
 	// Met is false if no size meets the target, or if the senders do not finish at the one that does.
 	Met bool
@@ -54,8 +54,8 @@ const (
 	mostPackets = 1 << 24
 )
 
-// Needed takes about four runs, and some more for the parts. All searches try
-// sizes from one grid, so that they share their runs.
+// Needed takes about three runs, and some more for the parts. It comes down from the most that a queue
+// without limit holds. All searches try sizes from one grid, so that they share their runs.
 //
 // A larger burst lets TCP overshoot a policer by more, so its loss need not
 // fall with size. That search goes up from the smallest burst until the
@@ -67,59 +67,73 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 	if s.Unit != port.Packets && s.Unit != port.Bytes {
 		return Need{}, fmt.Errorf("a search counts packets or bytes, not unit %d", s.Unit)
 	}
-	if err := checkPort(port.Port{RateBPS: s.RateBPS}); err != nil {
-		return Need{}, err
-	}
 	perPacket, least := int64(1), int64(1)
 	if s.Unit == port.Bytes {
 		perPacket, least = fullBytes, int64(slices.Max(t.demand.Lengths))
 	}
-	sizes := newGrid(least, cmp.Or(s.Most, perPacket*mostPackets))
-	c := curve{target: s.Loss}
-	run := func(size int64) error {
-		result, err := t.Run(ctx, port.Port{RateBPS: s.RateBPS, Size: port.Size{Unit: s.Unit, N: size}, Discipline: s.Discipline}, s.Seed)
-		if s.Unit == port.Bytes && result.Dropped == 0 && isTailDrop(s.Discipline) {
-			// Any size that holds its longest queue gives the very same run.
-			size = min(size, sizes.atLeast((result.WaitS.Longest+1e-9)*s.RateBPS/8+float64(least)))
-		}
-		c.add(Point{size, result})
-		return err
-	}
+	h := hunt{Search: s, traffic: t, curve: curve{target: s.Loss}, sizes: newGrid(least, cmp.Or(s.Most, perPacket*mostPackets))}
 	if _, policed := s.Discipline.(port.Policer); policed {
-		for i := 0; i < len(sizes) && c.firstLasting(whole) > len(c.points)-lastingPoints; i += policerStride {
-			if err := run(sizes[i]); err != nil {
-				return Need{}, err
-			}
+		return h.climb(ctx)
+	}
+	return h.descend(ctx)
+}
+
+// A hunt is a search under way.
+type hunt struct {
+	Search
+	curve
+	traffic *Traffic
+	sizes   grid
+}
+
+func (h *hunt) try(ctx context.Context, size int64) error {
+	result, err := h.traffic.Run(ctx, port.Port{RateBPS: h.RateBPS, Size: port.Size{Unit: h.Unit, N: size}, Discipline: h.Discipline}, h.Seed)
+	h.add(Point{size, result})
+	return err
+}
+
+func (h *hunt) climb(ctx context.Context) (Need, error) {
+	for i := 0; i < len(h.sizes) && h.firstLasting(whole) > len(h.points)-lastingPoints; i += policerStride {
+		if err := h.try(ctx, h.sizes[i]); err != nil {
+			return Need{}, err
 		}
-		return c.need(c.firstLasting), nil
 	}
-	guess := float64(s.Guess)
-	if guess <= 0 {
-		guess = t.guessPackets(s.RateBPS) * float64(perPacket)
+	return h.need(h.firstLasting), nil
+}
+
+func (h *hunt) descend(ctx context.Context) (Need, error) {
+	unlimited, err := h.traffic.Run(ctx, port.Port{RateBPS: h.RateBPS}, h.Seed)
+	if err != nil {
+		return Need{}, err
 	}
-	for size := sizes.nearest(guess); size != 0; size = cmp.Or(c.next(sizes), c.headroom(sizes, s.Headroom)) {
-		if err := run(size); err != nil {
+	if h.target*unlimited.Offered < 1 { // not one drop is allowed
+		h.target = 0
+	}
+	peak := max(unlimited.peak[h.Unit], 1)
+	if isTailDrop(h.Discipline) && peak <= h.sizes[len(h.sizes)-1] {
+		h.sizes = newGrid(h.sizes[0], peak)
+		h.add(Point{peak, unlimited})
+	}
+	guess := float64(peak) / widestBracket
+	if h.Guess > 0 && h.target > 0 {
+		guess = min(guess, float64(h.Guess))
+	}
+	for size := h.sizes.nearest(guess); size != 0; size = cmp.Or(h.next(h.sizes), h.headroom(h.sizes, h.Headroom)) {
+		if err := h.try(ctx, size); err != nil {
 			return Need{}, err
 		}
 	}
 	// The runs for the parts must not move the answer, so they do not count for it.
-	need := c.need(c.firstMeeting)
-	for _, next := range []func(grid) int64{c.largerForParts, c.largerForParts, c.smallerForParts, c.smallerForParts} {
-		if size := next(sizes); size != 0 && need.Met && !s.SkipParts {
-			if err := run(size); err != nil {
+	need := h.need(h.firstMeeting)
+	for _, next := range []func(grid) int64{h.largerForParts, h.largerForParts, h.smallerForParts, h.smallerForParts} {
+		if size := next(h.sizes); size != 0 && need.Met && !h.SkipParts {
+			if err := h.try(ctx, size); err != nil {
 				return Need{}, err
 			}
 		}
 	}
-	need.Parts, need.Points = c.need(c.firstMeeting).Parts, c.points
+	need.Parts, need.Points = h.need(h.firstMeeting).Parts, h.points
 	return need, nil
-}
-
-// guessPackets is where a search begins. Senders that react need about what
-// the recorded packets do while that is little, and then far less.
-func (t *Traffic) guessPackets(rateBPS float64) float64 {
-	recorded := t.recordedBacklog(rateBPS).ahead.ExceededByS(1e-3)/fullBytes + 2
-	return min(recorded, 12*math.Sqrt(recorded))
 }
 
 // A grid has the sizes that may be tried, in order: its ends, and the powers of the cube root of two between them.
@@ -127,6 +141,8 @@ type grid []int64
 
 const (
 	stepsPerDoubling = 3
+	// widestBracket is a little over two steps. Reading off between such sizes errs by far less than the simulation does.
+	widestBracket = 1.6
 	// A policer is tried at every second size, and four of those span a factor of four.
 	policerStride, lastingPoints = 2, 4
 )
@@ -148,16 +164,15 @@ func (g grid) nearest(size float64) int64 {
 	})
 }
 
-// atLeast returns the last size if all are smaller.
-func (g grid) atLeast(size float64) int64 {
-	i, _ := slices.BinarySearch(g, int64(math.Ceil(size)))
-	return g[min(i, len(g)-1)]
-}
-
 // beyond returns the size nearest to a multiple of one, or 0 if that is the same one.
 func (g grid) beyond(size int64, factor float64) int64 {
 	if next := g.nearest(factor * float64(size)); next != size {
 		return next
 	}
 	return 0
+}
+
+func (g grid) adjoin(a, b int64) bool {
+	apart := slices.Index(g, a) - slices.Index(g, b)
+	return apart == 1 || apart == -1
 }

@@ -141,8 +141,9 @@ func checkPort(p port.Port) error {
 // Run carries the demand through a port once. The seed sets the jitter of acknowledgements, and BBR's choices.
 // A run that has been made before costs nothing.
 func (t *Traffic) Run(ctx context.Context, p port.Port, seed uint64) (Result, error) {
-	summary, err := t.Runs(ctx, p, seed, 1)
-	return summary.Result, err
+	task := progress.Start(ctx, "simulating", int64(len(t.demand.TimesNS)))
+	defer task.Done()
+	return t.recall(ctx, p, seed, task)
 }
 
 // A Summary is the mean of several runs.
@@ -196,5 +197,6 @@ func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progre
 	finished, err := n.run(ctx, task)
 	result := n.meter.result(p.RateBPS)
 	result.Unfinished = !finished
+	result.peak[port.Packets], result.peak[port.Bytes] = n.fifo.Peak(port.Packets), n.fifo.Peak(port.Bytes)
 	return result, err
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -188,6 +189,31 @@ func TestTheSearchFindsWhatAScanFinds(t *testing.T) {
 	none := must(traffic.Needed(t.Context(), Search{RateBPS: 50e6, Seed: 1}))
 	if got := must(traffic.Run(t.Context(), fifo(50e6, none.Size), 1)); got.Dropped > 0 || must(traffic.Run(t.Context(), fifo(50e6, none.Size*3/4), 1)).Dropped == 0 {
 		t.Errorf("%d packets, for no loss, drop %g", none.Size, got.Dropped)
+	}
+}
+
+func TestThePeakIsTheLeastSizeThatDropsNothing(t *testing.T) {
+	for _, unit := range []port.Unit{port.Packets, port.Bytes} {
+		traffic := recorded(t, flows.Setting{Today: recordedPort}, nil)
+		need := must(traffic.Needed(t.Context(), Search{RateBPS: 30e6, Unit: unit, SkipParts: true}))
+		at := func(size int64) Result { // past the memo
+			p := port.Port{RateBPS: 30e6, Size: port.Size{Unit: unit, N: size}}
+			return must(traffic.run(t.Context(), p, 0, progress.Start(t.Context(), "", 0), nil))
+		}
+		if top := need.Points[len(need.Points)-1]; at(need.Size) != top.Result || top.Dropped > 0 || at(need.Size-1).Dropped == 0 {
+			t.Errorf("%d in unit %d is not the least", need.Size, unit)
+		}
+	}
+}
+
+// Tail drop has a way of its own through the network, which must lead where the general one does.
+func TestTailDropIsTheSameByEitherWay(t *testing.T) {
+	traffic := recorded(t, flows.Setting{Today: recordedPort}, nil)
+	tapped := recordedPort
+	tapped.Discipline = &tap{}
+	direct, general := must(traffic.Run(t.Context(), recordedPort, 1)), must(traffic.Run(t.Context(), tapped, 1))
+	if general.peak = direct.peak; direct != general {
+		t.Errorf("got %+v and %+v", direct, general)
 	}
 }
 
