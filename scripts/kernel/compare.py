@@ -46,7 +46,7 @@ def write_pcap(capture, path):
         pcap.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1))
         for time_us, length in packets:
             pcap.write(struct.pack("<IIII", *divmod(time_us, 10**6), length, length) + HEADER.ljust(length, b"\0"))
-    return len(packets)
+    return len(packets), max(length for _, length in packets)
 
 
 @contextlib.contextmanager
@@ -109,7 +109,9 @@ def main():
     ports = {f"out{i}": size for i, size in enumerate(args.buffers)}
     with tempfile.TemporaryDirectory() as work, bridge(ports) as inside:
         pcap = os.path.join(work, "frames.pcap")
-        sent = write_pcap(args.capture, pcap)
+        sent, longest = write_pcap(args.capture, pcap)
+        # The lines make room for a frame of the port's MTU, so that must suit the capture.
+        run(*inside, "ip", "-batch", "-", input="".join(f"link set {port} mtu {max(longest - len(HEADER), 1500)}\n" for port in ports))
         link = ("--rate", args.rate, "--one-queue", "--keep-duplicates", "--mtu", "9000")
         run("pipeline", "run", pcap, *link, "--out", work)
         for port, size in ports.items():

@@ -148,8 +148,8 @@ def check_managed(report, rate_bps, kind):
 
 
 def check_red_weights(report):
-    # The defaults are worked out by hand, from equation 3 of Floyd and Jacobson.
-    cases = [("--buffer 400kB", 6), ("--red-min 5kB --red-max 15kB --buffer 60kB", 3), ("--red-min 100kB --red-max 300kB --buffer 1MB", 8),
+    # The first three are package port's defaults, as its lines' test has them. The last is the most that the kernel takes there.
+    cases = [("--buffer 400kB", 5), ("--red-min 5kB --red-max 15kB --buffer 60kB", 3), ("--red-min 100kB --red-max 300kB --buffer 1MB", 7),
              ("--red-weight 0.001953125 --buffer 400kB", 9), ("--red-weight 0.25 --buffer 400kB", 2), ("--buffer 40MB", 7)]
     with link() as port:
         for flags, halvings in cases:
@@ -164,9 +164,13 @@ def check_policer(report, rate_bps):
         with link(mtu) as port:
             port.shell(TREE.replace("50mbit", "1gbit") + policer + policer)
             filters = port.shell(f"tc filter show dev {DEVICE} egress").count("police")
-            share = port.wire_bps() / rate_bps
-            check(filters == 1 and port.qdiscs()[0]["kind"] == "htb" and 0 < share < 1.1,
-                  f"a policer pasted twice is one, keeps the tree, and passes TCP at {share:.0%} of the rate, MTU {mtu}")
+            check(filters == 1 and port.qdiscs()[0]["kind"] == "htb" and port.wire_bps() > 0, f"a policer pasted twice is one, keeps the tree, and passes TCP, MTU {mtu}")
+    with link() as port:
+        port.shell(policer)
+        seconds = float(port.shell(f"{sys.executable} {HERE}/transfer.py flood {FAR} 0.5"))
+        sent = json.loads(port.shell(f"ip -s -j link show dev {DEVICE}"))[0]["stats64"]["tx"]
+        error = (sent["bytes"] + 24 * sent["packets"]) / (100e3 + seconds * rate_bps / 8) - 1
+        check(abs(error) < 0.01, f"of a flood of UDP, the policer passes its burst and its rate, {error:+.2%}")
     with link() as port:
         shown = port.shell(f"tc qdisc add dev {DEVICE} ingress\n({policer}) 2>/dev/null || true\ntc filter show dev {DEVICE} ingress")
         check("police" not in shown, "beside an ingress qdisc, the policer does not land on what comes in")

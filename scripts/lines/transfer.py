@@ -1,6 +1,6 @@
-"""One end of a TCP transfer: transfer.py send|receive ADDRESS SECONDS.
+"""One end of a TCP transfer, or a flood of UDP: transfer.py send|receive|flood ADDRESS SECONDS.
 
-The receiver prints the bits of payload a second, after the first second.
+The receiver prints the bits of payload a second, after the first second. The flood prints how long it took.
 """
 
 import socket
@@ -25,8 +25,8 @@ def receive(address, seconds):
         pass
     marks = [mark for mark in marks if mark[0] > 1]
     # The median of many stretches is proof against a pause of the machine, and against the stall after a loss.
-    half = len(marks) // 4
-    rates = sorted(8 * (b[1] - a[1]) / (b[0] - a[0]) for a, b in zip(marks, marks[half:]) if b[0] > a[0])
+    quarter = len(marks) // 4
+    rates = sorted(8 * (b[1] - a[1]) / (b[0] - a[0]) for a, b in zip(marks, marks[quarter:]) if b[0] > a[0])
     print(rates[len(rates) // 2] if rates else 0)
 
 
@@ -41,5 +41,13 @@ def send(address, seconds):
             pass  # the receiver has had enough
 
 
+def flood(address, seconds):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as wire:
+        start = time.monotonic()
+        while time.monotonic() < start + seconds:
+            wire.sendto(bytes(500), (address, PORT))
+        print(time.monotonic() - start)
+
+
 if __name__ == "__main__":
-    {"send": send, "receive": receive}[sys.argv[1]](sys.argv[2], float(sys.argv[3]))
+    {"send": send, "receive": receive, "flood": flood}[sys.argv[1]](sys.argv[2], float(sys.argv[3]))

@@ -140,8 +140,13 @@ func TestOtherDisciplines(t *testing.T) {
 	}
 }
 
-// scripts/lines checks redHalvings against tc itself.
 func TestREDsBurstGivesThePortsWeight(t *testing.T) {
+	// scripts/lines reads these weights back from the kernel.
+	for red, want := range map[port.RED]float64{{}: 0x1p-5, {MinBytes: 5000, MaxBytes: 15_000}: 0x1p-3, {MinBytes: 100_000, MaxBytes: 300_000}: 0x1p-7} {
+		if got := red.For(port.Size{Unit: port.Bytes, N: 400_000}).Weight; got != want {
+			t.Errorf("%+v: the port's weight is %g, and Linux's %g", red, got, want)
+		}
+	}
 	for bytes := int64(100_000); bytes < 4e6; bytes += bytes / 7 {
 		for _, weight := range []float64{0, 0.25, 0x1p-9} {
 			red := port.RED{Weight: weight}.For(port.Size{Unit: port.Bytes, N: bytes})
