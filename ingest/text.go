@@ -232,7 +232,7 @@ func (r *textParser) parseKeys(p *trace.Packet) error {
 	f.SrcMAC, f.DstMAC = parseMAC(r.value(srcMACRole)), parseMAC(r.value(dstMACRole))
 	f.SrcPort, f.DstPort, f.VLAN = parseUint16(r.value(srcPortRole)), parseUint16(r.value(dstPortRole)), parseUint16(r.value(vlanRole))
 	f.Protocol, _ = trace.ParseProtocol(r.value(protocolRole))
-	f.Direction, _ = trace.ParseDirection(r.value(directionRole))
+	f.Direction = parseDirection(r.value(directionRole))
 	name := r.value(interfaceRole)
 	seenOn := trace.Interface{Name: strings.ToValidUTF8(name[:min(len(name), maxPortNameBytes)], "?")}
 	if number, err := strconv.ParseUint(name, 10, 32); err == nil {
@@ -251,6 +251,17 @@ func parseAddr(text string) trace.Addr {
 	outermost, _, _ := strings.Cut(text, ",") // tshark lists those of a tunnel too
 	ip, _ := netip.ParseAddr(outermost)
 	return ip.As16()
+}
+
+// parseDirection takes any of the usual pairs. Which of two numbers is in changes only the names of the queues.
+func parseDirection(text string) trace.Direction {
+	switch strings.ToLower(text) {
+	case "in", "inbound", "incoming", "ingress", "rx", "received", "down", "downlink", "dl", "1", "+1":
+		return trace.Inbound
+	case "out", "outbound", "outgoing", "egress", "tx", "sent", "up", "uplink", "ul", "0", "-1", "2":
+		return trace.Outbound
+	}
+	return trace.NoDirection
 }
 
 func parseMAC(text string) (mac trace.MAC) {

@@ -54,7 +54,7 @@ var columnNames = [roles][]string{
 	dstMACRole:     {"dstmac", "ethdst"},
 	vlanRole:       {"vlan", "vlanid"},
 	interfaceRole:  {"interface", "frameinterfacename", "frameinterfaceid"},
-	directionRole:  {"direction"},
+	directionRole:  {"direction", "dir"},
 }
 
 // unitScales has the power of ten from each unit that may follow a name to nanoseconds.
@@ -135,7 +135,8 @@ func findLayout(rows []string, gaps bool) (layout, error) {
 	}
 	if !gaps && isSummary(rows) {
 		l := newLayout(summaryLine)
-		l.start = slices.IndexFunc(rows, summary().MatchString)
+		// A first row that is spoilt is no title, and must get its error.
+		l.start = slices.IndexFunc(rows, func(row string) bool { return summary().MatchString(row) || strings.Contains(row, "→") })
 		l.columns[timeRole], l.columns[srcRole], l.columns[dstRole], l.columns[lengthRole], l.lengthKind = 0, 1, 2, 3, frameLength
 		return l, nil
 	}
@@ -423,6 +424,9 @@ func countsRows(data [][]string, column int) bool {
 func whyNoLayout(rows []string, gaps bool) error {
 	if isProse(rows) && slices.ContainsFunc(rows, proseSign().MatchString) {
 		return errProse
+	}
+	if slices.ContainsFunc(rows, flowExportWord().MatchString) {
+		return errTotals("flows")
 	}
 	if gaps {
 		return diag.Errorf("%s wants one number on each line, and this text has not; if the lines hold a length too, leave it out, and put the header time,length or gap,length above them", readingGaps)

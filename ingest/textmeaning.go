@@ -20,9 +20,16 @@ const exportPackets = "export each packet of a capture: tshark -r CAPTURE -T fie
 var (
 	flowsWord       = lazyRegexp(`(?i)\b(?:bpp|flows|first[ _]?seen|flow[ _]?start\w*)\b`)
 	intervalsWord   = lazyRegexp(`(?i)\binterval[ _]?(?:start|end)\b|(?:^|[^\pL])[kmg]?(?:bps|pps|bits?/s(?:ec)?|bytes/s(?:ec)?)\b`)
-	packetsName     = lazyRegexp(`(?:packets|pkts|[io]pkt|packet(?:delta)?count)$`)
+	packetsName     = lazyRegexp(`(?:packets|frames|pkts|[io]pkt|packet(?:delta)?count|^count)$`)
+	lastingName     = lazyRegexp(`^(?:(?:flow)?duration\w*|dur|end|(?:end|stop|last)(?:time\w*|seen)|timeend|flowend\w*)$`)
+	samplingName    = lazyRegexp(`^sampl(?:e|ing)(?:rate|interval)$`)
+	streamClockName = lazyRegexp(`^(?:tcp|udp)time(?:delta|relative)$`)
+	// These are in the header, or start the rows, of what exports flows.
+	flowExportWord  = lazyRegexp(`(?i)pkts\b|\bduration\b|^flow,`)
+	reportWord      = lazyRegexp(`[\s,;"](sFlow|CFLOW)[\s,;"]`)
+	payloadInInfo   = lazyRegexp(` Len=(\d+)`)
 	payloadName     = lazyRegexp(`^(?:tcplen|udplength|datalen|(?:tcp|udp)?(?:payload|segment)(?:len|length|size|bytes)?)$`)
-	otherNumberName = lazyRegexp(`(?:number|port|id|ttl|seq|ack|window\w*|stream|proto|vlan)$|^no$`)
+	otherNumberName = lazyRegexp(`(?:number|port|id|ttl|seq|ack|window\w*|stream|proto|vlan|bits)$|^no$`)
 	// A tool's line names the two ends around an arrow, or a number by the word before it.
 	proseSign = lazyRegexp(`\S (?:>|->|=>|→) \S|\b(?:length|len|seq|ack|ttl|win)[ =:]\d`)
 )
@@ -83,6 +90,12 @@ func (l *layout) checkSample(rows []string) error {
 				return errTotals("flows or intervals")
 			}
 			switch {
+			case lastingName().MatchString(name) && l.lengthKind == someLength:
+				return errTotals("flows")
+			case samplingName().MatchString(name) && countsSeveral(table, column):
+				return errors.New("its rows are sampled packets, and with the others missing it cannot show a burst; " + exportPackets)
+			case column == l.clockColumn() && streamClockName().MatchString(name):
+				return errors.New("its times count within each connection, so the connections cannot be laid side by side; " + exportPackets)
 			case column != l.columns[lengthRole]:
 			case payloadName().MatchString(name):
 				return errors.New("its lengths are those of payloads, without the headers; " + exportPackets)
@@ -91,8 +104,41 @@ func (l *layout) checkSample(rows []string) error {
 			}
 		}
 	}
-	if l.columns[lengthRole] != absent && l.lengthKind == someLength {
-		return l.checkSizes(table)
+	if l.columns[lengthRole] == absent {
+		return nil
+	}
+	if err := l.checkContents(rows[l.start:], table); err != nil || l.lengthKind != someLength {
+		return err
+	}
+	return l.checkSizes(table)
+}
+
+// checkContents goes by what Wireshark has seen inside each packet, which may be more than its length holds.
+func (l *layout) checkContents(rows []string, table [][]string) error {
+	const enoughRows = 20
+	cut, reports := 0, 0
+	for i, row := range rows {
+		length, inner := field(table[i], l.columns[lengthRole]), ""
+		if payload := payloadInInfo().FindStringSubmatch(row); payload != nil {
+			inner = payload[1]
+		}
+		if l.lengthKind == ipLength && isLengthList(length) {
+			length, inner, _ = strings.Cut(length, ",")
+		}
+		if bytes, ok := parseLength(length); ok && atoi(inner) > int64(bytes) {
+			cut++
+		}
+		if reportWord().MatchString(row) {
+			reports++
+		}
+	}
+	switch {
+	case len(rows) < enoughRows:
+	case float64(reports) >= mostly*float64(len(rows)):
+		return errors.New("its packets are sFlow or NetFlow datagrams, which report on samples or totals of the traffic and cannot show its bursts; " +
+			"capture the packets themselves, from a mirror or a tap")
+	case cut > len(rows)/4:
+		return errors.New("its packets hold more than their lengths say, so a mirror has cut them short; give the capture itself, whose IP headers have the whole lengths")
 	}
 	return nil
 }
@@ -107,10 +153,12 @@ func countsSeveral(table [][]string, column int) bool {
 
 // checkSizes knows totals by sizes that no packets have, and intervals by their even times.
 func (l *layout) checkSizes(table [][]string) error {
-	const enoughRows, largestJumbo, largestOffloaded = 20, 9300, 1<<16 + 100
+	const enoughRows, largestFrame, largestJumbo, largestOffloaded = 20, 1600, 9300, 1<<16 + 100
 	const shortestIntervalNS = 100_000
 	var rows, empty, large, huge, even int
 	var latestNS, stepNS int64
+	// Jumbo frames at even times have one size, or two.
+	beyondAFrame := map[int64]bool{}
 	for _, fields := range table {
 		bytes, isNumber := parseFixed(field(fields, l.columns[lengthRole]), '.', 0)
 		if !isNumber {
@@ -124,6 +172,8 @@ func (l *layout) checkSizes(table [][]string) error {
 			huge++
 		case bytes > largestJumbo:
 			large++
+		case bytes > largestFrame:
+			beyondAFrame[bytes] = true
 		}
 		timeNS, _ := new(clock{scale: l.scale, order: dayFirst}).parse(field(fields, l.clockColumn()))
 		if timeNS-latestNS == stepNS && stepNS >= shortestIntervalNS {
@@ -135,7 +185,7 @@ func (l *layout) checkSizes(table [][]string) error {
 	case rows < enoughRows:
 	case l.header == "" && countsRows(table, l.columns[lengthRole]):
 		return errNoLengths
-	case even > rows/2 && empty+large+huge > rows/10:
+	case even > rows/2 && (empty+large+huge > rows/10 || len(beyondAFrame) > 2):
 		return errTotals("intervals")
 	case huge > rows/10:
 		return errTotals("flows or intervals")
@@ -199,7 +249,8 @@ func (r *textParser) checkCourses() error {
 func (r *textParser) checkLengths() error {
 	const enoughRows, fullFrame = 20, 1514
 	l := &r.lengths
-	usualSnaplen := l.most == 68 || l.most == 96 || l.most == 128
+	// A test stream may have one of the rounder sizes throughout, but then has no shorter packets.
+	usualSnaplen := slices.Contains([]int64{68, 96, 128}, l.most) || slices.Contains([]int64{64, 80, 100, 256}, l.most) && l.rows-l.atMost > l.rows/20
 	switch {
 	case l.rows < enoughRows:
 	case r.lengthKind == capturedLength && l.most < fullFrame && l.atMost > l.rows/20:

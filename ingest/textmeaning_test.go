@@ -45,13 +45,27 @@ func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
 		"ports":           {table("time,tcp.srcport\n", timed(",443")), "not lengths"},
 		"row numbers":     {table("", func(i int, timeS, _ float64) string { return fmt.Sprintf("%d %.6f", i, timeS) }), "not lengths"},
 		"a time left out": {table("time\tip.len\n\t1500\n", timed("\t1500")), "line 2"},
-		"nfdump":          {table("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
-		"Zeek":            {table("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
-		"bare totals":     {table("", timed(" 9#000")), "totals for flows"},
-		"an I/O graph":    {table("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
-		"bare intervals":  {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
-		"tcpdump":         {table("", timed(" IP 192.0.2.1.5000 > 192.0.2.2.5000: UDP, length 172")), "prose"},
-		"a firewall":      {table("", timed(" port1 in 192.0.2.1.443 -> 192.0.2.2.5000: udp 1200")), "prose"},
+		"no IP at all":    {table("time\tip.len\n", timed("\t")), "none of its rows"},
+		"a spoilt summary": {table("1\u00a00.0 192.0.2.1 → 192.0.2.2 TCP 60\n", func(i int, timeS, _ float64) string {
+			return fmt.Sprintf("%d %.6f 192.0.2.1 → 192.0.2.2 TCP 60", i+1, timeS)
+		}), "line 1"},
+		"nfdump":            {table("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
+		"Zeek":              {table("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
+		"bare totals":       {table("", timed(" 9#000")), "totals for flows"},
+		"an I/O graph":      {table("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
+		"bare intervals":    {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
+		"durations":         {table("time,duration,bytes\n", timed(",0.#,900")), "totals for flows"},
+		"Argus":             {table("StartTime,Dur,TotPkts,TotBytes\n", timed(",0.#,1#,900")), "totals for flows"},
+		"counts":            {table("time,count,bytes\n", timed(",1#,900")), "totals for flows"},
+		"quiet intervals":   {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, 60+i%5*1514) }), "totals for intervals"},
+		"samples":           {table("time,length,sampling_rate\n", timed(",1514,1024")), "sampled"},
+		"sFlow's own":       {table("Time,Protocol,Length\n", timed(",sFlow,1342")), "sFlow"},
+		"bits":              {table("time,bits\n", timed(",12112")), "not lengths"},
+		"a stream's clock":  {table("tcp.time_relative,frame.len\n", timed(",1514")), "within each connection"},
+		"a mirror's slices": {table("Time,Length,Info\n", timed(",178,[ACK] Len=1460")), "cut them short"},
+		"slices in ip.len":  {table("time\tip.len\n", timed("\t164,1500")), "cut them short"},
+		"tcpdump":           {table("", timed(" IP 192.0.2.1.5000 > 192.0.2.2.5000: UDP, length 172")), "prose"},
+		"a firewall":        {table("", timed(" port1 in 192.0.2.1.443 -> 192.0.2.2.5000: udp 1200")), "prose"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := read(c.text, Options{})
@@ -62,8 +76,21 @@ func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
 
 func TestLengthsThatLookLikeASnaplenAreNamed(t *testing.T) {
 	wantWarning(t, mustRead(t, table("time,length\n", timed(",96"))), "lengths_understated", "96 bytes")
-	if c := mustRead(t, table("time,frame.len\n", timed(",96"))); len(c.Warnings) > 0 {
-		t.Errorf("got warnings %v", c.Warnings)
+	cut := table("time,length\n", func(i int, timeS, _ float64) string { return fmt.Sprintf("%.6f,%d", timeS, min(60+i%3*1454, 256)) })
+	wantWarning(t, mustRead(t, cut), "lengths_understated", "256 bytes")
+	for _, whole := range [][]byte{table("time,frame.len\n", timed(",96")), table("time,length\n", timed(",256"))} {
+		if c := mustRead(t, whole); len(c.Warnings) > 0 {
+			t.Errorf("got warnings %v", c.Warnings)
+		}
+	}
+}
+
+func TestAColumnOfDirectionsSplitsTheQueues(t *testing.T) {
+	for _, words := range [][]string{{"up", "down"}, {"TX", "RX"}, {"0", "1"}, {"-1", "1"}} {
+		text := table("time,length,dir\n", func(i int, timeS, _ float64) string { return fmt.Sprintf("%.6f,1514,%s", timeS, words[i%2]) })
+		if queues := queuesOf(t, mustRead(t, text)); len(queues) != 2 {
+			t.Errorf("%q give %d queues", words, len(queues))
+		}
 	}
 }
 
