@@ -13,6 +13,9 @@ import (
 func CheckAgainstLink(queue *Trace, rateBPS float64) []diag.Warning {
 	share, bucketBytes := queue.heldAt(rateBPS)
 	if share == 0 {
+		share, bucketBytes = queue.heldInTrains(rateBPS)
+	}
+	if share == 0 {
 		return nil
 	}
 	above := "next to none above it"
@@ -45,6 +48,11 @@ func (t *Trace) heldAt(rateBPS float64) (share, bucketBytes float64) {
 	framings := []float64{0}
 	if meanBytes < shortFrameBytes {
 		framings = []float64{0, -24, 24}
+	}
+	// A mirror of one direction passes for an overlay, and so keeps its wrapping.
+	const vxlanPort, vxlanBytes = 4789, 50
+	if t.shareWhere(func(f *Flow) bool { return f.Protocol == UDP && f.DstPort == vxlanPort }) > 0.5 {
+		framings = append(framings, -vxlanBytes)
 	}
 	stretches := t.stretches(shortestPackets, rateBPS)
 	for packets := float64(shortestPackets); packets <= longestPackets && len(stretches) > 1; packets *= joinedStretches {

@@ -97,11 +97,16 @@ func (t *Trace) gapsFasterThan(rateBPS float64, tickNS int64) (count int) {
 		if gapNS > longestNS {
 			continue
 		}
-		if gapNS == 0 || t.lengths != nil && float64(gapNS+tickNS)*rateBPS < 8e9*float64(min(t.lengths[row-1], t.lengths[row], ethernetMTU)) {
+		if gapNS == 0 || t.lengths != nil && float64(gapNS+tickNS)*rateBPS < 8e9*float64(min(t.frameBytes(row-1), t.frameBytes(row), ethernetMTU)) {
 			count++
 		}
 	}
 	return count
+}
+
+// frameBytes is a recorded length without what capturing added.
+func (t *Trace) frameBytes(row int) int64 {
+	return int64(t.lengths[row]) - int64(t.flows[t.flowIndex(row)].CaptureBytes)
 }
 
 // fastLineBPS returns the rate of Ethernet above 10 Gb/s at which the gaps pile

@@ -94,11 +94,20 @@ func TestACaptureAfterTheBottleneckIsNamed(t *testing.T) {
 	}))
 	// Bursts of 40 short frames, which the port counts with its framing.
 	short := build(segments(20_000, func(i int, p *Packet) { p.Length, p.TimeNS = 100, int64(i/40)*1e6+int64(i%40)*124*80 }))
+	// Bursts in trains of 32 packets that each take the link's time, but for so many more that come with the first.
+	trains := func(atOnce int) *Trace {
+		return build(segments(20_000, func(i int, p *Packet) {
+			waits := max(i%300/32-atOnce, 0)
+			p.TimeNS = int64(i/300)*80e6 + int64(waits*32)*serviceNS + int64(i%300-32*waits)*serviceNS/10
+		}))
+	}
 	for name, c := range map[string]struct {
 		queue   *Trace
 		rateBPS float64
 		warns   bool
 	}{
+		"a shaper's trains":     {trains(1), rateBPS, true},
+		"trains after a burst":  {trains(4), rateBPS, false},
 		"before the link":       {bursts(func(timeNS int64) int64 { return timeNS }), rateBPS, false},
 		"after it":              {bursts(behindALink(1)), rateBPS, true},
 		"after it, with jitter": {bursts(behindALink(700_000)), rateBPS, true},
