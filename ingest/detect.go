@@ -37,6 +37,9 @@ func (s *source) detect() (parser, error) {
 	if len(head) == 0 || err != nil && !ends {
 		return nil, err
 	}
+	chatter := chatterBefore(head)
+	s.in.pass(chatter)
+	head = head[chatter:]
 	for _, f := range formats {
 		if !f.starts(head) {
 			continue

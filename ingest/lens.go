@@ -15,8 +15,8 @@ type lens struct {
 	decoder decode.Decoder
 
 	// The survey of the file's first frames sets these.
-	unwraps, guessed, usesStamps bool
-	trailer                      trailer
+	unwraps, guessed, usesStamps, stampsInMAC bool
+	trailer                                   trailer
 	// takesPlain says that an ordinary frame needs no more than decode.Plain. It ends with the first stamp.
 	takesPlain bool
 	// wantedBytes is how much of a frame is of use.
@@ -24,7 +24,9 @@ type lens struct {
 
 	// sessions has the tunnels seen so far. Frames in none share the zero key.
 	sessions map[sessionKey]*session
-	seen     sightings
+	// sequences are by sender, since its sessions may share one.
+	sequences map[trace.Addr]*sequence
+	seen      sightings
 }
 
 // wholeFrameBytes reaches the trailer of a jumbo frame.
@@ -79,8 +81,16 @@ func (s *source) seeThrough(link decode.LinkType, data []byte, p *trace.Packet) 
 		return nil
 	default:
 		tunnel := extras.Tunnel // decoding overwrites the extras
-		key, data, recordedBytes = sessionKey{p.Flow.Src, tunnel.Session}, tunnel.Inner, tunnel.InnerBytes
+		key = sessionKey{p.Flow.Src, tunnel.Session}
 		extras = l.unwrap(&tunnel, key, p)
+		if !tunnel.MirrorsOnly && extras.Tunnel.MirrorsOnly { // an overlay has brought the mirror
+			tunnel, key = extras.Tunnel, sessionKey{p.Flow.Src, extras.Tunnel.Session}
+			extras = l.unwrap(&tunnel, key, p)
+		}
+		data, recordedBytes = tunnel.Inner, tunnel.InnerBytes
+	}
+	if l.stampsInMAC {
+		extras.Stamp, p.Flow.SrcMAC = stampInMAC(p.Flow.SrcMAC), trace.MAC{}
 	}
 	l.takeTrailer(data, recordedBytes, extras, p)
 	l.seen.note(extras)
@@ -98,6 +108,9 @@ func (s *source) seeThrough(link decode.LinkType, data []byte, p *trace.Packet) 
 
 // unwrap makes p the packet within it. The wrapping stays in its length, as bytes that capturing added.
 func (l *lens) unwrap(t *decode.Tunnel, key sessionKey, p *trace.Packet) *decode.Extras {
+	if t.IsNumbered {
+		l.sequence(key.sender).add(t.Number)
+	}
 	wrappingBytes := min(p.Length-uint32(t.InnerBytes), decode.HeadBytes)
 	*p = trace.Packet{TimeNS: p.TimeNS, Length: uint32(t.InnerBytes)}
 	extras := l.decoder.Packet(t.Link, t.Inner, p)
@@ -135,6 +148,16 @@ func (l *lens) session(key sessionKey) *session {
 		l.sessions[key] = found
 	}
 	return found
+}
+
+func (l *lens) sequence(sender trace.Addr) *sequence {
+	if l.sequences == nil {
+		l.sequences = map[trace.Addr]*sequence{}
+	}
+	if l.sequences[sender] == nil {
+		l.sequences[sender] = new(sequence)
+	}
+	return l.sequences[sender]
 }
 
 func (s *sightings) noteTunnel(t *decode.Tunnel) {

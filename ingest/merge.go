@@ -162,10 +162,13 @@ func (m *merger) capture() (Capture, error) {
 	if err != nil {
 		return Capture{}, diag.Errorf("%s: %w", m.name(), err)
 	}
-	c := Capture{Trace: t}
+	c, allPackets := Capture{Trace: t}, 0
+	for _, s := range m.sources {
+		allPackets += s.Packets
+	}
 	for _, s := range m.sources {
 		if s.ended && !s.reported {
-			s.report(&c)
+			s.report(&c, allPackets)
 			s.reported = true
 		}
 	}

@@ -62,17 +62,21 @@ var wrappings = map[string]struct {
 	wrap  func(f frame) []byte
 	timed bool
 }{
-	"ERSPAN I":      {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x88be, f.data) }},
-	"ERSPAN II":     {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x100088be, 0, 0x10000001, 0, f.data) }},
-	"ERSPAN sliced": {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x100088be, 0, 0x10000401, 0, f.data[:96]) }},
-	"ERSPAN, stuck": {wrap: func(f frame) []byte { return erspan3(1, 0, f.data) }},
-	"bridged GRE":   {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x20006558, 5, f.data) }},
-	"VXLAN":         {wrap: vxlan},
-	"Geneve":        {wrap: func(f frame) []byte { return overUDP(6081, 0x01006558, 7<<8, 0, f.data) }},
-	"Geneve, VXLAN": {wrap: func(f frame) []byte { return overUDP(6081, 0x0800, 0, vxlan(f)[14:]) }},
-	"TZSP":          {wrap: func(f frame) []byte { return overUDP(37008, 0x01000001, []byte{0, 10, 1, 99, 1}, f.data) }},
-	"sliced":        {wrap: func(f frame) []byte { return f.data[:80] }},
-	"a trailer":     {wrap: func(f frame) []byte { return pack(be, f.data, make([]byte, 12)) }},
+	"ERSPAN I":        {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x88be, f.data) }},
+	"ERSPAN II":       {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x100088be, 0, 0x10000001, 0, f.data) }},
+	"ERSPAN sliced":   {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x100088be, 0, 0x10000401, 0, f.data[:96]) }},
+	"ERSPAN, stuck":   {wrap: func(f frame) []byte { return erspan3(1, 0, f.data) }},
+	"bridged GRE":     {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x20006558, 5, f.data) }},
+	"VXLAN":           {wrap: vxlan},
+	"Geneve":          {wrap: func(f frame) []byte { return overUDP(6081, 0x01006558, 7<<8, 0, f.data) }},
+	"Geneve, VXLAN":   {wrap: func(f frame) []byte { return overUDP(6081, 0x0800, 0, vxlan(f)[14:]) }},
+	"TZSP":            {wrap: func(f frame) []byte { return overUDP(37008, 0x01000001, []byte{0, 10, 1, 99, 1}, f.data) }},
+	"VXLAN, any port": {wrap: func(f frame) []byte { return overUDP(250, 8<<24, 7<<8, f.data[:128]) }},
+	"VXLAN, ERSPAN":   {wrap: func(f frame) []byte { return overUDP(4789, 8<<24, 7<<8, toCollector(greProtocol, 0x88be, f.data[:96])) }},
+	"a maker's GRE":   {wrap: func(f frame) []byte { return toCollector(greProtocol, 0x8949, make([]byte, 22), f.data) }},
+	"a maker's UDP":   {wrap: func(f frame) []byte { return overUDP(7932, make([]byte, 4+f.TimeNS%9), f.data) }},
+	"sliced":          {wrap: func(f frame) []byte { return f.data[:80] }},
+	"a trailer":       {wrap: func(f frame) []byte { return pack(be, f.data, make([]byte, 12)) }},
 
 	"ERSPAN III":       {func(f frame) []byte { return erspan3(1, f.TimeNS/100-4_400_000, f.data) }, true},
 	"ERSPAN III, 1588": {func(f frame) []byte { return erspan3(2, f.TimeNS%1e9, f.data) }, true},
@@ -83,6 +87,9 @@ var wrappings = map[string]struct {
 	"Arista, 48 bits": {func(f frame) []byte {
 		return pack(be, f.data[:12], uint16(0xd28b), 0x00010020, uint16(seconds(f)), nanoseconds(f), f.data[12:])
 	}, true},
+	"Arista, as the source":       {func(f frame) []byte { return pack(be, f.data[:6], uint16(seconds(f)), nanoseconds(f), f.data[12:]) }, true},
+	"low byte first":              {func(f frame) []byte { return pack(le, f.data, seconds(f), nanoseconds(f)) }, true},
+	"nanoseconds, low byte first": {func(f frame) []byte { return pack(le, f.data, f.TimeNS, 0) }, true},
 	"Metamako": {func(f frame) []byte {
 		return pack(be, f.data, crc32.ChecksumIEEE(f.data), seconds(f), nanoseconds(f), 0x01000103)
 	}, true},
@@ -147,6 +154,7 @@ func TestATunnelThatIsTheLinksTrafficStaysWhole(t *testing.T) {
 		}
 		return data
 	}, false)
+	mobile := collected(burstyFrames(100, false), func(f frame) []byte { return overUDP(2152, 0x30ff05dc, 9, f.data[14:]) }, false)
 	twice := collected(slices.Repeat(burstyFrames(50, false), 2), vxlan, false)
 	mirror := collected(burstyFrames(100, true), vxlan, false)
 	for name, c := range map[string]struct {
@@ -157,6 +165,8 @@ func TestATunnelThatIsTheLinksTrafficStaysWhole(t *testing.T) {
 	}{
 		"one way":          {oneWay, AutoTunnels, "outer_packets", 4789},
 		"both ways":        {bothWays, AutoTunnels, "outer_packets", 4789},
+		"GTP":              {mobile, AutoTunnels, "outer_packets", 2152},
+		"GTP, unwrapped":   {mobile, InnerPackets, "inner_packets", 443},
 		"each twice":       {twice, AutoTunnels, "inner_packets", 443},
 		"told to unwrap":   {bothWays, InnerPackets, "inner_packets", 443},
 		"a mirror, as one": {mirror, OuterPackets, "outer_packets", 4789},
@@ -236,8 +246,40 @@ func TestReportsOnTrafficAreRefused(t *testing.T) {
 
 func TestMuchThatIsNotDecodedIsNamed(t *testing.T) {
 	const macsec = 0x88e5
-	data := collected(burstyFrames(200, false), func(f frame) []byte { return pack(be, f.data[:12], uint16(macsec), f.data[12:]) }, false)
-	wantWarning(t, mustRead(t, data), "undecoded", "100%")
+	frames := burstyFrames(200, false)
+	encrypted := collected(frames, func(f frame) []byte { return pack(be, f.data[:12], uint16(macsec), make([]byte, 200)) }, false)
+	wantWarning(t, mustRead(t, encrypted), "undecoded", "100%")
+	signed := mustRead(t, collected(frames, func(f frame) []byte { return pack(be, f.data[:12], uint16(macsec), make([]byte, 6), f.data[12:]) }, false))
+	if p := signed.Trace.Packet(0); len(signed.Warnings) > 0 || p.Flow.DstPort != 443 || p.Flow.LinkBytes != 22 {
+		t.Errorf("behind an unknown tag, got %+v and %v", p, signed.Warnings)
+	}
+}
+
+func TestAMirrorsNumbersShowWhatWasLost(t *testing.T) {
+	for name, c := range map[string]struct {
+		number func(i int) int
+		codes  string
+	}{
+		"none lost":     {func(i int) int { return i }, ""},
+		"out of order":  {func(i int) int { return i ^ 1 }, ""},
+		"two counters":  {func(i int) int { return i/2 + i%2*5000 }, ""},
+		"a new counter": {func(i int) int { return i + i/500*1_000_000 }, ""},
+		"a few lost":    {func(i int) int { return i + i/100 }, "capture_drops"},
+		"many lost":     {func(i int) int { return i + i/4 }, "capture_drops missing_packets"},
+	} {
+		i := -1
+		got := mustRead(t, collected(burstyFrames(1000, false), func(f frame) []byte {
+			i++
+			return toCollector(greProtocol, 0x100088be, c.number(i), 0x10000001, 0, f.data)
+		}, false))
+		var codes []string
+		for _, w := range got.Warnings {
+			codes = append(codes, w.Code)
+		}
+		if strings.Join(codes, " ") != c.codes {
+			t.Errorf("%s: got %v", name, got.Warnings)
+		}
+	}
 }
 
 func TestTwoCardsHaveTheirOwnPorts(t *testing.T) {
@@ -260,6 +302,12 @@ func TestBlemishesDoNotCostTheFile(t *testing.T) {
 	frames := randomFrames(1, 50)
 	withEmpty := slices.Insert(slices.Clone(frames), 1, frame{Packet: trace.Packet{TimeNS: frames[0].TimeNS}})
 	files := map[string][]byte{"pcap": plainPcap(withEmpty), "pcapng": fileFormats["pcapng big-endian"].write(withEmpty)}
+	start, rest := plainPcap(frames[:20]), plainPcap(frames[20:])
+	files["joined"] = slices.Concat(start, pcapFile(be, 0xa1b23c4d, 1, 0, frames[20:]))
+	files["a record of zeros"] = slices.Concat(start, make([]byte, 16), rest[24:])
+	files["a greeting"] = slices.Concat([]byte("tcpdump: listening on eth0\n"), plainPcap(frames))
+	wantWarning(t, mustRead(t, slices.Concat(start, make([]byte, 999), rest[24:])), "capture_drops", "zeros")
+	wantWarning(t, mustRead(t, slices.Concat(start, []byte("20 packets captured\n"))), "truncated", "text")
 	for name := range compressors {
 		files[name] = append(compress(name, plainPcap(frames)), make([]byte, 512)...)
 	}

@@ -76,16 +76,22 @@ type pcapParser struct {
 }
 
 func openPcap(s *source) (parser, error) {
+	r := &pcapParser{source: s}
+	return r, r.readFileHeader()
+}
+
+func (r *pcapParser) readFileHeader() error {
 	const fileHeaderBytes, hasFCSLength, aixEthernet = 24, 1 << 26, 6
+	s := r.source
 	header, err := s.in.peek(fileHeaderBytes)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	variant, order, _ := pcapMagic(header)
-	r := &pcapParser{source: s, tickNS: variant.tickNS, order: order}
+	*r = pcapParser{source: s, tickNS: variant.tickNS, order: order}
 	major, minor := r.order.uint16(header[4:]), r.order.uint16(header[6:])
 	if major != 2 {
-		return nil, diag.Errorf("it is pcap version %d.%d, and only version 2 is read; convert it: editcap -F pcapng %s converted.pcapng", major, minor, s.shellPath())
+		return diag.Errorf("it is pcap version %d.%d, and only version 2 is read; convert it: editcap -F pcapng %s converted.pcapng", major, minor, s.shellPath())
 	}
 	r.maySwap = minor < 4
 	// The snaplen is ignored: writers put 0 there, or less than they capture.
@@ -100,7 +106,7 @@ func openPcap(s *source) (parser, error) {
 	s.in.pass(fileHeaderBytes)
 	records, _ := s.in.look(sniffBytes) // an error comes again at the next read
 	r.headerBytes = variant.headerSizes[max(slices.IndexFunc(variant.headerSizes, func(size int) bool { return r.chains(records, size) }), 0)]
-	return r, nil
+	return nil
 }
 
 // chains says whether the first records follow one another soundly if their headers have the given size.
@@ -135,10 +141,10 @@ func (r *pcapParser) next(p *trace.Packet) error {
 		return r.in.skip(r.headerBytes)
 	}
 	if p.Length, err = packetLength(captured, length); err != nil {
-		return err
+		return r.passBlemish(err)
 	}
 	if fractionNS > 1e9 { // some writers round up to a whole second
-		return damagef("the fraction of its time is %s", units.Seconds(float64(fractionNS)/1e9))
+		return r.passBlemish(damagef("the fraction of its time is %s", units.Seconds(float64(fractionNS)/1e9)))
 	}
 	if err := r.decodeAt(r.headerBytes, int(captured), &r.port, p); err != nil {
 		return err

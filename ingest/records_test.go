@@ -198,7 +198,6 @@ func TestBadFilesGetAnErrorWithTheCure(t *testing.T) {
 		"noise":             {bytes.Repeat([]byte{0xfe, 0x01, 0x80}, 99), []string{"not pcap", "editcap"}},
 		"prose":             {[]byte("Dear reader,\nthis is no capture.\n"), []string{"no time and length"}},
 		"huge packet":       {slices.Concat(pcap, pack(le, 1, 0, 1<<31, 1<<31, 1)), []string{"packet 2 (byte 94)", "limit", "head -c 94"}},
-		"joined pcaps":      {slices.Concat(pcap, pcap), []string{"packet 2 (byte 94)"}},
 		"bad fraction":      {slices.Concat(pcap, pack(le, 1, 5_000_000, 0, 60, 1)), []string{"fraction"}},
 		"huge block":        {slices.Concat(pcapng, pack(le, 6, 1<<31, 1)), []string{"a block claims"}},
 		"unequal lengths":   {slices.Concat(pcapng, pack(le, 99, 12, 16)), []string{"two ends"}},

@@ -209,6 +209,8 @@ func (s *source) whyNoPackets() error {
 		return diag.Errorf("%s: it has %s, all in simple packet blocks, which have no time; capture again with tcpdump or dumpcap", s.name(), units.Plural(s.untimed, "packet"))
 	case s.omitted[outsideTunnel] > 0:
 		return diag.Errorf("%s: none of its packets is in a tunnel that is read here; %s", s.name(), diag.ForSetting("tunnel", "take the outer packets"))
+	case s.omitted[rowWithoutIP] > 0:
+		return diag.Errorf("%s: none of its rows has an IP length; %s", s.name(), exportPackets)
 	case s.cut != "":
 		return diag.Errorf("%s: %s, so there are 0 packets; copy it again, or let the capture run longer", s.name(), s.cut)
 	case s.Format == "":
@@ -218,7 +220,7 @@ func (s *source) whyNoPackets() error {
 }
 
 // report adds to c what there is to say of a source that has ended.
-func (s *source) report(c *Capture) {
+func (s *source) report(c *Capture, allPackets int) {
 	if s.cut != "" {
 		message := fmt.Sprintf("%s; using the %s before it", s.cut, units.Count(s.Packets))
 		s.warn(diag.Truncated, "copy the file again if it should be longer; a capture that was killed ends like this", "%s", message)
@@ -232,11 +234,7 @@ func (s *source) report(c *Capture) {
 	if s.Packets == 0 && s.cut == "" && s.untimed == 0 {
 		s.warn(diag.EmptyFile, "check that no part of the capture is missing", "it holds no packets")
 	}
-	if s.drops > 0 {
-		s.warn(diag.CaptureDrops, "capture again with headers only and a larger buffer: tcpdump -s 128 -B 262144",
-			"the capture missed %s beside the %s that it kept, most likely in bursts, so the need comes out too small",
-			units.Plural(s.drops, "packet"), units.Count(s.Packets))
-	}
+	s.reportDrops(allPackets)
 	if s.onUnknownLink > 0 {
 		s.warn(diag.UnknownLink, "give --framing if the link adds bytes to each packet",
 			"%s is not decoded, so for %s only the time and the length are known", s.unknownLink, units.Plural(s.onUnknownLink, "packet"))
@@ -247,4 +245,27 @@ func (s *source) report(c *Capture) {
 		s.Content = s.describeFrames()
 	}
 	c.Files, c.Changes, c.Warnings = append(c.Files, s.File), append(c.Changes, s.changes...), append(c.Warnings, s.warnings...)
+}
+
+// reportDrops tells of the packets that the file, or a mirror's numbering, says are missing.
+// The last file of a rotation has the count for all of them.
+func (s *source) reportDrops(allPackets int) {
+	const (
+		enoughDrops, blindingShare = 100, 0.1
+
+		remedy = "capture again with headers only and a larger buffer: tcpdump -s 128 -B 262144"
+		found  = "the capture missed %s beside the %s that it kept, most likely in bursts, so the need comes out too small"
+	)
+	var lost uint64
+	for _, numbers := range s.lens.sequences {
+		lost += uint64(numbers.lost())
+	}
+	drops := max(s.drops, lost)
+	if drops > 0 {
+		s.warn(diag.CaptureDrops, remedy, found, units.Plural(drops, "packet"), units.Count(s.Packets))
+	}
+	if share := float64(drops) / (float64(drops) + float64(allPackets)); drops >= enoughDrops && share >= blindingShare {
+		s.warn(diag.MissingPackets, "capture from a mirror or a tap whose way to the file is faster than the traffic",
+			"with %s of the packets missing, it cannot show the bursts", units.Share(share))
+	}
 }

@@ -62,6 +62,7 @@ func (f *sampledFrame) decode(d *decode.Decoder) {
 
 // choose sets the lens for frames like these.
 func (l *lens) choose(frames []sampledFrame, options Options) error {
+	l.decoder.Searches = options.Tunnels != OuterPackets && hidesTunnel(frames, options.Tunnels == InnerPackets)
 	for i := range frames {
 		frames[i].decode(&l.decoder)
 	}
@@ -78,17 +79,36 @@ func (l *lens) choose(frames []sampledFrame, options Options) error {
 	if options.RecordTimes {
 		l.trailer.read = nil
 	}
-	l.usesStamps = !options.RecordTimes && (l.trailer.read != nil || stampsKeepTime(frames))
+	l.stampsInMAC = hasStampsInMAC(frames)
+	l.usesStamps = !options.RecordTimes && (l.trailer.read != nil || l.stampsInMAC || stampsKeepTime(frames))
 	l.wantedBytes = decode.HeadBytes
 	if l.trailer.read != nil {
 		l.wantedBytes = wholeFrameBytes
 	}
-	l.takesPlain = !l.unwraps && l.trailer.bytes == 0 && l.trailer.read == nil
+	l.takesPlain = !l.unwraps && !l.decoder.Searches && !l.stampsInMAC && l.trailer.bytes == 0 && l.trailer.read == nil
 	return nil
 }
 
 // mostly is the share of a collector's packets that are what it collects. The rest are its own.
 const mostly = 0.75
+
+// hidesTunnel says whether most frames are in a tunnel that only a search finds or, if one is asked for, more than chance explains.
+func hidesTunnel(frames []sampledFrame, asked bool) bool {
+	var all, hidden load
+	plain, searching := decode.Decoder{}, decode.Decoder{Searches: true}
+	for _, f := range frames {
+		searched := f
+		f.decode(&plain)
+		searched.decode(&searching)
+		if !f.extras.LaterFragment {
+			all.add(f.packet.Length)
+		}
+		if searched.extras.Tunnel.Protocol != f.extras.Tunnel.Protocol {
+			hidden.add(f.packet.Length)
+		}
+	}
+	return hidden.shareOf(all) >= mostly || asked && hidden.packets > all.packets/20
+}
 
 func reportIn(frames []sampledFrame) string {
 	report, reports, fragments := "", 0, 0
@@ -137,7 +157,7 @@ func (l *lens) isMirror(frames []sampledFrame) bool {
 		if repeats {
 			copies++
 		}
-		if t.MirrorsOnly || answers || inner.extras.Sliced && !f.extras.FirstFragment {
+		if t.MirrorsOnly || inner.extras.Tunnel.MirrorsOnly || answers || inner.extras.Sliced && !f.extras.FirstFragment {
 			signs++
 		}
 	}
@@ -181,6 +201,36 @@ func stampsKeepTime(frames []sampledFrame) bool {
 	}
 	_, ok := keepsTime(stamps)
 	return ok
+}
+
+// hasStampsInMAC says whether a switch has put its time in place of each frame's source, as Arista's can.
+func hasStampsInMAC(frames []sampledFrame) bool {
+	// A generator that counts through its addresses does so in smaller steps.
+	const enoughStamps, leastStepNS = 32, 5
+	var stamps []stampedRecord
+	steps := 0
+	for i, f := range frames {
+		stamp := stampInMAC(f.packet.Flow.SrcMAC)
+		if stamp.Source == "" {
+			return false
+		}
+		if stamps = append(stamps, stampedRecord{stamp, f.packet.TimeNS}); i > 0 && stamp.NS-stamps[i-1].stamp.NS >= leastStepNS {
+			steps++
+		}
+	}
+	if len(stamps) < enoughStamps || steps < len(stamps)*9/10 {
+		return false
+	}
+	_, ok := keepsTime(stamps)
+	return ok
+}
+
+func stampInMAC(mac trace.MAC) decode.Stamp {
+	seconds, ns := int64(be.Uint16(mac[:])), int64(be.Uint32(mac[2:]))
+	if ns >= 1e9 {
+		return decode.Stamp{}
+	}
+	return decode.Stamp{Source: "the source address", NS: seconds*1e9 + ns, PeriodNS: 1e9 << 16}
 }
 
 // A load is some packets and their bytes.

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"encoding/binary"
 	"math"
 
 	"github.com/bufferfit/bufferfit/ingest/internal/decode"
@@ -28,6 +29,12 @@ var trailerTimes = []func(field []byte) (int64, bool){
 	},
 	// Nanoseconds alone.
 	func(field []byte) (int64, bool) { return int64(be.Uint64(field)), field[0] < 0x40 },
+	// Either as a host writes it, with the low byte first.
+	func(field []byte) (int64, bool) {
+		ns := int64(binary.LittleEndian.Uint32(field[4:]))
+		return int64(binary.LittleEndian.Uint32(field))*1e9 + ns, ns < 1e9
+	},
+	func(field []byte) (int64, bool) { return int64(binary.LittleEndian.Uint64(field)), field[7] < 0x40 },
 	// Seconds and a binary fraction, as from Exablaze.
 	func(field []byte) (int64, bool) { return fixedPointNS(be.Uint64(field)), true },
 }

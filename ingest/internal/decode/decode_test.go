@@ -200,6 +200,28 @@ func FuzzPacket(f *testing.F) {
 	})
 }
 
+// FuzzSearch checks that what a search finds lies within the packet, and decodes as IP.
+func FuzzSearch(f *testing.F) {
+	for _, before := range []string{"", "0800000000000700" + macs + "0800", "89490000" + macs + "8100000a0800"} {
+		f.Add(unhex(f, "00010002003c0000"+before+ipv4TCP), uint16(0), true)
+	}
+	f.Fuzz(func(t *testing.T, body []byte, uncaptured uint16, isUDP bool) {
+		flow := trace.Flow{Protocol: 47}
+		if isUDP {
+			flow.Protocol = trace.UDP
+		}
+		size, d := len(body)+int(uncaptured), Decoder{Searches: true}
+		tunnel := d.tunnelIn(&flow, body, size)
+		if tunnel.InnerBytes > size || len(tunnel.Inner) > tunnel.InnerBytes {
+			t.Fatalf("a body of %d bytes holds %+v", size, tunnel)
+		}
+		p := trace.Packet{Length: uint32(tunnel.InnerBytes)}
+		if d.Packet(tunnel.Link, tunnel.Inner, &p); isUDP && tunnel.Protocol != "" && len(tunnel.Inner) > 200 && p.Flow.EtherType != 0 {
+			t.Errorf("%x is no IP packet", tunnel.Inner)
+		}
+	})
+}
+
 func BenchmarkPacket(b *testing.B) {
 	for _, name := range []string{"VLAN", "QinQ"} { // the short cut, and the layers
 		b.Run(name, func(b *testing.B) {

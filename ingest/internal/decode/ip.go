@@ -57,7 +57,7 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 		p.Seq = digest(body, g.fragmentOffset)
 	}
 	if !x.LaterFragment {
-		x.Tunnel = tunnelIn(f, body, size)
+		x.Tunnel = d.tunnelIn(f, body, size)
 	}
 	p.PayloadBytes = uint32(max(size-headerBytes, 0))
 	return true

@@ -43,6 +43,9 @@ const HeadBytes = 1024
 
 // A Decoder holds the layers that it decodes into, and so allocates nothing.
 type Decoder struct {
+	// Searches says to look for a tunnel of any kind in UDP and GRE, which takes time.
+	Searches bool
+
 	extras Extras
 	// latestName spares each packet the making of its interface's name.
 	latestName string
@@ -72,7 +75,10 @@ func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) *Extras {
 	kind, rest := d.linkHeader(link, after(data, preambleBytes), f)
 	f.CaptureBytes += uint16(preambleBytes)
 	kind, rest = d.skipShims(kind, rest, f)
-	if kind == layers.EthernetTypeIPv4 || kind == layers.EthernetTypeIPv6 {
+	if !isIP(kind) && !isKnownBesideIP(kind) {
+		kind, rest = searchShim(kind, rest, int(p.Length)-len(data)+len(rest))
+	}
+	if isIP(kind) {
 		before := len(data) - len(rest)
 		f.LinkBytes = uint16(max(before-int(f.CaptureBytes), 0))
 		if d.ip(rest, int(p.Length)-before, p) {
@@ -81,6 +87,10 @@ func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) *Extras {
 	}
 	f.EtherType, d.extras.Undecoded = uint16(kind), !isKnownBesideIP(kind)
 	return &d.extras
+}
+
+func isIP(kind layers.EthernetType) bool {
+	return kind == layers.EthernetTypeIPv4 || kind == layers.EthernetTypeIPv6
 }
 
 // linkHeader returns the type of what follows the link's header.

@@ -14,6 +14,9 @@ type Tunnel struct {
 	MirrorsOnly bool
 	// Session tells apart the tunnels between two hosts.
 	Session uint32
+	// Number counts the sender's packets, if IsNumbered.
+	Number     uint32
+	IsNumbered bool
 
 	// Inner is what was captured of the inner packet, and InnerBytes how much the outer one holds.
 	Inner      []byte
@@ -38,7 +41,7 @@ func isTunnelPort(port uint16) bool {
 }
 
 // tunnelIn looks into the body of an IP packet, of which size bytes were sent.
-func tunnelIn(f *trace.Flow, body []byte, size int) Tunnel {
+func (d *Decoder) tunnelIn(f *trace.Flow, body []byte, size int) Tunnel {
 	var t Tunnel
 	switch layers.IPProtocol(f.Protocol) {
 	case layers.IPProtocolGRE:
@@ -54,6 +57,9 @@ func tunnelIn(f *trace.Flow, body []byte, size int) Tunnel {
 		case tzspPort:
 			t = tzsp(payload)
 		}
+	}
+	if t.Protocol == "" && d.Searches {
+		t = searchTunnel(f.Protocol, body, size)
 	}
 	if t.InnerBytes = size - (len(body) - len(t.Inner)); t.InnerBytes <= 0 {
 		return Tunnel{}
@@ -78,7 +84,8 @@ func gre(data []byte) Tunnel {
 	if len(data) < 4 {
 		return Tunnel{}
 	}
-	flags, kind, rest, key := data[0], be.Uint16(data[2:]), data[4:], uint32(0)
+	flags, kind, rest := data[0], be.Uint16(data[2:]), data[4:]
+	var key, number uint32
 	for _, field := range [...]byte{hasChecksum, hasKey, hasSequence} {
 		if flags&field == 0 {
 			continue
@@ -86,8 +93,11 @@ func gre(data []byte) Tunnel {
 		if len(rest) < 4 {
 			return Tunnel{}
 		}
-		if field == hasKey {
+		switch field {
+		case hasKey:
 			key = be.Uint32(rest)
+		case hasSequence:
+			number = be.Uint32(rest)
 		}
 		rest = rest[4:]
 	}
@@ -95,7 +105,9 @@ func gre(data []byte) Tunnel {
 	case kind == erspan && flags&hasSequence == 0: // type I has no header of its own
 		return Tunnel{Protocol: "ERSPAN", MirrorsOnly: true, Link: Ethernet, Inner: rest}
 	case kind == erspan || kind == erspan3:
-		return erspanHeader(rest)
+		t := erspanHeader(rest)
+		t.Number, t.IsNumbered = number, flags&hasSequence != 0
+		return t
 	}
 	return carrying("GRE", key, kind, rest)
 }
