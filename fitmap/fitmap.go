@@ -101,8 +101,8 @@ func fit(ctx context.Context, timesNS []int64, lengths []uint32, classes cluster
 
 const (
 	mostAutoStates = 12
-	// Gaps are rounded to so many bins an octave. The finer adds 1% to the variance of even an Erlang gap of MaxStates.
-	raceBins, fineBins = 8, 16
+	// Gaps are rounded to so many bins an octave. Another number would move the rates of stored fits by some tenths of a percent.
+	raceBins, fineBins = 8, 32
 	racePackets        = 1 << 15
 	// raceIterations is what each start gets in the first round. Each round doubles it, and halves the field.
 	raceIterations = 15

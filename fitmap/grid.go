@@ -32,19 +32,19 @@ type exponentials struct {
 	// below counts the extra times before the grid's own, which let the first octave be a short series.
 	below int
 	// Each value is scaled to a largest entry of 1, by the exponential of its logScale.
-	values, gradients, logScales, shrinks []float64
+	values, transposes, gradients, logScales, shrinks []float64
 	// The first octave is Σ weights[bin][k] powers[k], with powers of (D0 + its quickest rate) baseS.
 	powers  linalg.Real
 	weights linalg.Real
 	baseS   float64
-	scratch linalg.Real
 }
 
 func (e *exponentials) matrix(all []float64, i int) linalg.Real { return linalg.Square(all, e.n, i) }
 
-func (e *exponentials) value(bin int) linalg.Real    { return e.matrix(e.values, e.below+bin) }
-func (e *exponentials) gradient(bin int) linalg.Real { return e.matrix(e.gradients, e.below+bin) }
-func (e *exponentials) logScale(bin int) float64     { return e.logScales[e.below+bin] }
+func (e *exponentials) value(bin int) linalg.Real      { return e.matrix(e.values, e.below+bin) }
+func (e *exponentials) transposed(bin int) linalg.Real { return e.matrix(e.transposes, e.below+bin) }
+func (e *exponentials) gradient(bin int) linalg.Real   { return e.matrix(e.gradients, e.below+bin) }
+func (e *exponentials) logScale(bin int) float64       { return e.logScales[e.below+bin] }
 
 // firstOctave views the first matrices as rows.
 func (e *exponentials) firstOctave(all []float64) linalg.Real {
@@ -53,14 +53,14 @@ func (e *exponentials) firstOctave(all []float64) linalg.Real {
 
 // set computes the values for d0, and clears the gradients.
 func (e *exponentials) set(d0 linalg.Real) {
-	e.n, e.scratch = d0.Rows, linalg.Zeros(d0.Rows, d0.Rows)
+	e.n = d0.Rows
 	quickest := linalg.Quickest(d0)
 	octaves := linalg.Halvings(2 * quickest * e.shortestS)
 	e.below, e.baseS = octaves*e.perOctave, math.Ldexp(e.shortestS, -octaves)
 	count := max(e.below+e.bins, e.perOctave)
 	if len(e.logScales) < count {
 		e.values, e.gradients = make([]float64, count*e.n*e.n), make([]float64, count*e.n*e.n)
-		e.logScales, e.shrinks = make([]float64, count), make([]float64, count)
+		e.transposes, e.logScales, e.shrinks = make([]float64, count*e.n*e.n), make([]float64, count), make([]float64, count)
 	}
 	clear(e.values)
 	clear(e.gradients)
@@ -80,6 +80,9 @@ func (e *exponentials) set(d0 linalg.Real) {
 		e.shrinks[i] = linalg.Shrink(square, 1e-100) // smaller entries do not matter, and their products would be slow
 		e.logScales[i] = 2*e.logScales[i-e.perOctave] - math.Log(e.shrinks[i])
 	}
+	for i := range count {
+		e.matrix(e.transposes, i).CopyTransposed(e.matrix(e.values, i))
+	}
 }
 
 // back turns the gradients by the values into the gradient by D0.
@@ -87,9 +90,9 @@ func (e *exponentials) back() linalg.Real {
 	for i := e.below + e.bins - 1; i >= e.perOctave; i-- {
 		outer, inner := e.matrix(e.gradients, i), e.matrix(e.gradients, i-e.perOctave)
 		linalg.Scale(outer.Data, e.shrinks[i])
-		e.scratch.CopyTransposed(e.matrix(e.values, i-e.perOctave))
-		inner.MulAdd(outer, e.scratch)
-		inner.MulAdd(e.scratch, outer)
+		root := e.matrix(e.transposes, i-e.perOctave)
+		inner.MulAdd(outer, root)
+		inner.MulAdd(root, outer)
 	}
 	byPower := linalg.Mul(e.weights.Transpose(), e.firstOctave(e.gradients))
 	byShifted, shifted := linalg.Zeros(e.n, e.n), e.matrix(e.powers.Data, 1).Transpose()

@@ -110,8 +110,8 @@ func (s *sample) step(form shape) em.Step {
 	return func(ctx context.Context, params []float64) (float64, []float64, []float64) {
 		rates, logScales := form.unpack(params), 0.0
 		exps.set(form.d0(rates))
+		pass.Clear()
 		for i, sym := range s.symbols {
-			pass.Matrix(i).Clear()
 			pass.Matrix(i).MulAdd(exps.value(sym.bin), form.event(rates, sym.event))
 			logScales += sym.count * exps.logScale(sym.bin)
 		}
@@ -119,9 +119,9 @@ func (s *sample) step(form shape) em.Step {
 
 		counts, transposed := form.zeros(), rates.Transpose()
 		for i, sym := range s.symbols {
-			exps.gradient(sym.bin).MulAdd(pass.Gradient(i), transposed.View((1+sym.event)*form.states, 0, form.states, form.states))
-			exps.scratch.CopyTransposed(exps.value(sym.bin))
-			form.event(counts, sym.event).MulAdd(exps.scratch, pass.Gradient(i))
+			gradient := pass.Gradient(i)
+			exps.gradient(sym.bin).MulAdd(gradient, transposed.View((1+sym.event)*form.states, 0, form.states, form.states))
+			form.event(counts, sym.event).MulAdd(exps.transposed(sym.bin), gradient)
 		}
 		counts.Copy(exps.back())
 		// The derivative by a rate, times the rate, is its expected count. That by the diagonal is the time in the phase.

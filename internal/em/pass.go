@@ -84,6 +84,9 @@ func (p *Pass) view(all []float64, symbol int) linalg.Real {
 	return linalg.Real{Rows: p.states, Cols: p.states, Stride: p.width, Data: all[symbol*p.width*p.width:]}
 }
 
+// Clear sets the matrices of all symbols to zero.
+func (p *Pass) Clear() { clear(p.matrices[:p.alphabet*p.width*p.width]) }
+
 // Matrix returns a symbol's matrix, for the caller to set.
 func (p *Pass) Matrix(symbol int) linalg.Real { return p.view(p.matrices, symbol) }
 

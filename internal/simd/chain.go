@@ -31,10 +31,7 @@ func (t *Table) Set(matrices []float64) {
 	for first := 0; first < len(t.forward); first += w * w {
 		matrix, forward, backward := matrices[first:][:w*w], t.forward[first:][:w*w], t.backward[first:][:w*w]
 		if twisted(w) {
-			for place := range 16 {
-				i, j := twist(place)
-				forward[place], backward[place] = matrix[4*j+i], matrix[4*i+j]
-			}
+			twist(forward, backward, [16]float64(matrix))
 			continue
 		}
 		copy(forward, matrix)
@@ -81,10 +78,7 @@ func (c *Chain) Run(t *Table, chunks [][]uint16, gradients []float64) (logLikeli
 		logLikelihood -= logs
 	}
 	for first := 0; twisted(w) && first < len(t.forward); first += 16 {
-		for place, x := range [16]float64(gradients[first:]) {
-			i, j := twist(place)
-			gradients[first+4*i+j] = x
-		}
+		untwist(gradients[first:])
 	}
 	return logLikelihood
 }

@@ -73,8 +73,8 @@ func TestChainMatchesItsTwin(t *testing.T) {
 		t.Skip("only the twin runs here")
 	}
 	for _, states := range []int{3, 4, 8, 12, 20} {
-		for rounds := 1; rounds <= 10; rounds++ {
-			for _, size := range []float64{1, 1e-90, 1e90} { // four steps of the last two would leave the range
+		for rounds := 1; rounds <= 18; rounds++ {
+			for _, size := range []float64{1, 1e-90, 1e90} { // a few steps of the last two would leave the range
 				var results [][]float64
 				eachPath(func(string) { results = append(results, randomChain(states, rounds, 5, size)()) })
 				if !floats.EqualFunc(results[0], results[1], func(a, b float64) bool { return scalar.EqualWithinRel(a, b, 1e-12) }) {
