@@ -78,6 +78,8 @@ func (k *clock) await(p *trace.Packet, row int32) {
 	if p.Flags&(trace.SYN|trace.FIN) != 0 {
 		length++
 	}
+	const widestWindow = 1 << 28
+	k.seen = k.seen && int32(k.high-p.Seq) < widestWindow // or it has followed a stray
 	// What was sent before may be answered at once, and a keep-alive has been already.
 	isNew := !k.seen && (length > 1 || p.Flags&trace.SYN != 0) || k.seen && length > 0 && int32(p.Seq-k.high) >= 0
 	if isNew && !k.data.runs(p.TimeNS) {

@@ -110,7 +110,7 @@ func FindDemand(ctx context.Context, setting Setting, queue *trace.Trace, others
 	r.streams = slices.DeleteFunc(r.streams, func(s *stream) bool { return s.chain == nil })
 	r.LineBPS = lineRate(r.TimesNS, r.Lengths)
 	r.LineSlackNS = lineSlackNS(r.TimesNS, r.Lengths, r.LineBPS)
-	r.findToday(setting.Today)
+	r.findToday(ctx, setting.Today)
 	r.settleRoundTrips()
 	if err := r.findSenders(ctx, setting.Control); err != nil {
 		return nil, err

@@ -189,7 +189,7 @@ func TestStraysAndCopiesAreNoDemand(t *testing.T) {
 			segments += size
 		}
 	}
-	if row := slices.Index(d.TimesNS, copied.TimeNS); segments != 35+1+8 || d.Resent != 1 || !slices.Contains(d.replayedRows(), row) {
+	if row := slices.Index(d.TimesNS, copied.TimeNS); segments != 35+8 || d.Resent != 1 || !slices.Contains(d.replayedRows(), row) {
 		t.Errorf("%d segments, %d resent, and the copy is linked to %d", segments, d.Resent, d.Next[row])
 	}
 }
@@ -282,8 +282,8 @@ func TestTheSampleHasItsRoundTripsAndMetNoPort(t *testing.T) {
 	queues := readQueues(t, sample)
 	roundTripsMS := map[byte]float64{11: 8, 12: 15, 13: 25, 14: 40}
 	for _, others := range [][]*trace.Trace{queues, nil} {
-		for _, size := range []port.Size{{}, {Unit: port.Packets, N: 64}} {
-			d, err := FindDemand(t.Context(), Setting{Today: port.Port{RateBPS: 50e6, Size: size}}, queues[0], others...)
+		for _, today := range []port.Port{{RateBPS: 50e6}, {RateBPS: 100e6}, {RateBPS: 50e6, Size: port.Size{Unit: port.Packets, N: 64}}} {
+			d, err := FindDemand(t.Context(), Setting{Today: today}, queues[0], others...)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -42,7 +42,7 @@ func (r *reading) settleRoundTrips() {
 		if beforeNS == 0 || behindNS == 0 {
 			roundTripNS = leastKnown(loopNS[pair{f.Src, f.Dst}], pauseNS[pair{f.Src, f.Dst}])
 		}
-		if roundTripNS > 0 {
+		if roundTripNS > 0 && !s.stray {
 			s.chain.roundTripNS = max(roundTripNS, leastRoundTripNS)
 		}
 	}

@@ -60,5 +60,5 @@ func (r *reading) findSenders(ctx context.Context, stated Control) error {
 	}
 	// The streams were in the order of their first packets already.
 	r.Senders = slices.DeleteFunc(r.Senders, func(s Sender) bool { return s.RoundTripNS == 0 })
-	return nil
+	return ctx.Err()
 }

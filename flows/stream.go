@@ -7,9 +7,10 @@ import "github.com/bufferfit/bufferfit/trace"
 type stream struct {
 	Flow
 	connection *connection
-	end        uint8
-	// leapt says that it follows a leap in the sequence numbers.
-	leapt  bool
+	// before is the stream from which the sequence numbers leapt to this one, if any. If they went back, this one is a stray.
+	before *stream
+	stray  bool
+	end    uint8
 	origin uint32
 	// low and high bound the data seen, and highNS is when high last rose.
 	low, high int64
@@ -28,11 +29,11 @@ type stream struct {
 	chain *chain
 }
 
-func newStream(c *connection, from uint8, index, seq uint32, leapt bool) *stream {
-	s := &stream{Flow: Flow{Index: index}, connection: c, end: from, leapt: leapt}
+func newStream(c *connection, from uint8, index, seq uint32, before *stream) *stream {
+	s := &stream{Flow: Flow{Index: index}, connection: c, end: from, before: before}
 	// The first data may have been lost on its way here, so the SYN is the better origin.
 	own := &c.ends[from]
-	if s.origin = own.initialSeq + 1; leapt || !own.opened || !s.reaches(seq) {
+	if s.origin = own.initialSeq + 1; before != nil || !own.opened || !s.reaches(seq) {
 		s.origin = seq
 	}
 	return s

@@ -1,6 +1,8 @@
 package flows
 
 import (
+	"context"
+	"maps"
 	"math"
 
 	"github.com/bufferfit/bufferfit/port"
@@ -26,7 +28,7 @@ func (s stays) ns(row uint32) int64 {
 func (s stays) dropped(row uint32) bool { return s != nil && s[row]&droppedBit != 0 }
 
 // findToday keeps as much of the given port as the capture bears out. It may well be one that the user only has in mind.
-func (r *reading) findToday(given port.Port) {
+func (r *reading) findToday(ctx context.Context, given port.Port) {
 	if given.RateBPS == 0 {
 		return
 	}
@@ -34,17 +36,19 @@ func (r *reading) findToday(given port.Port) {
 	if given.Size.N > 0 && r.tryToday(given, false) {
 		return
 	}
-	guess := port.Port{RateBPS: given.RateBPS, Size: r.sizeThatDropsWhatIsResent(given.RateBPS)}
+	guess := port.Port{RateBPS: given.RateBPS, Size: r.sizeThatDropsWhatIsResent(ctx, given.RateBPS)}
 	if guess.Size.N > 0 && r.tryToday(guess, true) || r.tryToday(port.Port{RateBPS: given.RateBPS}, false) {
 		return
 	}
 	r.stays, r.Dropped = nil, 0
 }
 
+// longestStayNS is more than any real port makes a packet wait.
+const longestStayNS = 5e9
+
 // tryToday takes a port for today's, unless the senders did not resend what it drops or the receivers answered too soon.
 // One that is only a guess must also explain most of what was resent.
 func (r *reading) tryToday(p port.Port, guessed bool) bool {
-	const longestStayNS = 5e9
 	if r.replay(p) > longestStayNS || r.answeredTooSoon(p.RateBPS) {
 		return false
 	}
@@ -104,26 +108,42 @@ func (l *stayLog) Dropped(p port.Packet) {
 	l.stays.set(p.Tag, l.latestNS, droppedBit)
 }
 
-// answeredTooSoon says whether many packets were acknowledged while they should still have been waiting.
+// answeredTooSoon says whether many packets that should have waited were acknowledged
+// hardly later than the quickest on their path that should not, or before they would have left.
 func (r *reading) answeredTooSoon(rateBPS float64) bool {
 	// A shaper lets a few packets through at once.
 	const leastWaitBytes, few = 12_000, 4
+	leastWaitNS := int64(min(leastWaitBytes*8e9/rateBPS, longestStayNS))
+	unqueued := pool[pair]{}
+	for _, e := range r.echoes {
+		if r.stays.ns(uint32(e.row)) < leastWaitNS/2 {
+			unqueued.add(r.pathOf(e), e.ns)
+		}
+	}
+	// The quickest of a few may well be a delayed acknowledgement.
+	maps.DeleteFunc(unqueued, func(_ pair, lapsNS []int64) bool { return len(lapsNS) < few })
+	quickestNS := unqueued.quantiles(0)
 	waited, early := 0, 0
 	for _, e := range r.echoes {
 		stayNS := r.stays.ns(uint32(e.row))
-		if float64(stayNS) < leastWaitBytes*8e9/rateBPS {
+		if stayNS < leastWaitNS {
 			continue
 		}
 		waited++
-		if e.ns < stayNS/2 {
+		if e.ns < quickestNS[r.pathOf(e)]+stayNS/2 {
 			early++
 		}
 	}
 	return early > few+waited/5
 }
 
+func (r *reading) pathOf(l lap) pair {
+	f := &r.queue.Flows()[r.Flows[l.row]]
+	return pair{f.Src, f.Dst}
+}
+
 // sizeThatDropsWhatIsResent returns the zero size if too little was resent to tell.
-func (r *reading) sizeThatDropsWhatIsResent(rateBPS float64) port.Size {
+func (r *reading) sizeThatDropsWhatIsResent(ctx context.Context, rateBPS float64) port.Size {
 	const leastResent, mostPackets = 10, 1 << 20
 	resent := 0
 	for _, s := range r.streams {
@@ -133,6 +153,9 @@ func (r *reading) sizeThatDropsWhatIsResent(rateBPS float64) port.Size {
 		return port.Size{}
 	}
 	fits := func(packets int) bool {
+		if ctx.Err() != nil { // the caller will see it too
+			return true
+		}
 		fifo, dropped := port.NewFIFO(rateBPS, port.Size{Unit: port.Packets, N: int64(packets)}), 0
 		for row := 0; row < len(r.TimesNS) && dropped <= resent; row++ {
 			if _, _, admitted := fifo.Pass(r.TimesNS[row]-r.TimesNS[0], r.Lengths[row]); !admitted && r.Next[row] != replayed {

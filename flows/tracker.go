@@ -103,17 +103,26 @@ func (t *tracker) see(p *trace.Packet, index uint32, queued bool) (*connection, 
 	return c, nil
 }
 
+// mostStrays is the most packets in a row that may lie far outside a stream which then goes on.
+const mostStrays = 8
+
 // carry gives a packet with data or a FIN to its stream, which it returns if there was data.
 func (t *tracker) carry(p *trace.Packet, index uint32, c *connection) *stream {
 	r, seq := t.routes[index], dataSeq(p)
 	s := t.lanes[r.lane]
-	if s == nil || s.connection != c || !s.reaches(seq) {
-		if p.PayloadBytes == 0 {
-			return nil
-		}
-		// A leap in the sequence is a new use of the ports whose handshake was missed.
-		leapt := s != nil && s.connection == c
-		s = newStream(c, r.end, index, seq, leapt)
+	if s != nil && s.connection != c {
+		s = nil
+	}
+	switch {
+	case s != nil && s.reaches(seq):
+	case s != nil && s.before != nil && s.Packets <= mostStrays && s.before.reaches(seq):
+		s.stray, s = true, s.before
+		t.lanes[r.lane] = s
+	case p.PayloadBytes == 0:
+		return nil
+	default:
+		// A leap in the sequence is a new use of the ports whose handshake was missed, unless the old one goes on.
+		s = newStream(c, r.end, index, seq, s)
 		t.lanes[r.lane], t.streams = s, append(t.streams, s)
 	}
 	if !s.see(p, seq) {
@@ -139,7 +148,7 @@ func (t *tracker) census() Census {
 	usual := usualMSS(t.streams)
 	t.counts.Flows = slices.Grow(t.counts.Flows, len(t.streams))
 	for _, s := range t.streams {
-		if s.Packets == 0 {
+		if s.Packets == 0 || s.stray {
 			continue
 		}
 		c := s.connection
@@ -149,7 +158,7 @@ func (t *tracker) census() Census {
 		f.WindowBytes, f.WindowExact = peer.largestWindow(own)
 		began := own.opened || peer.opened || c.firstNS-t.firstNS > idleNS
 		ended := own.finished || c.aborted || t.lastNS-c.lastNS > idleNS
-		f.Cut = !began || !ended || s.leapt
+		f.Cut = !began || !ended || s.before != nil
 		t.counts.Flows = append(t.counts.Flows, f)
 	}
 	return t.counts

@@ -37,16 +37,33 @@ func fifo(rateBPS float64, packets int64) port.Port {
 	return port.Port{RateBPS: rateBPS, Size: port.Size{Unit: port.Packets, N: packets}}
 }
 
-// read returns the busier direction of a capture and its answers, with only the packets that keep accepts.
-func read(tb testing.TB, path string, keep func(*trace.Packet) bool) (*trace.Trace, []*trace.Trace) {
+// A view is another way in which the same traffic might have been captured.
+type view func([]trace.Packet) []trace.Packet
+
+// each makes a view of a function that may change a packet, and says whether to keep it.
+func each(keep func(*trace.Packet) bool) view {
+	return func(all []trace.Packet) (kept []trace.Packet) {
+		for _, p := range all {
+			if keep(&p) {
+				kept = append(kept, p)
+			}
+		}
+		return kept
+	}
+}
+
+// read returns the busier direction of a capture and its answers, as a view shows them.
+func read(tb testing.TB, path string, v view) (*trace.Trace, []*trace.Trace) {
 	tb.Helper()
 	packets := must(ingest.Read(tb.Context(), []string{path}, ingest.Options{})).Trace
-	if keep != nil {
+	if v != nil {
+		all := make([]trace.Packet, packets.Len())
+		for i := range all {
+			all[i] = packets.Packet(i)
+		}
 		var builder trace.Builder
-		for i := range packets.Len() {
-			if p := packets.Packet(i); keep(&p) {
-				builder.Add(&p)
-			}
+		for _, p := range v(all) {
+			builder.Add(&p)
 		}
 		packets = must(builder.Finish())
 	}

@@ -25,7 +25,7 @@ type Result struct {
 	Parts [Parts]Part `json:"-"`
 	// Unfinished says that the run was stopped at its bound, with data still to send.
 	Unfinished bool `json:"unfinished,omitzero"`
-	// peak is the most that the port held under tail drop, by unit. A statistic has none.
+	// peak is the most that the port held under tail drop, by unit. Of several runs, it is the most of any.
 	peak [port.Bytes + 1]int64
 }
 
@@ -66,6 +66,9 @@ func meanAndSpread(results []Result) (mean, spread Result) {
 	means, spreads, runs := mean.figures(), spread.figures(), float64(len(results))
 	for before, r := range results { // a running mean, so that equal figures have no spread at all
 		mean.Unfinished = mean.Unfinished || r.Unfinished
+		for unit, peak := range r.peak {
+			mean.peak[unit] = max(mean.peak[unit], peak)
+		}
 		for i, figure := range r.figures() {
 			*means[i] += (*figure - *means[i]) / float64(before+1)
 		}

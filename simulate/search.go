@@ -39,11 +39,11 @@ type Need struct {
 	Met bool
 	// Parts has the need of each part of the capture, more roughly. It lies within the sizes that were tried.
 	Parts [Parts]int64
-	// Points are the runs that were made, by size.
+	// Points are in order of size.
 	Points []Point
 }
 
-// A Point is one run of a search.
+// A Point is what a search found at one size.
 type Point struct {
 	Size int64
 	Result
@@ -86,8 +86,19 @@ type hunt struct {
 	sizes   grid
 }
 
+// mean takes several runs where that is cheap and needed: by BBR's random choices, single ones put the need a factor of two apart.
+func (h *hunt) mean(ctx context.Context, p port.Port) (Result, error) {
+	const mostRuns, cheapPackets = 4, 250_000
+	runs := 1
+	if h.traffic.Senders.Controls.BBR > 0 {
+		runs = min(max(cheapPackets/len(h.traffic.demand.TimesNS), 1), mostRuns)
+	}
+	summary, err := h.traffic.Runs(ctx, p, h.Seed, runs)
+	return summary.Result, err
+}
+
 func (h *hunt) try(ctx context.Context, size int64) error {
-	result, err := h.traffic.Run(ctx, port.Port{RateBPS: h.RateBPS, Size: port.Size{Unit: h.Unit, N: size}, Discipline: h.Discipline}, h.Seed)
+	result, err := h.mean(ctx, port.Port{RateBPS: h.RateBPS, Size: port.Size{Unit: h.Unit, N: size}, Discipline: h.Discipline})
 	h.add(Point{size, result})
 	return err
 }
@@ -102,7 +113,7 @@ func (h *hunt) climb(ctx context.Context) (Need, error) {
 }
 
 func (h *hunt) descend(ctx context.Context) (Need, error) {
-	unlimited, err := h.traffic.Run(ctx, port.Port{RateBPS: h.RateBPS}, h.Seed)
+	unlimited, err := h.mean(ctx, port.Port{RateBPS: h.RateBPS})
 	if err != nil {
 		return Need{}, err
 	}

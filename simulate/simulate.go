@@ -117,16 +117,16 @@ func (t *Traffic) doubts(given port.Port) (warnings []diag.Warning) {
 	}
 	resent := float64(d.Resent) / float64(d.Segments)
 	switch {
-	case given.RateBPS == 0 && resent > muchResent:
-		warnings = append(warnings, diag.SendersResent.WarnText(
-			diag.Textf("if it was this port that dropped them, give %s and %s", diag.ForSetting("captured-rate", "its rate"), diag.ForSetting("captured-buffer", "its buffer")),
-			"%s of the TCP segments were sent again, and are taken to have been lost elsewhere", units.Share(resent)))
 	case given.RateBPS != d.Today.RateBPS:
 		warnings = append(warnings, diag.SendersOtherPort.Warn("if this is a port that you only have in mind, nothing is wrong",
 			"the captured senders show no sign of a port of %s, so they are taken to have met no queue", units.Rate(given.RateBPS)))
 	case given.Size.N > 0 && given.Size != d.Today.Size:
 		warnings = append(warnings, diag.SendersOtherPort.Warn("check today's buffer; if it is one that you only have in mind, nothing is wrong",
 			"the captured senders did not resend what a buffer of %s drops, so they are taken to have met a larger one", given.Size))
+	case d.Dropped == 0 && resent > muchResent:
+		warnings = append(warnings, diag.SendersResent.WarnText(
+			diag.Textf("if it was this port that dropped them, give %s and %s", diag.ForSetting("captured-rate", "its rate"), diag.ForSetting("captured-buffer", "its buffer")),
+			"%s of the TCP segments were sent again, and are taken to have been lost elsewhere", units.Share(resent)))
 	}
 	return warnings
 }
@@ -141,9 +141,8 @@ func checkPort(p port.Port) error {
 // Run carries the demand through a port once. The seed sets the jitter of acknowledgements, and BBR's choices.
 // A run that has been made before costs nothing.
 func (t *Traffic) Run(ctx context.Context, p port.Port, seed uint64) (Result, error) {
-	task := progress.Start(ctx, "simulating", int64(len(t.demand.TimesNS)))
-	defer task.Done()
-	return t.recall(ctx, p, seed, task)
+	summary, err := t.Runs(ctx, p, seed, 1)
+	return summary.Result, err
 }
 
 // A Summary is the mean of several runs.

@@ -21,25 +21,93 @@ const recording = "testdata/three-controls.pcap.zst"
 
 var recordedPort = fifo(20e6, 32)
 
-func recorded(t *testing.T, setting flows.Setting, keep func(*trace.Packet) bool) *Traffic {
+func recorded(t *testing.T, setting flows.Setting, v view) *Traffic {
 	t.Helper()
-	queue, answers := read(t, recording, keep)
+	queue, answers := read(t, recording, v)
 	return must(New(t.Context(), setting, queue, answers...))
 }
 
+func fromServer(p *trace.Packet) bool { return p.Flow.SrcPort == 5001 }
+func notSYN(p *trace.Packet) bool     { return p.Flags&trace.SYN == 0 }
+
+func bareOneWay(p *trace.Packet) bool {
+	p.Timestamps = trace.Timestamps{}
+	return fromServer(p) && notSYN(p)
+}
+
+// offloaded joins the segments that come back to back, as GRO does.
+func offloaded(all []trace.Packet) (joined []trace.Packet) {
+	for i, p := range all {
+		if i > 0 {
+			last := &joined[len(joined)-1]
+			follows := last.Flow == p.Flow && last.Seq+last.PayloadBytes == p.Seq && p.TimeNS-all[i-1].TimeNS < 80e3
+			if follows && last.Flags == trace.ACK && last.PayloadBytes > 0 && last.Length < 60_000 {
+				last.PayloadBytes, last.Length, last.Flags = last.PayloadBytes+p.PayloadBytes, last.Length+p.PayloadBytes, p.Flags
+				continue
+			}
+		}
+		joined = append(joined, p)
+	}
+	return joined
+}
+
+// wrapped moves to IPv6, and has each server's sequence numbers wrap after 20 kB.
+func wrapped(all []trace.Packet) []trace.Packet {
+	shifts := map[uint16]uint32{}
+	return each(func(p *trace.Packet) bool {
+		p.Flow.Src[0], p.Flow.Dst[0] = 0x20, 0x20
+		if !fromServer(p) {
+			p.Ack -= shifts[p.Flow.SrcPort]
+			return true
+		}
+		if !notSYN(p) {
+			shifts[p.Flow.DstPort] = p.Seq + 20_000
+		}
+		p.Seq -= shifts[p.Flow.DstPort]
+		return true
+	})(all)
+}
+
+// littered adds a keep-alive after some messages, and now and then a stray segment from far outside the window.
+func littered(all []trace.Packet) (more []trace.Packet) {
+	for i, p := range all {
+		more = append(more, p)
+		switch {
+		case !fromServer(&p) || p.PayloadBytes == 0:
+			continue
+		case i%300 == 0:
+			p.Seq += 1 << 30
+		case p.Flags&trace.PSH != 0 && i%5 == 0:
+			p.Seq, p.Length, p.PayloadBytes, p.Flags = p.Seq+p.PayloadBytes-1, p.Length-p.PayloadBytes+1, 1, trace.ACK
+		default:
+			continue
+		}
+		p.TimeNS, p.ID = p.TimeNS+1, p.ID+1<<15
+		more = append(more, p)
+	}
+	return more
+}
+
 func TestItPredictsTheKernel(t *testing.T) {
-	for name, view := range map[string]struct {
+	for name, c := range map[string]struct {
 		today port.Port
-		keep  func(*trace.Packet) bool
+		view  view
 	}{
-		"all":            {recordedPort, nil},
-		"unknown buffer": {port.Port{RateBPS: 20e6}, nil},
-		"no handshakes":  {recordedPort, func(p *trace.Packet) bool { return p.Flags&trace.SYN == 0 }},
-		"one way":        {recordedPort, func(p *trace.Packet) bool { return p.Flow.SrcPort == 5001 }},
+		"all":                    {recordedPort, nil},
+		"unknown buffer":         {port.Port{RateBPS: 20e6}, nil},
+		"no handshakes":          {recordedPort, each(notSYN)},
+		"one way":                {recordedPort, each(fromServer)},
+		"one way, gaps alone":    {recordedPort, each(bareOneWay)},
+		"offload":                {recordedPort, offloaded},
+		"IPv6, wrapped":          {recordedPort, wrapped},
+		"keep-alives and strays": {recordedPort, littered},
 	} {
-		traffic := recorded(t, flows.Setting{Today: view.today}, view.keep)
+		traffic := recorded(t, flows.Setting{Today: c.today}, c.view)
 		if check := must(traffic.Check(t.Context(), 20e6, 1)); !check.Holds || len(traffic.Warnings) > 0 {
 			t.Errorf("%s: %+v %+v", name, check, traffic.Warnings)
+		}
+		if traffic.Senders.Count != 44 {
+			t.Errorf("%s: %d senders", name, traffic.Senders.Count)
 		}
 		for packets, kernel := range map[int64]struct{ loss, transferS float64 }{16: {0.163, 0.367}, 96: {0.0824, 0.253}} {
 			got := must(traffic.Runs(t.Context(), fifo(20e6, packets), 1, 20))
@@ -82,9 +150,10 @@ func TestTheCheckFailsForWrongSenders(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	for today, want := range map[port.Port]diag.Code{
-		{}:            diag.SendersResent,
-		fifo(8e6, 32): diag.SendersOtherPort,
-		fifo(20e6, 4): diag.SendersOtherPort,
+		{}:               diag.SendersResent,
+		{RateBPS: 100e6}: diag.SendersResent,
+		fifo(8e6, 32):    diag.SendersOtherPort,
+		fifo(20e6, 4):    diag.SendersOtherPort,
 	} {
 		if got := recorded(t, flows.Setting{Today: today}, nil).Warnings; len(got) != 1 || !got[0].Is(want) {
 			t.Errorf("%+v: got %+v", today, got)
@@ -194,7 +263,7 @@ func TestTheSearchFindsWhatAScanFinds(t *testing.T) {
 
 func TestThePeakIsTheLeastSizeThatDropsNothing(t *testing.T) {
 	for _, unit := range []port.Unit{port.Packets, port.Bytes} {
-		traffic := recorded(t, flows.Setting{Today: recordedPort}, nil)
+		traffic := recorded(t, flows.Setting{Today: recordedPort, Control: flows.Cubic}, nil)
 		need := must(traffic.Needed(t.Context(), Search{RateBPS: 30e6, Unit: unit, SkipParts: true}))
 		at := func(size int64) Result { // past the memo
 			p := port.Port{RateBPS: 30e6, Size: port.Size{Unit: unit, N: size}}
@@ -230,7 +299,7 @@ func TestAnAnswerDoesNotDependOnEarlierOnes(t *testing.T) {
 		t.Errorf("without the parts it is %d, and with them %d", got.Size, want.Size)
 	}
 	used.demand.Senders = nil // which a run would notice
-	if got := must(used.Run(t.Context(), fifo(40e6, want.Points[0].Size), 0)); got != want.Points[0].Result {
+	if got := must(used.Runs(t.Context(), fifo(40e6, want.Points[0].Size), 0, 4)); got.Result != want.Points[0].Result {
 		t.Errorf("the run was made again")
 	}
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/simulate"
+	"github.com/bufferfit/bufferfit/trace"
 )
 
 type simulateFlags struct {
@@ -105,8 +106,9 @@ type simulatedQueue struct {
 	Queue string `json:"queue"`
 	simulate.Summary
 	simulate.Senders
-	Check   simulate.Check `json:"check"`
-	traffic *simulate.Traffic
+	Check    simulate.Check `json:"check"`
+	traffic  *simulate.Traffic
+	warnings []diag.Warning
 }
 
 func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) (result simulateResult, err error) {
@@ -137,7 +139,7 @@ func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) 
 	}
 	slices.SortStableFunc(queues, func(a, b simulatedQueue) int { return cmp.Compare(b.LossRatio, a.LossRatio) })
 	result.simulatedQueue, result.OtherQueues = queues[0], queues[1:]
-	result.Warnings = slices.Concat(loaded.Warnings, result.traffic.Warnings, result.Check.Warnings, result.Summary.Warnings)
+	result.Warnings = slices.Concat(loaded.Warnings, result.warnings, result.Check.Warnings, result.Summary.Warnings)
 	return result, nil
 }
 
@@ -147,6 +149,7 @@ func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capt
 		return q, err
 	}
 	q.Queue, q.Senders = loaded.Queues[index].Name, q.traffic.Senders
+	q.warnings = slices.Concat(trace.CheckAgainstLink(loaded.Queues[index].Trace, cmp.Or(captured.Today.RateBPS, p.RateBPS)), q.traffic.Warnings)
 	if q.Check, err = q.traffic.Check(ctx, p.RateBPS, f.Seed()); err != nil {
 		return q, err
 	}

@@ -26,6 +26,13 @@ func TestSimulateWritesTheArrivalsThatItCounts(t *testing.T) {
 	}
 }
 
+func TestSimulateDoubtsACaptureFromAfterThePort(t *testing.T) {
+	// The sample's packets reach the router at 200 Mb/s.
+	if _, stderr := invoke(t, 0, simulateSample+"--captured-rate 200M --rate 400M --buffer 64p --runs 1"); !strings.Contains(stderr, "taken after the queue") {
+		t.Errorf("got %s", stderr)
+	}
+}
+
 func TestSimulateRefuses(t *testing.T) {
 	for flags, cure := range map[string]string{
 		"--buffer 64p": "--rate",
