@@ -9,7 +9,7 @@ import (
 )
 
 // batchPackets is enough to make handing over cheap, and few enough to stay in a cache.
-const batchPackets = 2048
+const batchPackets = 4096
 
 // fill returns the batch with the next packets in it. It is short only at the end.
 func (m *merger) fill(batch []trace.Packet) ([]trace.Packet, error) {
@@ -29,7 +29,13 @@ func (m *merger) fill(batch []trace.Packet) ([]trace.Packet, error) {
 
 // fill parses straight into the batch, where there is nothing to merge.
 func (s *source) fill(batch []trace.Packet) ([]trace.Packet, error) {
-	for i := range batch {
+	// The other core has these bytes in its cache, and takes far less time to give them up all at once.
+	clear(batch)
+	pcap, isPcap := s.parser.(*pcapParser)
+	for i := 0; i < len(batch); i++ {
+		if isPcap {
+			i += pcap.fillPlain(batch[i : len(batch)-1])
+		}
 		switch err := s.read(&batch[i]); {
 		case err == nil:
 		case errors.Is(err, io.EOF):

@@ -157,6 +157,31 @@ func (r *pcapParser) next(p *trace.Packet) error {
 	return nil
 }
 
+// fillPlain is next for a run of sound records that are already in the buffer and that decode.Plain takes.
+// It returns how many of the packets, which are zero, it has filled.
+func (r *pcapParser) fillPlain(packets []trace.Packet) (count int) {
+	if !r.lens.takesPlain || r.port.link != decode.Ethernet || !r.port.isOwnPlace {
+		return 0
+	}
+	unread, order := r.in.unread, r.order
+	for ; count < len(packets) && len(unread) >= r.headerBytes; count++ {
+		p, header := &packets[count], unread[:16]
+		fractionNS, captured, length := int64(order.uint32(header[4:]))*r.tickNS, order.uint32(header[8:]), order.uint32(header[12:])
+		if captured > length || length > maxPacketBytes || fractionNS > 1e9 || r.headerBytes+int(captured) > len(unread) {
+			break
+		}
+		p.TimeNS, p.Length = int64(order.uint32(header))*1e9+fractionNS, length
+		p.Flow.Interface, p.Flow.FCSBytes = r.port.place, r.port.fcsBytes
+		if !decode.Plain(unread[r.headerBytes:][:captured], p) {
+			break
+		}
+		unread = unread[r.headerBytes+int(captured):]
+	}
+	r.in.pass(len(r.in.unread) - len(unread))
+	r.Packets += count
+	return count
+}
+
 // packetLength checks the two lengths of a record, and returns the packet's.
 func packetLength(captured, original uint32) (uint32, error) {
 	length := max(captured, original)

@@ -1,11 +1,14 @@
 package trace
 
 import (
+	"context"
 	"math/bits"
 	"runtime/debug"
 	"slices"
 
 	"github.com/apache/arrow/go/v17/arrow"
+
+	"github.com/bufferfit/bufferfit/internal/parallel"
 )
 
 // columns take 27 to 35 bytes a packet. A long trace leaves no room for a second
@@ -212,11 +215,11 @@ func (t *Trace) dropRows(marked rowSet, count int) {
 	if count == 0 {
 		return
 	}
-	kept := t.Len() - count
-	for _, c := range t.all() {
-		c.sink(marked, nil)
-		c.cut(0, kept)
-	}
+	kept, all := t.Len()-count, t.all()
+	parallel.Each(context.Background(), len(all), func(i int) {
+		all[i].sink(marked, nil)
+		all[i].cut(0, kept)
+	})
 }
 
 // partition reorders t, and returns views of the rows for which test holds and of the rest.
