@@ -184,7 +184,7 @@ func (r simulateResult) write(w io.Writer) {
 
 func (q simulatedQueue) write(w io.Writer) {
 	withSpread := func(format func(float64) string, mean, spread float64) string {
-		if spread == 0 {
+		if spread <= mean/1000 { // below the digits that are shown
 			return format(mean)
 		}
 		return format(mean) + " ± " + format(spread)
