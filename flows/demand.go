@@ -60,6 +60,8 @@ type Sender struct {
 
 	InitialWindow, ReceiveWindow int
 	Control                      Control
+	// Assumed says that it is taken for Cubic with no loss to show it, and might as well be Reno.
+	Assumed bool
 	// Underway says that it was sending when the capture began, so that its initial window is the one that it had reached.
 	Underway bool
 	// WritesAtOnce says that each write is a message. If not, a short segment shows that the next had not been written yet.

@@ -52,6 +52,7 @@ func (r *reading) findSenders(ctx context.Context, stated Control) error {
 		for _, i := range h.places {
 			sender, s := &r.Senders[i], r.streams[i]
 			sender.Control, sender.AccessBPS, sender.KeepsWindow = cmp.Or(h.control, h.votes.lossControl(&all)), h.accessBPS, h.keepsWindow
+			sender.Assumed = stated == 0 && sender.Control == Cubic && h.votes[Cubic] == 0
 			sender.ReceiveWindow = receivers[r.flowOf(s).Dst].window(s)
 		}
 	}

@@ -1,6 +1,10 @@
 package port
 
-import "math"
+import (
+	"math"
+
+	"github.com/bufferfit/bufferfit/internal/ring"
+)
 
 // The constants of RFC 8289.
 const (
@@ -10,7 +14,7 @@ const (
 
 // A codel is one flow's queue, which drops from its head while packets have waited too long for a whole interval (RFC 8289).
 type codel struct {
-	packets ring[Packet]
+	packets ring.Ring[Packet]
 	bytes   int64
 
 	// aboveUntilNS is when the delay will have been above the target for an interval, if isAbove.
@@ -21,7 +25,7 @@ type codel struct {
 
 // take removes the head, and says whether it may be dropped. The backlog is that of all flows.
 func (c *codel) take(q *fqCodel, nowNS int64) (p Packet, found, mayDrop bool) {
-	if c.packets.count == 0 {
+	if c.packets.Len() == 0 {
 		c.isAbove = false
 		return p, false, false
 	}

@@ -1,6 +1,10 @@
 package port
 
-import "math"
+import (
+	"math"
+
+	"github.com/bufferfit/bufferfit/internal/ring"
+)
 
 // FQCodel is fq_codel (RFC 8290) with Linux's defaults, and without ECN: flows
 // hash to 1,024 queues that take turns, new ones first. The port's size bounds what waits in all.
@@ -36,7 +40,7 @@ type fqCodel struct {
 	freeNS int64
 
 	flows              [1 << flowBits]flowQueue
-	newFlows, oldFlows ring[*flowQueue]
+	newFlows, oldFlows ring.Ring[*flowQueue]
 	// held is what waits, in the size's unit.
 	bytes, held int64
 }
@@ -44,11 +48,11 @@ type fqCodel struct {
 func (q *fqCodel) Offer(p Packet) {
 	q.Advance(p.ArrivalNS)
 	f := &q.flows[uint64(p.Flow)*0x9e3779b97f4a7c15>>(64-flowBits)]
-	f.packets.push(p)
+	*f.packets.Push() = p
 	f.bytes, q.bytes, q.held = f.bytes+int64(p.Bytes), q.bytes+int64(p.Bytes), q.held+q.size.room(p)
 	if !f.listed {
 		f.listed, f.deficitBytes = true, quantumBytes
-		q.newFlows.push(f)
+		*q.newFlows.Push() = f
 	}
 	q.freeNS = max(q.freeNS, p.ArrivalNS)
 	q.Advance(p.ArrivalNS)
@@ -60,7 +64,7 @@ func (q *fqCodel) Offer(p Packet) {
 func (q *fqCodel) halveLongest() {
 	longest := &q.flows[0]
 	for i := range q.flows {
-		if f := &q.flows[i]; f.packets.count > 0 && f.bytes >= longest.bytes {
+		if f := &q.flows[i]; f.packets.Len() > 0 && f.bytes >= longest.bytes {
 			longest = f
 		}
 	}
@@ -71,7 +75,7 @@ func (q *fqCodel) halveLongest() {
 }
 
 func (q *fqCodel) remove(c *codel) Packet {
-	p := c.packets.pop()
+	p := *c.packets.Pop()
 	c.bytes, q.bytes, q.held = c.bytes-int64(p.Bytes), q.bytes-int64(p.Bytes), q.held-q.size.room(p)
 	return p
 }
@@ -95,26 +99,27 @@ func (q *fqCodel) Advance(nowNS int64) int64 {
 
 // next is the deficit round robin.
 func (q *fqCodel) next(nowNS int64) (Packet, bool) {
-	for q.newFlows.count+q.oldFlows.count > 0 {
+	for q.newFlows.Len()+q.oldFlows.Len() > 0 {
 		list := &q.newFlows
-		if list.count == 0 {
+		if list.Len() == 0 {
 			list = &q.oldFlows
 		}
-		f := list.head()
+		f := *list.Front()
 		if f.deficitBytes <= 0 {
 			f.deficitBytes += quantumBytes
-			q.oldFlows.push(list.pop())
+			*q.oldFlows.Push() = f
+			list.Pop()
 			continue
 		}
 		if p, found := f.dequeue(q, nowNS); found {
 			f.deficitBytes -= int64(p.Bytes)
 			return p, true
 		}
-		list.pop()
+		list.Pop()
 		// A new flow that has emptied waits a round among the old, or it could starve them.
-		f.listed = list == &q.newFlows && q.oldFlows.count > 0
+		f.listed = list == &q.newFlows && q.oldFlows.Len() > 0
 		if f.listed {
-			q.oldFlows.push(f)
+			*q.oldFlows.Push() = f
 		}
 	}
 	return Packet{}, false

@@ -1,6 +1,10 @@
 package port
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/bufferfit/bufferfit/internal/ring"
+)
 
 // A Shaper is Linux's tbf: a FIFO whose packets wait for tokens, and then leave at once.
 // Its size counts those that wait, and it drops a packet that is longer than its burst.
@@ -20,7 +24,7 @@ type shaper struct {
 	size       Size
 	observer   Observer
 
-	waiting ring[release]
+	waiting ring.Ring[release]
 	// held is what waits, in the size's unit.
 	held int64
 }
@@ -28,8 +32,8 @@ type shaper struct {
 type release struct{ atNS, room int64 }
 
 func (q *shaper) Offer(p Packet) {
-	for q.waiting.count > 0 && q.waiting.head().atNS <= p.ArrivalNS {
-		q.held -= q.waiting.pop().room
+	for q.waiting.Len() > 0 && q.waiting.Front().atNS <= p.ArrivalNS {
+		q.held -= q.waiting.Pop().room
 	}
 	room := q.size.room(p)
 	if float64(p.Bytes) > q.burstBytes || q.size.N > 0 && q.held+room > q.size.N {
@@ -40,7 +44,7 @@ func (q *shaper) Offer(p Packet) {
 	ahead, _ := q.spent.offer(p)
 	atNS := p.ArrivalNS + q.spent.ns(max(ahead+float64(p.Bytes)-q.burstBytes, 0))
 	q.held += room
-	q.waiting.push(release{atNS, room})
+	*q.waiting.Push() = release{atNS, room}
 	q.observer.Sent(p, atNS, atNS)
 }
 

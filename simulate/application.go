@@ -2,6 +2,7 @@ package simulate
 
 import (
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/ring"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -18,7 +19,7 @@ type application struct {
 	held bool
 	// awaitsDelivery says that the next message is an answer, to a request that is not sent until all has arrived.
 	awaitsDelivery bool
-	transfers      ring[transfer]
+	transfers      ring.Ring[transfer]
 }
 
 // A transfer is a message on its way.
@@ -35,7 +36,7 @@ func (c *connection) openMessage(startNS int64) {
 	a.opened++
 	a.row, a.readyNS = m.Row, startNS
 	a.held = m.Unhindered
-	*a.transfers.push() = transfer{startNS: startNS}
+	*a.transfers.Push() = transfer{startNS: startNS}
 }
 
 // takeSegment moves on from the segment that was just sent.
@@ -50,7 +51,7 @@ func (c *connection) takeSegment() {
 		}
 		return
 	}
-	a.transfers.back().end, a.readyNS = c.segments.end, port.Never
+	a.transfers.Back().end, a.readyNS = c.segments.End, port.Never
 	switch {
 	case a.row == flows.Last:
 	case messages[a.opened].Answers:
@@ -64,11 +65,11 @@ func (c *connection) takeSegment() {
 func (c *connection) deliver(end uint32, nowNS int64) {
 	a := &c.application
 	knownNS := nowNS + c.sender.RoundTripNS
-	for a.transfers.len() > 0 && a.transfers.front().end != 0 && a.transfers.front().end <= end {
-		c.network.meter.transfers.Add(float64(knownNS - a.transfers.front().startNS))
-		a.transfers.pop()
+	for a.transfers.Len() > 0 && a.transfers.Front().end != 0 && a.transfers.Front().end <= end {
+		c.network.meter.transfers.Add(float64(knownNS - a.transfers.Front().startNS))
+		a.transfers.Pop()
 	}
-	if a.awaitsDelivery && a.transfers.len() == 0 {
+	if a.awaitsDelivery && a.transfers.Len() == 0 {
 		startNS := knownNS + offsetNS(&c.sender.Messages[a.opened])
 		a.awaitsDelivery, a.lateNS = false, startNS-c.network.demand.TimesNS[a.row]
 		c.openMessage(startNS)

@@ -2,6 +2,7 @@ package simulate
 
 import (
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/ring"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -16,7 +17,7 @@ type connection struct {
 	application application
 	receiver    receiver
 	// segments runs from the oldest that is not acknowledged to the latest that was sent.
-	segments ring[segment]
+	segments ring.Ring[segment]
 	// inFlight counts those that are neither acknowledged, in any way, nor taken for lost.
 	inFlight int
 	// transmissions counts all that was sent, and delivered all that was acknowledged.
@@ -65,14 +66,14 @@ func (c *connection) begin(n *network, number uint32) {
 		sender:      *sender,
 		number:      number,
 		appointedNS: port.Never,
-		application: application{transfers: c.application.transfers.emptied()},
-		receiver:    receiver{acks: c.receiver.acks.emptied(), lastNS: n.nowNS, quickAcks: quickAcks},
-		segments:    c.segments.emptied(),
+		application: application{transfers: c.application.transfers.Emptied()},
+		receiver:    receiver{acks: c.receiver.acks.Emptied(), lastNS: n.nowNS, quickAcks: quickAcks},
+		segments:    c.segments.Emptied(),
 		lastSendNS:  n.nowNS,
 		pacedNS:     n.nowNS,
 		wakeNS:      n.nowNS,
 		window:      window{cwnd: sender.InitialWindow, ssthresh: unlimited, restartWindow: sender.InitialWindow, validatedNS: n.nowNS},
-		recovery:    recovery{dropped: c.dropped.emptied(), timerNS: port.Never},
+		recovery:    recovery{dropped: c.dropped.Emptied(), timerNS: port.Never},
 		roundTrip:   newRoundTrip(sender.RoundTripNS),
 	}
 	if sender.Underway {
@@ -94,12 +95,12 @@ func (c *connection) begin(n *network, number uint32) {
 	c.openMessage(n.nowNS)
 }
 
-func (c *connection) done() bool { return c.application.row == flows.Last && c.segments.len() == 0 }
+func (c *connection) done() bool { return c.application.row == flows.Last && c.segments.Len() == 0 }
 
 func (c *connection) dueNS() int64 {
 	dueNS := min(c.wakeNS, c.timerNS)
-	if c.receiver.acks.len() > 0 {
-		return min(dueNS, c.receiver.acks.front().arrivalNS)
+	if c.receiver.acks.Len() > 0 {
+		return min(dueNS, c.receiver.acks.Front().arrivalNS)
 	}
 	return dueNS
 }
@@ -107,9 +108,9 @@ func (c *connection) dueNS() int64 {
 // act handles what is due.
 func (c *connection) act(nowNS int64) {
 	acks := &c.receiver.acks
-	if acks.len() > 0 && acks.front().arrivalNS <= nowNS {
-		c.acknowledge(acks.front(), nowNS)
-		acks.pop()
+	if acks.Len() > 0 && acks.Front().arrivalNS <= nowNS {
+		c.acknowledge(acks.Front(), nowNS)
+		acks.Pop()
 	} else if c.timerNS <= nowNS {
 		c.expire(nowNS)
 	}
@@ -119,11 +120,11 @@ func (c *connection) act(nowNS int64) {
 // hearAhead takes, before their time, the acknowledgements that are settled and
 // can free no packet. Nothing else can tell, and most then need no event.
 func (c *connection) hearAhead(nowNS int64) {
-	if c.receiver.expected != c.segments.end || c.lost > 0 || c.dropped.len() > 0 {
+	if c.receiver.expected != c.segments.End || c.lost > 0 || c.dropped.Len() > 0 {
 		return
 	}
-	for acks := &c.receiver.acks; acks.len() > 0; {
-		nowNS = max(nowNS, acks.front().arrivalNS)
+	for acks := &c.receiver.acks; acks.Len() > 0; {
+		nowNS = max(nowNS, acks.Front().arrivalNS)
 		if nowNS >= min(c.application.readyNS, c.timerNS) {
 			return
 		}
@@ -134,7 +135,7 @@ func (c *connection) hearAhead(nowNS int64) {
 // transmit sends all that the windows, the pacing and the application allow.
 func (c *connection) transmit(nowNS int64) {
 	c.wakeNS = port.Never
-	before := c.segments.end
+	before := c.segments.End
 	for c.inFlight < c.cwnd {
 		readyNS := nowNS
 		if c.lost == 0 {
@@ -150,28 +151,28 @@ func (c *connection) transmit(nowNS int64) {
 			c.sendNew(nowNS)
 		}
 	}
-	if c.segments.end != before {
+	if c.segments.End != before {
 		c.armTimer(nowNS)
 	}
-	if c.segments.end != before || c.inFlight >= c.cwnd {
+	if c.segments.End != before || c.inFlight >= c.cwnd {
 		c.validateWindow(nowNS)
 	}
 }
 
 // newDataNS returns when the next segment is there to be sent, or Never if that takes an acknowledgement.
 func (c *connection) newDataNS() int64 {
-	if c.segments.len() >= c.sender.ReceiveWindow {
+	if c.segments.Len() >= c.sender.ReceiveWindow {
 		return port.Never
 	}
 	return c.application.readyNS
 }
 
 func (c *connection) sendNew(nowNS int64) {
-	if c.segments.len() == 0 {
+	if c.segments.Len() == 0 {
 		c.restartAfterIdle(nowNS)
 	}
-	number := c.segments.end
-	s := c.segments.push()
+	number := c.segments.End
+	s := c.segments.Push()
 	*s = segment{row: c.application.row}
 	c.launch(s, nowNS)
 	c.takeSegment()

@@ -90,8 +90,8 @@ func (h *hyStart) isDone(c *connection, news *ackNews) bool {
 	if h.found {
 		return false
 	}
-	if c.segments.first > h.roundEnd {
-		*h = hyStart{roundEnd: c.segments.end, roundNS: news.nowNS, trainNS: news.nowNS, leastTripNS: math.MaxInt64}
+	if c.segments.First > h.roundEnd {
+		*h = hyStart{roundEnd: c.segments.End, roundNS: news.nowNS, trainNS: news.nowNS, leastTripNS: math.MaxInt64}
 	}
 	if c.cwnd < leastWindow {
 		return false

@@ -229,7 +229,7 @@ func (n *network) Dropped(p port.Packet) {
 	t := tag(p.Tag)
 	n.meter.drop(t.part())
 	if c := n.connectionOf(t); c != nil && !t.isProbe() {
-		*c.dropped.push() = t.segment()
+		*c.dropped.Push() = t.segment()
 	}
 }
 

@@ -1,5 +1,7 @@
 package simulate
 
+import "github.com/bufferfit/bufferfit/internal/ring"
+
 // A receiver acknowledges as Linux does: each segment at the start, after a
 // silence and around a hole, and otherwise every second one (RFC 5681, 4.2).
 type receiver struct {
@@ -8,7 +10,7 @@ type receiver struct {
 	quickAcks         int
 	lastNS            int64
 	// acks are on their way back, in order. If delaying is set, the last has not left yet.
-	acks     ring[ack]
+	acks     ring.Ring[ack]
 	delaying bool
 	// delayedUntilNS is when that one leaves, and latestNS the earliest that the next may arrive.
 	delayedUntilNS, latestNS int64
@@ -34,10 +36,10 @@ func (c *connection) receive(t tag, nowNS int64) {
 	r, number := &c.receiver, t.segment()
 	inOrder := number == r.expected && r.highest == r.expected
 	if number >= r.expected {
-		c.segments.at(number).received = true
+		c.segments.At(number).received = true
 		r.highest = max(r.highest, number+1)
 	}
-	for r.expected < r.highest && c.segments.at(r.expected).received {
+	for r.expected < r.highest && c.segments.At(r.expected).received {
 		r.expected++
 	}
 	if nowNS-r.lastNS > leastTimeoutNS+c.sender.RoundTripNS {
@@ -51,30 +53,30 @@ func (c *connection) receive(t tag, nowNS int64) {
 	r.latestNS = max(nowNS+roundTripNS+jitterNS, r.latestNS)
 	arrivalNS := r.latestNS
 	switch {
-	case r.delaying && nowNS < r.delayedUntilNS && r.acks.len() > 0: // this one takes the place of the delayed one
+	case r.delaying && nowNS < r.delayedUntilNS && r.acks.Len() > 0: // this one takes the place of the delayed one
 		r.delaying = false
 	case r.quickAcks > 0 || !inOrder:
 		r.delaying, r.quickAcks = false, max(r.quickAcks-1, 0)
-		r.acks.push()
+		r.acks.Push()
 	default:
 		r.delaying, r.delayedUntilNS = true, nowNS+ackDelayNS
 		arrivalNS += ackDelayNS
-		r.acks.push()
+		r.acks.Push()
 	}
-	a := r.acks.back()
+	a := r.acks.Back()
 	a.arrivalNS, a.expected, a.segment, a.ofProbe = arrivalNS, r.expected, number, t.isProbe()
 	c.deliver(r.expected, nowNS)
 }
 
 // acknowledgeBy puts the acknowledgements that would come later into a request that reaches the sender at the given time.
 func (r *receiver) acknowledgeBy(arrivalNS int64) {
-	last := *r.acks.back()
-	for r.acks.len() > 0 && r.acks.back().arrivalNS >= arrivalNS {
-		r.acks.end--
+	last := *r.acks.Back()
+	for r.acks.Len() > 0 && r.acks.Back().arrivalNS >= arrivalNS {
+		r.acks.End--
 	}
 	if last.arrivalNS >= arrivalNS {
 		last.arrivalNS = arrivalNS
-		*r.acks.push() = last
+		*r.acks.Push() = last
 	}
 	r.delaying = false
 }

@@ -1,6 +1,9 @@
 package simulate
 
-import "github.com/bufferfit/bufferfit/port"
+import (
+	"github.com/bufferfit/bufferfit/internal/ring"
+	"github.com/bufferfit/bufferfit/port"
+)
 
 // A recovery finds and repairs losses, from selective acknowledgements, by RACK and tail loss probes (RFC 8985).
 type recovery struct {
@@ -9,7 +12,7 @@ type recovery struct {
 	recoveredAt uint32
 	// dropped has the segments that the port dropped and the sender has not yet missed, in order
 	// of sending. The path does not reorder, so these are all that RACK would ever mark.
-	dropped ring[uint32]
+	dropped ring.Ring[uint32]
 	// lost counts the segments that wait to be sent again, of which none is before firstLost.
 	lost      int
 	firstLost uint32
@@ -59,13 +62,13 @@ type ackNews struct {
 
 func (c *connection) acknowledge(a *ack, nowNS int64) {
 	news := &c.network.news
-	*news = ackNews{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.first}
-	for ; c.segments.first < a.expected; c.segments.pop() {
-		c.markAcked(c.segments.front(), news)
+	*news = ackNews{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.First}
+	for ; c.segments.First < a.expected; c.segments.Pop() {
+		c.markAcked(c.segments.Front(), news)
 		c.sacked--
 	}
-	if a.segment >= c.segments.first {
-		c.markAcked(c.segments.at(a.segment), news)
+	if a.segment >= c.segments.First {
+		c.markAcked(c.segments.At(a.segment), news)
 	}
 	if news.acked == 0 {
 		return
@@ -78,12 +81,12 @@ func (c *connection) acknowledge(a *ack, nowNS int64) {
 	}
 	if news.advanced {
 		c.backoff, c.probeOrder = 0, 0
-		if c.phase != open && c.segments.first >= c.recoveredAt {
+		if c.phase != open && c.segments.First >= c.recoveredAt {
 			c.endRecovery()
 		}
 		c.armTimer(nowNS)
 	}
-	if c.dropped.len() > 0 {
+	if c.dropped.Len() > 0 {
 		news.lost = c.detectLosses(nowNS)
 	}
 	c.control.onAck(c, news)
@@ -118,10 +121,10 @@ func (c *connection) detectLosses(nowNS int64) (marked int) {
 		reorderNS = 0
 	}
 	repaired := false
-	for ; c.dropped.len() > 0; c.dropped.pop() {
-		number := *c.dropped.front()
-		s := c.segments.at(number)
-		if number < c.segments.first || s.acked { // by a probe, which is a loss all the same
+	for ; c.dropped.Len() > 0; c.dropped.Pop() {
+		number := *c.dropped.Front()
+		s := c.segments.At(number)
+		if number < c.segments.First || s.acked { // by a probe, which is a loss all the same
 			repaired = true
 			continue
 		}
@@ -137,7 +140,7 @@ func (c *connection) detectLosses(nowNS int64) (marked int) {
 	}
 	if c.phase == open && (marked > 0 || repaired) {
 		c.beginRecovery(fastRecovery)
-		if c.segments.len() == 0 {
+		if c.segments.Len() == 0 {
 			c.endRecovery()
 		}
 		c.armTimer(nowNS)
@@ -149,23 +152,23 @@ func (c *connection) markLost(number uint32) {
 	if c.lost == 0 || number < c.firstLost {
 		c.firstLost = number
 	}
-	c.segments.at(number).lost = true
+	c.segments.At(number).lost = true
 	c.lost++
 	c.losses++
 	c.inFlight--
 }
 
 func (c *connection) resendLost(nowNS int64) {
-	number := max(c.firstLost, c.segments.first)
-	for !c.segments.at(number).lost {
+	number := max(c.firstLost, c.segments.First)
+	for !c.segments.At(number).lost {
 		number++
 	}
-	s := c.segments.at(number)
+	s := c.segments.At(number)
 	s.lost, s.resent = false, true
 	c.lost--
 	c.firstLost = number + 1
 	c.launch(s, nowNS)
-	if number == c.segments.first && c.timer != reorderTimer {
+	if number == c.segments.First && c.timer != reorderTimer {
 		c.armTimer(nowNS)
 	}
 	c.network.send(s.row, segmentTag(c.number, number))
@@ -175,7 +178,7 @@ func (c *connection) beginRecovery(p phase) {
 	if c.phase == open {
 		c.beginReduction()
 	}
-	c.phase, c.recoveredAt = p, c.segments.end
+	c.phase, c.recoveredAt = p, c.segments.End
 }
 
 func (c *connection) endRecovery() {
@@ -188,7 +191,7 @@ func (c *connection) endRecovery() {
 // armTimer starts the timeout anew, or the probe that comes before it.
 func (c *connection) armTimer(nowNS int64) {
 	c.timer = timeoutTimer
-	if c.segments.len() == 0 {
+	if c.segments.Len() == 0 {
 		c.timerNS = port.Never
 		return
 	}
@@ -196,7 +199,7 @@ func (c *connection) armTimer(nowNS int64) {
 	if c.phase == open && c.sacked == 0 && c.probeOrder == 0 && c.backoff == 0 {
 		const slackNS = 2e6
 		probeNS := 2*c.roundTrip.smoothedNS + slackNS
-		if c.segments.len() == 1 {
+		if c.segments.Len() == 1 {
 			probeNS += leastTimeoutNS // its acknowledgement may be delayed
 		}
 		c.timer, waitNS = probeTimer, min(probeNS, waitNS)
@@ -224,7 +227,7 @@ func (c *connection) expire(nowNS int64) {
 		if c.newDataNS() <= nowNS {
 			c.sendNew(nowNS)
 		} else {
-			c.probe(c.segments.end - 1)
+			c.probe(c.segments.End - 1)
 		}
 	default:
 		c.timeOut()
@@ -235,19 +238,19 @@ func (c *connection) expire(nowNS int64) {
 // probe sends a copy of a segment that still counts as in flight.
 func (c *connection) probe(number uint32) {
 	c.transmissions++
-	c.network.send(c.segments.at(number).row, segmentTag(c.number, number)|probeTag)
+	c.network.send(c.segments.At(number).row, segmentTag(c.number, number)|probeTag)
 }
 
 func (c *connection) timeOut() {
 	const mostBackoff = 10
 	c.backoff = min(c.backoff+1, mostBackoff)
-	if c.dropped.len() == 0 && c.lost == 0 {
+	if c.dropped.Len() == 0 && c.lost == 0 {
 		// It came too soon. F-RTO (RFC 5682) finds that out at the cost of one copy.
-		c.probe(c.segments.first)
+		c.probe(c.segments.First)
 		return
 	}
-	for ; c.dropped.len() > 0; c.dropped.pop() {
-		if number := *c.dropped.front(); number >= c.segments.first && !c.segments.at(number).acked {
+	for ; c.dropped.Len() > 0; c.dropped.Pop() {
+		if number := *c.dropped.Front(); number >= c.segments.First && !c.segments.At(number).acked {
 			c.markLost(number)
 		}
 	}

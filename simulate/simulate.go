@@ -46,6 +46,8 @@ type Senders struct {
 		Cubic float64 `json:"cubic"`
 		Reno  float64 `json:"reno"`
 		BBR   float64 `json:"bbr"`
+		// Assumed is the part of Cubic that no loss tells from Reno.
+		Assumed float64 `json:"assumed"`
 	} `json:"controls"`
 }
 
@@ -81,16 +83,20 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 
 func describe(demand *flows.Demand, allBytes float64) Senders {
 	type weighed struct{ seconds, bytes float64 }
-	var reacting float64
+	var reacting, assumed float64
 	var byControl [flows.BBR + 1]float64
 	trips := make([]weighed, len(demand.Senders))
 	for i, s := range demand.Senders {
 		trips[i] = weighed{float64(s.RoundTripNS) / 1e9, float64(s.Bytes)}
 		reacting += trips[i].bytes
 		byControl[s.Control] += trips[i].bytes
+		if s.Assumed {
+			assumed += trips[i].bytes
+		}
 	}
 	s := Senders{ReactingShare: reacting / allBytes, Count: len(trips)}
 	s.Controls.Cubic, s.Controls.Reno, s.Controls.BBR = byControl[flows.Cubic]/reacting, byControl[flows.Reno]/reacting, byControl[flows.BBR]/reacting
+	s.Controls.Assumed = assumed / reacting
 	slices.SortFunc(trips, func(a, b weighed) int { return cmp.Compare(a.seconds, b.seconds) })
 	below := 0.0
 	for _, trip := range trips {

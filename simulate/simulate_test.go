@@ -106,6 +106,7 @@ func TestItPredictsTheKernel(t *testing.T) {
 		if check := must(traffic.Check(t.Context(), 20e6, 1)); !check.Holds || len(traffic.Warnings) > 0 {
 			t.Errorf("%s: %+v %+v", name, check, traffic.Warnings)
 		}
+		near(t, name+": the round trip", traffic.Senders.RoundTripS.Mean, 0.0402, 0.05)
 		if traffic.Senders.Count != 44 {
 			t.Errorf("%s: %d senders", name, traffic.Senders.Count)
 		}
@@ -126,6 +127,18 @@ func TestBBRAndRenoAreFound(t *testing.T) {
 		if want := controls[(server-10)%3]; s.Control != want && (want != flows.Cubic || s.Control == flows.BBR) {
 			t.Fatalf("server %d runs %v, not %v", server, want, s.Control)
 		}
+	}
+}
+
+func TestCubicIsAssumedOnlyWithoutEvidence(t *testing.T) {
+	queue, answers := read(t, sample, nil)
+	for stated, want := range map[flows.Control]float64{0: 1, flows.Cubic: 0} {
+		if got := must(New(t.Context(), flows.Setting{Control: stated}, queue, answers...)).Senders.Controls; got.Assumed != want {
+			t.Errorf("with %v stated and no loss: %+v", stated, got)
+		}
+	}
+	if got := recorded(t, flows.Setting{Today: recordedPort}, nil).Senders.Controls; got.Assumed > 0 {
+		t.Errorf("with losses: %+v", got)
 	}
 }
 

@@ -90,9 +90,9 @@ func (c *connection) mayGrow(news *ackNews) bool {
 
 // validateWindow notes how much of the window is used, and lets the rest decay (RFC 2861).
 func (c *connection) validateWindow(nowNS int64) {
-	full, out := c.inFlight >= c.cwnd, c.segments.len()
-	if c.segments.first >= c.usageEnd || full || !c.full && out > c.mostOut {
-		c.full, c.mostOut, c.usageEnd = full, out, c.segments.end
+	full, out := c.inFlight >= c.cwnd, c.segments.Len()
+	if c.segments.First >= c.usageEnd || full || !c.full && out > c.mostOut {
+		c.full, c.mostOut, c.usageEnd = full, out, c.segments.End
 	}
 	if c.inUse() {
 		c.used, c.validatedNS = 0, nowNS

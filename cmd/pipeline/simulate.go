@@ -191,6 +191,9 @@ func (q simulatedQueue) write(w io.Writer) {
 	}
 	fmt.Fprintf(w, "Senders\t%s with %s of the bytes; Cubic %s, Reno %s, BBR %s; median round trip %s\n", units.Count(q.Count), units.Share(q.ReactingShare),
 		units.Share(q.Controls.Cubic), units.Share(q.Controls.Reno), units.Share(q.Controls.BBR), units.Seconds(q.RoundTripS.P50))
+	if q.Controls.Assumed > 0.5 {
+		fmt.Fprintf(w, "\tno loss tells Cubic from Reno for %s; Reno would need more buffer, as --control reno shows\n", units.Share(q.Controls.Assumed))
+	}
 	if q.Check.Holds {
 		fmt.Fprintf(w, "Check\tholds: at the port that the capture met, they behave as the captured ones did\n")
 	} else {
