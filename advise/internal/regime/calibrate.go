@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/bufferfit/bufferfit/internal/lattice"
 	"github.com/bufferfit/bufferfit/internal/parallel"
@@ -15,7 +16,7 @@ import (
 const (
 	// Below smallBuffer packets a lattice's rounding shows, so it gets more cells, as far as widestLattice allows.
 	smallBuffer, finestCells, widestLattice = 40, 4, 80
-	// A sample has so many packets, and is scaled to a buffer of at most so many.
+	// A sample has so many packets, and is scaled to a buffer of about so many.
 	samplePackets, sampleBuffer = 1 << 16, 100
 	// A sample whose bytes miss the model's by more than this logarithm lacks the rare bursts.
 	mostLuck = 0.7
@@ -28,7 +29,10 @@ const (
 // calibrated sets the goals' biases before it tries a blueprint. Those of
 // packets cost more and change less, so they may be left as they are.
 func (f *fitter) calibrated(ctx context.Context, b blueprint, packetsToo bool) trial {
-	stays := b.stays()
+	stays, samples := b.stays(), map[float64]func() port.Run{}
+	for _, c := range f.curves {
+		samples[c.shrink()] = sync.OnceValue(func() port.Run { return f.sample(b, c.shrink()) })
+	}
 	parallel.Each(ctx, len(f.curves)/2, func(i int) {
 		bytes, packets := f.curves[2*i], f.curves[2*i+1]
 		a := b.arrivals(f.seenBy(bytes, b, stays))
@@ -40,7 +44,7 @@ func (f *fitter) calibrated(ctx context.Context, b blueprint, packetsToo bool) t
 		f.calibrate(bytes, fine.Needs(bytes[0].size/2, bytes.largest(), bytes.targets()...), f.quickNeeds(bytes, b, stays))
 		if packetsToo && packets[len(packets)-1].size > oftenFull/2 {
 			trueBytes := fine.Needs(0, packets.largest()*f.packet(port.Bytes), packets.targets()...)
-			f.calibrate(packets, f.packetNeeds(ctx, packets, b, trueBytes), f.quickNeeds(packets, b, stays))
+			f.calibrate(packets, f.packetNeeds(ctx, packets, samples[packets.shrink()](), trueBytes), f.quickNeeds(packets, b, stays))
 		}
 	})
 	return f.try(ctx, b, nil, everyCurve)
@@ -55,25 +59,34 @@ func (f *fitter) calibrate(c curve, needs, quick []float64) {
 	}
 }
 
-// packetNeeds returns a model's needs in packets, from its true needs in bytes and the
-// ratio of the two in a sample. They are NaN where the sample cannot tell.
-//
-// A large buffer is filled by rare bursts, of which a sample has too few. So
-// all stays are cut short by one factor, which keeps the ratio and shows many more.
-func (f *fitter) packetNeeds(ctx context.Context, c curve, b blueprint, trueBytes []float64) []float64 {
-	shrink, stays := max(c[len(c)-1].size/sampleBuffer, 1), b.stays()
+// shrink returns the factor by which all stays are cut short in a curve's sample. A large buffer is filled by rare bursts,
+// of which a sample has too few; shorter stays show many more. It is a power of 2, so that curves share their samples.
+func (c curve) shrink() float64 {
+	return math.Exp2(max(math.Round(math.Log2(c[len(c)-1].size/sampleBuffer)), 0))
+}
+
+// sample returns packets of a blueprint at a packet a second, so that the quickest bursts keep their digits.
+func (f *fitter) sample(b blueprint, shrink float64) port.Run {
+	stays := b.stays()
 	for i := range stays {
 		stays[i].seconds /= shrink
 	}
 	source, nowNS := model.Model{Arrivals: b.arrivals(stays)}.Sampler(f.seed), 0.0
-	timesNS, lengths := make([]int64, samplePackets), make([]uint32, samplePackets)
-	for i := range timesNS {
+	run := port.Run{TimesNS: make([]int64, samplePackets), Lengths: make([]uint32, samplePackets)}
+	for i := range samplePackets {
 		gapS, bytes := source.Next()
-		nowNS += gapS * f.ratePPS * 1e9 // a packet a second, so that the quickest bursts keep their digits
-		timesNS[i], lengths[i] = int64(nowNS), uint32(bytes+0.5)
+		nowNS += gapS * f.ratePPS * 1e9
+		run.TimesNS[i], run.Lengths[i] = int64(nowNS), uint32(bytes+0.5)
 	}
+	return run
+}
+
+// packetNeeds returns a model's needs in packets, from its true needs in bytes and the
+// ratio of the two in a sample. They are NaN where the sample cannot tell.
+func (f *fitter) packetNeeds(ctx context.Context, c curve, sample port.Run, trueBytes []float64) []float64 {
+	shrink := c.shrink()
 	needs := slices.Repeat([]float64{math.NaN()}, len(c))
-	r, err := replay.New(timesNS, lengths, 8*f.meanBytes/c[0].load)
+	r, err := replay.New(sample.TimesNS, sample.Lengths, 8*f.meanBytes/c[0].load)
 	if err != nil {
 		return needs
 	}

@@ -174,11 +174,14 @@ func (f *fitter) step(t trial, which int, slopes linalg.Real, damping float64) [
 // tune turns the knobs of the chosen bursts, by Levenberg and
 // Marquardt's method. Slopes are dear, so Broyden's update makes each set last several steps.
 func (f *fitter) tune(ctx context.Context, t trial, which, rounds int) trial {
-	damping := firstDamping
+	damping, stepsOnSlopes := firstDamping, 3
+	if f.growing {
+		stepsOnSlopes = 2 // all is tuned again later
+	}
 	first, end := t.chosen(which)
 	for round := 0; round < rounds && !math.IsInf(t.cost, 0) && len(t.bursts) > 0; round++ {
 		slopes, before := f.slopes(ctx, t, which), t.cost
-		for failures, steps := 0, 0; failures < 2 && steps < 4; steps++ {
+		for range stepsOnSlopes {
 			by := f.step(t, which, slopes, damping)
 			turned := t.turned(which, by)
 			next := f.try(ctx, turned, t.misses, f.swayedBy(slices.Concat(t.bursts[first:end], turned.bursts[first:end])))
@@ -188,11 +191,8 @@ func (f *fitter) tune(ctx context.Context, t trial, which, rounds int) trial {
 				}
 			}
 			if !(next.cost < t.cost) {
-				failures, damping = failures+1, damping*10
+				damping *= 10
 				continue
-			}
-			if next.cost > 0.99*t.cost {
-				steps++
 			}
 			t, damping = next, max(damping/2, leastDamping)
 		}

@@ -3,7 +3,10 @@ package regime
 import (
 	"math"
 	"math/bits"
+	"slices"
 	"sync"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
 	"github.com/bufferfit/bufferfit/internal/simd"
@@ -18,6 +21,8 @@ import (
 type walk struct {
 	// moves holds the rates from phase to phase.
 	moves linalg.Real
+	// The first so many phases can step down, and the last so many up. Most do just one, which halves the work.
+	falling, rising int
 	// overflow is, for each phase, the share of all packets that a walk at its top level loses.
 	overflow []float64
 	// step is the distance between two levels, and doubled[k] the stretch of 2^k steps.
@@ -26,8 +31,9 @@ type walk struct {
 	memory  *memory
 }
 
-// A span is the walk over a stretch of levels, seen at its two ends alone. It has a
-// row for each phase at the lower end and then at the upper, laid out for simd.Censor.
+// A span is the walk over a stretch of levels, seen at its two ends alone, and laid out for simd.Censor.
+// Its rows are the rising phases at the lower end, and then the falling ones at the upper.
+// After the rewards, its columns are the falling phases at the lower end, and then the rising ones at the upper.
 type span struct {
 	linalg.Real
 	steps int
@@ -48,45 +54,88 @@ type flow struct {
 	variation float64
 }
 
+// steps returns the rates at which a stay steps up and down.
+func (f flow) steps(ratePPS, step float64) (up, down float64) {
+	// Past this decay in one step, a step against the drift is too rare to matter.
+	const oneWay = 3
+	load := ratePPS * f.packetSize / f.servedPerS
+	if math.Abs(load-1) < 1e-6 {
+		load = 1 - 1e-6
+	}
+	drift, decay := (load-1)*f.servedPerS/step, -2*math.Log(load)*step/(f.packetSize*f.variation)
+	if math.Abs(decay) > oneWay {
+		return max(drift, 0), max(-drift, 0)
+	}
+	return -drift / math.Expm1(decay), drift / math.Expm1(-decay)
+}
+
 func newWalk(b blueprint, stays []stay, flows []flow, step float64, memory *memory) *walk {
-	w := &walk{step: step, memory: memory}
-	var ofPhase []int
-	w.moves, ofPhase = b.stages(stays)
-	n := len(ofPhase)
-	single := span{memory.matrix(2*n, simd.Rewards+2*n), 1}
-	for i, s := range ofPhase {
-		flow := flows[s]
-		load := stays[s].ratePPS * flow.packetSize / flow.servedPerS
-		if math.Abs(load-1) < 1e-6 {
-			load = 1 - 1e-6
+	type phase struct {
+		stage              int
+		up, down, overflow float64
+	}
+	moves, ofStage := b.stages(stays)
+	n := len(ofStage)
+	phases := make([]phase, n)
+	w := &walk{moves: memory.matrix(n, n), step: step, memory: memory}
+	for stage, s := range ofStage {
+		up, down := flows[s].steps(stays[s].ratePPS, step)
+		phases[stage] = phase{stage, up, down, up * step / flows[s].lostSize / b.ratePPS}
+		w.rising, w.falling = w.rising+ways(up), w.falling+ways(down)
+	}
+	slices.SortStableFunc(phases, func(a, b phase) int { return ways(a.up) - ways(a.down) - ways(b.up) + ways(b.down) })
+	single := span{memory.matrix(w.rising+w.falling, simd.Rewards+w.rising+w.falling), 1}
+	for i, p := range phases {
+		for j, to := range phases {
+			w.moves.Row(i)[j] = moves.Row(p.stage)[to.stage]
 		}
-		drift, decay := (load-1)*flow.servedPerS/step, -2*math.Log(load)*step/(flow.packetSize*flow.variation)
-		up, down := -drift/math.Expm1(decay), drift/math.Expm1(-decay)
-		single.Row(i)[simd.Rewards+n+i], single.Row(n + i)[simd.Rewards+i] = up, down
-		w.overflow = append(w.overflow, up*step/flow.lostSize/b.ratePPS)
+		if i < w.falling {
+			single.Row(w.rising + i)[simd.Rewards+i] = p.down
+		}
+		if k := i - (n - w.rising); k >= 0 {
+			single.Row(k)[simd.Rewards+w.falling+k] = p.up
+		}
+		w.overflow = append(w.overflow, p.overflow)
 	}
 	w.doubled = []span{single}
 	return w
 }
 
+// ways counts a rate that is not zero.
+func ways(rate float64) int {
+	if rate == 0 {
+		return 0
+	}
+	return 1
+}
+
+// add adds the row of a span to that of a chain, in which its lower and its upper exits begin at the given columns.
+func (w *walk) add(row, ofSpan []float64, lower, upper int) {
+	row[seconds] += ofSpan[seconds]
+	floats.Add(row[lower:][:w.falling], ofSpan[simd.Rewards:][:w.falling])
+	floats.Add(row[upper:][:w.rising], ofSpan[simd.Rewards+w.falling:])
+}
+
 // join returns the span of upper placed on lower.
 func (w *walk) join(lower, upper span) span {
 	const low = simd.Rewards
-	n := w.moves.Rows
-	high, middle := low+n, low+2*n
-	chain := w.memory.matrix(3*n, simd.CensorStride(3*n))
+	n, ends := w.moves.Rows, w.rising+w.falling
+	high, middle, firstRising := low+w.falling, low+ends, n-w.rising
+	chain := w.memory.matrix(ends+n, simd.CensorStride(ends+n))
 	for i := range n {
-		bottom, top, between := chain.Row(i), chain.Row(n+i), chain.Row(2*n+i)
-		rising, falling, below, above := lower.Row(i), upper.Row(n+i), lower.Row(n+i), upper.Row(i)
-		bottom[seconds], top[seconds], between[seconds] = rising[seconds], falling[seconds], 1+below[seconds]+above[seconds]
-		for j, rate := range w.moves.Row(i) {
-			bottom[low+j], bottom[middle+j] = rising[low+j], rising[high+j]
-			top[high+j], top[middle+j] = falling[high+j], falling[low+j]
-			between[low+j], between[high+j], between[middle+j] = below[low+j], above[high+j], rate+below[high+j]+above[low+j]
-		}
+		chain.Row(ends + i)[seconds] = 1
+		copy(chain.Row(ends + i)[middle:], w.moves.Row(i))
 	}
-	simd.Censor(simd.Block{Data: chain.Data, Stride: chain.Stride}, 3*n, 2*n)
-	return span{chain.View(0, 0, 2*n, middle), lower.steps + upper.steps}
+	for i := range w.rising {
+		w.add(chain.Row(i), lower.Row(i), low, middle+firstRising)
+		w.add(chain.Row(ends+firstRising+i), upper.Row(i), middle, high)
+	}
+	for i := range w.falling {
+		w.add(chain.Row(w.rising+i), upper.Row(w.rising+i), middle, high)
+		w.add(chain.Row(ends+i), lower.Row(w.rising+i), low, middle+firstRising)
+	}
+	simd.Censor(simd.Block{Data: chain.Data, Stride: chain.Stride}, ends+n, ends)
+	return span{chain.View(0, 0, ends, middle), lower.steps + upper.steps}
 }
 
 func (w *walk) power(k int) span {
@@ -106,12 +155,18 @@ type level struct {
 func (w *walk) closed(s span) level {
 	n := w.moves.Rows
 	chain := w.memory.matrix(2*n, simd.CensorStride(2*n))
-	for i := range 2 * n {
-		row := chain.Row(i)
-		copy(row, s.Row(i))
-		row[seconds]++
-		row[lost] = float64(i/n) * w.overflow[i%n]
-		linalg.AddScaled(row[simd.Rewards+i/n*n:], 1, w.moves.Row(i%n))
+	const low = simd.Rewards
+	for i := range n {
+		bottom, top := chain.Row(i), chain.Row(n+i)
+		bottom[seconds], top[seconds], top[lost] = 1, 1, w.overflow[i]
+		copy(bottom[low:], w.moves.Row(i))
+		copy(top[low+n:], w.moves.Row(i))
+	}
+	for i := range w.rising {
+		w.add(chain.Row(n-w.rising+i), s.Row(i), low, low+2*n-w.rising)
+	}
+	for i := range w.falling {
+		w.add(chain.Row(n+i), s.Row(w.rising+i), low, low+2*n-w.rising)
 	}
 	simd.Censor(simd.Block{Data: chain.Data, Stride: chain.Stride}, 2*n, 1)
 	return level{s, math.Log(chain.Data[lost]/chain.Data[seconds] + linalg.Tiny)}
