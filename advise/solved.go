@@ -97,12 +97,20 @@ func (m *solved) slow(u port.Unit) bool {
 
 // quickNeed is the need in bytes at any rate, to within some percent.
 func (m *solved) quickNeed(rateBPS, target float64) *Need {
-	const cells, largest = 4, 1 << 40
+	const finestCells, largest = 4, 1 << 40
 	arrivals, err := m.traffic.Marked()
 	if err != nil || target == 0 || m.traffic.RateBPS() >= 0.999*rateBPS || arrivals.Phases() > 128 {
 		return nil
 	}
-	bytes := lattice.New(arrivals, rateBPS/8, cells).Needs(0, largest, target)[0]
+	// A lattice costs the cube of its cells and phases. Many phases mean long bursts, and a large buffer for those needs few cells.
+	const manyPhases, manyPackets = 16, 30
+	bytes := 0.0
+	if arrivals.Phases() > manyPhases {
+		bytes = lattice.New(arrivals, rateBPS/8, finestCells/2).Needs(0, largest, target)[0]
+	}
+	if bytes < manyPackets*lattice.LongestBatch(arrivals) {
+		bytes = lattice.New(arrivals, rateBPS/8, finestCells).Needs(0, largest, target)[0]
+	}
 	if !(bytes < largest) {
 		return nil
 	}

@@ -33,18 +33,29 @@ func newBucket(s System) (*bucket, error) {
 const (
 	narrowest           = 64
 	widest, widestRough = 1280, 128
-	// A rough system starts from at most so many cells, which cost their square however few the phases are.
-	mostRoughCells = 8
 	// agreement is the share of its logarithm to which a result must be steady.
-	agreement = 1e-3
+	agreement, roughAgreement = 1e-3, 1e-2
+	// In a buffer of so many batches, the rounding of single packets averages out.
+	manyBatches = 50
 )
 
 func (b *bucket) coarsest() int {
-	cells := max(narrowest/b.arrivals.Phases(), 2)
 	if b.Rough {
-		return min(cells, mostRoughCells)
+		return 1
 	}
-	return cells
+	return max(narrowest/b.arrivals.Phases(), 2)
+}
+
+// steady reports that a value changed so little on the way to a lattice of so many cells that no finer one is needed.
+func (b *bucket) steady(size float64, cells int, value, change float64) bool {
+	// A lattice coarser than the mean packet could agree with another by chance.
+	longest := lattice.LongestBatch(b.arrivals)
+	fine := float64(cells) >= min(2*longest/b.Traffic.LengthMoment(1), 16)
+	share := change / max(3, math.Abs(math.Log(value)))
+	if b.Rough {
+		return share <= roughAgreement && (fine || size > manyBatches*longest)
+	}
+	return share <= agreement && fine
 }
 
 func (b *bucket) lattice(cells int) *lattice.Lattice {
@@ -64,8 +75,6 @@ func (b *bucket) refine(ctx context.Context, size float64, measure func(*lattice
 	if work.err != nil {
 		return Estimate{}, work.err
 	}
-	// A lattice coarser than the mean packet could agree with another by chance.
-	enough := min(2*lattice.LongestBatch(b.arrivals)/b.Traffic.LengthMoment(1), 16)
 	coarser := math.NaN()
 	for cells := b.coarsest(); ; cells *= 2 {
 		value := measure(b.lattice(cells))
@@ -79,10 +88,9 @@ func (b *bucket) refine(ctx context.Context, size float64, measure func(*lattice
 		if value == coarser || value < 1/saturation || value > saturation {
 			change = 0
 		}
-		steady := change <= agreement*max(3, math.Abs(math.Log(value))) && float64(cells) >= enough
 		cost, memory = lattice.Cost(b.arrivals, 2*cells, size)
 		finest := 2*cells*phases > widest || b.Rough && 2*cells*phases > widestRough || cost > b.MaxWork/10 || memory > maxMemory
-		if steady || finest && !math.IsNaN(change) {
+		if b.steady(size, cells, value, change) || finest && !math.IsNaN(change) {
 			cellBytes := lattice.LongestBatch(b.arrivals) / float64(cells)
 			return Estimate{value, math.Expm1(min(change, 10)), fmt.Sprintf("lattice of %.3g-byte cells", cellBytes)}, nil
 		}
