@@ -102,8 +102,14 @@ func (b *bucket) solve(ctx context.Context, size float64) (result lattice.Result
 	if shortest, _ := b.Traffic.LengthShares(); size < shortest[0] {
 		return lattice.Result{Loss: 1, Empty: 1}, Estimate{Value: 1, Method: "no packet fits"}, nil
 	}
+	// Sizes of whole batches share the top of a lattice, which is the dearest part. The loss is then scaled to the true size.
+	solved := size
+	if longest := lattice.LongestBatch(b.arrivals); b.Rough && b.Load < 1 && size > manyBatches*longest {
+		solved = longest * math.Round(size/longest)
+	}
 	loss, err = b.refine(ctx, size, func(l *lattice.Lattice) float64 {
-		result = l.Solve(ctx, size)
+		result = l.Solve(ctx, solved)
+		result.Loss = math.Pow(result.Loss, size/solved)
 		return result.Loss
 	})
 	return result, loss, err
