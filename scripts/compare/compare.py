@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """Times pipeline beside whichever peers are installed, and prints a Markdown table.
 
-    scripts/compare/compare.py GAPS CAPTURE
+    scripts/compare/compare.py GAPS CAPTURE [TIMES...]
 
 GAPS is text with one interarrival time a line, and CAPTURE an uncompressed pcap.
-The peers are mapfit (Rscript), hmmlearn (the interpreter in $PYTHON) and tshark.
+The peers are mapfit (Rscript), hmmlearn (the interpreter in $PYTHON), capinfos and tshark.
+With TIMES, a second table has a run on the capture repeated so many times.
 """
 import json
 import os
@@ -19,7 +20,7 @@ import time
 HERE = pathlib.Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 BUILDS = {"AVX2": [], "pure Go": ["-tags", "purego"]}
-REPEATS = 3
+REPEATS, SHORT_REPEATS = 3, 15
 
 
 def measure(*command, repeats=REPEATS):
@@ -52,22 +53,34 @@ def ours(tags, gaps, capture, folder):
     few, many = (measure(*fit, "--restarts", 1, "--tolerance", 0, "--iterations", n) for n in (10, 1010))
     whole = measure(*fit)
     bench = measure("go", "test", *tags, "./fithmm", "-run", "^$", "-bench", "Iteration", "-cpu", 1, repeats=1)[2]
-    run = [binary, "run", "--load", 0.5, "--out", folder / "report"]
-    two, one = (measure(*run, capture, "--threads", threads) for threads in (2, 1))
-    scaled = []
-    (folder / "report/model.json").rename(folder / "model.json")
-    for packets in (10**6, 10**7):
-        measure(binary, "generate", folder / "model.json", "--packets", packets, "--out", folder / "generated.pcap", repeats=1)
-        scaled.append(measure(*run, folder / "generated.pcap", "--as-captured", repeats=1)[0])
+    ingest = measure(binary, "ingest", capture, repeats=SHORT_REPEATS)
+    run = [binary, "run", capture, "--load", 0.5, "--out", folder / "report"]
+    recorded, two, one = (measure(*run, *flags) for flags in (["--senders", "recorded"], [], ["--threads", 1]))
     return {
         "iteration": (many[0] - few[0]) / 1000 / json.loads(few[2])["packets"] * 1e9,
         "fit": whole[0], "likelihood": json.loads(whole[2])["log_likelihood_per_packet"],
         "baum_welch": float(re.search(r"([\d.]+) ns/packet", bench)[1]),
-        "run": two[0], "memory": two[1], "cores": one[0] / two[0], "tenfold": scaled[1] / scaled[0],
+        "ingest": ingest[0], "recorded": recorded[0], "run": two[0], "memory": two[1], "cores": one[0] / two[0],
     }
 
 
-def main(gaps, capture):
+def print_scaling(capture, all_times, folder):
+    binary, repeated = folder / "pipeline", folder / "repeated.pcap"
+    measure("go", "build", "-o", binary, "./cmd/pipeline", repeats=1)
+    print("\n| Packets | Time | Peak memory | Senders react |\n| ---: | ---: | ---: | --- |")
+    for times in all_times:
+        measure("go", "run", HERE / "repeat.go", capture, times, repeated, repeats=1)
+        seconds, megabytes, output = measure(binary, "run", repeated, "--load", 0.5, "--out", folder / "report", "--json", repeats=1)
+        report = json.loads(output)
+        reacting = "no" if not report["reactive"] else "in a window" if "window" in report["reactive"] else "in all"
+        print(f"| {report['queue']['packets']:,} | {seconds:.1f} s | {megabytes:,.0f} MB | {reacting} |", flush=True)
+
+
+def beside(our_cost, their_cost):
+    return f" ({our_cost / their_cost:.2f} of it)" if their_cost < 8 * our_cost else f" ({their_cost / our_cost:,.0f} times faster)"
+
+
+def main(gaps, capture, *all_times):
     gaps, capture = os.path.abspath(gaps), os.path.abspath(capture)
     with tempfile.TemporaryDirectory() as folder:
         builds = [ours(tags, gaps, capture, pathlib.Path(folder)) for tags in BUILDS.values()]
@@ -77,7 +90,9 @@ def main(gaps, capture):
     if found := peer("hmmlearn", os.environ.get("PYTHON", sys.executable), HERE / "baumwelch.py"):
         peers["baum_welch"] = float(found[2])
     if found := peer("tshark", "tshark", "-n", "-q", "-z", "io,stat,0.001", "-r", capture, repeats=REPEATS):
-        peers["run"], peers["memory"] = found[:2]
+        peers["recorded"], peers["run"], peers["memory"] = found[0], found[0], found[1]
+    if found := peer("capinfos", "capinfos", capture, repeats=SHORT_REPEATS):
+        peers["ingest"] = found[0]
 
     print("| Work | Peer | " + " | ".join(BUILDS) + " |\n| --- | --- | --- | --- |")
     for key, work, name, form in [
@@ -85,19 +100,22 @@ def main(gaps, capture):
         ("fit", "The whole 4-state fit, one thread", "mapfit's `erhmm(4)`", "{:.2f} s"),
         ("likelihood", "Its log-likelihood a gap", "the same", "{:.4f}"),
         ("baum_welch", "One Baum-Welch iteration, one thread", "hmmlearn", "{:,.1f} ns a packet"),
-        ("run", "`pipeline run` on two cores", "tshark", "{:.2f} s"),
+        ("ingest", "`ingest`", "capinfos", "{:.3f} s"),
+        ("recorded", "`run --senders recorded`", "tshark", "{:.2f} s"),
+        ("run", "`run`, with senders that react", "tshark", "{:.2f} s"),
         ("memory", "Its peak memory", "tshark", "{:.0f} MB"),
-        ("cores", "One core's time over two cores'", "", "{:.2f}"),
-        ("tenfold", "10 million packets' time over a million's", "", "{:.2f}"),
+        ("cores", "Its time on one core over that on all", "", "{:.2f}"),
     ]:
         cells = [f"{name}: {form.format(peers[key]) if key in peers else 'absent'}" if name else ""]
         for build in builds:
-            ratio = f" ({peers[key] / build[key]:,.1f}x)" if key in peers and key != "likelihood" else ""
-            cells.append(form.format(build[key]) + ratio)
-        print(f"| {work} | " + " | ".join(cells) + " |")
+            cells.append(form.format(build[key]) + (beside(build[key], peers[key]) if key in peers and key != "likelihood" else ""))
+        print(f"| {work} | " + " | ".join(cells) + " |", flush=True)
+    if all_times:
+        with tempfile.TemporaryDirectory() as folder:
+            print_scaling(capture, all_times, pathlib.Path(folder))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
+    if len(sys.argv) < 3:
         sys.exit(__doc__)
     main(*sys.argv[1:])
