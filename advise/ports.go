@@ -110,18 +110,19 @@ func (l *link) recommend(ctx context.Context, chosen *solved, d Decision) Recomm
 func (l *link) weighTrade(ctx context.Context, f finding, d Decision) (Trade, error) {
 	unit, least := l.asked.unit(), Size{1, l.LongestBytes}
 	trade, need, advised := Trade{InPackets: unit == port.Packets}, d.Need.in(unit), d.in(unit)
-	sizes := []int64{advised, 3 * advised, cmp.Or(l.today().N, advised)}
 	switch {
 	case f.reactive == nil:
-		sizes = append(sizes, need/8, need/4, need/2, need*3/4, need)
 	case trade.InPackets:
 		trade.Points = f.reactive.ByPackets
 	default:
 		trade.Points = f.reactive.ByBytes
 	}
-	sizes = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(sizes))), func(size int64) bool {
-		return size < least.in(unit) || slices.ContainsFunc(trade.Points, func(p SizeOutcome) bool { return p.Size == size })
-	})
+	tried := func(size int64, within float64) bool {
+		return slices.ContainsFunc(trade.Points, func(p SizeOutcome) bool { return float64(max(p.Size, size)) <= within*float64(min(p.Size, size)) })
+	}
+	sizes := slices.DeleteFunc([]int64{need / 8, need / 4, need / 2, need * 3 / 4, need, 3 * advised}, func(size int64) bool { return tried(size, 1.5) })
+	sizes = slices.Sorted(slices.Values(append(sizes, advised, cmp.Or(l.today().N, advised))))
+	sizes = slices.DeleteFunc(slices.Compact(sizes), func(size int64) bool { return size < least.in(unit) || tried(size, 1) })
 	more, err := parallel.Map(ctx, len(sizes), func(i int) (SizeOutcome, error) {
 		outcome, err := l.try(ctx, port.Size{Unit: unit, N: sizes[i]}, l.sized())
 		return SizeOutcome{sizes[i], outcome}, err

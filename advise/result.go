@@ -234,8 +234,8 @@ type WhatIf struct {
 	Recommendation Advice `json:"recommendation"`
 	Extrapolated   bool   `json:"extrapolated"`
 	Overloaded     bool   `json:"overloaded"`
-	// Outlook lets a caller decide again under other options. It is not stored.
-	Outlook Outlook `json:"-"`
+	// Outlook has the bare need, and lets a caller decide again under other options.
+	Outlook Outlook `json:"outlook"`
 }
 
 // An OtherQueue is a direction that needs less.

@@ -180,7 +180,7 @@ func changeOf(r *advise.Result, sized bool) [][]string {
 			rows[i] = append(rows[i], cell)
 		}
 	}
-	for i, remark := range []string{"", "the target is " + target(r.LossTarget), "99% of packets wait less", "mean time, with TCP reacting"} {
+	for i, remark := range []string{"", "the target is " + target(r.LossTarget), "99% of packets wait less", "mean, with TCP reacting"} {
 		rows[i] = append(rows[i], remark)
 	}
 	if trials[0].TransferS == nil {

@@ -10,30 +10,42 @@ import (
 
 // A lossCurve is the loss of one kind of buffer, for its plot and for the control under that.
 type lossCurve struct {
-	Unit   string              `json:"unit"`
-	Points []advise.LossPoint  `json:"points"`
-	Delays []advise.DelayPoint `json:"delays"`
+	Unit     string               `json:"unit"`
+	Points   []advise.LossPoint   `json:"points"`
+	Delays   []advise.DelayPoint  `json:"delays"`
+	Reacting []advise.SizeOutcome `json:"reacting"`
 	// Start is where the control stands at first.
 	Start int64 `json:"start"`
 	// FullS is the longest that one unit of the buffer can delay a packet.
 	FullS float64 `json:"full_s"`
 	// These are 0 if there is none.
 	advised, today int64
-	reacting       []advise.SizeOutcome
 }
 
 func lossByPackets(r *advise.Result) lossCurve {
 	c := lossCurve{Unit: "packets", Points: r.Evidence.LossByPackets, FullS: 8 * float64(r.Queue.LongestBytes) / r.RateBPS}
-	c.reacting = cmp.Or(r.Reactive, new(advise.Reactive)).ByPackets
+	c.Reacting = reactingPoints(r, true)
 	c.mark(r, r.Recommendation.Packets, cmp.Or(r.Current, new(advise.Current)).Packets)
 	return c
 }
 
 func lossByBytes(r *advise.Result) lossCurve {
 	c := lossCurve{Unit: "bytes", Points: r.Evidence.LossByBytes, Delays: r.Evidence.DelayByBytes, FullS: 8 / r.RateBPS}
-	c.reacting = cmp.Or(r.Reactive, new(advise.Reactive)).ByBytes
+	c.Reacting = reactingPoints(r, false)
 	c.mark(r, r.Recommendation.Bytes, cmp.Or(r.Current, new(advise.Current)).Bytes)
 	return c
+}
+
+func reactingPoints(r *advise.Result, inPackets bool) []advise.SizeOutcome {
+	switch {
+	case r.Reactive == nil:
+		return nil
+	case inPackets == r.Trade.InPackets:
+		return r.Trade.Points
+	case inPackets:
+		return r.Reactive.ByPackets
+	}
+	return r.Reactive.ByBytes
 }
 
 func (c *lossCurve) mark(r *advise.Result, advised, today int64) {
@@ -70,7 +82,7 @@ func (c lossCurve) chart(r *advise.Result) chart.Chart {
 		addEach(lines, float64(p.Size), &p.Replay, p.Model, p.Classic, p.Poisson)
 	}
 	reacting := chart.Series{Name: "Senders that react", Pen: reactingPen}
-	for _, p := range c.reacting {
+	for _, p := range c.Reacting {
 		reacting.Add(float64(p.Size), p.LossRatio)
 	}
 	return chart.Chart{Name: "loss-by-" + c.Unit, Title: "Loss against buffer, in " + c.Unit, Series: append(lines, reacting), X: c.axis(), Y: lossAxis(r)}

@@ -79,7 +79,7 @@ func Read(r io.Reader) (*advise.Result, error) {
 func addAction(r *advise.Result) {
 	r.Outlook = advise.Outlook{Need: r.Replay, RateBPS: r.RateBPS, Overloaded: r.Load >= 1, Blind: slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)}
 	for i, w := range r.WhatIf {
-		r.WhatIf[i].Overloaded = w.Load >= 1
+		r.WhatIf[i].Overloaded, r.WhatIf[i].Outlook.Need = w.Load >= 1, w.Replay
 	}
 	switch {
 	case r.Outlook.Blind:

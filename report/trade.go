@@ -37,7 +37,7 @@ func trade(r *advise.Result) chart.Chart {
 	if policed(r) {
 		c.Title = "Loss against the policer's burst"
 	} else {
-		c.Right = chart.Axis{Label: "Delay", Unit: chart.Seconds}
+		c.Right = chart.Axis{Label: "Delay", Unit: chart.Seconds, Headroom: 0.2} // for the guides' labels
 	}
 	return c
 }

@@ -68,7 +68,7 @@ func (a Axis) span(values []float64) (low, high float64) {
 	if low, high = min(low, 0), max(high, 0); high-low < 1e-300 {
 		return 0, 1
 	}
-	return low, high + (high-low)/30
+	return low, high + (high-low)*max(a.Headroom, 1.0/30)
 }
 
 // ticks returns at most about so many round values.

@@ -34,7 +34,9 @@ type Axis struct {
 	Log   bool
 	// Floor and Ceiling, if set, cut off what is beyond them on a log axis.
 	Floor, Ceiling float64
-	Guides         []Guide
+	// Headroom is the share of a linear axis that stays free above its points.
+	Headroom float64
+	Guides   []Guide
 }
 
 // A Guide is a labelled line across the chart, at one value of an axis.

@@ -20,11 +20,14 @@ function read(points, key, size, format) {
 }
 
 function describe(curve, size) {
-  const replay = read(curve.points, "replay", size, (x) => (x === 0 ? "none" : share(x)));
+  const loss = (x) => (x === 0 ? "none" : share(x));
+  const replay = read(curve.points, "replay", size, loss);
+  const reacting = read(curve.reacting ?? [], "loss_ratio", size, loss);
   if (replay === null) return "That is off the plot. The command pipeline replay takes any size.";
   const model = read(curve.points, "model", size, share);
   const mean = read(curve.delays ?? [], "mean_s", size, seconds);
-  return `It drops ${replay} of the captured packets${model ? `, and ${model} by the model` : ""}. ` +
+  return (reacting ? `Senders that react lose ${reacting}. ` : "") +
+    `${curve.reacting ? "In a replay it" : "It"} drops ${replay} of the captured packets${model ? `, and ${model} by the model` : ""}. ` +
     `A packet waits ${mean ? mean + " on average, and " : ""}at most ${seconds(size * curve.full_s)}.`;
 }
 
