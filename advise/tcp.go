@@ -8,7 +8,7 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// The types of package tcpstudy, by their names in a Result.
+// TCP and the types beside it are those of package tcpstudy, by their names in a Result.
 type (
 	TCP           = tcpstudy.Result
 	TCPOptions    = tcpstudy.Options

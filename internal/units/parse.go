@@ -25,11 +25,12 @@ func Split(text string) (value float64, unit string, ok bool) {
 var (
 	decimalPrefixes = map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 	rateUnit        = regexp.MustCompile(`^([kKmMgGtT]?)(|b|bps|b/s|(?i:bits?(?:/s|/sec)?))$`)
-	// BytesIn and SecondsIn have the worth of each unit.
+	// BytesIn has the worth of each unit of size.
 	BytesIn = map[string]float64{
 		"B": 1, "bytes": 1, "kB": 1e3, "KB": 1e3, "MB": 1e6, "GB": 1e9,
 		"KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30,
 	}
+	// SecondsIn has the worth of each unit of time.
 	SecondsIn = map[string]float64{
 		"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400,
 	}
