@@ -40,19 +40,33 @@ func TestTheToolsLoadTheExports(t *testing.T) {
 	for _, l := range Languages {
 		t.Run(l.Name, func(t *testing.T) {
 			t.Parallel()
-			_, err := exec.LookPath(loaders[l.Name][0])
-			if err != nil || l.Name == "numpy" && exec.CommandContext(t.Context(), "python3", "-c", "import numpy").Run() != nil {
+			tool := findTool(t, l)
+			if tool == "" {
 				t.Skip("the tool is not installed")
 			}
 			for _, m := range []model.Model{small, stiff(1), stiff(24)} {
-				checkExport(t, l, m)
+				checkExport(t, tool, l, m)
 			}
 		})
 	}
 }
 
-func checkExport(t *testing.T, l Language, m model.Model) {
-	load := exec.CommandContext(t.Context(), loaders[l.Name][0], loaders[l.Name][1:]...)
+func findTool(t *testing.T, l Language) string {
+	if l.Name != "numpy" {
+		tool, _ := exec.LookPath(loaders[l.Name][0])
+		return tool
+	}
+	// The system's NumPy is not for a Python that comes earlier on the path.
+	for _, python := range []string{loaders[l.Name][0], "/usr/bin/python3"} {
+		if exec.CommandContext(t.Context(), python, "-c", "import numpy").Run() == nil {
+			return python
+		}
+	}
+	return ""
+}
+
+func checkExport(t *testing.T, tool string, l Language, m model.Model) {
+	load := exec.CommandContext(t.Context(), tool, loaders[l.Name][1:]...)
 	var complaints strings.Builder
 	load.Dir, load.Stderr = t.TempDir(), &complaints
 	if err := os.WriteFile(filepath.Join(load.Dir, "traffic"+l.Extension), l.Source(m), 0o666); err != nil {
