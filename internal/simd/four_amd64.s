@@ -74,19 +74,20 @@ round:
 	VZEROUPPER
 	RET
 
+// Adds v times the forward vector to a row of the gradient, and spoils v.
 #define GRADIENT(offset, v) \
-	VMOVUPD     offset(R11)(AX*1), Y12; \
-	VFMADD231PD Y11, v, Y12;            \
-	VMOVUPD     Y12, offset(R11)(AX*1)
+	VFMADD213PD offset(R11)(AX*1), Y11, v; \
+	VMOVUPD     v, offset(R11)(AX*1)
 
 #define BACKWARD(lane, v) \
 	TWIST(lane, v);             \
+	VMOVAPD v, Y12;             \
+	PRODUCT(v);                 \
 	VMOVUPD (32*lane)(DI), Y11; \
-	GRADIENT(0, v);             \
+	GRADIENT(0, Y12);           \
 	GRADIENT(32, Y8);           \
 	GRADIENT(64, Y9);           \
-	GRADIENT(96, Y10);          \
-	PRODUCT(v)
+	GRADIENT(96, Y10)
 
 #define START(lane, v) VBROADCASTSD ones<>(SB), v
 
