@@ -301,6 +301,16 @@ func TestTheSampleHasItsRoundTripsAndMetNoPort(t *testing.T) {
 	}
 }
 
+func TestAPortWhoseWaitsNothingShowsIsNotTaken(t *testing.T) {
+	s := newScene(1)
+	s.answer(0, 10, 20, 40, 80)
+	for rateBPS, want := range map[float64]float64{100e6: 0, 10e9: 10e9} {
+		if got := s.demand(t, Setting{Today: port.Port{RateBPS: rateBPS}}, oneWay).Today.RateBPS; got != want {
+			t.Errorf("a port of %g b/s became one of %g", rateBPS, got)
+		}
+	}
+}
+
 func TestAnyPacketsGiveASoundDemand(t *testing.T) {
 	for seed := range uint64(300) {
 		rng := rand.New(rand.NewPCG(seed, 0))

@@ -47,9 +47,13 @@ func (r *reading) findToday(ctx context.Context, given port.Port) {
 const longestStayNS = 5e9
 
 // tryToday takes a port for today's, unless the senders did not resend what it drops or the receivers answered too soon.
-// One that is only a guess must also explain most of what was resent.
+// Its drops or its waits, if it has any, must show. One that is only a guess must also explain most of what was resent.
 func (r *reading) tryToday(p port.Port, guessed bool) bool {
-	if r.replay(p) > longestStayNS || r.answeredTooSoon(p.RateBPS) {
+	// A shaper lets a few packets through at once.
+	const leastWaitBytes, fewEchoes = 12_000, 4
+	longestNS, leastWaitNS := r.replay(p), int64(min(leastWaitBytes*8e9/p.RateBPS, longestStayNS))
+	waited, early := r.countWaits(leastWaitNS)
+	if longestNS > longestStayNS || early > fewEchoes+waited/5 {
 		return false
 	}
 	dropped, resent, matched := 0, 0, 0
@@ -66,7 +70,8 @@ func (r *reading) tryToday(p port.Port, guessed bool) bool {
 	// A replay is a packet or two off here and there, so a few drops prove nothing.
 	const fewDrops = 4
 	explains := 2*matched >= resent
-	if 3*matched < 2*(dropped-fewDrops) || guessed && !explains {
+	shows := matched > fewDrops || waited-early > fewEchoes || longestNS < leastWaitNS
+	if !shows || 3*matched < 2*(dropped-fewDrops) || guessed && !explains {
 		return false
 	}
 	for _, s := range r.streams {
@@ -108,12 +113,10 @@ func (l *stayLog) Dropped(p port.Packet) {
 	l.stays.set(p.Tag, l.latestNS, droppedBit)
 }
 
-// answeredTooSoon says whether many packets that should have waited were acknowledged
-// hardly later than the quickest on their path that should not, or before they would have left.
-func (r *reading) answeredTooSoon(rateBPS float64) bool {
-	// A shaper lets a few packets through at once.
-	const leastWaitBytes, few = 12_000, 4
-	leastWaitNS := int64(min(leastWaitBytes*8e9/rateBPS, longestStayNS))
+// countWaits counts the echoes of packets that should have waited so long, and those of them that came
+// too early: hardly later than the quickest on their path that should not have, or before they would have left.
+func (r *reading) countWaits(leastWaitNS int64) (waited, early int) {
+	const few = 4
 	unqueued := pool[pair]{}
 	for _, e := range r.echoes {
 		if r.stays.ns(uint32(e.row)) < leastWaitNS/2 {
@@ -123,7 +126,6 @@ func (r *reading) answeredTooSoon(rateBPS float64) bool {
 	// The quickest of a few may well be a delayed acknowledgement.
 	maps.DeleteFunc(unqueued, func(_ pair, lapsNS []int64) bool { return len(lapsNS) < few })
 	quickestNS := unqueued.quantiles(0)
-	waited, early := 0, 0
 	for _, e := range r.echoes {
 		stayNS := r.stays.ns(uint32(e.row))
 		if stayNS < leastWaitNS {
@@ -134,7 +136,7 @@ func (r *reading) answeredTooSoon(rateBPS float64) bool {
 			early++
 		}
 	}
-	return early > few+waited/5
+	return waited, early
 }
 
 func (r *reading) pathOf(l lap) pair {

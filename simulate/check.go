@@ -34,10 +34,11 @@ func (c Comparison) within(factor, slack float64) bool {
 
 const (
 	noQueueBPS = 1e15
-	// Sound runs stay within these factors, and those with the wrong control seldom do. At
-	// a port that drops, the largest bursts are a few overshoots, which vary more.
-	lossFactor, burstFactor, lossyBurstFactor = 1.6, 2, 2.5
-	burstSlackBytes                           = 3000
+	// Sound runs stay within these factors, and those with the wrong control seldom do. With no queue the capture
+	// sets the senders' pace, so they must keep close to it. At a port that drops, the largest bursts are a few overshoots, which vary more.
+	lossFactor                                           = 1.6
+	freeBurstFactor, queuedBurstFactor, lossyBurstFactor = 1.3, 2.0, 2.5
+	burstSlackBytes                                      = 3000
 	// Drops come in bursts, so that fewer than these say little.
 	slackDrops, slackLoss = 50, 2e-4
 	// fullestLoad keeps the bursts' queue from growing without end.
@@ -67,8 +68,11 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 		BurstBytes: Comparison{recorded.burstBytes(), simulated.burstBytes()},
 		LossRatio:  Comparison{float64(d.Dropped) / float64(len(d.TimesNS)), result.LossRatio},
 	}
-	factor := float64(burstFactor)
-	if d.Dropped > 0 {
+	factor := queuedBurstFactor
+	switch {
+	case d.Today.RateBPS == 0:
+		factor = freeBurstFactor
+	case d.Dropped > 0:
 		factor = lossyBurstFactor
 	}
 	const remedy = "go by the replay, in which senders do not react; a longer capture of both directions, with the right rate and buffer of today's port, may help"
