@@ -29,7 +29,7 @@ type Outlook struct {
 
 // The scale's constants. scripts/calibrate fits those of the spread, and docs/advice.md has how they hold.
 const (
-	// leastScale allows for a real queue, whose drops differ from the replay's by up to 8%.
+	// leastScale allows for a real queue, whose drops differ from the replay's by some percent.
 	leastScale = 0.1
 	// perSpread turns the spread of one capture's parts into that between captures.
 	perSpread = 0.85

@@ -91,7 +91,7 @@ def main(gaps, capture, *all_times):
         peers["baum_welch"] = float(found[2])
     if found := peer("tshark", "tshark", "-n", "-q", "-z", "io,stat,0.001", "-r", capture, repeats=REPEATS):
         peers["recorded"], peers["run"], peers["memory"] = found[0], found[0], found[1]
-    if found := peer("capinfos", "capinfos", capture, repeats=SHORT_REPEATS):
+    if found := peer("capinfos", "capinfos", "-c", "-d", "-u", capture, repeats=SHORT_REPEATS):
         peers["ingest"] = found[0]
 
     print("| Work | Peer | " + " | ".join(BUILDS) + " |\n| --- | --- | --- | --- |")
