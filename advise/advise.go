@@ -76,15 +76,17 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 
 	quiet := progress.With(ctx, nil)
 	err = parallel.Do(ctx,
+		func() (err error) {
+			if r.Ports, err = l.comparePorts(quiet, d); err == nil && d.Beyond {
+				r.Verdict = AddCapacity
+				r.Capacity, err = all.findCapacity(quiet, m.chosen, lead.Overloaded, r.Ports)
+			}
+			return err
+		},
 		func() (err error) { r.WhatIf, err = all.askWhatIf(quiet, m.chosen, r); return err },
 		func() (err error) { r.Evidence, err = l.gatherEvidence(ctx, m, d.Size, r.Traffic.Bursts); return err },
-		func() (err error) { r.Ports, err = l.comparePorts(quiet, d); return err },
 		func() (err error) { r.Trade, err = l.weighTrade(quiet, *lead, d); return err },
 		func() error { r.Current, r.Rules = l.judgeCurrent(ctx, m, d), l.tryRules(r.Traffic.Bursts); return nil })
-	if err == nil && d.Beyond {
-		r.Verdict = AddCapacity
-		r.Capacity, err = all.findCapacity(quiet, m.chosen, lead.Overloaded, r.Ports)
-	}
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}

@@ -8,6 +8,9 @@ import (
 	"github.com/bufferfit/bufferfit/internal/parallel"
 )
 
+// Each other rate takes some ten simulations, so senders that react get only rates that can be bought, and fewer beyond quickPackets.
+const quickPackets = 250_000
+
 // whatIfs lists the questions beside the one that was asked, which is among them.
 func (l *link) whatIfs() (cases []WhatIf) {
 	add := func(varies string, rateBPS, target, growth float64) {
@@ -17,7 +20,9 @@ func (l *link) whatIfs() (cases []WhatIf) {
 	switch {
 	case l.rateAssumed():
 		factors = []float64{assumedLoad / 0.9, assumedLoad / 0.7, 1, assumedLoad / 0.3, assumedLoad / 0.1}
-	case l.reacts(): // each rate takes some ten simulations, so these are only the ones that can be bought
+	case l.reacts() && l.Packets > quickPackets:
+		factors = []float64{1, 2, 10}
+	case l.reacts():
 		factors = []float64{1, 2, 4, 10}
 	}
 	for _, factor := range factors {

@@ -98,6 +98,9 @@ func describeSenders(reactive *advise.Reactive) string {
 	s := reactive.Senders
 	text := fmt.Sprintf("TCP that reacts carries %s of the bytes, with a mean round trip of %s. All else is replayed as recorded, QUIC too.",
 		units.Share(s.ReactingShare), units.Seconds(s.RoundTripS.Mean))
+	if s.Controls.Assumed > 0.5 {
+		text += " No loss shows which control they use, so it is taken for Cubic; Reno would need more, as --control reno shows."
+	}
 	if w := reactive.Window; w != nil {
 		text += fmt.Sprintf(" Only the busiest part is simulated, from %s to %s.", units.Seconds(w.FromS), units.Seconds(w.ToS))
 	}
