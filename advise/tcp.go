@@ -8,19 +8,29 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// TCP and the types beside it are those of package tcpstudy, by their names in a Result.
 type (
-	TCP           = tcpstudy.Result
-	TCPOptions    = tcpstudy.Options
-	TCPFlows      = tcpstudy.Flows
-	TCPFlowSize   = tcpstudy.FlowSize
-	TCPBatch      = tcpstudy.Batch
-	TCPMeanQueue  = tcpstudy.MeanQueue
+	// TCP is tcpstudy.Result.
+	TCP = tcpstudy.Result
+	// TCPOptions is tcpstudy.Options.
+	TCPOptions = tcpstudy.Options
+	// TCPFlows is tcpstudy.Flows.
+	TCPFlows = tcpstudy.Flows
+	// TCPFlowSize is tcpstudy.FlowSize.
+	TCPFlowSize = tcpstudy.FlowSize
+	// TCPBatch is tcpstudy.Batch.
+	TCPBatch = tcpstudy.Batch
+	// TCPMeanQueue is tcpstudy.MeanQueue.
+	TCPMeanQueue = tcpstudy.MeanQueue
+	// TCPQueueModel is tcpstudy.QueueModel.
 	TCPQueueModel = tcpstudy.QueueModel
-	TCPQuantile   = tcpstudy.Quantile
-	TCPDelay      = tcpstudy.Delay
-	TCPBuffer     = tcpstudy.Buffer
-	TCPSize       = tcpstudy.TCPSize
+	// TCPQuantile is tcpstudy.Quantile.
+	TCPQuantile = tcpstudy.Quantile
+	// TCPDelay is tcpstudy.Delay.
+	TCPDelay = tcpstudy.Delay
+	// TCPBuffer is tcpstudy.Buffer.
+	TCPBuffer = tcpstudy.Buffer
+	// TCPSize is tcpstudy.TCPSize.
+	TCPSize = tcpstudy.TCPSize
 )
 
 // The queues of package tcpstudy.
