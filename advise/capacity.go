@@ -7,7 +7,7 @@ import (
 	"github.com/bufferfit/bufferfit/port"
 )
 
-// findCapacity returns the least rate, to two digits, at which the bare need keeps the delay in every direction.
+// findCapacity returns the least rate, to 5% and two digits, at which the bare need keeps the delay in every direction.
 func (all links) findCapacity(ctx context.Context, chosen *solved, overloaded bool, trials []PortTrial) (*Capacity, error) {
 	lead := all[0]
 	fails := lead.rateBPS
@@ -15,7 +15,7 @@ func (all links) findCapacity(ctx context.Context, chosen *solved, overloaded bo
 		fails = max(fails, lead.MeanRateBPS)
 	}
 	holds := math.Inf(1)
-	for holds > 1.03*fails && fails < 1e30 {
+	for holds > 1.05*fails && fails < 1e30 {
 		rateBPS := min(2*fails, math.Sqrt(fails*holds))
 		enough, err := all.copeAt(ctx, chosen, rateBPS)
 		switch {

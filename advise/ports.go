@@ -117,10 +117,14 @@ func (l *link) weighTrade(ctx context.Context, f finding, d Decision) (Trade, er
 	default:
 		trade.Points = f.reactive.ByBytes
 	}
+	near := 1.5
+	if l.Packets > quickPackets { // where a simulation is dear, the picture may be coarser
+		near = 2.5
+	}
 	tried := func(size int64, within float64) bool {
 		return slices.ContainsFunc(trade.Points, func(p SizeOutcome) bool { return float64(max(p.Size, size)) <= within*float64(min(p.Size, size)) })
 	}
-	sizes := slices.DeleteFunc([]int64{need / 8, need / 4, need / 2, need * 3 / 4, need, 3 * advised}, func(size int64) bool { return tried(size, 1.5) })
+	sizes := slices.DeleteFunc([]int64{need / 8, need / 4, need / 2, need * 3 / 4, need, 3 * advised}, func(size int64) bool { return tried(size, near) })
 	sizes = slices.Sorted(slices.Values(append(sizes, advised, cmp.Or(l.today().N, advised))))
 	sizes = slices.DeleteFunc(slices.Compact(sizes), func(size int64) bool { return size < least.in(unit) || tried(size, 1) })
 	more, err := parallel.Map(ctx, len(sizes), func(i int) (SizeOutcome, error) {

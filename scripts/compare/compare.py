@@ -7,6 +7,7 @@ GAPS is text with one interarrival time a line, and CAPTURE an uncompressed pcap
 The peers are mapfit (Rscript), hmmlearn (the interpreter in $PYTHON), capinfos and tshark.
 With TIMES, a second table has a run on the capture repeated so many times.
 """
+import collections
 import json
 import os
 import pathlib
@@ -20,10 +21,10 @@ import time
 HERE = pathlib.Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 BUILDS = {"AVX2": [], "pure Go": ["-tags", "purego"]}
-REPEATS, SHORT_REPEATS = 3, 15
+ROUNDS, SHORT_REPEATS = 3, 7
 
 
-def measure(*command, repeats=REPEATS):
+def measure(*command, repeats=1):
     """Returns the median seconds, the peak megabytes and the last output."""
     seconds, peak = [], 0
     for _ in range(repeats):
@@ -46,31 +47,62 @@ def peer(name, *command, repeats=1):
         return None
 
 
-def ours(tags, gaps, capture, folder):
-    binary = folder / "pipeline"
-    measure("go", "build", *tags, "-o", binary, "./cmd/pipeline", repeats=1)
-    fit = [binary, "fit", gaps, "--gaps", "--method", "map", "--threads", 1, "--json", "--out", folder / "gaps.json"]
+def our_fits(binary, tags, gaps):
+    fit = [binary, "fit", gaps, "--gaps", "--method", "map", "--threads", 1, "--json", "--out", binary.with_suffix(".json")]
     few, many = (measure(*fit, "--restarts", 1, "--tolerance", 0, "--iterations", n) for n in (10, 1010))
     whole = measure(*fit)
-    bench = measure("go", "test", *tags, "./fithmm", "-run", "^$", "-bench", "Iteration", "-cpu", 1, repeats=1)[2]
-    ingest = measure(binary, "ingest", capture, repeats=SHORT_REPEATS)
-    run = [binary, "run", capture, "--load", 0.5, "--out", folder / "report"]
-    recorded, two, one = (measure(*run, *flags) for flags in (["--senders", "recorded"], [], ["--threads", 1]))
+    bench = measure("go", "test", *tags, "./fithmm", "-run", "^$", "-bench", "Iteration", "-cpu", 1)[2]
     return {
         "iteration": (many[0] - few[0]) / 1000 / json.loads(few[2])["packets"] * 1e9,
         "fit": whole[0], "likelihood": json.loads(whole[2])["log_likelihood_per_packet"],
         "baum_welch": float(re.search(r"([\d.]+) ns/packet", bench)[1]),
-        "ingest": ingest[0], "recorded": recorded[0], "run": two[0], "memory": two[1], "cores": one[0] / two[0],
     }
+
+
+def their_fits(gaps):
+    figures = {}
+    if found := peer("mapfit", "Rscript", HERE / "mapfit.R", gaps):
+        figures["iteration"], figures["fit"], figures["likelihood"] = map(float, found[2].split()[-3:])
+    if found := peer("hmmlearn", os.environ.get("PYTHON", sys.executable), HERE / "baumwelch.py"):
+        figures["baum_welch"] = float(found[2])
+    return figures
+
+
+def our_runs(binary, _, capture):
+    run = [binary, "run", capture, "--load", 0.5, "--out", binary.parent / "report"]
+    ingest, recorded, reacting = measure(binary, "ingest", capture, repeats=SHORT_REPEATS), measure(*run, "--senders", "recorded"), measure(*run)
+    return {"ingest": ingest[0], "recorded": recorded[0], "run": reacting[0], "memory": reacting[1]}
+
+
+def their_runs(capture):
+    figures = {}
+    if found := peer("tshark", "tshark", "-n", "-q", "-z", "io,stat,0.001", "-r", capture):
+        figures["recorded"], figures["run"], figures["memory"] = found[0], found[0], found[1]
+    if found := peer("capinfos", "capinfos", "-c", "-d", "-u", capture, repeats=SHORT_REPEATS):
+        figures["ingest"] = found[0]
+    return figures
+
+
+def compare(gaps, capture, folder):
+    """Returns the medians of the peers and of each build. They take turns, since a machine's speed drifts."""
+    for name, tags in BUILDS.items():
+        measure("go", "build", *tags, "-o", folder / name, "./cmd/pipeline")
+    samples = collections.defaultdict(lambda: collections.defaultdict(list))
+    for theirs, ours, path in [(their_fits, our_fits, gaps), (their_runs, our_runs, capture)]:
+        for _ in range(ROUNDS):
+            for name in ["peers", *BUILDS]:
+                for key, value in (theirs(path) if name == "peers" else ours(folder / name, BUILDS[name], path)).items():
+                    samples[name][key].append(value)
+    return [{key: statistics.median(values) for key, values in samples[name].items()} for name in ["peers", *BUILDS]]
 
 
 def print_scaling(capture, all_times, folder):
     binary, repeated = folder / "pipeline", folder / "repeated.pcap"
-    measure("go", "build", "-o", binary, "./cmd/pipeline", repeats=1)
+    measure("go", "build", "-o", binary, "./cmd/pipeline")
     print("\n| Packets | Time | Peak memory | Senders react |\n| ---: | ---: | ---: | --- |")
     for times in all_times:
-        measure("go", "run", HERE / "repeat.go", capture, times, repeated, repeats=1)
-        seconds, megabytes, output = measure(binary, "run", repeated, "--load", 0.5, "--out", folder / "report", "--json", repeats=1)
+        measure("go", "run", HERE / "repeat.go", capture, times, repeated)
+        seconds, megabytes, output = measure(binary, "run", repeated, "--load", 0.5, "--out", folder / "report", "--json")
         report = json.loads(output)
         reacting = "no" if not report["reactive"] else "in a window" if "window" in report["reactive"] else "in all"
         print(f"| {report['queue']['packets']:,} | {seconds:.1f} s | {megabytes:,.0f} MB | {reacting} |", flush=True)
@@ -83,17 +115,7 @@ def beside(our_cost, their_cost):
 def main(gaps, capture, *all_times):
     gaps, capture = os.path.abspath(gaps), os.path.abspath(capture)
     with tempfile.TemporaryDirectory() as folder:
-        builds = [ours(tags, gaps, capture, pathlib.Path(folder)) for tags in BUILDS.values()]
-    peers = {}
-    if found := peer("mapfit", "Rscript", HERE / "mapfit.R", gaps):
-        peers["iteration"], peers["fit"], peers["likelihood"] = map(float, found[2].split()[-3:])
-    if found := peer("hmmlearn", os.environ.get("PYTHON", sys.executable), HERE / "baumwelch.py"):
-        peers["baum_welch"] = float(found[2])
-    if found := peer("tshark", "tshark", "-n", "-q", "-z", "io,stat,0.001", "-r", capture, repeats=REPEATS):
-        peers["recorded"], peers["run"], peers["memory"] = found[0], found[0], found[1]
-    if found := peer("capinfos", "capinfos", "-c", "-d", "-u", capture, repeats=SHORT_REPEATS):
-        peers["ingest"] = found[0]
-
+        peers, *builds = compare(gaps, capture, pathlib.Path(folder))
     print("| Work | Peer | " + " | ".join(BUILDS) + " |\n| --- | --- | --- | --- |")
     for key, work, name, form in [
         ("iteration", "One EM iteration, 4-state MAP, one thread", "mapfit", "{:,.1f} ns a packet"),
@@ -104,9 +126,8 @@ def main(gaps, capture, *all_times):
         ("recorded", "`run --senders recorded`", "tshark", "{:.2f} s"),
         ("run", "`run`, with senders that react", "tshark", "{:.2f} s"),
         ("memory", "Its peak memory", "tshark", "{:.0f} MB"),
-        ("cores", "Its time on one core over that on all", "", "{:.2f}"),
     ]:
-        cells = [f"{name}: {form.format(peers[key]) if key in peers else 'absent'}" if name else ""]
+        cells = [f"{name}: {form.format(peers[key]) if key in peers else 'absent'}"]
         for build in builds:
             cells.append(form.format(build[key]) + (beside(build[key], peers[key]) if key in peers and key != "likelihood" else ""))
         print(f"| {work} | " + " | ".join(cells) + " |", flush=True)
