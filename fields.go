@@ -67,7 +67,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 
 		{"loss", setting.One(&a.LossTarget, "share", parseLoss, formatLoss).Or(units.ExactNumber(advise.DefaultLossTarget)), "the share of packets that may be dropped, such as 0.1%; 0 is none", Question},
 		{"max-delay", setting.Seconds(&a.MaxDelayS).Or(units.ExactSeconds(advise.DefaultMaxDelayS)), "the longest that a buffer may hold a packet", Question},
-		{"confidence", setting.Share(&a.Confidence).Or(units.ExactNumber(advise.DefaultConfidence)), "the chance that the advice is enough for other traffic like this", Question},
+		{"confidence", setting.One(&a.Confidence, "share", parseConfidence, units.ExactNumber).Or(units.ExactNumber(advise.DefaultConfidence)), "the chance that the advice is enough for other traffic like this", Question},
 		{"margin", setting.Factor(&a.Margin), "a plain factor on the need, in place of --confidence; 1 is none", Question},
 		{"senders", setting.One(&a.Senders, "name", parseSenders, nil).Or(string(advise.Reacting)), "reacting simulates TCP; recorded only replays", Question},
 		{"growth", setting.One(&a.Growth, "factor", parseGrowth, units.ExactNumber), "also size for more traffic: 1.5, or 50% for the same", Question},

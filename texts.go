@@ -109,6 +109,14 @@ func formatLoss(share float64) string {
 	return units.ExactNumber(share)
 }
 
+func parseConfidence(text string) (float64, error) {
+	share, err := units.ParseShare(text)
+	if err != nil {
+		return 0, errors.New("write it as 0.9 or 90%")
+	}
+	return share, nil
+}
+
 func parseSenders(text string) (advise.SenderKind, error) {
 	if kind := advise.SenderKind(text); kind == advise.Reacting || kind == advise.Recorded {
 		return kind, nil

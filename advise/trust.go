@@ -87,7 +87,7 @@ func (l *link) doubtsOfParts(f finding) (doubts []diag.Warning) {
 		return nil
 	}
 	if f.Spread > steadySpread || f.episodes >= fewEpisodes {
-		doubts = append(doubts, diag.PartsDisagree.Warn(longer, "the capture's parts differ in need by %s times", units.Number(math.Exp(f.Spread))))
+		doubts = append(doubts, diag.PartsDisagree.Warn(longer, "the capture's parts differ in need by a factor of %s", units.Number(math.Exp(f.Spread))))
 	}
 	switch {
 	case f.episodes <= 1:
