@@ -22,16 +22,17 @@ func (l *Link) HighestClimbs(run Run, count int) (highest []Climb) {
 		highest = highest[:min(len(highest), count)]
 	}
 	var current Climb
-	last := 0.0
+	last, peakWork := 0.0, 0.0
 	for i, t := range run.TimesNS {
 		now := float64(t-run.TimesNS[current.First]) * l.RateBPS
 		if now >= last {
 			keep(current)
-			current, last, now = Climb{First: i, Last: i}, 0, 0
+			current, last, now, peakWork = Climb{First: i, Last: i}, 0, 0, 0
 		}
 		last = departure(last, now, float64(run.Lengths[i]))
-		if backlog := (last - now) / workPerByte; backlog > current.PeakBytes {
-			current.Last, current.PeakBytes = i, backlog
+		if last-now > peakWork {
+			peakWork = last - now
+			current.Last, current.PeakBytes = i, peakWork/workPerByte
 		}
 	}
 	keep(current)

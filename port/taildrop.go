@@ -14,12 +14,7 @@ const workPerByte = 8e9
 const tieSlack = 1 + 1.0/(1<<46)
 
 // departure is Lindley's recursion: when a packet that comes now has left, if those before it have at last.
-func departure(last, now, bytes float64) float64 {
-	if now > last {
-		last = now
-	}
-	return last + bytes*workPerByte
-}
+func departure(last, now, bytes float64) float64 { return max(last, now) + bytes*workPerByte }
 
 func later(a, b float64) bool { return a > b*tieSlack }
 
