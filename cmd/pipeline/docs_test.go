@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 )
@@ -65,5 +66,18 @@ func checkFlags(t *testing.T, words []string) {
 	}
 	if err != nil {
 		t.Errorf("%s: %v", strings.Join(words, " "), err)
+	}
+}
+
+func TestTheREADMEShowsTheRealAnswer(t *testing.T) {
+	if runtime.GOARCH != "amd64" {
+		t.Skip("other processors round differently")
+	}
+	readme := contentOf(t, "../../README.md")
+	flags := regexp.MustCompile(`go run ./cmd/pipeline run samples/transfers.pcap.zst (.*)`).FindStringSubmatch(readme)[1]
+	sample, _ := filepath.Abs(sampleCapture)
+	t.Chdir(t.TempDir())
+	if stdout, _ := invoke(t, 0, "run "+sample+" "+flags); !strings.Contains(readme, "```text\n"+filepath.ToSlash(stdout)+"```") {
+		t.Errorf("the README should show\n%s", stdout)
 	}
 }
