@@ -50,7 +50,7 @@ func (o Options) Decide(outlooks ...Outlook) Decision {
 	if o.Margin == 0 {
 		wanted = sizeAt(o.Confidence, outlooks)
 	}
-	mostBytes := min(o.MaxDelayS*lead.RateBPS/8, 1<<62)
+	mostBytes := o.mostBytes(lead.RateBPS)
 	most := Size{Packets: max(int64(mostBytes/lead.PacketBytes), 1), Bytes: int64(mostBytes)}
 	size := wanted
 	d.Beyond = lead.Overloaded || d.Need.Bytes > most.Bytes

@@ -59,7 +59,7 @@ func (l *link) packetBytes(ctx context.Context) float64 {
 		return 1 // it has no limit in packets
 	}
 	usual := max(float64(l.Peak(port.Bytes))/float64(l.Peak(port.Packets)), float64(l.Bytes)/float64(l.Packets), 1)
-	mostBytes := l.asked.MaxDelayS * l.rateBPS / 8
+	mostBytes := l.asked.mostBytes(l.rateBPS)
 	if float64(l.Peak(port.Bytes)) <= mostBytes {
 		return usual
 	}

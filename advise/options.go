@@ -117,6 +117,9 @@ func (o Options) withDefaults() Options {
 
 func (o Options) policed() bool { return o.Discipline.Kind == port.KindPolicer }
 
+// mostBytes is what a link sends within the delay.
+func (o Options) mostBytes(rateBPS float64) float64 { return min(o.MaxDelayS*rateBPS/8, 1<<62) }
+
 func (o Options) target() float64 {
 	if o.LossTarget == NoLoss {
 		return 0

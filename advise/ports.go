@@ -30,7 +30,7 @@ func (l *link) comparePorts(ctx context.Context, d Decision) ([]PortTrial, error
 		add(AdvisedPort, o.Discipline, advised)
 	} else {
 		// RED's limit keeps the delay. Beyond a few times the advice, more of it would never be used.
-		limit := min(max(4*d.Bytes, 64*l.LongestBytes), int64(o.MaxDelayS*l.rateBPS/8))
+		limit := min(max(4*d.Bytes, 64*l.LongestBytes), l.deepest().N)
 		add(AdvisedPort, port.Choice{}, advised)
 		add(ManagedPort, port.Choice{Kind: port.KindRED}, port.Size{Unit: port.Bytes, N: max(limit, 12*l.LongestBytes)})
 		add(ManagedPort, port.Choice{Kind: port.KindFQCodel}, port.Size{Unit: port.Packets, N: port.FQCodelPackets})
@@ -82,7 +82,7 @@ func (l *link) bestManaged(trials []PortTrial, fifoLoss float64) (best *PortTria
 
 // deepest is the largest buffer that keeps the delay.
 func (l *link) deepest() port.Size {
-	return port.Size{Unit: port.Bytes, N: int64(min(max(l.asked.MaxDelayS*l.rateBPS/8, 1), 1<<62))}
+	return port.Size{Unit: port.Bytes, N: max(int64(l.asked.mostBytes(l.rateBPS)), 1)}
 }
 
 func (l *link) judgeCurrent(ctx context.Context, m models, d Decision) *Current {

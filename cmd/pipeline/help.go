@@ -5,9 +5,10 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/bufferfit/bufferfit"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/bufferfit/bufferfit"
 )
 
 // groupKey marks a flag with the heading that it stands under.

@@ -6,11 +6,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/report"
-	"github.com/spf13/cobra"
-	"golang.org/x/term"
 )
 
 func addScreenFlags(cmd *cobra.Command, screen *report.Screen) {
