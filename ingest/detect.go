@@ -6,13 +6,12 @@ import (
 	"io"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/ingest/internal/table"
 	"github.com/bufferfit/bufferfit/internal/textenc"
 )
 
 // sniffBytes is enough for a thousand records of the formats that have no magic number.
 const sniffBytes = 64 << 10
-
-var readingGaps = diag.ForSetting("gaps", "reading as gaps")
 
 // formats are in the order of how surely they can be recognised.
 var formats = []struct {
@@ -45,7 +44,7 @@ func (s *source) detect() (parser, error) {
 			continue
 		}
 		if s.options.Gaps && f.name != "text" {
-			return nil, diag.Errorf("%s is for text with one gap a line, and this is %s; leave it out", readingGaps, f.name)
+			return nil, diag.Errorf("%s is for text with one gap a line, and this is %s; leave it out", table.ReadingGaps, f.name)
 		}
 		s.Format = f.name
 		if f.hasFrames {

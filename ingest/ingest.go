@@ -91,7 +91,7 @@ func (m *merger) holdAll(batch []trace.Packet, limit int) error {
 	switch held := m.builder.Len(); {
 	case m.builder.Select != nil:
 	case held == 4*batchPackets:
-		m.builder.Grow(int(min(1.5*m.estimate(), float64(limit))) - held)
+		m.builder.Grow(int(min(1.5*m.estimate(), float64(limit))) - held) //nolint:staticcheck // it is there for this call
 	case held == max(limit/64, 1<<20)/batchPackets*batchPackets:
 		if m.estimate() > 2*float64(limit) {
 			return m.tooManyPackets("about "+units.Number(m.estimate()), limit)

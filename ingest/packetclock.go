@@ -23,6 +23,7 @@ const (
 	mostLagNS = 3e9
 	// driftDivisor allows for clocks that are 200 parts in a million apart.
 	driftDivisor = 5000
+	dayNS        = int64(86400e9)
 )
 
 func distance(a, b int64) int64 { return max(a-b, b-a) }

@@ -8,11 +8,9 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest/internal/decode"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/trace"
 )
-
-// maxPacketBytes is eight times the largest packet that BIG TCP makes.
-const maxPacketBytes = 4 << 20
 
 // A byteOrder is a binary.ByteOrder that costs no call through an interface.
 type byteOrder struct{ big bool }
@@ -116,7 +114,7 @@ func (r *pcapParser) chains(records []byte, headerBytes int) bool {
 	for ; n < enough && len(records) >= headerBytes; n++ {
 		captured, length := r.order.uint32(records[8:]), r.order.uint32(records[12:])
 		apartS := int64(r.order.uint32(records)) - int64(r.order.uint32(first))
-		if length == 0 && r.order.uint32(records) == 0 || length > maxPacketBytes || captured > length || int64(r.order.uint32(records[4:]))*r.tickNS > 1e9 || max(apartS, -apartS) > nearS {
+		if length == 0 && r.order.uint32(records) == 0 || length > wire.MaxPacketBytes || captured > length || int64(r.order.uint32(records[4:]))*r.tickNS > 1e9 || max(apartS, -apartS) > nearS {
 			return false
 		}
 		records = records[min(headerBytes+int(captured), len(records)):]
@@ -167,7 +165,7 @@ func (r *pcapParser) fillPlain(packets []trace.Packet) (count int) {
 	for ; count < len(packets) && len(unread) >= r.headerBytes; count++ {
 		p, header := &packets[count], unread[:16]
 		fractionNS, captured, length := int64(order.uint32(header[4:]))*r.tickNS, order.uint32(header[8:]), order.uint32(header[12:])
-		if captured > length || length > maxPacketBytes || fractionNS > 1e9 || r.headerBytes+int(captured) > len(unread) {
+		if captured > length || length > wire.MaxPacketBytes || fractionNS > 1e9 || r.headerBytes+int(captured) > len(unread) {
 			break
 		}
 		p.TimeNS, p.Length = int64(order.uint32(header))*1e9+fractionNS, length
@@ -185,7 +183,7 @@ func (r *pcapParser) fillPlain(packets []trace.Packet) (count int) {
 // packetLength checks the two lengths of a record, and returns the packet's.
 func packetLength(captured, original uint32) (uint32, error) {
 	length := max(captured, original)
-	if length-1 >= maxPacketBytes {
+	if length-1 >= wire.MaxPacketBytes {
 		return 0, badLength(length)
 	}
 	return length, nil
@@ -195,7 +193,7 @@ func badLength(length uint32) error {
 	if length == 0 {
 		return damage("it has a length of 0")
 	}
-	return damagef("it claims %s bytes, and the limit for a packet is %s", units.Count(length), units.Count(maxPacketBytes))
+	return damagef("it claims %s bytes, and the limit for a packet is %s", units.Count(length), units.Count(wire.MaxPacketBytes))
 }
 
 // A port is an interface of a pcap or pcapng file.

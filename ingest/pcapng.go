@@ -7,6 +7,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest/internal/decode"
+	"github.com/bufferfit/bufferfit/ingest/internal/table"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -26,7 +27,6 @@ const (
 const (
 	maxBlockBytes     = 256 << 20
 	maxPorts          = 1 << 16
-	maxPortNameBytes  = 256
 	blockFramingBytes = 12 // the type, and the length at both ends
 )
 
@@ -171,7 +171,7 @@ func (r *pcapngParser) addPort() error {
 	err = r.options(fixedBytes, func(code uint16, value []byte) {
 		switch {
 		case code == name:
-			p.Name = strings.ToValidUTF8(strings.TrimRight(string(value[:min(len(value), maxPortNameBytes)]), "\x00"), "?")
+			p.Name = strings.ToValidUTF8(strings.TrimRight(string(value[:min(len(value), table.MaxNameBytes)]), "\x00"), "?")
 		case code == resolution && len(value) == 1:
 			p.ticksPerSecond = ticksPerSecond(value[0])
 		case code == fcsLength && len(value) == 1:

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -218,7 +219,7 @@ func TestBadFilesGetAnErrorWithTheCure(t *testing.T) {
 func TestALengthFieldSizesNoAllocation(t *testing.T) {
 	n := ng{le}
 	for name, data := range map[string][]byte{
-		"pcap":   slices.Concat(pcapHeader(le, 0xa1b2c3d4, 1<<32-1, 1), pack(le, 1, 0, maxPacketBytes, maxPacketBytes)),
+		"pcap":   slices.Concat(pcapHeader(le, 0xa1b2c3d4, 1<<32-1, 1), pack(le, 1, 0, wire.MaxPacketBytes, wire.MaxPacketBytes)),
 		"pcapng": slices.Concat(n.section(), pack(le, 99, maxBlockBytes, 0)),
 		"arrow":  slices.Concat([]byte(arrowMagic), pack(le, 1<<32-1, maxMessageBytes)),
 		// A block header that asks for a dictionary of 4 GB.

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/ingest/internal/table"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/trace"
@@ -210,7 +211,7 @@ func (s *source) whyNoPackets() error {
 	case s.omitted[outsideTunnel] > 0:
 		return diag.Errorf("%s: none of its packets is in a tunnel that is read here; %s", s.name(), diag.ForSetting("tunnel", "take the outer packets"))
 	case s.omitted[rowWithoutIP] > 0:
-		return diag.Errorf("%s: none of its rows has an IP length; %s", s.name(), exportPackets)
+		return diag.Errorf("%s: none of its rows has an IP length; %s", s.name(), table.ExportPackets)
 	case s.cut != "":
 		return diag.Errorf("%s: %s, so there are 0 packets; copy it again, or let the capture run longer", s.name(), s.cut)
 	case s.Format == "":

@@ -1,280 +1,36 @@
 package ingest
 
 import (
-	"bufio"
-	"bytes"
 	"errors"
-	"io"
-	"math"
-	"net/netip"
-	"regexp"
-	"slices"
-	"strconv"
-	"strings"
 
-	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/textenc"
-	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/ingest/internal/table"
 	"github.com/bufferfit/bufferfit/trace"
 )
-
-// sampleRows is how many rows the layout is chosen on.
-const sampleRows = 200
 
 // A textParser reads a table with a packet on each row.
 type textParser struct {
 	*source
-	layout
-	lines lineReader
-	clock clock
-	row   []string
-	// sumNS is the sum of the gaps so far.
-	sumNS int64
-	// owesZero says that the packet before the first gap is yet to come.
-	owesZero bool
-	hasKeys  bool
-	port     port
-
-	// listsLengths says that a comma in a length starts a second one, and groups no thousands.
-	listsLengths   bool
-	frameNumber    int64
-	times, lengths course
+	rows table.Reader
+	port port
 }
 
 func openText(s *source) (parser, error) {
-	head, err := s.in.look(2 * maxLineBytes)
-	// The sample ends as the file does only if it is the whole file.
-	if err == nil {
-		err = io.ErrUnexpectedEOF
-	}
-	sample := lineReader{text: strings.TrimRight(string(textenc.Decode(head)), "\x1a"), err: err}
-	var rows []string
-	for err = nil; len(rows) < sampleRows && err == nil; {
-		var row string
-		if row, err = sample.next(); err == nil && trimField(row) != "" {
-			rows = append(rows, row)
-		}
-	}
-	if s.line = sample.number; len(rows) == 0 {
-		return nil, err
-	}
-	r := &textParser{source: s, owesZero: s.options.Gaps}
-	if err := checkTitles(rows); err != nil {
-		return nil, err
-	}
-	if r.layout, err = findLayout(rows, s.options.Gaps); err != nil {
-		return nil, err
-	}
-	if err := r.checkSample(rows); err != nil {
-		return nil, err
-	}
-	s.Content, r.listsLengths = r.describe(), strings.Contains(r.header, "ip.len") || strings.Contains(r.header, "ipv6.plen")
-	var learner clock
-	var times []string
-	for _, row := range rows[r.start:] {
-		r.row = r.separator.split(nil, row)
-		times = append(times, field(r.row, r.clockColumn()))
-		if length, err := strconv.Atoi(r.value(lengthRole)); err == nil && length >= 1000 {
-			r.listsLengths = true
-		}
-		learner.learn(times[len(times)-1])
-	}
-	r.clock = clock{scale: r.scale, order: learner.order}
-	r.doubtUnit(times)
-	r.hasKeys = slices.Max(r.columns[srcRole:]) != absent
-	r.lines.r = bufio.NewReaderSize(textenc.NewReader(s.in, bytes.Clone(head)), maxLineBytes)
-	return r, r.skipTitles()
-}
-
-// doubtUnit warns of whole numbers, which are seldom seconds.
-func (r *textParser) doubtUnit(sample []string) {
-	const enoughRows = 20
-	rows, fractions := 0, 0
-	for _, text := range sample {
-		if value, ok := parseFixed(text, max(decimalMark(text), ','), r.scale); ok {
-			if decimalMark(text) != 0 || value%1e9 != 0 {
-				fractions++
-			}
-			rows++
-		}
-	}
-	if rows >= enoughRows && fractions == 0 && !r.hasUnit {
-		r.warn(diag.UnitAssumed, "name the unit in a header line: time_s, time_ms, time_us or time_ns", "the times are whole numbers with no unit, and are taken as seconds")
-	}
-}
-
-func (r *textParser) readsGaps() bool { return r.options.Gaps || r.columns[timeRole] == absent }
-
-// finish judges the text as a whole, and returns why it has ended if there is no fault.
-func (r *textParser) finish(ending error) error {
-	if date := r.clock.guessedDate; date != "" {
-		r.warn(diag.AmbiguousDate, "write dates as 2024-03-01", "the date %s is read with the month first, which changes no gap but may misname the day", excerpt(date))
-	}
-	if !errors.Is(ending, io.EOF) && !errors.Is(ending, io.ErrUnexpectedEOF) {
-		return ending
-	}
-	if err := r.checkCourses(); err != nil {
-		r.line = 0
-		return err
-	}
-	return ending
-}
-
-func (r *textParser) skipTitles() error {
-	for skipped := 0; skipped < r.start; {
-		row, err := r.lines.next()
-		if err != nil {
-			return err
-		}
-		if trimField(row) != "" {
-			skipped++
-		}
-	}
-	return nil
+	r := &textParser{source: s, rows: table.Reader{Gaps: s.options.Gaps, Warn: s.warn}}
+	head, ending := s.in.look(table.HeadBytes)
+	err := r.rows.Open(head, ending, s.in)
+	s.line, s.Content = r.rows.Line, r.rows.Content
+	return r, err
 }
 
 func (r *textParser) next(p *trace.Packet) error {
-	if r.owesZero {
-		r.owesZero = false
-		return nil
-	}
-	for {
-		row, err := r.lines.next()
-		if r.line = r.lines.number; err != nil {
-			return r.finish(err)
-		}
-		// Joined exports repeat the header.
-		if blankRow(row) || r.header != "" && trimField(row) == trimField(r.header) {
-			continue
-		}
-		if err = r.parseRow(row, p); err != nil && r.lines.unfinished && r.Packets > 0 {
-			return r.finish(io.ErrUnexpectedEOF)
-		}
-		return err
-	}
-}
-
-var summaryWord = regexp.MustCompile(`(?i)^(?:(?:grand |sub)?total|sum|summe|gesamt|average|mean)\b`)
-
-func (r *textParser) parseRow(row string, p *trace.Packet) (err error) {
-	r.row = trimEmpty(r.separator.split(r.row[:0], row))
-	if r.fields > 0 && len(r.row) > r.fields {
-		return diag.Errorf("it has %d fields, not %d; if the numbers have decimal commas, separate them with semicolons or tabs", len(r.row), r.fields)
-	}
-	if first := field(r.row, 0); first != "" && first[0] >= 'A' && summaryWord.MatchString(first) {
-		return diag.Errorf("%s starts a summary, not a packet; take the line out", excerpt(first))
-	}
-	text := field(r.row, r.clockColumn())
-	if p.TimeNS, err = r.clock.parse(text); err != nil {
-		return err
-	}
-	if r.clock.form == numberForm {
-		r.times.add(p.TimeNS)
-	}
-	if r.countsHidden {
-		if err := r.checkFrameNumber(); err != nil {
-			return err
-		}
-	}
-	if r.readsGaps() {
-		if p.TimeNS < 0 || p.TimeNS > math.MaxInt64-r.sumNS || r.clock.form == dateForm {
-			return diag.Errorf("%s is not a gap; give the seconds since the packet before, 0 or more", excerpt(text))
-		}
-		r.sumNS += p.TimeNS
-		p.TimeNS = r.sumNS
-	}
-	if r.options.Gaps {
-		return nil
-	}
-	if err := r.parseLength(p); err != nil || !r.hasKeys {
-		return err
-	}
-	return r.parseKeys(p)
-}
-
-func (r *textParser) parseLength(p *trace.Packet) error {
-	const plainHeaderBytes, ipv6HeaderBytes = 40, 40
-	text, addedBytes := r.value(lengthRole), uint32(0)
-	if r.lengthKind == ipLength && (text == "" || r.columns[lengthRole] == r.columns[ipv6LengthRole]) {
-		text, addedBytes = r.value(ipv6LengthRole), ipv6HeaderBytes
-	}
-	if r.lengthKind == ipLength && text == "" {
+	err := r.rows.Next(p)
+	r.line = r.rows.Line
+	switch {
+	case err == nil && r.rows.HasKeys:
+		return r.setInterface(&r.port, r.rows.Interface, p)
+	case errors.Is(err, table.ErrNoIPLength):
 		r.leaveOut(rowWithoutIP)
 		return nil
 	}
-	if r.listsLengths && strings.Contains(text, ",") && isLengthList(text) {
-		text, _, _ = strings.Cut(text, ",")
-	}
-	length, ok := parseLength(text)
-	if !ok {
-		return diag.Errorf("%s is not a packet's length; give whole bytes, from 1 to %d, as tshark's frame.len has them", excerpt(text), maxPacketBytes)
-	}
-	p.Length = length + addedBytes
-	r.lengths.add(int64(p.Length))
-	if r.lengthKind == ipLength {
-		p.Flow.Link, p.PayloadBytes = trace.BareIP, max(p.Length, plainHeaderBytes)-plainHeaderBytes
-	}
-	return nil
-}
-
-// excerpt quotes a field, which may be an address or anything else.
-func excerpt(text string) diag.Name {
-	return diag.Name{Kind: diag.Private, Text: usertext.Excerpt(text), Key: `"..."`}
-}
-
-func (r *textParser) value(of role) string { return field(r.row, r.columns[of]) }
-
-// parseKeys reads the optional columns. Wireshark puts names and much else in
-// them, so a value that is not an address or a number is merely not known.
-func (r *textParser) parseKeys(p *trace.Packet) error {
-	f := &p.Flow
-	f.Src, f.Dst = parseAddr(r.value(srcRole)), parseAddr(r.value(dstRole))
-	f.SrcMAC, f.DstMAC = parseMAC(r.value(srcMACRole)), parseMAC(r.value(dstMACRole))
-	f.SrcPort, f.DstPort, f.VLAN = parseUint16(r.value(srcPortRole)), parseUint16(r.value(dstPortRole)), parseUint16(r.value(vlanRole))
-	f.Protocol, _ = trace.ParseProtocol(r.value(protocolRole))
-	f.Direction = parseDirection(r.value(directionRole))
-	name := r.value(interfaceRole)
-	seenOn := trace.Interface{Name: strings.ToValidUTF8(name[:min(len(name), maxPortNameBytes)], "?")}
-	if number, err := strconv.ParseUint(name, 10, 32); err == nil {
-		seenOn = trace.Interface{Number: uint32(number)}
-	}
-	if seenOn != r.port.placed {
-		seenOn.Name = strings.Clone(seenOn.Name) // or it would keep a whole stretch of text alive
-	}
-	return r.setInterface(&r.port, seenOn, p)
-}
-
-func parseAddr(text string) trace.Addr {
-	if text == "" {
-		return trace.Addr{}
-	}
-	outermost, _, _ := strings.Cut(text, ",") // tshark lists those of a tunnel too
-	ip, _ := netip.ParseAddr(outermost)
-	return ip.As16()
-}
-
-// parseDirection takes any of the usual pairs. Which of two numbers is in changes only the names of the queues.
-func parseDirection(text string) trace.Direction {
-	switch strings.ToLower(text) {
-	case "in", "inbound", "incoming", "ingress", "rx", "received", "down", "downlink", "dl", "1", "+1":
-		return trace.Inbound
-	case "out", "outbound", "outgoing", "egress", "tx", "sent", "up", "uplink", "ul", "0", "-1", "2":
-		return trace.Outbound
-	}
-	return trace.NoDirection
-}
-
-func parseMAC(text string) (mac trace.MAC) {
-	if text != "" { // an error would cost an allocation
-		mac, _ = trace.ParseMAC(text)
-	}
-	return mac
-}
-
-func parseUint16(text string) uint16 {
-	n, ok := parseFixed(text, '.', 0)
-	if !ok || n < 0 || n > math.MaxUint16 {
-		return 0
-	}
-	return uint16(n)
+	return err
 }

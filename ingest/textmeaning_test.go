@@ -10,7 +10,7 @@ import (
 )
 
 // table has 300 rows of packets that come in bursts. A row is made from its number, its time and its gap.
-func table(header string, row func(i int, timeS, gapS float64) string) []byte {
+func tableOf(header string, row func(i int, timeS, gapS float64) string) []byte {
 	text, timeS := header, 0.0
 	for i := range 300 {
 		gapS := 12e-6
@@ -35,37 +35,37 @@ func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
 		text  []byte
 		words string
 	}{
-		"captured lengths":  {table("time,frame.cap_len\n", timed(",200")), "frame.len"},
-		"payloads":          {table("frame.time_epoch\ttcp.len\n", timed("\t1448")), "payloads"},
-		"payloads by value": {table("time,len\n", timed(",#00")), "payloads"},
-		"gaps as times":     {table("Time,Length\n", func(_ int, _, gapS float64) string { return fmt.Sprintf("%.6f,1514", gapS) }), "look like gaps"},
-		"times as gaps":     {table("delta,length\n", timed(",1514")), "they are times"},
-		"hidden frames": {table("frame.number,frame.time_delta,frame.len\n", func(i int, _, gapS float64) string { return fmt.Sprintf("%d,%.6f,1514", 2*i, gapS) }),
+		"captured lengths":  {tableOf("time,frame.cap_len\n", timed(",200")), "frame.len"},
+		"payloads":          {tableOf("frame.time_epoch\ttcp.len\n", timed("\t1448")), "payloads"},
+		"payloads by value": {tableOf("time,len\n", timed(",#00")), "payloads"},
+		"gaps as times":     {tableOf("Time,Length\n", func(_ int, _, gapS float64) string { return fmt.Sprintf("%.6f,1514", gapS) }), "look like gaps"},
+		"times as gaps":     {tableOf("delta,length\n", timed(",1514")), "they are times"},
+		"hidden frames": {tableOf("frame.number,frame.time_delta,frame.len\n", func(i int, _, gapS float64) string { return fmt.Sprintf("%d,%.6f,1514", 2*i, gapS) }),
 			"time_delta_displayed"},
-		"ports":           {table("time,tcp.srcport\n", timed(",443")), "not lengths"},
-		"row numbers":     {table("", func(i int, timeS, _ float64) string { return fmt.Sprintf("%d %.6f", i, timeS) }), "not lengths"},
-		"a time left out": {table("time\tip.len\n\t1500\n", timed("\t1500")), "line 2"},
-		"no IP at all":    {table("time\tip.len\n", timed("\t")), "none of its rows"},
-		"a spoilt summary": {table("1\u00a00.0 192.0.2.1 → 192.0.2.2 TCP 60\n", func(i int, timeS, _ float64) string {
+		"ports":           {tableOf("time,tcp.srcport\n", timed(",443")), "not lengths"},
+		"row numbers":     {tableOf("", func(i int, timeS, _ float64) string { return fmt.Sprintf("%d %.6f", i, timeS) }), "not lengths"},
+		"a time left out": {tableOf("time\tip.len\n\t1500\n", timed("\t1500")), "line 2"},
+		"no IP at all":    {tableOf("time\tip.len\n", timed("\t")), "none of its rows"},
+		"a spoilt summary": {tableOf("1\u00a00.0 192.0.2.1 → 192.0.2.2 TCP 60\n", func(i int, timeS, _ float64) string {
 			return fmt.Sprintf("%d %.6f 192.0.2.1 → 192.0.2.2 TCP 60", i+1, timeS)
 		}), "line 1"},
-		"nfdump":            {table("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
-		"Zeek":              {table("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
-		"bare totals":       {table("", timed(" 9#000")), "totals for flows"},
-		"an I/O graph":      {table("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
-		"bare intervals":    {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
-		"durations":         {table("time,duration,bytes\n", timed(",0.#,900")), "totals for flows"},
-		"Argus":             {table("StartTime,Dur,TotPkts,TotBytes\n", timed(",0.#,1#,900")), "totals for flows"},
-		"counts":            {table("time,count,bytes\n", timed(",1#,900")), "totals for flows"},
-		"quiet intervals":   {table("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, 60+i%5*1514) }), "totals for intervals"},
-		"samples":           {table("time,length,sampling_rate\n", timed(",1514,1024")), "sampled"},
-		"sFlow's own":       {table("Time,Protocol,Length\n", timed(",sFlow,1342")), "sFlow"},
-		"bits":              {table("time,bits\n", timed(",12112")), "not lengths"},
-		"a stream's clock":  {table("tcp.time_relative,frame.len\n", timed(",1514")), "within each connection"},
-		"a mirror's slices": {table("Time,Length,Info\n", timed(",178,[ACK] Len=1460")), "cut them short"},
-		"slices in ip.len":  {table("time\tip.len\n", timed("\t164,1500")), "cut them short"},
-		"tcpdump":           {table("", timed(" IP 192.0.2.1.5000 > 192.0.2.2.5000: UDP, length 172")), "prose"},
-		"a firewall":        {table("", timed(" port1 in 192.0.2.1.443 -> 192.0.2.2.5000: udp 1200")), "prose"},
+		"nfdump":            {tableOf("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
+		"Zeek":              {tableOf("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
+		"bare totals":       {tableOf("", timed(" 9#000")), "totals for flows"},
+		"an I/O graph":      {tableOf("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
+		"bare intervals":    {tableOf("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
+		"durations":         {tableOf("time,duration,bytes\n", timed(",0.#,900")), "totals for flows"},
+		"Argus":             {tableOf("StartTime,Dur,TotPkts,TotBytes\n", timed(",0.#,1#,900")), "totals for flows"},
+		"counts":            {tableOf("time,count,bytes\n", timed(",1#,900")), "totals for flows"},
+		"quiet intervals":   {tableOf("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, 60+i%5*1514) }), "totals for intervals"},
+		"samples":           {tableOf("time,length,sampling_rate\n", timed(",1514,1024")), "sampled"},
+		"sFlow's own":       {tableOf("Time,Protocol,Length\n", timed(",sFlow,1342")), "sFlow"},
+		"bits":              {tableOf("time,bits\n", timed(",12112")), "not lengths"},
+		"a stream's clock":  {tableOf("tcp.time_relative,frame.len\n", timed(",1514")), "within each connection"},
+		"a mirror's slices": {tableOf("Time,Length,Info\n", timed(",178,[ACK] Len=1460")), "cut them short"},
+		"slices in ip.len":  {tableOf("time\tip.len\n", timed("\t164,1500")), "cut them short"},
+		"tcpdump":           {tableOf("", timed(" IP 192.0.2.1.5000 > 192.0.2.2.5000: UDP, length 172")), "prose"},
+		"a firewall":        {tableOf("", timed(" port1 in 192.0.2.1.443 -> 192.0.2.2.5000: udp 1200")), "prose"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := read(c.text, Options{})
@@ -75,10 +75,10 @@ func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
 }
 
 func TestLengthsThatLookLikeASnaplenAreNamed(t *testing.T) {
-	wantWarning(t, mustRead(t, table("time,length\n", timed(",96"))), "lengths_understated", "96 bytes")
-	cut := table("time,length\n", func(i int, timeS, _ float64) string { return fmt.Sprintf("%.6f,%d", timeS, min(60+i%3*1454, 256)) })
+	wantWarning(t, mustRead(t, tableOf("time,length\n", timed(",96"))), "lengths_understated", "96 bytes")
+	cut := tableOf("time,length\n", func(i int, timeS, _ float64) string { return fmt.Sprintf("%.6f,%d", timeS, min(60+i%3*1454, 256)) })
 	wantWarning(t, mustRead(t, cut), "lengths_understated", "256 bytes")
-	for _, whole := range [][]byte{table("time,frame.len\n", timed(",96")), table("time,length\n", timed(",256"))} {
+	for _, whole := range [][]byte{tableOf("time,frame.len\n", timed(",96")), tableOf("time,length\n", timed(",256"))} {
 		if c := mustRead(t, whole); len(c.Warnings) > 0 {
 			t.Errorf("got warnings %v", c.Warnings)
 		}
@@ -87,7 +87,7 @@ func TestLengthsThatLookLikeASnaplenAreNamed(t *testing.T) {
 
 func TestAColumnOfDirectionsSplitsTheQueues(t *testing.T) {
 	for _, words := range [][]string{{"up", "down"}, {"TX", "RX"}, {"0", "1"}, {"-1", "1"}} {
-		text := table("time,length,dir\n", func(i int, timeS, _ float64) string { return fmt.Sprintf("%.6f,1514,%s", timeS, words[i%2]) })
+		text := tableOf("time,length,dir\n", func(i int, timeS, _ float64) string { return fmt.Sprintf("%.6f,1514,%s", timeS, words[i%2]) })
 		if queues := queuesOf(t, mustRead(t, text)); len(queues) != 2 {
 			t.Errorf("%q give %d queues", words, len(queues))
 		}
@@ -107,14 +107,14 @@ func TestEveryKindOfLengthGivesTheFrame(t *testing.T) {
 		text    []byte
 		packets int
 	}{
-		"whole captured": {table("time,frame.cap_len\n", timed(",1514")), 300},
-		"IP":             {table("time\tip.len\n", timed("\t1500")), 300},
-		"two in a field": {table("time\tip.len\n", mixed("\t1500", "\t1500,528")), 300},
-		"two, no header": {table("", mixed("\t1514", "\t1514,1450")), 300},
-		"some IPv6":      {table("time\tip.len\tipv6.plen\n", mixed("\t1500\t", "\t\t1460")), 300},
-		"some ARP":       {table("time\tip.len\n", mixed("\t1500", "\t")), 285},
-		"ones":           {table("time,bytes,packets\n", timed(",1514,1")), 300},
-		"tshark": {table("Capturing on 'eth0'\n", func(i int, timeS, _ float64) string {
+		"whole captured": {tableOf("time,frame.cap_len\n", timed(",1514")), 300},
+		"IP":             {tableOf("time\tip.len\n", timed("\t1500")), 300},
+		"two in a field": {tableOf("time\tip.len\n", mixed("\t1500", "\t1500,528")), 300},
+		"two, no header": {tableOf("", mixed("\t1514", "\t1514,1450")), 300},
+		"some IPv6":      {tableOf("time\tip.len\tipv6.plen\n", mixed("\t1500\t", "\t\t1460")), 300},
+		"some ARP":       {tableOf("time\tip.len\n", mixed("\t1500", "\t")), 285},
+		"ones":           {tableOf("time,bytes,packets\n", timed(",1514,1")), 300},
+		"tshark": {tableOf("Capturing on 'eth0'\n", func(i int, timeS, _ float64) string {
 			return fmt.Sprintf("%5d %10.6f 192.0.2.1 → 192.0.2.2 TCP 1514 443 → 5000 [ACK] Len=1460", i, timeS)
 		}), 300},
 	} {

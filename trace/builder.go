@@ -115,6 +115,8 @@ func (b *Builder) addIfSelected(p *Packet) {
 
 // Grow makes room for so many more packets at once, which spares Finish a copy if they are all.
 // The system supplies memory only as it is filled, so too much room costs little.
+//
+// Deprecated: this tunes ingest's use of memory, and other callers need only Add.
 func (b *Builder) Grow(packets int) {
 	const mostRowsAtOnce = 1 << 23
 	if rows := b.Len() + packets; packets > 0 && b.Len() > 0 && rows <= mostRowsAtOnce {

@@ -1,6 +1,12 @@
 package trace
 
-import "net/netip"
+import (
+	"net/netip"
+	"strings"
+
+	"github.com/bufferfit/bufferfit/internal/wire"
+	"github.com/bufferfit/bufferfit/trace/internal/filter"
+)
 
 // A Filter selects packets by an expression in tcpdump's words. The zero value keeps all.
 //
@@ -8,7 +14,17 @@ import "net/netip"
 // so "vlan" changes nothing for the words after it. They match no address in ARP.
 type Filter struct {
 	text string
-	root condition
+	root filter.Condition
+}
+
+// ParseFilter reads the words of pcap-filter(7) for hosts, nets, ports,
+// protocols, VLANs and directions, joined by and, or, not and brackets.
+func ParseFilter(text string) (Filter, error) {
+	root, err := filter.Parse(text)
+	if root == nil {
+		return Filter{}, err
+	}
+	return Filter{strings.TrimSpace(text), root}, nil
 }
 
 // String returns the expression as it was given.
@@ -23,81 +39,22 @@ func (f *Filter) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-func (f *Filter) keeps(flow *Flow) bool { return f.root == nil || f.root.holds(flow) }
+func (f *Filter) keeps(flow *Flow) bool { return f.root == nil || f.root.Holds(flow.headers()) }
 
-// A condition is data and no function, so that filters can be compared.
-type condition interface{ holds(*Flow) bool }
-
-type (
-	both    struct{ first, second condition }
-	either  struct{ first, second condition }
-	negated struct{ condition }
-)
-
-func (c both) holds(f *Flow) bool    { return c.first.holds(f) && c.second.holds(f) }
-func (c either) holds(f *Flow) bool  { return c.first.holds(f) || c.second.holds(f) }
-func (c negated) holds(f *Flow) bool { return !c.condition.holds(f) }
-
-// An end is the source or the destination.
-type end bool
-
-const srcEnd, dstEnd end = true, false
-
-func atEnd[T any](e end, src, dst T) T {
-	if e == srcEnd {
-		return src
+func (f *Flow) headers() filter.Headers {
+	h := filter.Headers{IPs: [2]netip.Addr{f.Src.IP(), f.Dst.IP()}, MACs: [2][6]byte{f.SrcMAC, f.DstMAC}}
+	n := &h.Numbers
+	n[filter.SrcPort], n[filter.DstPort] = filter.Absent, filter.Absent
+	if f.SrcPort|f.DstPort != 0 {
+		n[filter.SrcPort], n[filter.DstPort] = int32(f.SrcPort), int32(f.DstPort)
 	}
-	return dst
-}
-
-type inNetwork struct {
-	end
-	network netip.Prefix
-}
-
-func (c inNetwork) holds(f *Flow) bool { return c.network.Contains(atEnd(c.end, &f.Src, &f.Dst).IP()) }
-
-type hasMAC struct {
-	end
-	mac MAC
-}
-
-func (c hasMAC) holds(f *Flow) bool { return atEnd(c.end, f.SrcMAC, f.DstMAC) == c.mac }
-
-type inPorts struct {
-	end
-	low, high uint16
-}
-
-func (c inPorts) holds(f *Flow) bool {
-	port := atEnd(c.end, f.SrcPort, f.DstPort)
-	return f.SrcPort|f.DstPort != 0 && port >= c.low && port <= c.high
-}
-
-type (
-	ofProtocol  uint8
-	ofEtherType uint16
-	onVLAN      uint16
-	inDirection Direction
-	toGroupMAC  struct{}
-)
-
-const etherTypeIPv4, etherTypeIPv6, etherTypeARP, etherTypePause = 0x0800, 0x86dd, 0x0806, 0x8808
-
-func (c ofProtocol) holds(f *Flow) bool { return f.isIP() && f.Protocol == uint8(c) }
-
-func (c ofEtherType) holds(f *Flow) bool {
+	n[filter.VLAN], n[filter.Direction] = int32(f.VLAN), int32(f.Direction)
+	n[filter.Protocol], n[filter.EtherType] = int32(f.Protocol), wire.IPv6
 	switch {
-	case !f.isIP():
-		return f.EtherType == uint16(c)
-	case f.Src.IP().Is4() || f.Dst.IP().Is4():
-		return c == etherTypeIPv4
+	case f.Protocol == 0 && f.Dst == Addr{}:
+		n[filter.Protocol], n[filter.EtherType] = filter.Absent, int32(f.EtherType)
+	case h.IPs[0].Is4() || h.IPs[1].Is4():
+		n[filter.EtherType] = wire.IPv4
 	}
-	return c == etherTypeIPv6
+	return h
 }
-
-func (c onVLAN) holds(f *Flow) bool      { return f.VLAN == uint16(c) }
-func (c inDirection) holds(f *Flow) bool { return f.Direction == Direction(c) }
-func (toGroupMAC) holds(f *Flow) bool    { return f.DstMAC[0]&1 != 0 }
-
-func (f *Flow) isIP() bool { return f.Protocol != 0 || f.Dst != Addr{} }

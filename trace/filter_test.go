@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
 // filters has how many of the flows of assortedFlows each keeps, as tcpdump 4.99 counts them.
@@ -58,7 +60,7 @@ func assortedFlows() []Flow {
 		case 1:
 			f.Protocol, f.SrcPort, f.DstPort = 1, 0, 0
 		case 2:
-			f = Flow{SrcMAC: f.SrcMAC, DstMAC: MAC{255, 255, 255, 255, 255, 255}, EtherType: etherTypeARP}
+			f = Flow{SrcMAC: f.SrcMAC, DstMAC: MAC{255, 255, 255, 255, 255, 255}, EtherType: wire.ARP}
 		}
 		flows[i] = f
 	}
@@ -101,12 +103,12 @@ func TestTcpdumpCountsTheSame(t *testing.T) {
 	}
 	pcap := pack([]uint32{0xa1b2c3d4, 0x00020004, 0, 0, 128, 1})
 	for _, f := range assortedFlows() {
-		header := pack(uint16(etherTypeIPv6), uint32(6<<28), uint16(20), f.Protocol, uint8(9), f.Src, f.Dst)
+		header := pack(uint16(wire.IPv6), uint32(6<<28), uint16(20), f.Protocol, uint8(9), f.Src, f.Dst)
 		switch {
 		case f.EtherType != 0:
 			header = pack(f.EtherType, make([]byte, 28))
 		case f.Src.IP().Is4():
-			header = pack(uint16(etherTypeIPv4), uint64(0x45000028<<32), uint8(9), f.Protocol, uint16(0), f.Src[12:], f.Dst[12:])
+			header = pack(uint16(wire.IPv4), uint64(0x45000028<<32), uint8(9), f.Protocol, uint16(0), f.Src[12:], f.Dst[12:])
 		}
 		frame := pack(f.DstMAC, f.SrcMAC, header, f.SrcPort, f.DstPort, make([]byte, 16))
 		pcap = append(pcap, pack(uint64(0), uint32(len(frame)), uint32(len(frame)), frame)...)

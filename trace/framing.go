@@ -7,6 +7,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
 // Framing is what a link spends on a packet beyond its frame, which is the
@@ -25,8 +26,6 @@ var (
 	ethernetFraming = Framing{Name: "ethernet", OverheadBytes: 24, MinimumBytes: 84}
 	noFraming       = Framing{Name: "none"}
 )
-
-const ethernetHeaderBytes = 14
 
 // ParseFraming reads "auto", "ethernet", "none", or a number of bytes to add to each packet.
 func ParseFraming(text string) (Framing, error) {
@@ -62,9 +61,9 @@ func (f Framing) addedBytes(flow *Flow) int {
 	}
 	switch added -= int(flow.FCSBytes); flow.Link {
 	case BareIP:
-		return added + ethernetHeaderBytes
+		return added + wire.EthernetHeaderBytes
 	case OtherLink:
-		return added + ethernetHeaderBytes - int(flow.LinkBytes)
+		return added + wire.EthernetHeaderBytes - int(flow.LinkBytes)
 	}
 	return added
 }

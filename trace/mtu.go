@@ -1,8 +1,9 @@
 package trace
 
+import "github.com/bufferfit/bufferfit/internal/wire"
+
 const (
 	smallestMTU = 576
-	ethernetMTU = 1500
 	// tunnelRoom is how far links go beyond their MTU to carry the headers of a tunnel.
 	tunnelRoom = 100
 )
@@ -14,12 +15,12 @@ func (t *Trace) likelyMTU() int {
 	var counts [mostJumbo + 1]int
 	oversize := 0
 	for row, length := range t.lengths {
-		if length <= ethernetMTU+tunnelRoom {
+		if length <= wire.EthernetMTU+tunnelRoom {
 			continue
 		}
 		oversize++
 		ipBytes, payloadBytes := t.ipSizes(row)
-		if ipBytes <= ethernetMTU+tunnelRoom || ipBytes > mostJumbo {
+		if ipBytes <= wire.EthernetMTU+tunnelRoom || ipBytes > mostJumbo {
 			continue
 		}
 		endsAWrite := t.keyed() && t.flags[row]&PSH != 0 && ipBytes < leastUsualJumbo
@@ -27,7 +28,7 @@ func (t *Trace) likelyMTU() int {
 			counts[ipBytes]++
 		}
 	}
-	mtu := ethernetMTU
+	mtu := wire.EthernetMTU
 	for ipBytes, count := range counts {
 		enough := max(oversize/4, 8)
 		if ipBytes >= leastUsualJumbo || ipBytes == sonetMTU {
@@ -47,16 +48,15 @@ func isUsualMTU(bytes int) bool { return bytes%500 == 0 || bytes%1024 == 0 || by
 
 // isRDMA says whether the row is RoCE, which a card sends frame by frame.
 func (t *Trace) isRDMA(row int) bool {
-	const rocePort = 4791
 	f := &t.flows[t.flowIndex(row)]
-	return f.Protocol == UDP && f.DstPort == rocePort
+	return f.Protocol == UDP && f.DstPort == wire.RoCEPort
 }
 
 // wholeSegments says whether a payload divides evenly among packets of an ordinary path's MTU.
 func wholeSegments(ipBytes, payloadBytes int) bool {
 	const leastFullPacket = 1228 // QUIC's, in IPv4
-	for n := max(ipBytes/ethernetMTU, 2); n <= ipBytes/(leastFullPacket-100); n++ {
-		if size := ipBytes - payloadBytes + payloadBytes/n; payloadBytes%n == 0 && size >= leastFullPacket && size <= ethernetMTU {
+	for n := max(ipBytes/wire.EthernetMTU, 2); n <= ipBytes/(leastFullPacket-100); n++ {
+		if size := ipBytes - payloadBytes + payloadBytes/n; payloadBytes%n == 0 && size >= leastFullPacket && size <= wire.EthernetMTU {
 			return true
 		}
 	}

@@ -5,17 +5,15 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
-
-// plainHeaderBytes, IPv4 and TCP, is assumed where a capture shows only lengths.
-const plainHeaderBytes = 40
 
 // ipSizes returns the size of a row's IP packet and of its payload, or zeros if it is not IP.
 func (t *Trace) ipSizes(row int) (ipBytes, payloadBytes int) {
 	f := &t.flows[t.flowIndex(row)]
 	if f.Link == UnknownLink {
-		ipBytes = int(t.lengths[row]) - ethernetHeaderBytes
-		return ipBytes, ipBytes - plainHeaderBytes
+		ipBytes = int(t.lengths[row]) - wire.EthernetHeaderBytes
+		return ipBytes, ipBytes - wire.PlainHeaderBytes
 	}
 	if payloadBytes = int(t.payloadBytes(row)); payloadBytes == 0 {
 		return 0, 0
@@ -31,7 +29,7 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		mtu = p.likelyMTUBytes
 		largest = mtu + tunnelRoom
 	}
-	if p.options.MTU == 0 && mtu > ethernetMTU {
+	if p.options.MTU == 0 && mtu > wire.EthernetMTU {
 		p.change("jumbo", p.Len(), "took the link to carry jumbo frames, with an MTU of %s bytes; if offload made them, give --mtu 1500", units.Count(mtu))
 	}
 	// segmentBytes returns the payload of each piece of a row, or 0 if it stays whole.

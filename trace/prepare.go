@@ -126,10 +126,11 @@ func (p *preparation) warn(code diag.Code, remedy, format string, args ...any) {
 }
 
 func (p *preparation) sort(ctx context.Context) error {
-	p.checkStepsBack()
+	interfaceOf := func(row int) uint16 { return p.flows[p.flowIndex(row)].Interface }
+	p.Warnings = append(p.Warnings, p.forDiagnosis().StepsBack(len(p.interfaces), interfaceOf)...)
 	late, err := p.sortByTime(ctx)
 	p.change("sorted", late, "sorted by time %s recorded after a later one", units.Plural(late, "packet"))
-	p.checkJumps()
+	p.Warnings = append(p.Warnings, p.forDiagnosis().Jumps()...)
 	return err
 }
 

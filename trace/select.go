@@ -14,6 +14,8 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/wire"
+	"github.com/bufferfit/bufferfit/trace/internal/filter"
 )
 
 // A Selection keeps the packets that pass every field that is set. A list
@@ -74,14 +76,11 @@ func (m Moment) since(originNS int64) time.Duration {
 
 // ParseNetwork reads a prefix, or an address as the prefix that holds it alone.
 func ParseNetwork(text string) (netip.Prefix, error) {
-	if addr, err := netip.ParseAddr(text); err == nil {
-		return addr.Unmap().Prefix(addr.Unmap().BitLen())
-	}
-	prefix, err := netip.ParsePrefix(text)
-	if err != nil {
+	prefix, ok := filter.Network(text)
+	if !ok {
 		return prefix, fmt.Errorf("%q is not an address or a network; write it as 192.0.2.7, 10.0.0.0/8 or 2001:db8::/32", text)
 	}
-	return prefix.Masked(), nil
+	return prefix, nil
 }
 
 // ParseMAC reads an Ethernet address with colons, hyphens or Cisco's dots.
@@ -104,11 +103,9 @@ func ParseDirection(text string) (Direction, error) {
 	return NoDirection, fmt.Errorf("%q is not a direction; give in or out", text)
 }
 
-var protocolNumbers = map[string]uint8{"icmp": 1, "igmp": 2, "tcp": TCP, "udp": UDP, "gre": 47, "esp": 50, "ah": 51, "icmp6": 58, "icmpv6": 58, "ospf": 89, "pim": 103, "vrrp": 112, "sctp": 132}
-
 // ParseProtocol reads the name or the number of an IP protocol.
 func ParseProtocol(text string) (uint8, error) {
-	if number, known := protocolNumbers[strings.ToLower(text)]; known {
+	if number, known := filter.Protocols[strings.ToLower(text)]; known {
 		return number, nil
 	}
 	number, err := strconv.ParseUint(text, 10, 8)
@@ -189,7 +186,7 @@ func (p *preparation) selectPackets(context.Context) error {
 
 // dropPauses leaves out the frames of flow control, which a port makes itself and never queues.
 func (p *preparation) dropPauses(context.Context) error {
-	isPause := func(f Flow) bool { return f.EtherType == etherTypePause }
+	isPause := func(f Flow) bool { return f.EtherType == wire.MACControl }
 	if !slices.ContainsFunc(p.flows, isPause) {
 		return nil
 	}
@@ -199,9 +196,4 @@ func (p *preparation) dropPauses(context.Context) error {
 		p.change("pause_frames", count, "left out %s, which wait in no queue; flow control may be holding the senders back", units.Plural(count, "PAUSE frame"))
 	}
 	return nil
-}
-
-// moment writes a time as ParseMoment reads it.
-func (t *Trace) moment(timeNS int64) string {
-	return strconv.FormatFloat(math.Round(seconds(timeNS-t.originNS)*1e3)/1e3, 'f', -1, 64) + "s"
 }

@@ -3,6 +3,8 @@ package trace
 import (
 	"slices"
 	"testing"
+
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
 func TestFraming(t *testing.T) {
@@ -160,7 +162,7 @@ func TestCopiesBeforeAndAfterNAT(t *testing.T) {
 func TestPauseFramesAreNoTraffic(t *testing.T) {
 	p := prepare(segments(100, func(i int, p *Packet) {
 		if p.Seq = uint32(i / 2 * 1448); i%2 == 1 {
-			*p = Packet{TimeNS: p.TimeNS, Length: 60, Flow: Flow{Link: Ethernet, EtherType: etherTypePause}}
+			*p = Packet{TimeNS: p.TimeNS, Length: 60, Flow: Flow{Link: Ethernet, EtherType: wire.MACControl}}
 		}
 	}), Options{})
 	if p.Queues[0].Trace.Len() != 50 || changed(p, "pause_frames") != 50 {

@@ -4,6 +4,7 @@ import (
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 
+	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -86,7 +87,7 @@ func setIPv4(a *trace.Addr, ip []byte) {
 }
 
 func (d *Decoder) ipv6(data []byte, p *trace.Packet) datagram {
-	const fixedBytes = 40
+	const fixedBytes = wire.IPv6HeaderBytes
 	if len(data) < fixedBytes {
 		return datagram{}
 	}

@@ -3,6 +3,7 @@ package decode
 import (
 	"github.com/google/gopacket/layers"
 
+	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -30,14 +31,13 @@ type Tunnel struct {
 }
 
 const (
-	vxlanPort      = 4789
 	linuxVXLANPort = 8472
 	genevePort     = 6081
 	tzspPort       = 37008
 )
 
 func isTunnelPort(port uint16) bool {
-	return port == vxlanPort || port == linuxVXLANPort || port == genevePort || port == tzspPort
+	return port == wire.VXLANPort || port == linuxVXLANPort || port == genevePort || port == tzspPort
 }
 
 // tunnelIn looks into the body of an IP packet, of which size bytes were sent.
@@ -50,7 +50,7 @@ func (d *Decoder) tunnelIn(f *trace.Flow, body []byte, size int) Tunnel {
 		t = Tunnel{Protocol: "IP in IP", Link: RawIP, Inner: body}
 	case layers.IPProtocolUDP:
 		switch payload := after(body, udpBytes); f.DstPort {
-		case vxlanPort, linuxVXLANPort:
+		case wire.VXLANPort, linuxVXLANPort:
 			t = vxlan(payload)
 		case genevePort:
 			t = geneve(payload)
@@ -165,7 +165,7 @@ func geneve(data []byte) Tunnel {
 	t := carrying("Geneve", be.Uint32(data[4:])>>8, be.Uint16(data[2:]), data[fixedBytes+4*int(data[0]):])
 	// A cloud's load balancer wraps a mirror's VXLAN once more.
 	const ipBytes, plainIPv4 = 20, 0x45
-	if ip := t.Inner; t.Link == RawIP && len(ip) >= ipBytes+udpBytes && ip[0] == plainIPv4 && ip[9] == trace.UDP && be.Uint16(ip[ipBytes+2:]) == vxlanPort {
+	if ip := t.Inner; t.Link == RawIP && len(ip) >= ipBytes+udpBytes && ip[0] == plainIPv4 && ip[9] == trace.UDP && be.Uint16(ip[ipBytes+2:]) == wire.VXLANPort {
 		return vxlan(ip[ipBytes+udpBytes:])
 	}
 	return t

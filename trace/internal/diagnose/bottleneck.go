@@ -1,4 +1,4 @@
-package trace
+package diagnose
 
 import (
 	"slices"
@@ -7,13 +7,14 @@ import (
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
-// CheckAgainstLink warns if the arrivals of a queue seem to have passed a link
+// BehindPort warns if the arrivals of a queue seem to have passed a link
 // of the given rate already. Such traffic often runs at just that rate, and
 // above it only for as long as a shaper's bucket lasts.
-func CheckAgainstLink(queue *Trace, rateBPS float64) []diag.Warning {
-	share, bucketBytes := queue.heldAt(rateBPS)
+// The lengths may include so many bytes of a mirror's wrapping.
+func (t Packets) BehindPort(rateBPS, wrappingBytes float64) []diag.Warning {
+	share, bucketBytes := t.heldAt(rateBPS, wrappingBytes)
 	if share == 0 {
-		share, bucketBytes = queue.heldInTrains(rateBPS)
+		share, bucketBytes = t.heldInTrains(rateBPS)
 	}
 	if share == 0 {
 		return nil
@@ -36,23 +37,21 @@ type stretch struct {
 
 // heldAt returns the share of the traffic that something holds at the rate, or
 // 0 if nothing does, and the size of its bucket if it has one.
-func (t *Trace) heldAt(rateBPS float64) (share, bucketBytes float64) {
+func (t Packets) heldAt(rateBPS, wrappingBytes float64) (share, bucketBytes float64) {
 	// Short stretches find brief busy periods, and long ones see through a host's jitter.
 	const shortestPackets, longPackets, jitterS, shortFrameBytes = 8, 128, 0.005, 1000
-	if len(t.lengths) < shortestPackets {
+	if len(t.Lengths) < shortestPackets {
 		return 0, 0
 	}
-	meanBytes := float64(t.Bytes()) / float64(t.Len())
+	meanBytes := float64(t.bytes()) / float64(t.len())
 	longestPackets := max(longPackets, 2*rateBPS/8*jitterS/meanBytes)
 	// The lengths may lack the framing that the port counts, or have what a shaper does not.
 	framings := []float64{0}
 	if meanBytes < shortFrameBytes {
 		framings = []float64{0, -24, 24}
 	}
-	// A mirror of one direction passes for an overlay, and so keeps its wrapping.
-	const vxlanPort, vxlanBytes = 4789, 50
-	if t.shareWhere(func(f *Flow) bool { return f.Protocol == UDP && f.DstPort == vxlanPort }) > 0.5 {
-		framings = append(framings, -vxlanBytes)
+	if wrappingBytes > 0 {
+		framings = append(framings, -wrappingBytes)
 	}
 	stretches := t.stretches(shortestPackets, rateBPS)
 	for packets := float64(shortestPackets); packets <= longestPackets && len(stretches) > 1; packets *= joinedStretches {
@@ -68,17 +67,17 @@ func (t *Trace) heldAt(rateBPS float64) (share, bucketBytes float64) {
 }
 
 // stretches cuts the trace only where the time changes, so that each has whole ticks of a coarse clock.
-func (t *Trace) stretches(leastPackets int, rateBPS float64) []stretch {
-	all := make([]stretch, 0, len(t.lengths)/leastPackets)
+func (t Packets) stretches(leastPackets int, rateBPS float64) []stretch {
+	all := make([]stretch, 0, len(t.Lengths)/leastPackets)
 	tickNS, halfByteNS := t.tickNS(), 4e9/rateBPS
 	bytes, hurried, before := 0, 0, 0
-	for row := 1; row < len(t.lengths)-1; row++ {
-		bytes += int(t.lengths[row])
-		if float64(t.timesNS[row]-t.timesNS[row-1]+tickNS) < halfByteNS*float64(min(t.lengths[row-1], t.lengths[row])) {
+	for row := 1; row < len(t.Lengths)-1; row++ {
+		bytes += int(t.Lengths[row])
+		if float64(t.TimesNS[row]-t.TimesNS[row-1]+tickNS) < halfByteNS*float64(min(t.Lengths[row-1], t.Lengths[row])) {
 			hurried++
 		}
-		if row-before >= leastPackets && t.timesNS[row+1] > t.timesNS[row] {
-			all = append(all, stretch{float32(row - before), float32(bytes), float32(t.timesNS[row] - t.timesNS[before]), float32(hurried)})
+		if row-before >= leastPackets && t.TimesNS[row+1] > t.TimesNS[row] {
+			all = append(all, stretch{float32(row - before), float32(bytes), float32(t.TimesNS[row] - t.TimesNS[before]), float32(hurried)})
 			bytes, hurried, before = 0, 0, row
 		}
 	}

@@ -1,4 +1,4 @@
-package ingest
+package table
 
 import (
 	"errors"
@@ -429,10 +429,10 @@ func whyNoLayout(rows []string, gaps bool) error {
 		return errTotals("flows")
 	}
 	if gaps {
-		return diag.Errorf("%s wants one number on each line, and this text has not; if the lines hold a length too, leave it out, and put the header time,length or gap,length above them", readingGaps)
+		return diag.Errorf("%s wants one number on each line, and this text has not; if the lines hold a length too, leave it out, and put the header time,length or gap,length above them", ReadingGaps)
 	}
 	if _, err := findLayout(rows, true); err == nil {
-		return diag.Errorf("the lines have a time but no length; add a column of lengths in bytes, or ask for %s if these are the gaps between packets", readingGaps)
+		return diag.Errorf("the lines have a time but no length; add a column of lengths in bytes, or ask for %s if these are the gaps between packets", ReadingGaps)
 	}
 	return errors.New(`this is text, but no time and length can be told in its lines; ` +
 		`put a header such as "time,length" above seconds and bytes, and separate with semicolons or tabs if the numbers have decimal commas`)

@@ -1,10 +1,11 @@
-package trace
+package filter
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
 	"math/bits"
+	"net"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -14,32 +15,32 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
-// ParseFilter reads the words of pcap-filter(7) for hosts, nets, ports,
-// protocols, VLANs and directions, joined by and, or, not and brackets.
-func ParseFilter(text string) (Filter, error) {
+// Parse reads an expression of pcap-filter(7). It returns nil for an empty one.
+func Parse(text string) (Condition, error) {
 	const mostWords = 10_000
-	p := filterParser{words: filterWord().FindAllString(strings.ToLower(text), mostWords+1)}
+	p := parser{words: filterWord().FindAllString(strings.ToLower(text), mostWords+1)}
 	switch {
 	case len(p.words) == 0:
-		return Filter{}, nil
+		return nil, nil
 	case len(p.words) > mostWords:
-		return Filter{}, fmt.Errorf("a filter has at most %d words", mostWords)
+		return nil, fmt.Errorf("a filter has at most %d words", mostWords)
 	}
 	root, err := p.expression()
 	if err == nil && len(p.words) > 0 {
 		err = p.expected(`"and" or "or"`)
 	}
 	if err != nil {
-		return Filter{}, fmt.Errorf("%w; a filter reads like: tcp and not (net 10.0.0.0/8 or dst port 22)", err)
+		return nil, fmt.Errorf("%w; a filter reads like: tcp and not (net 10.0.0.0/8 or dst port 22)", err)
 	}
-	return Filter{strings.TrimSpace(text), root}, nil
+	return root, nil
 }
 
 var filterWord = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`&&|\|\||[^\s()!&|]+|\S`) })
 
-type filterParser struct {
+type parser struct {
 	words []string
 	// latest stands before a value that has no qualifiers of its own, as in "port 80 or 443".
 	latest qualifiers
@@ -49,7 +50,7 @@ type filterParser struct {
 type qualifiers struct{ layer, ends, kind string }
 
 // take returns the next word and passes it, if it is one of these.
-func (p *filterParser) take(wanted ...string) string {
+func (p *parser) take(wanted ...string) string {
 	if len(p.words) == 0 || !slices.Contains(wanted, p.words[0]) {
 		return ""
 	}
@@ -58,14 +59,14 @@ func (p *filterParser) take(wanted ...string) string {
 	return word
 }
 
-func (p *filterParser) peek() string {
+func (p *parser) peek() string {
 	if len(p.words) == 0 {
 		return ""
 	}
 	return p.words[0]
 }
 
-func (p *filterParser) expected(what string) error {
+func (p *parser) expected(what string) error {
 	if len(p.words) == 0 {
 		return errors.New("the filter ends where " + what + " should follow")
 	}
@@ -73,10 +74,10 @@ func (p *filterParser) expected(what string) error {
 }
 
 // expression goes from left to right: as in tcpdump, "and" binds no tighter than "or".
-func (p *filterParser) expression() (condition, error) {
+func (p *parser) expression() (Condition, error) {
 	whole, err := p.term()
 	for err == nil {
-		var next condition
+		var next Condition
 		switch p.take("and", "&&", "or", "||") {
 		case "and", "&&":
 			next, err = p.term()
@@ -91,7 +92,7 @@ func (p *filterParser) expression() (condition, error) {
 	return nil, err
 }
 
-func (p *filterParser) term() (condition, error) {
+func (p *parser) term() (Condition, error) {
 	switch p.take("not", "!", "(", "inbound", "outbound", "vlan") {
 	case "not", "!":
 		c, err := p.term()
@@ -105,38 +106,38 @@ func (p *filterParser) term() (condition, error) {
 		p.latest = before
 		return c, err
 	case "inbound":
-		return inDirection(Inbound), nil
+		return equals(Direction, inbound), nil
 	case "outbound":
-		return inDirection(Outbound), nil
+		return equals(Direction, outbound), nil
 	case "vlan":
 		p.latest = qualifiers{}
 		vlan, err := strconv.ParseUint(p.peek(), 0, 12)
 		if err != nil {
-			return negated{onVLAN(0)}, nil //nolint:nilerr // the number is optional
+			return negated{equals(VLAN, 0)}, nil //nolint:nilerr // the number is optional
 		}
 		p.words = p.words[1:]
-		return onVLAN(vlan), nil
+		return equals(VLAN, int32(vlan)), nil
 	}
 	return p.primitive()
 }
 
 // layerNamed returns nil for a word that names no protocol.
-func layerNamed(word string) condition {
+func layerNamed(word string) Condition {
 	switch word {
 	case "ip":
-		return ofEtherType(etherTypeIPv4)
+		return equals(EtherType, wire.IPv4)
 	case "ip6":
-		return ofEtherType(etherTypeIPv6)
+		return equals(EtherType, wire.IPv6)
 	case "arp":
-		return ofEtherType(etherTypeARP)
+		return equals(EtherType, wire.ARP)
 	}
-	if number, known := protocolNumbers[word]; known {
-		return ofProtocol(number)
+	if number, known := Protocols[word]; known {
+		return equals(Protocol, int32(number))
 	}
 	return nil
 }
 
-func (p *filterParser) primitive() (condition, error) {
+func (p *parser) primitive() (Condition, error) {
 	var q qualifiers
 	if word := p.peek(); word == "ether" || layerNamed(word) != nil {
 		q.layer = p.take(word)
@@ -167,7 +168,7 @@ func (p *filterParser) primitive() (condition, error) {
 }
 
 // ends reads "src" or "dst". It returns "and" or "or" for the two together.
-func (p *filterParser) ends() string {
+func (p *parser) ends() string {
 	first := p.take("src", "dst")
 	if first == "" || len(p.words) < 2 || p.words[1] != "src" && p.words[1] != "dst" {
 		return first
@@ -179,7 +180,7 @@ func (p *filterParser) ends() string {
 	return cmp.Or(joint, first)
 }
 
-func (q qualifiers) at(test func(end) condition) condition {
+func (q qualifiers) at(test func(end int) Condition) Condition {
 	switch q.ends {
 	case "src":
 		return test(srcEnd)
@@ -191,10 +192,10 @@ func (q qualifiers) at(test func(end) condition) condition {
 	return either{test(srcEnd), test(dstEnd)}
 }
 
-func groupAddress(q qualifiers) (condition, error) {
+func groupAddress(q qualifiers) (Condition, error) {
 	switch onLink := q.layer == "" || q.layer == "ether"; {
 	case onLink && q.kind == "broadcast":
-		return hasMAC{dstEnd, MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}}, nil
+		return hasMAC{dstEnd, [6]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}}, nil
 	case onLink:
 		return toGroupMAC{}, nil
 	case q.layer == "ip" && q.kind == "multicast":
@@ -206,8 +207,8 @@ func groupAddress(q qualifiers) (condition, error) {
 }
 
 // value reads what follows the qualifiers.
-func (p *filterParser) value(q qualifiers) (condition, error) {
-	var c condition
+func (p *parser) value(q qualifiers) (Condition, error) {
+	var c Condition
 	what, words := "", 1
 	switch word := strings.TrimPrefix(p.peek(), `\`); {
 	case q.kind == "proto":
@@ -216,13 +217,13 @@ func (p *filterParser) value(q qualifiers) (condition, error) {
 		return nil, errors.New("the addresses within ARP are not read")
 	case q.layer == "ether":
 		what = "a MAC address"
-		if mac, err := ParseMAC(word); err == nil {
-			c = q.at(func(e end) condition { return hasMAC{e, mac} })
+		if mac, err := net.ParseMAC(word); err == nil && len(mac) == 6 {
+			c = q.at(func(end int) Condition { return hasMAC{end, [6]byte(mac)} })
 		}
 	case q.kind == "port" || q.kind == "portrange":
 		what = "a port"
 		if low, high, ok := portsValue(word, q.kind == "portrange"); ok {
-			c = q.at(func(e end) condition { return inPorts{e, low, high} })
+			c = q.at(func(end int) Condition { return inRange{SrcPort + end, low, high} })
 		}
 	default:
 		mask := ""
@@ -231,7 +232,7 @@ func (p *filterParser) value(q qualifiers) (condition, error) {
 		}
 		what = "an address or a network (names are not looked up)"
 		if network, ok := networkValue(word, mask); ok {
-			c = q.at(func(e end) condition { return inNetwork{e, network} })
+			c = q.at(func(end int) Condition { return inNetwork{end, network} })
 		}
 	}
 	if c == nil {
@@ -241,7 +242,7 @@ func (p *filterParser) value(q qualifiers) (condition, error) {
 	return c, nil
 }
 
-func protocolValue(layer, word string) condition {
+func protocolValue(layer, word string) Condition {
 	number, err := strconv.ParseUint(word, 0, 16)
 	switch named := layerNamed(word); {
 	case named != nil:
@@ -249,9 +250,9 @@ func protocolValue(layer, word string) condition {
 	case err != nil || layer != "ether" && number > 0xff:
 		return nil
 	case layer == "ether":
-		return ofEtherType(number)
+		return equals(EtherType, int32(number))
 	}
-	return ofProtocol(number)
+	return equals(Protocol, int32(number))
 }
 
 // servicePorts is fixed, so that a filter means the same on every machine.
@@ -260,7 +261,7 @@ var servicePorts = map[string]string{
 	"snmp": "161", "bgp": "179", "https": "443", "syslog": "514", "nfs": "2049",
 }
 
-func portsValue(word string, isRange bool) (low, high uint16, ok bool) {
+func portsValue(word string, isRange bool) (low, high int32, ok bool) {
 	first := cmp.Or(servicePorts[word], word)
 	last := first
 	if from, to, found := strings.Cut(first, "-"); found && isRange {
@@ -268,7 +269,7 @@ func portsValue(word string, isRange bool) (low, high uint16, ok bool) {
 	}
 	a, errA := strconv.ParseUint(first, 10, 16)
 	b, errB := strconv.ParseUint(last, 10, 16)
-	return uint16(min(a, b)), uint16(max(a, b)), errA == nil && errB == nil
+	return int32(min(a, b)), int32(max(a, b)), errA == nil && errB == nil
 }
 
 // networkValue also reads "10.1" for 10.1.0.0/16, and a mask in dots.
@@ -295,6 +296,20 @@ func networkValue(word, mask string) (netip.Prefix, bool) {
 	if hasLength {
 		address += "/" + length
 	}
-	network, err := ParseNetwork(address)
-	return network, err == nil
+	return Network(address)
+}
+
+// Network reads a prefix, or an address as the prefix that holds it alone.
+func Network(text string) (netip.Prefix, bool) {
+	prefix, err := netip.ParsePrefix(text)
+	if addr, notAddr := netip.ParseAddr(text); notAddr == nil {
+		prefix, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	return prefix.Masked(), err == nil
+}
+
+// Protocols has the numbers of IP protocols by name.
+var Protocols = map[string]uint8{
+	"icmp": 1, "igmp": 2, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "ah": 51,
+	"icmp6": 58, "icmpv6": 58, "ospf": 89, "pim": 103, "vrrp": 112, "sctp": 132,
 }

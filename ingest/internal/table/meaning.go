@@ -1,4 +1,4 @@
-package ingest
+package table
 
 import (
 	"errors"
@@ -11,11 +11,16 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
 // This file checks that a table holds packets, and that its columns mean what they were taken for.
 
-const exportPackets = "export each packet of a capture: tshark -r CAPTURE -T fields -E header=y -e frame.time_epoch -e frame.len"
+// ExportPackets is the cure for a text that holds something else.
+const ExportPackets = "export each packet of a capture: tshark -r CAPTURE -T fields -E header=y -e frame.time_epoch -e frame.len"
+
+// enoughRows is the fewest that say anything of a column.
+const enoughRows = 20
 
 var (
 	flowsWord       = lazyRegexp(`(?i)\b(?:bpp|flows|first[ _]?seen|flow[ _]?start\w*)\b`)
@@ -39,7 +44,7 @@ func lazyRegexp(pattern string) func() *regexp.Regexp {
 }
 
 func errTotals(ofWhat string) error {
-	return fmt.Errorf("its rows are totals for %s, not packets, and cannot show a burst; %s", ofWhat, exportPackets)
+	return fmt.Errorf("its rows are totals for %s, not packets, and cannot show a burst; %s", ofWhat, ExportPackets)
 }
 
 // checkTitles refuses a table whose header says that it holds something else.
@@ -70,10 +75,10 @@ func isProse(rows []string) bool {
 	return prose > len(rows)/2
 }
 
-var errNoLengths = errors.New("it has times, but its other numbers are not lengths; " + exportPackets)
+var errNoLengths = errors.New("it has times, but its other numbers are not lengths; " + ExportPackets)
 
 var errProse = errors.New("its lines are a tool's prose, not a table, and a length in them may be any part of a packet; " +
-	"give the capture itself (tcpdump -w), or " + exportPackets)
+	"give the capture itself (tcpdump -w), or " + ExportPackets)
 
 // checkSample holds the layout against the first rows, before a value can fail for a lesser reason.
 func (l *layout) checkSample(rows []string) error {
@@ -93,12 +98,12 @@ func (l *layout) checkSample(rows []string) error {
 			case lastingName().MatchString(name) && l.lengthKind == someLength:
 				return errTotals("flows")
 			case samplingName().MatchString(name) && countsSeveral(table, column):
-				return errors.New("its rows are sampled packets, and with the others missing it cannot show a burst; " + exportPackets)
+				return errors.New("its rows are sampled packets, and with the others missing it cannot show a burst; " + ExportPackets)
 			case column == l.clockColumn() && streamClockName().MatchString(name):
-				return errors.New("its times count within each connection, so the connections cannot be laid side by side; " + exportPackets)
+				return errors.New("its times count within each connection, so the connections cannot be laid side by side; " + ExportPackets)
 			case column != l.columns[lengthRole]:
 			case payloadName().MatchString(name):
-				return errors.New("its lengths are those of payloads, without the headers; " + exportPackets)
+				return errors.New("its lengths are those of payloads, without the headers; " + ExportPackets)
 			case l.header == "" && otherNumberName().MatchString(name):
 				return errNoLengths
 			}
@@ -115,7 +120,7 @@ func (l *layout) checkSample(rows []string) error {
 
 // checkContents goes by what Wireshark has seen inside each packet, which may be more than its length holds.
 func (l *layout) checkContents(rows []string, table [][]string) error {
-	const enoughRows = 20
+	const mostly = 0.75
 	cut, reports := 0, 0
 	for i, row := range rows {
 		length, inner := field(table[i], l.columns[lengthRole]), ""
@@ -153,7 +158,7 @@ func countsSeveral(table [][]string, column int) bool {
 
 // checkSizes knows totals by sizes that no packets have, and intervals by their even times.
 func (l *layout) checkSizes(table [][]string) error {
-	const enoughRows, largestFrame, largestJumbo, largestOffloaded = 20, 1600, 9300, 1<<16 + 100
+	const largestFrame, largestJumbo, largestOffloaded = 1600, 9300, 1<<16 + 100
 	const shortestIntervalNS = 100_000
 	var rows, empty, large, huge, even int
 	var latestNS, stepNS int64
@@ -190,7 +195,7 @@ func (l *layout) checkSizes(table [][]string) error {
 	case huge > rows/10:
 		return errTotals("flows or intervals")
 	case empty > rows/10:
-		return errors.New("many of its lengths are 0, so they are those of payloads, without the headers; " + exportPackets)
+		return errors.New("many of its lengths are 0, so they are those of payloads, without the headers; " + ExportPackets)
 	}
 	return nil
 }
@@ -225,8 +230,8 @@ func (c *course) add(value int64) {
 }
 
 // checkCourses holds the readings of the columns against all their values.
-func (r *textParser) checkCourses() error {
-	const enoughRows, manyRows = 20, 100
+func (r *Reader) checkCourses() error {
+	const manyRows = 100
 	t := &r.times
 	if t.rows < enoughRows {
 		return r.checkLengths()
@@ -241,32 +246,32 @@ func (r *textParser) checkCourses() error {
 	case crowded:
 		return errors.New("its times do not rise, and look like gaps; if they are, name their column gap, or export the times since the first packet")
 	case constant || t.falls > t.rows/4 && t.falls < t.rows*3/4:
-		r.warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times stand still or go up and down, as gaps would, and are sorted as times")
+		r.Warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times stand still or go up and down, as gaps would, and are sorted as times")
 	}
 	return r.checkLengths()
 }
 
-func (r *textParser) checkLengths() error {
-	const enoughRows, fullFrame = 20, 1514
+func (r *Reader) checkLengths() error {
+	const fullFrame = wire.EthernetHeaderBytes + wire.EthernetMTU
 	l := &r.lengths
 	// A test stream may have one of the rounder sizes throughout, but then has no shorter packets.
 	usualSnaplen := slices.Contains([]int64{68, 96, 128}, l.most) || slices.Contains([]int64{64, 80, 100, 256}, l.most) && l.rows-l.atMost > l.rows/20
 	switch {
 	case l.rows < enoughRows:
 	case r.lengthKind == capturedLength && l.most < fullFrame && l.atMost > l.rows/20:
-		return fmt.Errorf("its lengths are what was captured of each packet, at most %d bytes; %s", l.most, exportPackets)
+		return fmt.Errorf("its lengths are what was captured of each packet, at most %d bytes; %s", l.most, ExportPackets)
 	case r.lengthKind == someLength && usualSnaplen && l.atMost > l.rows/4:
-		r.warn(diag.LengthsUnderstated, exportPackets+"; if the lengths are whole, name their column frame.len",
+		r.Warn(diag.LengthsUnderstated, ExportPackets+"; if the lengths are whole, name their column frame.len",
 			"%s of the lengths are %d bytes and none is more, as if they were what a snaplen kept", units.Share(float64(l.atMost)/float64(l.rows)), l.most)
 	}
-	if skipped := r.omitted[rowWithoutIP]; skipped > l.rows/10 {
-		r.warn(diag.MissingPackets, exportPackets, "%s have no IP length, as with IPv6 in ip.len, and are missing from the load", units.Plural(skipped, "row"))
+	if skipped := r.withoutIP; skipped > l.rows/10 {
+		r.Warn(diag.MissingPackets, ExportPackets, "%s have no IP length, as with IPv6 in ip.len, and are missing from the load", units.Plural(skipped, "row"))
 	}
 	return nil
 }
 
 // checkFrameNumber refuses gaps that count from frames that a display filter has hidden.
-func (r *textParser) checkFrameNumber() error {
+func (r *Reader) checkFrameNumber() error {
 	number, ok := parseFixed(r.value(numberRole), '.', 0)
 	if ok && r.frameNumber > 0 && number > r.frameNumber+1 {
 		return errors.New("frames before this one are hidden, and its gap counts from the last of them; export frame.time_delta_displayed or frame.time_epoch instead")
@@ -276,7 +281,7 @@ func (r *textParser) checkFrameNumber() error {
 }
 
 // describe says what the text was taken to hold.
-func (r *textParser) describe() string {
+func (r *Reader) describe() string {
 	content := "times"
 	if r.readsGaps() {
 		content = "gaps"
@@ -288,7 +293,7 @@ func (r *textParser) describe() string {
 	switch column := r.columns[lengthRole] + 1; {
 	case r.separator == summaryLine:
 		return "tshark's summaries, with times, addresses and the lengths of frames"
-	case r.options.Gaps:
+	case r.Gaps:
 		return content
 	case r.lengthKind == ipLength:
 		return content + fmt.Sprintf(", and the lengths of IP packets in column %d", column)

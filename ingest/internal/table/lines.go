@@ -1,4 +1,4 @@
-package ingest
+package table
 
 import (
 	"bufio"
@@ -14,8 +14,8 @@ import (
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
-// maxLineBytes leaves room for a row of Wireshark's with every column shown.
-const maxLineBytes = 64 << 10
+// MaxLineBytes leaves room for a row of Wireshark's with every column shown.
+const MaxLineBytes = 64 << 10
 
 // A lineReader cuts text into rows, whichever way its lines end.
 type lineReader struct {
@@ -39,8 +39,8 @@ func (l *lineReader) next() (string, error) {
 		end, lines := rowEnd(l.text)
 		more := l.err == nil
 		switch {
-		case end > maxLineBytes:
-			return "", fmt.Errorf("the line is longer than the limit of %s bytes, or has a quote that is never closed; put one packet on each line", units.Count(maxLineBytes))
+		case end > MaxLineBytes:
+			return "", fmt.Errorf("the line is longer than the limit of %s bytes, or has a quote that is never closed; put one packet on each line", units.Count(MaxLineBytes))
 		case end+1 < len(l.text) || end < len(l.text) && (!more || l.text[end] == '\n'): // a CR may be half a CRLF
 			row, rest := l.text[:end], l.text[end:]
 			l.text, l.read = strings.TrimPrefix(strings.TrimPrefix(rest, "\r"), "\n"), l.read+lines

@@ -1,4 +1,4 @@
-package ingest
+package table
 
 import (
 	"math"
@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
 // parseFixed reads a decimal number exactly and returns it times 10^scale,
@@ -89,10 +91,11 @@ func decimalMark(text string) byte {
 	return text[i]
 }
 
+// No packet is shorter than this, so 9.000 is a jumbo frame while 60.000 is 60.
+const shortest = 20
+
 // parseLength reads a whole number of bytes. As it must be whole, 1.514 and 1,514 can only be 1514.
 func parseLength(text string) (uint32, bool) {
-	// No packet is shorter, so 9.000 is a jumbo frame while 60.000 is 60.
-	const shortest = 20
 	const scale, one = 6, 1_000_000
 	value, ok := parseFixed(text, max(decimalMark(text), ','), scale)
 	if (!ok || value%one != 0 || value < shortest*one) && grouped.MatchString(text) {
@@ -107,12 +110,11 @@ func parseLength(text string) (uint32, bool) {
 			}
 		}
 	}
-	return uint32(value / one), ok && value%one == 0 && value >= one && value <= maxPacketBytes*one
+	return uint32(value / one), ok && value%one == 0 && value >= one && value <= wire.MaxPacketBytes*one
 }
 
 // isLengthList knows "1500,1450", with which tshark gives a packet's length and then that of one within it.
 func isLengthList(text string) bool {
-	const shortest = 20
 	first, rest, found := strings.Cut(text, ",")
 	second, _, _ := strings.Cut(rest, ",")
 	outer, _ := strconv.Atoi(first)

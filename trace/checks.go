@@ -1,0 +1,81 @@
+package trace
+
+import (
+	"context"
+
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/wire"
+	"github.com/bufferfit/bufferfit/trace/internal/diagnose"
+)
+
+// CheckAgainstLink warns if the arrivals of a queue seem to have passed a link of the given rate already.
+func CheckAgainstLink(queue *Trace, rateBPS float64) []diag.Warning {
+	// A mirror of one direction passes for an overlay, and so keeps its wrapping.
+	const vxlanBytes = 50
+	if queue.shareWhere(func(f *Flow) bool { return f.Protocol == UDP && f.DstPort == wire.VXLANPort }) > 0.5 {
+		return queue.forDiagnosis().BehindPort(rateBPS, vxlanBytes)
+	}
+	return queue.forDiagnosis().BehindPort(rateBPS, 0)
+}
+
+func (t *Trace) forDiagnosis() diagnose.Packets {
+	frameBytes := func(row int) int64 { return int64(t.lengths[row]) - int64(t.flows[t.flowIndex(row)].CaptureBytes) }
+	return diagnose.Packets{TimesNS: t.timesNS, Lengths: t.lengths, OriginNS: t.originNS, FrameBytes: frameBytes}
+}
+
+func (p *preparation) checkTimestamps(context.Context) error {
+	p.Warnings = append(p.Warnings, p.forDiagnosis().Clumps()...)
+	return nil
+}
+
+func (t *Trace) checkMissing() []diag.Warning {
+	if !t.keyed() {
+		return nil
+	}
+	streamOf := make([]uint32, len(t.flows))
+	for i := range streamOf {
+		streamOf[i] = uint32(i)
+	}
+	if t.missingShare(streamOf) < diagnose.DoubtfulShare {
+		return nil
+	}
+	// One connection is several flows if its packets take turns on the links of a bundle.
+	first := map[uint64]uint32{}
+	for i := range streamOf {
+		way := mix(t.flows[i].wayThere(), uint64(t.flows[i].Protocol))
+		if _, known := first[way]; !known {
+			first[way] = uint32(i)
+		}
+		streamOf[i] = first[way]
+	}
+	return diagnose.Missing(t.missingShare(streamOf))
+}
+
+// missingShare takes, for each flow, the index of the flow whose sequence numbers it shares.
+func (t *Trace) missingShare(streamOf []uint32) float64 {
+	return t.forDiagnosis().MissingShare(func(yield func(diagnose.Segment) bool) {
+		t.segments().rows(func(row int) bool {
+			return yield(diagnose.Segment{
+				TimeNS: t.timesNS[row], Stream: streamOf[t.flowIndexes[row]],
+				Seq: t.seqs[row], Bytes: t.payloadBytes(row), SYN: t.flags[row]&SYN != 0,
+			})
+		})
+	}, len(t.flows))
+}
+
+// segments returns the rows of TCP that have data, a SYN or a FIN.
+func (t *Trace) segments() rowSet {
+	isTCP := make([]uint8, len(t.flows)) // a small table stays in the cache
+	for i := range isTCP {
+		if t.flows[i].Protocol == TCP && t.flows[i].SrcPort != 0 {
+			isTCP[i] = 1
+		}
+	}
+	// With no branch, which would be hard to predict.
+	set := make(rowSet, (t.Len()+63)/64)
+	for row, flow := range t.flowIndexes {
+		counts := min(t.payloadBytes(row)|uint32(t.flags[row]&(SYN|FIN)), 1)
+		set[row>>6] |= uint64(counts&uint32(isTCP[flow])) << (row & 63)
+	}
+	return set
+}
