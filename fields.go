@@ -59,7 +59,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"control", setting.One(&a.Control, "name", flows.ParseControl, nil).Or("auto"), "the senders' congestion control: auto, cubic, reno or bbr", Link},
 
 		{"discipline", setting.One(&a.Discipline.Kind, "name", port.ParseKind, nil).Or(string(port.KindTailDrop)), "taildrop, shaper, policer (--buffer is its burst), red or fq_codel", Discipline},
-		{"burst", setting.Bytes(&a.Discipline.Shaper.BurstBytes), "a shaper's bucket (default two full frames)", Discipline},
+		{"burst", setting.Bytes(&a.Discipline.Shaper.BurstBytes), "a shaper's bucket (default two of the longest frames)", Discipline},
 		{"red-min", setting.Bytes(&red.MinBytes), "the average queue from which RED drops (default a third of --red-max)", Discipline},
 		{"red-max", setting.Bytes(&red.MaxBytes), "the average from which it drops all (default a quarter of --buffer)", Discipline},
 		{"red-probability", setting.Factor(&red.Probability), "its chance of a drop just below that (default as in tc)", Discipline},

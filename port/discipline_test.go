@@ -134,3 +134,32 @@ func TestFQCodelSparesASparseFlow(t *testing.T) {
 		}
 	}
 }
+
+func TestTheUsualShaperPassesJumboFramesInOrder(t *testing.T) {
+	var w Waits
+	var ends endLog
+	for _, observer := range []Observer{&w, &ends} {
+		q := Port{RateBPS: 1e6, Size: Size{Packets, 100}, Discipline: Shaper{}}.Open(observer)
+		for _, bytes := range []uint32{1500, 1500, 1500, 1500, 9000, 64, 9000, 9000} {
+			q.Offer(Packet{Bytes: bytes})
+		}
+	}
+	if w.Drops > 0 || !slices.IsSorted(ends) {
+		t.Errorf("it drops %d, and sends at %v", w.Drops, ends)
+	}
+}
+
+type endLog []int64
+
+func (*endLog) Dropped(Packet)                  {}
+func (l *endLog) Sent(_ Packet, _, endNS int64) { *l = append(*l, endNS) }
+
+func TestNoWaitIsZero(t *testing.T) {
+	var w Waits
+	for i := range 1000 {
+		w.Add(float64(i / 999 * 5000))
+	}
+	if got := w.ExceededByS(0.01); got != 0 {
+		t.Errorf("p99 is %g s", got)
+	}
+}

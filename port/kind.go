@@ -20,15 +20,14 @@ const (
 
 // ParseKind reads a discipline's name.
 func ParseKind(text string) (Kind, error) {
-	switch kind := Kind(text); kind {
-	case KindTailDrop, KindShaper, KindPolicer, KindRED, KindFQCodel:
-		return kind, nil
+	if _, known := traits[Kind(text)]; known {
+		return Kind(text), nil
 	}
 	return "", errors.New("give taildrop, shaper, policer, red or fq_codel")
 }
 
 // Signals reports whether the discipline drops in order to slow senders down, so that it means nothing without ones that react.
-func (k Kind) Signals() bool { return k == KindRED || k == KindFQCodel }
+func (k Kind) Signals() bool { return k.Traits().Signals }
 
 // A Choice is a discipline as a user names it. The zero value is tail drop.
 type Choice struct {
@@ -53,7 +52,7 @@ func (c Choice) Check(size Size) error {
 		return diag.Errorf("RED's thresholds, probability and weight are for no other queue; set %s to red", discipline)
 	case c.Kind != KindShaper && c.Shaper != Shaper{}:
 		return diag.Errorf("%s is a shaper's; set %s to shaper. A policer's is its buffer", diag.ForSetting("burst", "the burst"), discipline)
-	case c.Kind == KindPolicer && size.In(Packets) > 0:
+	case !c.Kind.Traits().Queues && size.In(Packets) > 0:
 		return diag.Errorf("a policer counts bytes; give %s as its burst, such as 150kB or 10ms", diag.ForSetting("buffer", "the buffer"))
 	case c.Kind != KindRED:
 	case red.MinBytes < 0 || red.MinBytes >= red.MaxBytes:

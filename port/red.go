@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"math/rand/v2"
+
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 )
 
 // RED is Random Early Detection (Floyd and Jacobson, 1993) as Linux has it: in
@@ -18,7 +20,7 @@ type RED struct {
 }
 
 // REDPacketBytes is tc's avpkt: an idle queue's average decays as if packets of this length kept finding it empty.
-const REDPacketBytes = 1000
+const REDPacketBytes = qdisc.REDPacketBytes
 
 // For fills in the defaults for a buffer of this size, in packets or bytes.
 func (r RED) For(size Size) RED {
@@ -26,11 +28,7 @@ func (r RED) For(size Size) RED {
 	r.MinBytes = cmp.Or(r.MinBytes, max(r.MaxBytes/3, 1))
 	r.Probability = cmp.Or(r.Probability, 0.02)
 	if r.Weight == 0 {
-		// The largest power of a half that lets such a burst through an empty queue untouched: the paper's equation 3.
-		burst := float64(r.BurstPackets())
-		for r.Weight = 0.5; burst+1-float64(r.MinBytes)/REDPacketBytes > (1-math.Pow(1-r.Weight, burst))/r.Weight && r.Weight > 0x1p-31; {
-			r.Weight /= 2
-		}
+		r.Weight = math.Ldexp(1, -qdisc.REDHalvings(r.MinBytes, r.BurstPackets()))
 	}
 	return r
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
@@ -79,11 +80,8 @@ func (s Size) In(unit Unit) int64 {
 	return s.N
 }
 
-// fullFrameBytes is what 1500 bytes of IP take on Ethernet.
-const fullFrameBytes = 1538
-
 // bytes takes a packet for a full frame, for the disciplines that count only bytes.
-func (s Size) bytes() int64 { return s.In(Bytes) + fullFrameBytes*s.In(Packets) }
+func (s Size) bytes() int64 { return s.In(Bytes) + qdisc.FullFrameBytes*s.In(Packets) }
 
 // room is how much of a buffer of this unit a packet takes.
 func (s Size) room(p Packet) int64 {

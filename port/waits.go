@@ -62,6 +62,9 @@ func (w *Waits) ExceededByS(share float64) float64 {
 			break
 		}
 	}
+	if cell == 0 { // it holds those that did not wait
+		return 0
+	}
 	return w.seconds(min(math.Float64frombits(uint64(firstCell+cell+1)<<cellShift)-1, w.most))
 }
 
