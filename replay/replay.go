@@ -4,12 +4,14 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/search"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -109,45 +111,44 @@ func (r *Replay) Needed(ctx context.Context, unit Unit, target float64) (int64, 
 	if !(target >= 0 && target < 1) {
 		return 0, fmt.Errorf("the loss target is %g; give a share from 0 to below 1", target)
 	}
-	link, allowed := r.link(), r.allowed(target)
-	meets := func(size int64) bool { return r.tally(link, unit, size, allowed).Dropped <= allowed }
+	curve, goal := r.curve(unit, target)
+	goal.Lasting = 1
+	found, err := curve.Find(ctx, goal)
 	step, probes := int64(1), int64(16)
 	if unit == Bytes {
 		step, probes = max(int64(slices.Max(r.run.Lengths))/16, 1), 32
 	}
-	best := bisect(ctx, 0, r.Peak(unit), meets)
-	for size := best - step; size > 0 && size >= best-probes*step && ctx.Err() == nil; size -= step {
-		if meets(size) {
-			best = size
+	for size := found.Meets - step; size > 0 && size >= found.Meets-probes*step && ctx.Err() == nil; size -= step {
+		err = cmp.Or(err, curve.Probe(size))
+		if lower := curve.Read(goal); lower.Meets == size {
+			found = lower
 		}
 	}
-	return bisect(ctx, max(best-step, 0), best, meets), ctx.Err()
+	if err == nil {
+		found, err = curve.Find(ctx, goal)
+	}
+	return found.Meets, err
 }
 
 // Estimate is Needed to about 1%, at a fraction of the cost.
 func (r *Replay) Estimate(ctx context.Context, unit Unit, target float64) int64 {
-	// Replays near the answer cost the most. Their counts tell where it lies, so few are needed.
-	const share, counted = 0.01, 3
+	curve, goal := r.curve(unit, target)
+	goal.Within = 1.01
+	found, _ := curve.Find(ctx, goal) // the caller sees that ctx has ended
+	return found.Meets
+}
+
+// curve counts drops. Replays far below the answer tell little, so they are given up.
+func (r *Replay) curve(unit Unit, target float64) (*search.Curve, search.Goal) {
 	link, allowed := r.link(), r.allowed(target)
-	excess := func(dropped int) float64 { return math.Log(float64(dropped)+0.5) - math.Log(float64(allowed)+1) }
-	fails, holds, over, under := int64(0), r.Peak(unit), math.Inf(1), excess(0)
-	for round := 0; float64(holds-fails) > max(1, share*float64(holds)) && ctx.Err() == nil; round++ {
-		size := float64(fails+holds) / 2
-		if width := float64(holds - fails); !math.IsInf(over, 0) && round%4 != 3 && under > excess(0) {
-			near := share * float64(holds) * 0.9
-			size = min(max(float64(fails)+width*over/(over-under), float64(fails)+near), float64(holds)-near)
+	c := &search.Curve{Least: 1, Most: r.Peak(unit), Try: func(size int64) (float64, error) {
+		if dropped := r.tally(link, unit, size, 3*allowed).Dropped; dropped <= 3*allowed {
+			return float64(dropped), nil
 		}
-		probe := min(max(int64(size), fails+1), holds-1)
-		switch dropped := r.tally(link, unit, probe, counted*allowed).Dropped; {
-		case dropped <= allowed:
-			holds, under = probe, excess(dropped)
-		case dropped <= counted*allowed:
-			fails, over = probe, excess(dropped)
-		default:
-			fails = probe
-		}
-	}
-	return holds
+		return math.Inf(1), nil
+	}}
+	c.Add(c.Most, 0)
+	return c, search.Goal{Loss: float64(allowed)}
 }
 
 // Curve returns the loss of each size, from 1 up, in one pass over the capture.
@@ -169,18 +170,6 @@ func (r *Replay) Curve(unit Unit, sizes []int64) []Loss {
 // allowed returns the most drops that meet a target.
 func (r *Replay) allowed(target float64) int {
 	return int(target * float64(len(r.run.TimesNS)) * (1 + 1e-12))
-}
-
-// bisect narrows a size that fails and one that meets the target until they meet, and returns the latter.
-func bisect(ctx context.Context, fails, holds int64, meets func(int64) bool) int64 {
-	for holds-fails > 1 && ctx.Err() == nil {
-		if middle := fails + (holds-fails)/2; meets(middle) {
-			holds = middle
-		} else {
-			fails = middle
-		}
-	}
-	return holds
 }
 
 // MostPackets returns a buffer of limit packets, or the first below it on ever longer steps, in which none waits longer than so many seconds.

@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/qdisc"
+	"github.com/bufferfit/bufferfit/internal/search"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -50,9 +52,23 @@ type Point struct {
 }
 
 const (
-	fullBytes   = 1500
 	mostPackets = 1 << 24
+	// widestBracket is two steps of the search's grid. Reading off between such sizes errs by far less than the simulation does.
+	widestBracket = 1.6
+	// burstLasting is the factor in size over which a policer must meet the target.
+	burstLasting = 4
 )
+
+// Try returns what a port does. BBR's random choices can put a need a factor of two apart, so a short capture with it takes the mean of several runs.
+func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Result, error) {
+	const mostRuns, cheapPackets = 4, 250_000
+	runs := 1
+	if t.Senders.Controls.BBR > 0 {
+		runs = min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns)
+	}
+	summary, err := t.Runs(ctx, p, seed, runs)
+	return summary.Result, err
+}
 
 // Needed takes about three runs, and some more for the parts. It comes down from the most that a queue
 // without limit holds. All searches try sizes from one grid, so that they share their runs.
@@ -67,123 +83,101 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 	if s.Unit != port.Packets && s.Unit != port.Bytes {
 		return Need{}, fmt.Errorf("a search counts packets or bytes, not unit %d", s.Unit)
 	}
-	perPacket, least := int64(1), int64(1)
+	z := sizing{port: port.Port{RateBPS: s.RateBPS, Discipline: s.Discipline}, results: map[int64]Result{}}
+	z.goal = search.Goal{Loss: s.Loss, Within: widestBracket, Headroom: s.Headroom}
+	z.curve = search.Curve{Least: 1, Most: cmp.Or(s.Most, mostPackets), OnGrid: true, Try: func(size int64) (float64, error) {
+		z.port.Size = port.Size{Unit: s.Unit, N: size}
+		result, err := t.Try(ctx, z.port, s.Seed)
+		return z.record(size, result), err
+	}}
 	if s.Unit == port.Bytes {
-		perPacket, least = fullBytes, int64(slices.Max(t.demand.Lengths))
+		z.curve.Most = min(cmp.Or(s.Most, mostPackets*qdisc.FullFrameBytes), 1<<50)
+		z.curve.Least = min(int64(slices.Max(t.demand.Lengths)), z.curve.Most)
 	}
-	h := hunt{Search: s, traffic: t, curve: curve{target: s.Loss}, sizes: newGrid(least, cmp.Or(s.Most, perPacket*mostPackets))}
-	if _, policed := s.Discipline.(port.Policer); policed {
-		return h.climb(ctx)
-	}
-	return h.descend(ctx)
-}
-
-// A hunt is a search under way.
-type hunt struct {
-	Search
-	curve
-	traffic *Traffic
-	sizes   grid
-}
-
-// mean takes several runs where that is cheap and needed: by BBR's random choices, single ones put the need a factor of two apart.
-func (h *hunt) mean(ctx context.Context, p port.Port) (Result, error) {
-	const mostRuns, cheapPackets = 4, 250_000
-	runs := 1
-	if h.traffic.Senders.Controls.BBR > 0 {
-		runs = min(max(cheapPackets/len(h.traffic.demand.TimesNS), 1), mostRuns)
-	}
-	summary, err := h.traffic.Runs(ctx, p, h.Seed, runs)
-	return summary.Result, err
-}
-
-func (h *hunt) try(ctx context.Context, size int64) error {
-	result, err := h.mean(ctx, port.Port{RateBPS: h.RateBPS, Size: port.Size{Unit: h.Unit, N: size}, Discipline: h.Discipline})
-	h.add(Point{size, result})
-	return err
-}
-
-func (h *hunt) climb(ctx context.Context) (Need, error) {
-	for i := 0; i < len(h.sizes) && h.firstLasting(whole) > len(h.points)-lastingPoints; i += policerStride {
-		if err := h.try(ctx, h.sizes[i]); err != nil {
+	if z.port.Traits().Queues {
+		unlimited, err := t.Try(ctx, port.Port{RateBPS: s.RateBPS}, s.Seed)
+		if err != nil {
 			return Need{}, err
 		}
+		z.startBelow(unlimited, s)
+	} else {
+		z.goal.Scan, z.goal.Lasting, z.goal.Headroom = true, burstLasting, 0
 	}
-	return h.need(h.firstLasting), nil
+	found, err := z.curve.Find(ctx, z.goal)
+	// The runs for the parts must not move the answer, so they come after it.
+	need := Need{Size: found.Size(), Met: found.Meets > 0}
+	if err == nil && need.Met && !s.SkipParts {
+		err = z.widenForParts()
+	}
+	for part := range need.Parts {
+		need.Parts[part] = z.crossingOf(part).Size()
+	}
+	for _, p := range z.curve.Points {
+		need.Points = append(need.Points, Point{p.Size, z.results[p.Size]})
+	}
+	return need, err
 }
 
-func (h *hunt) descend(ctx context.Context) (Need, error) {
-	unlimited, err := h.mean(ctx, port.Port{RateBPS: h.RateBPS})
-	if err != nil {
-		return Need{}, err
+// A sizing is a Search under way.
+type sizing struct {
+	port    port.Port
+	curve   search.Curve
+	goal    search.Goal
+	results map[int64]Result
+}
+
+// record returns the loss that the search goes by. A size at which the senders do not finish meets no target.
+func (z *sizing) record(size int64, r Result) float64 {
+	z.results[size] = r
+	if r.Unfinished {
+		return math.Inf(1)
 	}
-	if h.target*unlimited.Offered < 1 { // not one drop is allowed
-		h.target = 0
+	return r.LossRatio
+}
+
+// startBelow begins at what a queue without limit holds, since a FIFO of that size gives the very same run.
+func (z *sizing) startBelow(unlimited Result, s Search) {
+	if s.Loss*unlimited.Offered < 1 { // not one drop is allowed
+		z.goal.Loss = 0
 	}
-	peak := max(unlimited.peak[h.Unit], 1)
-	if isTailDrop(h.Discipline) && peak <= h.sizes[len(h.sizes)-1] {
-		h.sizes = newGrid(h.sizes[0], peak)
-		h.add(Point{peak, unlimited})
+	peak := max(unlimited.peak[s.Unit], z.curve.Least)
+	if z.port.Traits().IsFIFO() && peak <= z.curve.Most {
+		z.curve.Most = peak
+		z.curve.Add(peak, z.record(peak, unlimited))
 	}
-	guess := float64(peak) / widestBracket
-	if h.Guess > 0 && h.target > 0 {
-		guess = min(guess, float64(h.Guess))
+	z.goal.Guess = max(int64(float64(peak)/widestBracket), 1)
+	if s.Guess > 0 && z.goal.Loss > 0 {
+		z.goal.Guess = min(z.goal.Guess, s.Guess)
 	}
-	for size := h.sizes.nearest(guess); size != 0; size = cmp.Or(h.next(h.sizes), h.headroom(h.sizes, h.Headroom)) {
-		if err := h.try(ctx, size); err != nil {
-			return Need{}, err
-		}
+}
+
+func (z *sizing) crossingOf(part int) search.Crossing {
+	var curve search.Curve
+	for size, r := range z.results {
+		curve.Add(size, r.Parts[part].lossRatio())
 	}
-	// The runs for the parts must not move the answer, so they do not count for it.
-	need := h.need(h.firstMeeting)
-	for _, next := range []func(grid) int64{h.largerForParts, h.largerForParts, h.smallerForParts, h.smallerForParts} {
-		if size := next(h.sizes); size != 0 && need.Met && !h.SkipParts {
-			if err := h.try(ctx, size); err != nil {
-				return Need{}, err
+	return curve.Read(z.goal)
+}
+
+// widenForParts tries up to two larger and two smaller sizes, if the needs of parts lie beyond those tried.
+func (z *sizing) widenForParts() (err error) {
+	for range 2 {
+		above, below := 0, 0
+		for part := range Parts {
+			switch x := z.crossingOf(part); {
+			case x.Meets == 0:
+				above++
+			case x.Misses == 0:
+				below++
 			}
 		}
-	}
-	need.Parts, need.Points = h.need(h.firstMeeting).Parts, h.points
-	return need, nil
-}
-
-// A grid has the sizes that may be tried, in order: its ends, and the powers of the cube root of two between them.
-type grid []int64
-
-const (
-	stepsPerDoubling = 3
-	// widestBracket is a little over two steps. Reading off between such sizes errs by far less than the simulation does.
-	widestBracket = 1.6
-	// A policer is tried at every second size, and four of those span a factor of four.
-	policerStride, lastingPoints = 2, 4
-)
-
-func newGrid(least, most int64) grid {
-	most = min(max(most, 1), 1<<50)
-	g := grid{min(least, most)}
-	for step := 0.0; g[len(g)-1] < most; step++ {
-		if size := int64(math.Round(min(math.Exp2(step/stepsPerDoubling), float64(most)))); size > g[len(g)-1] {
-			g = append(g, size)
+		least, most := z.curve.Points[0].Size, z.curve.Points[len(z.curve.Points)-1].Size
+		if above > 0 {
+			err = cmp.Or(err, z.curve.Probe(z.curve.Nearest(2*float64(most))))
+		}
+		if below > 1 {
+			err = cmp.Or(err, z.curve.Probe(z.curve.Nearest(float64(least)/3)))
 		}
 	}
-	return g
-}
-
-func (g grid) nearest(size float64) int64 {
-	return slices.MinFunc(g, func(a, b int64) int {
-		return cmp.Compare(math.Abs(math.Log(float64(a)/size)), math.Abs(math.Log(float64(b)/size)))
-	})
-}
-
-// beyond returns the size nearest to a multiple of one, or 0 if that is the same one.
-func (g grid) beyond(size int64, factor float64) int64 {
-	if next := g.nearest(factor * float64(size)); next != size {
-		return next
-	}
-	return 0
-}
-
-func (g grid) adjoin(a, b int64) bool {
-	apart := slices.Index(g, a) - slices.Index(g, b)
-	return apart == 1 || apart == -1
+	return err
 }

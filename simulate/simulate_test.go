@@ -248,6 +248,8 @@ func TestPacketsAllocateNothing(t *testing.T) {
 	}
 }
 
+const fullBytes = 1500
+
 func TestTheSearchFindsWhatAScanFinds(t *testing.T) {
 	const target = 0.003
 	queue, answers := read(t, sample, nil)
@@ -317,25 +319,7 @@ func TestAnAnswerDoesNotDependOnEarlierOnes(t *testing.T) {
 	}
 }
 
-func TestAPolicersBurstMustHoldForLargerOnesToo(t *testing.T) {
-	for want, losses := range map[int64][]float64{
-		3:  {0.2, 0.2, 0, 0, 0, 0, 0.2, 0.2},
-		5:  {0.2, 0, 0, 0.2, 0, 0, 0, 0},
-		8:  {0.2, 0, 0.2, 0, 0, 0.2, 0.2, 0},
-		-1: {0.2, 0, 0, 0.2, 0.2, 0.2, 0.2, 0.2},
-	} {
-		got := int64(-1)
-		c := curve{target: 0.1}
-		for i, loss := range losses {
-			c.points = append(c.points, Point{int64(i + 1), Result{Part: Part{1, loss}}})
-		}
-		if i := c.firstLasting(whole); i < len(losses) {
-			got = c.points[i].Size
-		}
-		if got != want {
-			t.Errorf("%v: got %d, want %d", losses, got, want)
-		}
-	}
+func TestAPolicersBurstIsTheLeastThatLasts(t *testing.T) {
 	queue, answers := read(t, sample, nil)
 	traffic := must(New(t.Context(), flows.Setting{}, queue, answers...))
 	search := Search{RateBPS: 100e6, Unit: port.Bytes, Loss: 0.001, Discipline: port.Policer{}, Most: 50e6}

@@ -90,17 +90,17 @@ func (f *fitter) packetNeeds(ctx context.Context, c curve, sample port.Run, true
 	if err != nil {
 		return needs
 	}
-	inPackets, inBytes := newSearch(r, port.Packets), newSearch(r, port.Bytes)
+	inPackets, inBytes := replayedNeeds(ctx, r, port.Packets), replayedNeeds(ctx, r, port.Bytes)
 	for k, g := range c {
 		if g.target*samplePackets < manyEpisodes || shrink > 1 && g.size < shrink*oftenFull/2 {
 			continue
 		}
-		packets, _ := inPackets.needed(ctx, g.target)
+		packets, _ := inPackets(g.target)
 		if packets < oftenFull && shrink == 1 {
 			needs[k] = packets
 			continue
 		}
-		bytes, _ := inBytes.needed(ctx, g.target)
+		bytes, _ := inBytes(g.target)
 		if luck := bytes * shrink / trueBytes[k]; math.Abs(math.Log(luck)) < mostLuck {
 			needs[k] = packets * shrink / luck
 		}

@@ -142,10 +142,10 @@ func (f *fitter) leaps(heavier, lighter curve) bool {
 }
 
 func (f *fitter) measureCurve(ctx context.Context, r *replay.Replay, load weighted, unit port.Unit) (goals curve) {
-	search := newSearch(r, unit)
+	needed := replayedNeeds(ctx, r, unit)
 	for _, target := range usualTargets {
 		g := goal{load: load.value, target: target.value, unit: unit, weight: load.weight * target.weight}
-		g.size, g.episodes = search.needed(ctx, g.target)
+		g.size, g.episodes = needed(g.target)
 		if g.episodes < manyEpisodes && goals != nil && (g.target < rareTarget || g.target*float64(len(f.timesNS)) < 1) {
 			break
 		}
