@@ -2,158 +2,39 @@ package flows
 
 import (
 	"context"
-	"errors"
-	"math"
-	"slices"
 
-	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/flows/internal/demand"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// A Setting says how a demand is read. With the zero value, the whole capture is read, as having met no queue.
-type Setting struct {
-	// Today is the port that the packets went on to while they were captured. Its size may be unknown.
-	Today port.Port
-	// Control, if set, is that of every sender.
-	Control Control
-	// FromNS and ToNS, unless equal, bound the packets that are read, on their own clock.
-	FromNS, ToNS int64
-}
+type (
+	// A Setting says how a demand is read. Its zero value reads the whole capture.
+	Setting = demand.Setting
+	// A Demand is what the applications asked of the network, with the senders' reaction to today's port taken out.
+	Demand = demand.Demand
+	// A Sender is one direction of a connection, as a simulation needs it.
+	Sender = demand.Sender
+	// A Message is data that an application wrote at once.
+	Message = demand.Message
+	// A Control is a congestion control. The zero value is none in particular.
+	Control = demand.Control
+)
 
-// A Demand is what the applications asked of the network, with TCP's answer to today's port taken out:
-// the idea of Tmix (Weigle et al., 2006) and Swing (Vishwanath and Vahdat, 2006).
-type Demand struct {
-	// TimesNS, Lengths and Flows are views of the trace's columns, which rows index.
-	TimesNS        []int64
-	Lengths, Flows []uint32
-	// Next has, for each segment of a sender, the row of its next or else Last. The packets that do not
-	// react are linked likewise, from FirstReplayed. Repairs of today's drops are in no chain.
-	Next          []uint32
-	FirstReplayed uint32
-	// Senders are in the order of their first segment.
-	Senders []Sender
-	// LineBPS is the rate at which packets can reach the port, from all senders together.
-	// A burst may run ahead of that by LineSlackNS.
-	LineBPS     float64
-	LineSlackNS int64
-	// Today is the port that the capture bears out: the one given, that one with another size, or none.
-	Today port.Port
-	// Dropped counts the packets that it drops in a replay.
-	Dropped int
-	// Segments counts the senders' packets of new data, and Resent those that had passed before.
-	Segments, Resent int
-}
+// The controls that can be told apart and simulated.
+const (
+	Cubic = demand.Cubic
+	Reno  = demand.Reno
+	BBR   = demand.BBR
+)
 
 // Last ends a chain of rows.
-const Last = math.MaxInt32
+const Last = demand.Last
 
-// A Sender is one direction of a TCP connection, as a simulation needs it. Windows count segments.
-type Sender struct {
-	Messages []Message
-	// RoundTripNS leaves out today's queue.
-	RoundTripNS int64
-	// AccessBPS is the rate at which its packets can reach the port, or 0 if only the line limits them.
-	AccessBPS float64
-	// Bytes sums the lengths of its packets in the capture, and FullBytes is that of a full segment.
-	Bytes     int64
-	FullBytes uint32
-
-	InitialWindow, ReceiveWindow int
-	Control                      Control
-	// Assumed says that it is taken for Cubic with no loss to show it, and might as well be Reno.
-	Assumed bool
-	// Underway says that it was sending when the capture began, so that its initial window is the one that it had reached.
-	Underway bool
-	// WritesAtOnce says that each write is a message. If not, a short segment shows that the next had not been written yet.
-	WritesAtOnce bool
-	// KeepsWindow says that its window does not decay while it is idle.
-	KeepsWindow bool
-}
-
-// A Message is data that an application wrote at once. It lasts until the next begins.
-type Message struct {
-	// Row is that of its first segment.
-	Row uint32
-	// OffsetS is, for an answer, the pause after all before it is acknowledged.
-	// Any other message was written so long after its first segment's time in the capture.
-	OffsetS float32
-	// Answers says that it waited for a request, which waited for the message before it.
-	Answers bool
-	// Unhindered says that today's port neither dropped nor delayed it, so that
-	// the capture shows how fast the rest of the path lets it come.
-	Unhindered bool
-}
+// ParseControl reads what Control.String writes.
+func ParseControl(text string) (Control, error) { return demand.ParseControl(text) }
 
 // FindDemand reads the demand of a queue. The others are as for Find.
-// It has no senders if the queue has no TCP data whose round trip shows.
+// It has no senders if the queue has no data whose RTT shows.
 func FindDemand(ctx context.Context, setting Setting, queue *trace.Trace, others ...*trace.Trace) (*Demand, error) {
-	if queue.FlowIndexes() == nil || queue.Lengths() == nil {
-		return &Demand{}, nil
-	}
-	traces, err := together(queue, others)
-	if err != nil {
-		return nil, err
-	}
-	if setting.FromNS == setting.ToNS {
-		setting.FromNS, setting.ToNS = math.MinInt64, math.MaxInt64
-	}
-	first, _ := slices.BinarySearch(queue.TimesNS(), setting.FromNS)
-	end, _ := slices.BinarySearch(queue.TimesNS(), setting.ToNS)
-	if first >= end {
-		return nil, errors.New("no packet lies between the two times; choose others")
-	}
-	r := reading{queue: queue, firstRow: first, tracker: newTracker(queue.Flows()), marks: make([]mark, end-first), Demand: &Demand{
-		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
-		Next: make([]uint32, end-first),
-	}}
-	if err := inOrder(ctx, traces, setting.FromNS, setting.ToNS, r.see); err != nil {
-		return nil, err
-	}
-	r.streams = slices.DeleteFunc(r.streams, func(s *stream) bool { return s.chain == nil })
-	r.LineBPS = lineRate(r.TimesNS, r.Lengths)
-	r.LineSlackNS = lineSlackNS(r.TimesNS, r.Lengths, r.LineBPS)
-	r.findToday(ctx, setting.Today)
-	r.settleRoundTrips()
-	if err := r.findSenders(ctx, setting.Control); err != nil {
-		return nil, err
-	}
-	r.linkReplayed()
-	return r.Demand, nil
-}
-
-// A reading is a Demand in the making.
-type reading struct {
-	*Demand
-	*tracker
-	queue *trace.Trace
-	// firstRow is the row of the queue that is row 0 of the demand.
-	firstRow int
-	// echoes are a sample of the times that packets of the queue took to be acknowledged.
-	echoes []lap
-	stays  stays
-	marks  []mark
-}
-
-func (r *reading) see(p *trace.Packet, index uint32, row int) {
-	c, s := r.tracker.see(p, index, row >= 0)
-	if c == nil {
-		return
-	}
-	row = max(row-r.firstRow, -1)
-	r.time(c, r.routes[index].end, p, int32(row))
-	if s != nil {
-		r.link(s, p, uint32(row))
-	}
-}
-
-func (r *reading) flowOf(s *stream) *trace.Flow { return &r.queue.Flows()[s.Index] }
-
-// entry returns the value of a key, which it adds if need be.
-func entry[K comparable, V any](values map[K]*V, key K) *V {
-	value := values[key]
-	if value == nil {
-		value = new(V)
-		values[key] = value
-	}
-	return value
+	return demand.Find(ctx, setting, queue, others...)
 }

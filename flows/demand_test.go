@@ -13,10 +13,13 @@ import (
 )
 
 const (
-	ms             = int64(1e6)
-	segmentBytes   = 1448
-	gapNS          = 12_000 // of full frames at a gigabit
-	before, behind = 30 * ms, 10 * ms
+	ms           = int64(1e6)
+	segmentBytes = 1448
+	// repair is the link of a packet that is in no chain.
+	repair           = math.MaxUint32
+	grownWindowBytes = 32 << 20
+	gapNS            = 12_000 // of full frames at a gigabit
+	before, behind   = 30 * ms, 10 * ms
 )
 
 // A scene is a server and a client, as seen from between them, with no queue anywhere.
@@ -113,7 +116,7 @@ func (s *scene) demand(t *testing.T, setting Setting, change func(*trace.Packet)
 }
 
 // sizes returns the segments in each message.
-func (d *Demand) sizes(s Sender) (sizes []int) {
+func sizesOf(d *Demand, s Sender) (sizes []int) {
 	for row := s.Messages[0].Row; row != Last; row = d.Next[row] {
 		if len(sizes) < len(s.Messages) && row == s.Messages[len(sizes)].Row {
 			sizes = append(sizes, 0)
@@ -123,7 +126,7 @@ func (d *Demand) sizes(s Sender) (sizes []int) {
 	return sizes
 }
 
-func (d *Demand) replayedRows() (rows []int) {
+func replayedRows(d *Demand) (rows []int) {
 	for row := d.FirstReplayed; row != Last; row = d.Next[row] {
 		rows = append(rows, int(row))
 	}
@@ -158,8 +161,8 @@ func TestEveryViewShowsTheSameDemand(t *testing.T) {
 				t.Fatalf("%s: %d senders", name, len(d.Senders))
 			}
 			got := d.Senders[0]
-			if !slices.Equal(d.sizes(got), []int{35, 13, 1}) || math.Abs(float64(got.RoundTripNS-before-behind)) > 3e5 || got.Control != Cubic || got.KeepsWindow {
-				t.Fatalf("%s: messages of %v from %+v", name, d.sizes(got), got)
+			if !slices.Equal(sizesOf(d, got), []int{35, 13, 1}) || math.Abs(float64(got.RoundTripNS-before-behind)) > 3e5 || got.Control != Cubic || got.KeepsWindow {
+				t.Fatalf("%s: messages of %v from %+v", name, sizesOf(d, got), got)
 			}
 			for i, pauseS := range []float32{2, 1.5} {
 				if m := got.Messages[i+1]; !m.Answers || !m.Unhindered || math.Abs(float64(m.OffsetS-pauseS)) > 1e-3 {
@@ -185,11 +188,11 @@ func TestStraysAndCopiesAreNoDemand(t *testing.T) {
 	d := s.demand(t, Setting{}, nil)
 	segments := 0
 	for _, sender := range d.Senders {
-		for _, size := range d.sizes(sender) {
+		for _, size := range sizesOf(d, sender) {
 			segments += size
 		}
 	}
-	if row := slices.Index(d.TimesNS, copied.TimeNS); segments != 35+8 || d.Resent != 1 || !slices.Contains(d.replayedRows(), row) {
+	if row := slices.Index(d.TimesNS, copied.TimeNS); segments != 35+8 || d.Resent != 1 || !slices.Contains(replayedRows(d), row) {
 		t.Errorf("%d segments, %d resent, and the copy is linked to %d", segments, d.Resent, d.Next[row])
 	}
 }
@@ -258,17 +261,17 @@ func TestWritesThatALossHidAreParted(t *testing.T) {
 		}
 		// The port drops the third of a burst, and three writes go out as one.
 		s.round(3, 1, false)
-		repair := s.packets[len(s.packets)-1]
-		repair.TimeNS = s.nowNS + 150*ms
-		s.packets, s.nowNS = append(s.packets, repair), s.nowNS+190*ms
+		again := s.packets[len(s.packets)-1]
+		again.TimeNS = s.nowNS + 150*ms
+		s.packets, s.nowNS = append(s.packets, again), s.nowNS+190*ms
 		s.round(12, ms, true)
 		write += 2
 	}
 	today := port.Port{RateBPS: 100e6, Size: port.Size{Unit: port.Packets, N: 2}}
 	d := s.demand(t, Setting{Today: today}, oneWay)
 	got := d.Senders[0]
-	if d.Today != today || d.Dropped != 1 || !slices.Contains(d.Next, repair) || !slices.Equal(d.sizes(got), slices.Repeat([]int{5}, 20)) {
-		t.Fatalf("messages of %v at %+v", d.sizes(got), d.Today)
+	if d.Today != today || d.Dropped != 1 || !slices.Contains(d.Next, repair) || !slices.Equal(sizesOf(d, got), slices.Repeat([]int{5}, 20)) {
+		t.Fatalf("messages of %v at %+v", sizesOf(d, got), d.Today)
 	}
 	for i, m := range got.Messages {
 		writtenNS := d.TimesNS[m.Row] + int64(float64(m.OffsetS)*1e9) - startNS
@@ -337,7 +340,7 @@ func TestAnyPacketsGiveASoundDemand(t *testing.T) {
 		})
 		segments, firstRow := 0, -1
 		for _, sender := range d.Senders {
-			sizes := d.sizes(sender)
+			sizes := sizesOf(d, sender)
 			if len(sizes) != len(sender.Messages) || sender.RoundTripNS <= 0 || sender.ReceiveWindow < 2 || int(sender.Messages[0].Row) <= firstRow {
 				t.Fatalf("seed %d: messages of %v from %+v", seed, sizes, sender)
 			}
@@ -346,7 +349,7 @@ func TestAnyPacketsGiveASoundDemand(t *testing.T) {
 				segments += size
 			}
 		}
-		others := len(d.replayedRows())
+		others := len(replayedRows(d))
 		linked := len(slices.DeleteFunc(d.Next, func(next uint32) bool { return next == repair })) - others
 		if segments != linked || segments != d.Segments {
 			t.Fatalf("seed %d: %d segments in messages, %d linked and %d counted", seed, segments, linked, d.Segments)

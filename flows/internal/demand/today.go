@@ -1,4 +1,4 @@
-package flows
+package demand
 
 import (
 	"context"
@@ -8,31 +8,31 @@ import (
 	"github.com/bufferfit/bufferfit/port"
 )
 
-// stays has how long each packet was in today's port, its own service included, and is nil if there was none.
+// sojourns has how long each packet was in today's port, its own service included, and is nil if there was none.
 // Each is the upper half of a float32's bits after the sign, with the lowest bit set for a packet that was dropped.
-type stays []uint16
+type sojourns []uint16
 
-const stayShift, droppedBit = 15, 1
+const sojournShift, droppedBit = 15, 1
 
-func (s stays) set(row uint64, ns int64, flag uint16) {
-	s[row] = uint16(math.Float32bits(float32(ns))>>stayShift)&^droppedBit | flag
+func (s sojourns) set(row uint64, ns int64, flag uint16) {
+	s[row] = uint16(math.Float32bits(float32(ns))>>sojournShift)&^droppedBit | flag
 }
 
-func (s stays) ns(row uint32) int64 {
+func (s sojourns) ns(row uint32) int64 {
 	if s == nil {
 		return 0
 	}
-	return int64(math.Float32frombits(uint32(s[row]|droppedBit) << stayShift))
+	return int64(math.Float32frombits(uint32(s[row]|droppedBit) << sojournShift))
 }
 
-func (s stays) dropped(row uint32) bool { return s != nil && s[row]&droppedBit != 0 }
+func (s sojourns) dropped(row uint32) bool { return s != nil && s[row]&droppedBit != 0 }
 
 // findToday keeps as much of the given port as the capture bears out. It may well be one that the user only has in mind.
 func (r *reading) findToday(ctx context.Context, given port.Port) {
 	if given.RateBPS == 0 {
 		return
 	}
-	r.stays = make(stays, len(r.TimesNS))
+	r.sojourns = make(sojourns, len(r.TimesNS))
 	if given.Size.N > 0 && r.tryToday(given, false) {
 		return
 	}
@@ -40,51 +40,49 @@ func (r *reading) findToday(ctx context.Context, given port.Port) {
 	if guess.Size.N > 0 && r.tryToday(guess, true) || r.tryToday(port.Port{RateBPS: given.RateBPS}, false) {
 		return
 	}
-	r.stays, r.Dropped = nil, 0
+	r.sojourns, r.Dropped = nil, 0
 }
 
-// longestStayNS is more than any real port makes a packet wait.
-const longestStayNS = 5e9
+// longestSojournNS is more than any real port makes a packet wait.
+const longestSojournNS = 5e9
 
 // tryToday takes a port for today's, unless the senders did not resend what it drops or the receivers answered too soon.
-// Its drops or its waits, if it has any, must show. One that is only a guess must also explain most of what was resent.
+// Its drops or its waits, if it has any, must show. One that is only a guess must also explain most of what was retransmitted.
 func (r *reading) tryToday(p port.Port, guessed bool) bool {
 	// A shaper lets a few packets through at once.
 	const leastWaitBytes, fewEchoes = 12_000, 4
-	longestNS, leastWaitNS := r.replay(p), int64(min(leastWaitBytes*8e9/p.RateBPS, longestStayNS))
+	longestNS, leastWaitNS := r.replay(p), int64(min(leastWaitBytes*8e9/p.RateBPS, longestSojournNS))
 	waited, early := r.countWaits(leastWaitNS)
-	if longestNS > longestStayNS || early > fewEchoes+waited/5 {
+	if longestNS > longestSojournNS || early > fewEchoes+waited/5 {
 		return false
 	}
-	dropped, resent, matched := 0, 0, 0
-	for _, s := range r.streams {
-		c := s.chain
+	dropped, retransmitted, matched := 0, 0, 0
+	for _, c := range r.flows {
 		c.dropped = 0
 		for row := range r.rows(c) {
-			if r.stays.dropped(row) {
+			if r.sojourns.dropped(row) {
 				c.dropped++
 			}
 		}
-		dropped, resent, matched = dropped+c.dropped, resent+c.resent, matched+min(c.dropped, c.resent)
+		dropped, retransmitted, matched = dropped+c.dropped, retransmitted+c.retransmitted, matched+min(c.dropped, c.retransmitted)
 	}
 	// A replay is a packet or two off here and there, so a few drops prove nothing.
 	const fewDrops = 4
-	explains := 2*matched >= resent
+	explains := 2*matched >= retransmitted
 	shows := matched > fewDrops || waited-early > fewEchoes || longestNS < leastWaitNS
 	if !shows || 3*matched < 2*(dropped-fewDrops) || guessed && !explains {
 		return false
 	}
-	for _, s := range r.streams {
-		c := s.chain
-		c.suffered = c.resent > 0 && (explains || 4*c.dropped >= c.resent)
+	for _, c := range r.flows {
+		c.lostAtPort = c.retransmitted > 0 && (explains || 4*c.dropped >= c.retransmitted)
 	}
 	r.Today = p
 	return true
 }
 
-// replay fills in the stays, and returns the longest.
+// replay fills in the sojourns, and returns the longest.
 func (r *reading) replay(p port.Port) (longestNS int64) {
-	log := stayLog{stays: r.stays}
+	log := sojournLog{sojourns: r.sojourns}
 	queue := p.Open(&log)
 	for row, timeNS := range r.TimesNS {
 		queue.Offer(port.Packet{ArrivalNS: timeNS, Bytes: r.Lengths[row], Flow: r.Flows[row], Tag: uint64(row)})
@@ -94,64 +92,59 @@ func (r *reading) replay(p port.Port) (longestNS int64) {
 	return log.longestNS
 }
 
-// A stayLog observes a port.
-type stayLog struct {
-	stays               stays
+// A sojournLog observes a port.
+type sojournLog struct {
+	sojourns            sojourns
 	dropped             int
 	latestNS, longestNS int64
 }
 
-func (l *stayLog) Sent(p port.Packet, _, endNS int64) {
+func (l *sojournLog) Sent(p port.Packet, _, endNS int64) {
 	l.latestNS = endNS - p.ArrivalNS
 	l.longestNS = max(l.longestNS, l.latestNS)
-	l.stays.set(p.Tag, l.latestNS, 0)
+	l.sojourns.set(p.Tag, l.latestNS, 0)
 }
 
-// Dropped gives the packet the stay of the one before it, which is about when its sender can miss it.
-func (l *stayLog) Dropped(p port.Packet) {
+// Dropped gives the packet the sojourn time of the one before it, which is about when its sender can miss it.
+func (l *sojournLog) Dropped(p port.Packet) {
 	l.dropped++
-	l.stays.set(p.Tag, l.latestNS, droppedBit)
+	l.sojourns.set(p.Tag, l.latestNS, droppedBit)
 }
 
-// countWaits counts the echoes of packets that should have waited so long, and those of them that came
+// countWaits counts the samples of packets that should have waited so long, and those of them that came
 // too early: hardly later than the quickest on their path that should not have, or before they would have left.
 func (r *reading) countWaits(leastWaitNS int64) (waited, early int) {
 	const few = 4
-	unqueued := pool[pair]{}
-	for _, e := range r.echoes {
-		if r.stays.ns(uint32(e.row)) < leastWaitNS/2 {
-			unqueued.add(r.pathOf(e), e.ns)
+	unqueued := pool[path]{}
+	for _, e := range r.samples {
+		if r.sojourns.ns(uint32(e.row)) < leastWaitNS/2 {
+			unqueued.add(r.pathOf(uint32(e.row)), e.ns)
 		}
 	}
 	// The quickest of a few may well be a delayed acknowledgement.
-	maps.DeleteFunc(unqueued, func(_ pair, lapsNS []int64) bool { return len(lapsNS) < few })
+	maps.DeleteFunc(unqueued, func(_ path, samplesNS []int64) bool { return len(samplesNS) < few })
 	quickestNS := unqueued.quantiles(0)
-	for _, e := range r.echoes {
-		stayNS := r.stays.ns(uint32(e.row))
-		if stayNS < leastWaitNS {
+	for _, e := range r.samples {
+		sojournNS := r.sojourns.ns(uint32(e.row))
+		if sojournNS < leastWaitNS {
 			continue
 		}
 		waited++
-		if e.ns < quickestNS[r.pathOf(e)]+stayNS/2 {
+		if e.ns < quickestNS[r.pathOf(uint32(e.row))]+sojournNS/2 {
 			early++
 		}
 	}
 	return waited, early
 }
 
-func (r *reading) pathOf(l lap) pair {
-	f := &r.queue.Flows()[r.Flows[l.row]]
-	return pair{f.Src, f.Dst}
-}
-
-// sizeThatDropsWhatIsResent returns the zero size if too little was resent to tell.
+// sizeThatDropsWhatIsResent returns the zero size if too little was retransmitted to tell.
 func (r *reading) sizeThatDropsWhatIsResent(ctx context.Context, rateBPS float64) port.Size {
 	const leastResent, mostPackets = 10, 1 << 20
-	resent := 0
-	for _, s := range r.streams {
-		resent += s.chain.resent
+	retransmitted := 0
+	for _, s := range r.flows {
+		retransmitted += s.retransmitted
 	}
-	if resent < leastResent {
+	if retransmitted < leastResent {
 		return port.Size{}
 	}
 	fits := func(packets int) bool {
@@ -159,12 +152,12 @@ func (r *reading) sizeThatDropsWhatIsResent(ctx context.Context, rateBPS float64
 			return true
 		}
 		fifo, dropped := port.NewFIFO(rateBPS, port.Size{Unit: port.Packets, N: int64(packets)}), 0
-		for row := 0; row < len(r.TimesNS) && dropped <= resent; row++ {
+		for row := 0; row < len(r.TimesNS) && dropped <= retransmitted; row++ {
 			if _, _, admitted := fifo.Pass(r.TimesNS[row]-r.TimesNS[0], r.Lengths[row]); !admitted && r.Next[row] != replayed {
 				dropped++
 			}
 		}
-		return dropped <= resent
+		return dropped <= retransmitted
 	}
 	// Within 3% will do, and spares a large buffer a third of the passes.
 	tooFew, enough := 1, 4

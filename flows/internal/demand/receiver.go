@@ -1,10 +1,10 @@
-package flows
+package demand
 
-// A receiver gathers what the streams to one host show of its window. All are in bytes of payload.
+// A receiver gathers what the flows to one host show of its window. All are in bytes of payload.
 type receiver struct {
 	// offered is the largest window whose scale is known.
 	offered int
-	// mostFlight is the most that any stream had in flight, and cap the most at which one stayed.
+	// mostFlight is the most that any flow had in flight, and cap the most at which one stayed.
 	mostFlight, cap int
 }
 
@@ -15,25 +15,17 @@ const (
 	grownWindowBytes = 32 << 20
 )
 
-func (r *receiver) see(s *stream) {
-	r.offered = max(r.offered, s.offeredWindow())
-	r.mostFlight = max(r.mostFlight, s.chain.mostFlight*s.MSS)
-	if s.chain.capped {
-		r.cap = max(r.cap, s.chain.mostFlight*s.MSS)
+func (r *receiver) see(s *flow) {
+	r.offered = max(r.offered, s.offeredBytes)
+	r.mostFlight = max(r.mostFlight, s.mostFlight*s.payloadBytes)
+	if s.capped {
+		r.cap = max(r.cap, s.mostFlight*s.payloadBytes)
 	}
 }
 
-func (s *stream) offeredWindow() int {
-	bytes, exact := s.connection.ends[1-s.end].largestWindow(&s.connection.ends[s.end])
-	if !exact {
-		return 0
-	}
-	return bytes
-}
-
-// window returns the most segments that a stream may have unacknowledged. Where
+// window returns the most segments that a flow may have unacknowledged. Where
 // the windows or their scale are not captured, flights that stay level show it.
-func (r *receiver) window(s *stream) int {
+func (r *receiver) window(s *flow) int {
 	const tolerance = 1.15
 	bytes := grownWindowBytes
 	switch {
@@ -41,21 +33,21 @@ func (r *receiver) window(s *stream) int {
 		bytes = r.offered
 	case tolerance*float64(r.cap) >= float64(r.mostFlight):
 		bytes = r.cap
-	case s.chain.capped:
+	case s.capped:
 		bytes = 0
 	}
-	return max(bytes/s.MSS, s.chain.mostFlight, 2)
+	return max(bytes/s.payloadBytes, s.mostFlight, 2)
 }
 
-// A plateau is a run of rounds, with no loss and no lack of data, whose flight is near the most that the stream has had.
+// A plateau is a run of rounds, with no loss and no lack of data, whose flight is near the most that the flow has had.
 type plateau struct {
 	// level is the most in flight when the run began.
 	level, rounds, longest int
 	nextRoundNS            int64
 }
 
-func (t *study) seeFlight(p *passage) {
-	c, run := t.stream.chain, &t.plateau
+func (t *study) seeFlight(p *transmission) {
+	c, run := t.flow, &t.plateau
 	c.mostFlight = max(c.mostFlight, p.flight)
 	if p.flight >= t.peak.flight || p.timeNS > t.peak.ackNS {
 		t.peak = *p
@@ -74,7 +66,7 @@ func (t *study) seeFlight(p *passage) {
 // isCapped says whether the flight stayed level for longer than a congestion window would.
 func (t *study) isCapped() bool {
 	const rounds, leastFlight = 12, 4
-	most := t.stream.chain.mostFlight
+	most := t.flow.mostFlight
 	fillsLine := 8e9*float64(most)*float64(t.sender.FullBytes)/float64(t.sender.RoundTripNS) > 0.7*t.LineBPS
 	return most >= leastFlight && t.plateau.longest >= rounds && !fillsLine
 }

@@ -1,4 +1,4 @@
-package flows
+package demand
 
 import (
 	"fmt"
@@ -27,7 +27,7 @@ func ParseControl(text string) (Control, error) {
 	return 0, fmt.Errorf("%q is not a congestion control that can be simulated; give auto, cubic, reno or bbr", text)
 }
 
-// A source gathers what the streams of one server show of it.
+// A source gathers what the flows of one server show of it.
 type source struct {
 	// gaps has the rate between each two full segments in a row.
 	gaps rates
@@ -41,7 +41,7 @@ type source struct {
 // votes counts the losses after which the flight was what each control would leave. Nine in ten are right.
 type votes [BBR + 1]int
 
-// cast takes the share of its flight that a stream kept after a loss.
+// cast takes the share of its flight that a flow kept after a loss.
 func (v *votes) cast(kept float64) {
 	switch {
 	case kept < 0.4:
@@ -96,7 +96,7 @@ func (s *source) accessBPS(paced bool, d *Demand) float64 {
 	const leastGaps = 20
 	rateBPS := s.gaps.exceededBy(0.1)
 	clockedByPort := rateBPS > 0.8*d.Today.RateBPS && rateBPS < 2.5*d.Today.RateBPS
-	if s.gaps.count < leastGaps || paced || clockedByPort || rateBPS >= d.LineBPS {
+	if s.gaps.Entered < leastGaps || paced || clockedByPort || rateBPS >= d.LineBPS {
 		return 0
 	}
 	return rateBPS

@@ -1,4 +1,4 @@
-package flows
+package demand
 
 import (
 	"cmp"
@@ -8,9 +8,9 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// A host is a source of streams that have a round trip. They share its control and its way to the port.
+// A host is a source of flows that have a round trip. They share its control and its way to the port.
 type host struct {
-	// places are those of its streams.
+	// places are those of its flows.
 	places []int
 	votes  votes
 	// control is 0 until it is settled.
@@ -19,17 +19,16 @@ type host struct {
 	keepsWindow bool
 }
 
-// findSenders turns each stream that has a round trip into a sender.
+// findSenders turns each flow that has a round trip into a sender.
 func (r *reading) findSenders(ctx context.Context, stated Control) error {
 	hosts, receivers := map[trace.Addr]*host{}, map[trace.Addr]*receiver{}
-	usual := usualMSS(r.streams)
-	for i, s := range r.streams {
-		if s.chain.roundTripNS > 0 {
-			h := entry(hosts, r.flowOf(s).Src)
-			h.places, s.MSS = append(h.places, i), s.mss(usual)
+	for i, s := range r.flows {
+		if s.rttNS > 0 {
+			h := entry(hosts, r.pathOf(s.first).src)
+			h.places = append(h.places, i)
 		}
 	}
-	r.Senders = make([]Sender, len(r.streams))
+	r.Senders = make([]Sender, len(r.flows))
 	var all votes
 	study := study{reading: r, server: new(source)}
 	for _, h := range hosts {
@@ -38,8 +37,8 @@ func (r *reading) findSenders(ctx context.Context, stated Control) error {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			r.Senders[i] = study.follow(r.streams[i])
-			entry(receivers, r.flowOf(r.streams[i]).Dst).see(r.streams[i])
+			r.Senders[i] = study.follow(r.flows[i])
+			entry(receivers, r.pathOf(r.flows[i].first).dst).see(r.flows[i])
 		}
 		h.control, h.votes, h.keepsWindow = stated, study.server.votes, study.server.keepsWindow
 		if study.server.runsBBR(r.LineBPS) {
@@ -50,16 +49,16 @@ func (r *reading) findSenders(ctx context.Context, stated Control) error {
 	}
 	for _, h := range hosts {
 		for _, i := range h.places {
-			sender, s := &r.Senders[i], r.streams[i]
+			sender, s := &r.Senders[i], r.flows[i]
 			sender.Control, sender.AccessBPS, sender.KeepsWindow = cmp.Or(h.control, h.votes.lossControl(&all)), h.accessBPS, h.keepsWindow
 			sender.Assumed = stated == 0 && sender.Control == Cubic && h.votes[Cubic] == 0
-			sender.ReceiveWindow = receivers[r.flowOf(s).Dst].window(s)
+			sender.ReceiveWindow = receivers[r.pathOf(s.first).dst].window(s)
 		}
 	}
-	for _, s := range r.streams {
-		r.settleLinks(s.chain)
+	for _, s := range r.flows {
+		r.settleLinks(s)
 	}
-	// The streams were in the order of their first packets already.
+	// The flows were in the order of their first packets already.
 	r.Senders = slices.DeleteFunc(r.Senders, func(s Sender) bool { return s.RoundTripNS == 0 })
 	return ctx.Err()
 }

@@ -1,15 +1,17 @@
-package flows
+package conntrack
 
 import "github.com/bufferfit/bufferfit/trace"
 
-// A stream is a flow while its packets are being read. Its offsets count bytes
+// A Stream is a flow while its packets are being read. Its offsets count bytes
 // from origin, and unlike sequence numbers do not wrap.
-type stream struct {
+type Stream struct {
 	Flow
+	// Number is its place in the order in which the streams began.
+	Number     int
 	connection *connection
 	// before is the stream from which the sequence numbers leapt to this one, if any. If they went back, this one is a stray.
-	before *stream
-	stray  bool
+	before *Stream
+	Stray  bool
 	end    uint8
 	origin uint32
 	// low and high bound the data seen, and highNS is when high last rose.
@@ -24,13 +26,10 @@ type stream struct {
 
 	// largest is the longest payload, which so many packets had.
 	largest, atLargest uint32
-
-	// chain is nil unless the demand is being read.
-	chain *chain
 }
 
-func newStream(c *connection, from uint8, index, seq uint32, before *stream) *stream {
-	s := &stream{Flow: Flow{Index: index}, connection: c, end: from, before: before}
+func newStream(c *connection, from uint8, index, seq uint32, before *Stream) *Stream {
+	s := &Stream{Flow: Flow{Index: index}, connection: c, end: from, before: before}
 	// The first data may have been lost on its way here, so the SYN is the better origin.
 	own := &c.ends[from]
 	if s.origin = own.initialSeq + 1; before != nil || !own.opened || !s.reaches(seq) {
@@ -39,7 +38,8 @@ func newStream(c *connection, from uint8, index, seq uint32, before *stream) *st
 	return s
 }
 
-func (s *stream) offset(seq uint32) int64 {
+// Offset unwraps a sequence number.
+func (s *Stream) Offset(seq uint32) int64 {
 	return s.high + int64(int32(seq-s.origin-uint32(s.high)))
 }
 
@@ -47,14 +47,14 @@ func (s *stream) offset(seq uint32) int64 {
 const usualLeap = 1 << 22
 
 // reaches says whether a sequence number can belong to the stream.
-func (s *stream) reaches(seq uint32) bool {
-	leap := s.offset(seq) - s.high
+func (s *Stream) reaches(seq uint32) bool {
+	leap := s.Offset(seq) - s.high
 	return max(leap, -leap) <= usualLeap+min(s.high-s.low, 1<<28)
 }
 
 // see says whether the packet has data.
-func (s *stream) see(p *trace.Packet, seq uint32) bool {
-	first := s.offset(seq)
+func (s *Stream) see(p *trace.Packet, seq uint32) bool {
+	first := s.Offset(seq)
 	last := first + int64(p.PayloadBytes)
 	if p.PayloadBytes == 0 {
 		s.high = max(s.high, first) // a FIN tells of data that the capture missed
@@ -89,7 +89,7 @@ const (
 
 // seeLate counts a packet out of sequence. Whether it was lost before this
 // point or after, it shows as one below the highest so far.
-func (s *stream) seeLate(first, nowNS int64) {
+func (s *Stream) seeLate(first, nowNS int64) {
 	inEvent := s.LossEvents > 0 && first < s.recoverAt
 	switch {
 	case inEvent && first != s.lostAt:
@@ -104,3 +104,12 @@ func (s *stream) seeLate(first, nowNS int64) {
 		s.SingleLosses++
 	}
 }
+
+// End returns the end of the connection that sends it.
+func (s *Stream) End() End { return End{s.connection.number, s.end} }
+
+// Opened says whether the capture has a SYN of its connection.
+func (s *Stream) Opened() bool { return s.connection.ends[0].opened || s.connection.ends[1].opened }
+
+// LargestPayload is in bytes.
+func (s *Stream) LargestPayload() int { return int(s.largest) }

@@ -1,22 +1,21 @@
-package flows
+package conntrack
 
 import (
 	"bytes"
 	"cmp"
-	"slices"
 
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// A tracker sorts packets into connections and streams.
-type tracker struct {
+// A Tracker sorts packets into connections and streams.
+type Tracker struct {
 	// routes runs parallel to the trace's dictionary of flows.
 	routes []route
 	// current holds the latest connection of each pair of sockets, and lanes the latest stream of each lane.
 	current []*connection
-	lanes   []*stream
+	lanes   []*Stream
 
-	streams         []*stream
+	streams         []*Stream
 	counts          Census
 	firstNS, lastNS int64
 	hasPackets      bool
@@ -37,12 +36,13 @@ type socket struct {
 	port uint16
 }
 
-func newTracker(dictionary []trace.Flow) *tracker {
+// NewTracker takes the dictionary of flows that the packets index.
+func NewTracker(dictionary []trace.Flow) *Tracker {
 	type lane struct {
 		pair      int32
 		end, vlan uint16
 	}
-	t, pairs, lanes := &tracker{routes: make([]route, len(dictionary))}, map[[2]socket]int32{}, map[lane]int32{}
+	t, pairs, lanes := &Tracker{routes: make([]route, len(dictionary))}, map[[2]socket]int32{}, map[lane]int32{}
 	for i, f := range dictionary {
 		// Later fragments, and the packets of a flood that lost their addresses, have no ports.
 		if f.Protocol != trace.TCP || f.SrcPort == 0 && f.DstPort == 0 {
@@ -56,7 +56,7 @@ func newTracker(dictionary []trace.Flow) *tracker {
 		r.lane = number(lanes, lane{r.pair, uint16(r.end), f.VLAN})
 		t.routes[i] = r
 	}
-	t.current, t.lanes = make([]*connection, len(pairs)), make([]*stream, len(lanes))
+	t.current, t.lanes = make([]*connection, len(pairs)), make([]*Stream, len(lanes))
 	return t
 }
 
@@ -70,8 +70,15 @@ func number[K comparable](places map[K]int32, key K) int32 {
 	return place
 }
 
-// see returns the packet's connection, if it is TCP, and its stream, if it has data for the queue.
-func (t *tracker) see(p *trace.Packet, index uint32, queued bool) (*connection, *stream) {
+// An End is one side of a connection. Connections are numbered from 1, so the zero value is none.
+type End struct {
+	Connection int32
+	// Side is 0 or 1.
+	Side uint8
+}
+
+// See returns the end that sent the packet, if it is TCP, and its stream, if it has data for the queue.
+func (t *Tracker) See(p *trace.Packet, index uint32, queued bool) (End, *Stream) {
 	if !t.hasPackets {
 		t.firstNS, t.hasPackets = p.TimeNS, true
 	}
@@ -81,34 +88,34 @@ func (t *tracker) see(p *trace.Packet, index uint32, queued bool) (*connection, 
 	}
 	r := t.routes[index]
 	if !r.tracked {
-		return nil, nil
+		return End{}, nil
 	}
 	c := t.current[r.pair]
 	if c != nil && c.ignores(p, r.end) {
-		return nil, nil
+		return End{}, nil
 	}
 	if c == nil || c.isReopenedBy(p, r.end) {
 		if c != nil {
 			c.aborted = true
 		}
-		c = &connection{firstNS: p.TimeNS}
-		t.current[r.pair] = c
 		t.counts.Connections++
+		c = &connection{firstNS: p.TimeNS, number: int32(t.counts.Connections)}
+		t.current[r.pair] = c
 	}
 	c.see(p, r.end)
 	// The text that some stacks put in a reset is not data.
 	if queued && p.Flags&trace.RST == 0 && (p.PayloadBytes > 0 || p.Flags&trace.FIN != 0) {
-		return c, t.carry(p, index, c)
+		return End{c.number, r.end}, t.carry(p, index, c)
 	}
-	return c, nil
+	return End{c.number, r.end}, nil
 }
 
 // mostStrays is the most packets in a row that may lie far outside a stream which then goes on.
 const mostStrays = 8
 
 // carry gives a packet with data or a FIN to its stream, which it returns if there was data.
-func (t *tracker) carry(p *trace.Packet, index uint32, c *connection) *stream {
-	r, seq := t.routes[index], dataSeq(p)
+func (t *Tracker) carry(p *trace.Packet, index uint32, c *connection) *Stream {
+	r, seq := t.routes[index], DataSeq(p)
 	s := t.lanes[r.lane]
 	if s != nil && s.connection != c {
 		s = nil
@@ -116,13 +123,14 @@ func (t *tracker) carry(p *trace.Packet, index uint32, c *connection) *stream {
 	switch {
 	case s != nil && s.reaches(seq):
 	case s != nil && s.before != nil && s.Packets <= mostStrays && s.before.reaches(seq):
-		s.stray, s = true, s.before
+		s.Stray, s = true, s.before
 		t.lanes[r.lane] = s
 	case p.PayloadBytes == 0:
 		return nil
 	default:
 		// A leap in the sequence is a new use of the ports whose handshake was missed, unless the old one goes on.
 		s = newStream(c, r.end, index, seq, s)
+		s.Number = len(t.streams)
 		t.lanes[r.lane], t.streams = s, append(t.streams, s)
 	}
 	if !s.see(p, seq) {
@@ -132,34 +140,10 @@ func (t *tracker) carry(p *trace.Packet, index uint32, c *connection) *stream {
 	return s
 }
 
-// dataSeq returns the number of a packet's first byte of data, which follows that of a SYN.
-func dataSeq(p *trace.Packet) uint32 {
+// DataSeq returns the number of a packet's first byte of data, which follows that of a SYN.
+func DataSeq(p *trace.Packet) uint32 {
 	if p.Flags&trace.SYN != 0 {
 		return p.Seq + 1
 	}
 	return p.Seq
-}
-
-// idleNS is the silence after which a connection counts as over, the usual
-// timeout of flow measurement (Claffy, Braun and Polyzos, 1995).
-const idleNS = 64e9
-
-func (t *tracker) census() Census {
-	usual := usualMSS(t.streams)
-	t.counts.Flows = slices.Grow(t.counts.Flows, len(t.streams))
-	for _, s := range t.streams {
-		if s.Packets == 0 || s.stray {
-			continue
-		}
-		c := s.connection
-		own, peer := &c.ends[s.end], &c.ends[1-s.end]
-		f := s.Flow
-		f.Bytes, f.MSS, f.ACKs = s.high-s.low, s.mss(usual), int(peer.bareACKs)
-		f.WindowBytes, f.WindowExact = peer.largestWindow(own)
-		began := own.opened || peer.opened || c.firstNS-t.firstNS > idleNS
-		ended := own.finished || c.aborted || t.lastNS-c.lastNS > idleNS
-		f.Cut = !began || !ended || s.before != nil
-		t.counts.Flows = append(t.counts.Flows, f)
-	}
-	return t.counts
 }

@@ -1,34 +1,34 @@
-package flows
+package demand
 
 import "slices"
 
-// A study follows one stream after another, packet by packet. It works out
+// A study follows one flow after another, packet by packet. It works out
 // when each acknowledgement reached the sender from the round trip and today's
 // port, so it needs only the direction of the data.
 type study struct {
 	*reading
 	server *source
 
-	// The rest is of the current stream.
-	stream *stream
+	// The rest is of the current flow.
+	flow   *flow
 	sender Sender
 	// previous is the latest segment, and segments their count so far.
-	previous passage
+	previous transmission
 	segments int
 	// peak is the segment with the most in flight of about the last round trip.
-	peak passage
+	peak transmission
 	// acksNS has, from oldest on, when the packets in flight will be acknowledged.
 	acksNS []int64
 	oldest int
 
-	writer  writer
-	round   round
-	episode episode
-	plateau plateau
+	writer   writer
+	round    round
+	recovery recovery
+	plateau  plateau
 }
 
-// A passage is a packet of data as it passes the capture point.
-type passage struct {
+// A transmission is a packet of data as it passes the capture point.
+type transmission struct {
 	row           uint32
 	timeNS, ackNS int64
 	// flight counts the packets in flight, this one included.
@@ -41,25 +41,20 @@ type passage struct {
 // usualInitialWindow is that of RFC 6928.
 const usualInitialWindow = 10
 
-func (t *study) follow(s *stream) Sender {
-	c := s.chain
-	*t = study{reading: t.reading, server: t.server, stream: s, acksNS: t.acksNS[:0], writer: t.writer.emptied()}
-	began := s.connection.ends[s.end].opened || s.connection.ends[1-s.end].opened
+func (t *study) follow(c *flow) Sender {
+	*t = study{reading: t.reading, server: t.server, flow: c, acksNS: t.acksNS[:0], writer: t.writer.emptied()}
 	t.sender = Sender{
-		RoundTripNS:   c.roundTripNS,
+		RoundTripNS:   c.rttNS,
 		FullBytes:     c.fullBytes,
 		InitialWindow: usualInitialWindow,
-		Underway:      !began && t.TimesNS[c.first]-t.TimesNS[0] < c.roundTripNS,
+		Underway:      !c.opened && t.TimesNS[c.first]-t.TimesNS[0] < c.rttNS,
 	}
-	if c.fullBytes < leastMSS {
-		t.sender.FullBytes = uint32(max(s.MSS, ethernetMSS, int(s.largest)+1) + s.HeaderBytes)
-	}
-	var p passage
-	for row, resent := range t.rows(c) {
+	var p transmission
+	for row, retransmitted := range t.rows(c) {
 		t.pass(row, &p)
 		t.sender.Bytes += int64(t.Lengths[row])
-		if resent {
-			t.seeRepair(&p)
+		if retransmitted {
+			t.seeRetransmission(&p)
 			continue
 		}
 		t.seeReduction(&p)
@@ -74,10 +69,10 @@ func (t *study) follow(s *stream) Sender {
 	return t.sender
 }
 
-func (t *study) pass(row uint32, p *passage) {
+func (t *study) pass(row uint32, p *transmission) {
 	timeNS, marks := t.TimesNS[row], t.marks[row]
-	*p = passage{
-		row: row, timeNS: timeNS, ackNS: timeNS + t.stays.ns(row) + t.sender.RoundTripNS,
+	*p = transmission{
+		row: row, timeNS: timeNS, ackNS: timeNS + t.sojourns.ns(row) + t.sender.RoundTripNS,
 		full: t.Lengths[row] >= t.sender.FullBytes, pushed: marks&pushedMark != 0, prompted: marks&promptedMark != 0,
 	}
 	if len(t.acksNS) > 0 {

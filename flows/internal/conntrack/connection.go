@@ -1,4 +1,4 @@
-package flows
+package conntrack
 
 import "github.com/bufferfit/bufferfit/trace"
 
@@ -8,8 +8,7 @@ type connection struct {
 	firstNS, lastNS int64
 	// aborted says that it was reset, or that its ports were used again.
 	aborted bool
-	// clocks is nil unless round trips are being measured.
-	clocks *[2]clock
+	number  int32
 }
 
 // An end is what one side of a connection has sent.

@@ -1,4 +1,4 @@
-package flows
+package demand
 
 import (
 	"math"
@@ -6,34 +6,13 @@ import (
 	"github.com/bufferfit/bufferfit/port"
 )
 
-// rates counts rates in cells 3% apart, from 1 kb/s to 1 Tb/s.
-type rates struct {
-	cells [30 << 5]uint32
-	count int
-}
+// rates is a histogram of rates in bits a second.
+type rates struct{ port.Waits }
 
-const (
-	rateShift     = 52 - 5
-	firstRateCell = (1023 + 10) << 5
-)
+func (r *rates) add(bytes uint32, ns int64) { r.Add(8e9 * float64(bytes) / float64(max(ns, 1))) }
 
-func (r *rates) add(bytes uint32, ns int64) {
-	cell := int(math.Float64bits(8e9*float64(bytes)/float64(max(ns, 1)))>>rateShift) - firstRateCell
-	r.cells[min(max(cell, 0), len(r.cells)-1)]++
-	r.count++
-}
-
-// exceededBy returns the rate that at most the given share exceed, rounded up.
-func (r *rates) exceededBy(share float64) float64 {
-	cell, above := len(r.cells)-1, 0.0
-	for ; cell > 0; cell-- {
-		above += float64(r.cells[cell])
-		if above > share*float64(r.count) {
-			break
-		}
-	}
-	return math.Float64frombits(uint64(firstRateCell+cell+1) << rateShift)
-}
+// exceededBy returns the rate that at most the given share exceed, rounded up by at most 2%.
+func (r *rates) exceededBy(share float64) float64 { return 1e9 * r.ExceededByS(share) }
 
 // trainPackets is the length of a burst whose rate can be trusted.
 const trainPackets = 8

@@ -1,14 +1,14 @@
-package flows
+package demand
 
 import "github.com/bufferfit/bufferfit/trace"
 
-// A loopClock finds whole round trips in one direction alone. It times each
+// A loopTimer finds whole round trips in one direction alone. It times each
 // flight, from its first packet to the first that its acknowledgement can have caused.
-type loopClock struct {
-	// least is the shortest of the laps that a handshake or a timestamp ends.
-	least lap
+type loopTimer struct {
+	// least is the shortest of the samples that a handshake or a timestamp ends.
+	least rttSample
 	// pause is the shortest of those that only a gap ends, which are less sure.
-	pause lap
+	pause rttSample
 
 	flight stopwatch
 	// The flight came after silenceNS, and has had so many packets. It is alone if nothing before it was still on its way.
@@ -27,8 +27,8 @@ type loopClock struct {
 // restNS is a silence after which nothing is on its way any more.
 const restNS = 1e9
 
-// see takes a packet of a capture that began at beganNS, and returns the sure lap that it ends, if any.
-func (k *loopClock) see(p *trace.Packet, row int32, beganNS int64) (sure lap) {
+// see takes a packet of a capture that began at beganNS, and returns the sure sample that it ends, if any.
+func (k *loopTimer) see(p *trace.Packet, row int32, beganNS int64) (sure rttSample) {
 	nowNS := p.TimeNS
 	if p.Flags&trace.SYN != 0 {
 		k.flight.start(nowNS, row)
@@ -63,7 +63,7 @@ func (k *loopClock) see(p *trace.Packet, row int32, beganNS int64) (sure lap) {
 }
 
 // continueFlight counts a packet in, or ends the flight with it.
-func (k *loopClock) continueFlight(p *trace.Packet, gapNS int64) (sure lap) {
+func (k *loopTimer) continueFlight(p *trace.Packet, gapNS int64) (sure rttSample) {
 	const leastGapNS = 1e6
 	lengthNS := k.dataNS - k.flight.startNS
 	stalled := !k.pushed && k.packets > 1 && gapNS > max(leastGapNS, 3*lengthNS)

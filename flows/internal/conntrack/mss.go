@@ -1,9 +1,9 @@
-package flows
+package conntrack
 
 const (
 	ethernetMSS = 1460
-	// leastMSS is IPv4's default less the options, and mostMSS that of a jumbo frame.
-	leastMSS = 536 - optionBytes
+	// LeastMSS is IPv4's default less the options, and mostMSS that of a jumbo frame.
+	LeastMSS = 536 - optionBytes
 	mostMSS  = 9176
 	// optionBytes is the most that options take from the announced size.
 	optionBytes = 40
@@ -19,21 +19,21 @@ func (c *connection) announcedMSS() int {
 }
 
 // shownMSS returns the size of a full segment if the stream seems to have sent one, or else 0.
-func (s *stream) shownMSS() int {
+func (s *Stream) shownMSS() int {
 	largest, announced := int(s.largest), s.connection.announcedMSS()
 	switch {
 	case announced > 0 && largest > announced: // joined by offload
 		return 0
 	case announced > 0 && largest >= announced-optionBytes:
 		return largest
-	case largest >= leastMSS && largest <= mostMSS && s.atLargest >= 2 && 2*int64(s.atLargest)*int64(largest) > s.high-s.low:
+	case largest >= LeastMSS && largest <= mostMSS && s.atLargest >= 2 && 2*int64(s.atLargest)*int64(largest) > s.high-s.low:
 		return largest
 	}
 	return 0
 }
 
 // mss falls back on the handshake, and then on what is usual in the capture.
-func (s *stream) mss(usual int) int {
+func (s *Stream) mss(usual int) int {
 	if shown := s.shownMSS(); shown > 0 {
 		return shown
 	}
@@ -47,7 +47,7 @@ func (s *stream) mss(usual int) int {
 }
 
 // usualMSS returns the size that carries the most data.
-func usualMSS(streams []*stream) int {
+func usualMSS(streams []*Stream) int {
 	usual, bytes := ethernetMSS, map[int]int64{}
 	for _, s := range streams {
 		if mss := s.shownMSS(); mss > 0 {

@@ -1,18 +1,19 @@
-package flows
+package demand
 
 import (
 	"cmp"
 
+	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// A lap is a time that began with the packet in a row of the queue, or in none if that is negative.
-type lap struct {
+// An rttSample is a time that began with the packet in a row of the queue, or in none if that is negative.
+type rttSample struct {
 	ns  int64
 	row int32
 }
 
-func (l *lap) lower(other lap) {
+func (l *rttSample) lower(other rttSample) {
 	if l.ns == 0 || other.ns < l.ns {
 		*l = other
 	}
@@ -32,48 +33,45 @@ func (w *stopwatch) start(nowNS int64, row int32) { *w = stopwatch{nowNS, row, t
 
 func (w *stopwatch) runs(nowNS int64) bool { return w.running && nowNS-w.startNS < longestEchoNS }
 
-func (w *stopwatch) stop(nowNS int64) lap {
+func (w *stopwatch) stop(nowNS int64) rttSample {
 	w.running = false
-	return lap{max(nowNS-w.startNS, 1), w.row}
+	return rttSample{max(nowNS-w.startNS, 1), w.row}
 }
 
-// A clock times what one end of a connection sends. Every lap can only be too long, so the least is kept.
-type clock struct {
+// An rttTimer times what one end of a connection sends. Every sample can only be too long, so the least is kept.
+type rttTimer struct {
 	// echo is the time from its packet to the peer's answer: the round trip beyond the capture point.
-	echo                lap
-	laps                int32
+	echo                rttSample
+	samples             int32
 	data, stamp         stopwatch
 	awaitedAck, high    uint32
 	awaitedStamp, value uint16
 	seen                bool
-	loop                loopClock
+	loop                loopTimer
 }
 
-// trusted says that it has so many laps that the least is hardly one of a delayed answer.
-func (k *clock) trusted() bool { return k.laps >= 8 }
+// trusted says that it has so many samples that the least is hardly one of a delayed answer.
+func (k *rttTimer) trusted() bool { return k.samples >= 8 }
 
-// time gives a packet to the clocks of its connection.
-func (r *reading) time(c *connection, from uint8, p *trace.Packet, row int32) {
+// time gives a packet to the timers of its connection.
+func (r *tcpReader) time(from conntrack.End, p *trace.Packet, row int32) {
 	if p.Flags&trace.RST != 0 {
 		return
 	}
-	if c.clocks == nil {
-		c.clocks = new([2]clock)
-	}
-	own, peer := &c.clocks[from], &c.clocks[1-from]
+	own, peer := r.timersOf(from)
 	const rowsPerEcho = 64
 	echo := peer.hear(p)
 	if own.echo.ns == 0 || peer.echo.ns == 0 {
 		echo = cmp.Or(own.loop.see(p, row, r.TimesNS[0]), echo)
 	}
-	if echo.ns > 0 && echo.row >= 0 && len(r.echoes) <= 1000+int(echo.row)/rowsPerEcho {
-		r.echoes = append(r.echoes, echo)
+	if echo.ns > 0 && echo.row >= 0 && len(r.samples) <= 1000+int(echo.row)/rowsPerEcho {
+		r.samples = append(r.samples, echo)
 	}
 	own.await(p, row)
 }
 
 // await starts timing a packet, unless an earlier one is still timed.
-func (k *clock) await(p *trace.Packet, row int32) {
+func (k *rttTimer) await(p *trace.Packet, row int32) {
 	length := p.PayloadBytes
 	if p.Flags&(trace.SYN|trace.FIN) != 0 {
 		length++
@@ -96,22 +94,27 @@ func (k *clock) await(p *trace.Packet, row int32) {
 	k.seen, k.value = true, p.Timestamps.Value
 }
 
-// hear takes a packet of the peer, and returns the lap if it acknowledges the data that is timed.
-func (k *clock) hear(p *trace.Packet) (acked lap) {
+// hear takes a packet of the peer, and returns the sample if it acknowledges the data that is timed.
+func (k *rttTimer) hear(p *trace.Packet) (acked rttSample) {
 	if p.Flags&trace.ACK == 0 {
 		return acked
 	}
 	if k.data.runs(p.TimeNS) && p.Ack != 0 && int32(p.Ack-k.awaitedAck) >= 0 {
 		acked = k.data.stop(p.TimeNS)
 		k.echo.lower(acked)
-		k.laps++
+		k.samples++
 	}
 	if k.stamp.runs(p.TimeNS) && p.Timestamps != (trace.Timestamps{}) && int16(p.Timestamps.Echo-k.awaitedStamp) >= 0 {
 		echo := k.stamp.stop(p.TimeNS)
 		if p.Timestamps.Echo == k.awaitedStamp {
 			k.echo.lower(echo)
-			k.laps++
+			k.samples++
 		}
 	}
 	return acked
+}
+
+func (r *tcpReader) timersOf(e conntrack.End) (own, peer *rttTimer) {
+	both := element(&r.timers, int(e.Connection))
+	return &both[e.Side], &both[1-e.Side]
 }

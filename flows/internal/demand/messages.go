@@ -1,4 +1,4 @@
-package flows
+package demand
 
 import (
 	"cmp"
@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// A writer gathers what an application wrote to one stream.
+// A writer gathers what an application wrote to one flow.
 type writer struct {
 	messages []Message
 	// writes are the stretches that end where TCP ran out of data, and was free to send the next when it came.
@@ -29,13 +29,13 @@ type write struct {
 func (w *writer) emptied() writer { return writer{messages: w.messages[:0], writes: w.writes[:0]} }
 
 // seeMessages begins a message where the peer has asked for one, or the sender had long been free to send.
-func (t *study) seeMessages(p *passage) {
+func (t *study) seeMessages(p *transmission) {
 	const delayedAckNS, fewPackets = 250e6, 6
-	w, previous, roundTripNS := &t.writer, &t.previous, t.sender.RoundTripNS
+	w, previous, rttNS := &t.writer, &t.previous, t.sender.RoundTripNS
 	ranOut := !previous.full || previous.pushed
-	slackNS := min((previous.ackNS-previous.timeNS)/4, roundTripNS/2)
+	slackNS := min((previous.ackNS-previous.timeNS)/4, rttNS/2)
 	idleNS := p.idleNS
-	if !t.stream.chain.suffered { // the time to repair a loss elsewhere is part of the pause
+	if !t.flow.lostAtPort { // the time to repair a loss elsewhere is part of the pause
 		idleNS = p.timeNS - previous.ackNS
 	}
 	switch {
@@ -44,18 +44,18 @@ func (t *study) seeMessages(p *passage) {
 	case p.prompted && ranOut && idleNS > -slackNS:
 		t.beginMessage(Message{Row: p.row, Answers: true, OffsetS: float32(idleNS) / 1e9})
 		w.answers++
-	case ranOut && p.idleNS > roundTripNS/2, p.idleNS > roundTripNS+delayedAckNS:
+	case ranOut && p.idleNS > rttNS/2, p.idleNS > rttNS+delayedAckNS:
 		t.beginMessage(Message{Row: p.row})
 	}
-	if (w.segments == 0 || !previous.full && !t.episode.open) && t.stream.chain.suffered {
+	if (w.segments == 0 || !previous.full && !t.recovery.open) && t.flow.lostAtPort {
 		w.writes = append(w.writes, write{row: p.row, message: int32(len(w.messages) - 1)})
 	}
 	if len(w.writes) > 0 {
 		w.writes[len(w.writes)-1].segments++
 	}
 	w.segments++
-	if t.stays != nil { // a wait behind a few packets is no standing queue
-		w.waitedNS += max(t.stays.ns(p.row)-int64(fewPackets*8e9*float64(t.sender.FullBytes)/t.Today.RateBPS), 0)
+	if t.sojourns != nil { // a wait behind a few packets is no standing queue
+		w.waitedNS += max(t.sojourns.ns(p.row)-int64(fewPackets*8e9*float64(t.sender.FullBytes)/t.Today.RateBPS), 0)
 	}
 }
 
@@ -74,7 +74,7 @@ func (t *study) endMessage() {
 	}
 }
 
-func (w *writer) seeRepair(lostAtPort bool, segments int) {
+func (w *writer) seeRetransmission(lostAtPort bool, segments int) {
 	// A loss lowers the threshold for good, but a window that has carried this much since is no longer what holds the sender.
 	const memorySegments = 5000
 	if lostAtPort {
@@ -83,7 +83,7 @@ func (w *writer) seeRepair(lostAtPort bool, segments int) {
 }
 
 // finishMessages returns them all. An application that writes at a steady pace
-// goes on while TCP repairs a loss, and the capture shows those writes as one.
+// goes on while TCP retransmissions a loss, and the capture shows those writes as one.
 // They are parted again, by the usual size and period of the others.
 func (t *study) finishMessages() []Message {
 	const leastWrites = 5
@@ -94,7 +94,7 @@ func (t *study) finishMessages() []Message {
 	}
 	sizes, periodsNS := make([]int, len(w.writes)), make([]int64, len(w.writes))
 	for i, write := range w.writes {
-		endRow := t.stream.chain.last
+		endRow := t.flow.last
 		if i+1 < len(w.writes) {
 			endRow = w.writes[i+1].row
 		}
@@ -127,11 +127,11 @@ func (t *study) finishMessages() []Message {
 // part spreads a write evenly over a time.
 func (t *study) part(whole write, parts int, overNS int64) {
 	segment, part := 0, 1
-	for row, resent := range t.rows(&chain{first: whole.row}) {
+	for row, retransmitted := range t.rows(&flow{first: whole.row}) {
 		if part == parts {
 			return
 		}
-		if resent {
+		if retransmitted {
 			continue
 		}
 		if segment == (part*int(whole.segments)+parts/2)/parts {

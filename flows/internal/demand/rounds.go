@@ -1,4 +1,4 @@
-package flows
+package demand
 
 import (
 	"math"
@@ -28,9 +28,9 @@ const (
 )
 
 // seeRound gathers the signs of pacing, of the access rate and of the window that a sender starts with.
-func (t *study) seeRound(p *passage) {
+func (t *study) seeRound(p *transmission) {
 	const leastTimeoutNS = 200e6
-	r, previous, mostFlight := &t.round, &t.previous, t.stream.chain.mostFlight
+	r, previous, mostFlight := &t.round, &t.previous, t.flow.mostFlight
 	next := round{startNS: p.timeNS, endNS: p.ackNS - t.sender.RoundTripNS/4, decayed: math.MaxInt32} // round trips are a little unsure
 	switch {
 	case t.segments == 0:
@@ -40,7 +40,7 @@ func (t *study) seeRound(p *passage) {
 		if halvings := p.idleNS/(2*t.sender.RoundTripNS+leastTimeoutNS) - 1; halvings > 0 {
 			next.decayed = max(2*mostFlight>>halvings, t.sender.InitialWindow)
 		}
-	case r.kind == firstRound && p.timeNS >= r.endNS && t.segments == usualInitialWindow && previous.full && !t.episode.open:
+	case r.kind == firstRound && p.timeNS >= r.endNS && t.segments == usualInitialWindow && previous.full && !t.recovery.open:
 		next.kind = secondRound
 	default:
 		t.continueRound(p)
@@ -49,7 +49,7 @@ func (t *study) seeRound(p *passage) {
 	*r = next
 }
 
-func (t *study) continueRound(p *passage) {
+func (t *study) continueRound(p *transmission) {
 	r, previous := &t.round, &t.previous
 	gapNS := max(p.timeNS-previous.timeNS, 1)
 	if previous.full {

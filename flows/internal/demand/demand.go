@@ -1,0 +1,158 @@
+// Package demand infers what the applications asked of the network, from a capture of what their senders made of it.
+//
+// A reader for each protocol (tcp*.go) links the packets of data into flows, and takes RTT samples. The rest knows no protocol.
+package demand
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// A Setting says how a demand is read. With the zero value, the whole capture is read, as having met no queue.
+type Setting struct {
+	// Today is the port that the packets went on to while they were captured. Its size may be unknown.
+	Today port.Port
+	// Control, if set, is that of every sender.
+	Control Control
+	// FromNS and ToNS, unless equal, bound the packets that are read, on their own clock.
+	FromNS, ToNS int64
+}
+
+// A Demand is what the applications asked of the network, with TCP's answer to today's port taken out:
+// the idea of Tmix (Weigle et al., 2006) and Swing (Vishwanath and Vahdat, 2006).
+type Demand struct {
+	// TimesNS, Lengths and Flows are views of the trace's columns, which rows index.
+	TimesNS        []int64
+	Lengths, Flows []uint32
+	// Next has, for each segment of a sender, the row of its next or else Last. The packets that do not
+	// react are linked likewise, from FirstReplayed. Repairs of today's drops are in no chain.
+	Next          []uint32
+	FirstReplayed uint32
+	// Senders are in the order of their first segment.
+	Senders []Sender
+	// LineBPS is the rate at which packets can reach the port, from all senders together.
+	// A burst may run ahead of that by LineSlackNS.
+	LineBPS     float64
+	LineSlackNS int64
+	// Today is the port that the capture bears out: the one given, that one with another size, or none.
+	Today port.Port
+	// Dropped counts the packets that it drops in a replay.
+	Dropped int
+	// Segments counts the senders' packets of new data, and Resent those that had passed before.
+	Segments, Resent int
+}
+
+// Last ends a chain of rows.
+const Last = math.MaxInt32
+
+// A Sender is one direction of a TCP connection, as a simulation needs it. Windows count segments.
+type Sender struct {
+	Messages []Message
+	// RoundTripNS leaves out today's queue.
+	RoundTripNS int64
+	// AccessBPS is the rate at which its packets can reach the port, or 0 if only the line limits them.
+	AccessBPS float64
+	// Bytes sums the lengths of its packets in the capture, and FullBytes is that of a full segment.
+	Bytes     int64
+	FullBytes uint32
+
+	InitialWindow, ReceiveWindow int
+	Control                      Control
+	// Assumed says that it is taken for Cubic with no loss to show it, and might as well be Reno.
+	Assumed bool
+	// Underway says that it was sending when the capture began, so that its initial window is the one that it had reached.
+	Underway bool
+	// WritesAtOnce says that each write is a message. If not, a short segment shows that the next had not been written yet.
+	WritesAtOnce bool
+	// KeepsWindow says that its window does not decay while it is idle.
+	KeepsWindow bool
+}
+
+// A Message is data that an application wrote at once. It lasts until the next begins.
+type Message struct {
+	// Row is that of its first segment.
+	Row uint32
+	// OffsetS is, for an answer, the pause after all before it is acknowledged.
+	// Any other message was written so long after its first segment's time in the capture.
+	OffsetS float32
+	// Answers says that it waited for a request, which waited for the message before it.
+	Answers bool
+	// Unhindered says that today's port neither dropped nor delayed it, so that
+	// the capture shows how fast the rest of the path lets it come.
+	Unhindered bool
+}
+
+// Find reads the demand of a queue. The others are as for flows.Find.
+// It has no senders if the queue has no TCP data whose round trip shows.
+func Find(ctx context.Context, setting Setting, queue *trace.Trace, others ...*trace.Trace) (*Demand, error) {
+	if queue.FlowIndexes() == nil || queue.Lengths() == nil {
+		return &Demand{}, nil
+	}
+	traces, err := conntrack.Together(queue, others)
+	if err != nil {
+		return nil, err
+	}
+	if setting.FromNS == setting.ToNS {
+		setting.FromNS, setting.ToNS = math.MinInt64, math.MaxInt64
+	}
+	first, _ := slices.BinarySearch(queue.TimesNS(), setting.FromNS)
+	end, _ := slices.BinarySearch(queue.TimesNS(), setting.ToNS)
+	if first >= end {
+		return nil, errors.New("no packet lies between the two times; choose others")
+	}
+	r := reading{dictionary: queue.Flows(), marks: make([]mark, end-first), Demand: &Demand{
+		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
+		Next: make([]uint32, end-first),
+	}}
+	tcp := newTCPReader(&r)
+	see := func(p *trace.Packet, index uint32, row int) { tcp.see(p, index, int32(max(row-first, -1))) }
+	if err := conntrack.InOrder(ctx, traces, setting.FromNS, setting.ToNS, see); err != nil {
+		return nil, err
+	}
+	tcp.finish()
+	r.LineBPS = lineRate(r.TimesNS, r.Lengths)
+	r.LineSlackNS = lineSlackNS(r.TimesNS, r.Lengths, r.LineBPS)
+	r.findToday(ctx, setting.Today)
+	tcp.settleRTTs()
+	if err := r.findSenders(ctx, setting.Control); err != nil {
+		return nil, err
+	}
+	r.linkReplayed()
+	return r.Demand, nil
+}
+
+// A reading is a Demand in the making.
+type reading struct {
+	*Demand
+	dictionary []trace.Flow
+	// flows are in the order of their first packets.
+	flows []*flow
+	// samples are a sample of the times that packets of the queue took to be acknowledged.
+	samples  []rttSample
+	sojourns sojourns
+	marks    []mark
+}
+
+// A path is a source and a destination.
+type path struct{ src, dst trace.Addr }
+
+func (r *reading) pathOf(row uint32) path {
+	f := &r.dictionary[r.Flows[row]]
+	return path{f.Src, f.Dst}
+}
+
+// entry returns the value of a key, which it adds if need be.
+func entry[K comparable, V any](values map[K]*V, key K) *V {
+	value := values[key]
+	if value == nil {
+		value = new(V)
+		values[key] = value
+	}
+	return value
+}
