@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/bufferfit/bufferfit/flows/internal/demand"
+	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -17,21 +18,21 @@ type (
 	// A Message is data that an application wrote at once.
 	Message = demand.Message
 	// A Control is a congestion control. The zero value is none in particular.
-	Control = demand.Control
+	Control = stack.Control
 )
 
 // The controls that can be told apart and simulated.
 const (
-	Cubic = demand.Cubic
-	Reno  = demand.Reno
-	BBR   = demand.BBR
+	Cubic = stack.Cubic
+	Reno  = stack.Reno
+	BBR   = stack.BBR
 )
 
 // Last ends a chain of rows.
 const Last = demand.Last
 
 // ParseControl reads what Control.String writes.
-func ParseControl(text string) (Control, error) { return demand.ParseControl(text) }
+func ParseControl(text string) (Control, error) { return stack.ParseControl(text) }
 
 // FindDemand reads the demand of a queue. The others are as for Find.
 // It has no senders if the queue has no data whose RTT shows.

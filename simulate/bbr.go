@@ -1,6 +1,10 @@
 package simulate
 
-import "math"
+import (
+	"math"
+
+	"github.com/bufferfit/bufferfit/internal/stack"
+)
 
 // bbr is version 1, as in Linux (Cardwell et al., draft-cardwell-iccrg-bbr-congestion-control-00). It paces
 // at the highest recent rate of delivery, and keeps about twice the path's capacity in flight.
@@ -8,7 +12,7 @@ import "math"
 type bbr struct {
 	mode    bbrMode
 	sampler rateSampler
-	pacing  float64
+	random  *random
 
 	// A round ends when a segment that was sent after roundEnd deliveries is acknowledged.
 	round    int
@@ -17,7 +21,7 @@ type bbr struct {
 	policer  policerWatch
 	surplus  ackSurplus
 
-	leastTripNS, leastTripAtNS int64
+	leastRTTNS, leastRTTAtNS int64
 
 	// The pipe is filled once the rate has stayed near fullRate for three rounds.
 	filled     bool
@@ -49,20 +53,19 @@ const (
 )
 
 const (
-	startupGain     = 2 / math.Ln2
-	bbrLeastWindow  = 4
-	leastTripLifeNS = 10e9
-	probeRTTNS      = 200e6
-	// unpacedSegments go out at once, at the start of a connection.
-	unpacedSegments = 10
-	pacingMargin    = 0.99
+	startupGain    = 2 / math.Ln2
+	bbrLeastWindow = 4
+	leastRTTLifeNS = 10e9
+	probeRTTNS     = 200e6
+	pacingMargin   = 0.99
 )
 
 var bbrCycle = [...]float64{1.25, 0.75, 1, 1, 1, 1, 1, 1}
 
-func (b *bbr) begin(c *connection, nowNS int64) {
-	tripNS := c.roundTrip.leastNS
-	*b = bbr{leastTripNS: tripNS, leastTripAtNS: nowNS, pacing: pacingMargin * startupGain * float64(c.cwnd) / float64(tripNS)}
+func (b *bbr) begin(c *congestion, random *random) {
+	rttNS, nowNS := c.rtt.leastNS, c.lastSendNS
+	*b = bbr{leastRTTNS: rttNS, leastRTTAtNS: nowNS, random: random}
+	c.pacingRate = pacingMargin * startupGain * float64(c.cwnd) / float64(rttNS)
 	b.surplus.restart(nowNS)
 }
 
@@ -87,65 +90,62 @@ func (b *bbr) gains() (pacing, window float64) {
 	return bbrCycle[b.step], 2
 }
 
-func (b *bbr) onSend(c *connection, s *segment, nowNS int64) float64 {
-	if !s.resent && c.application.readyNS == nowNS && c.pacedNS < nowNS {
-		b.sampler.starve(c)
+func (b *bbr) onSend(c *congestion, e *sendEvent) {
+	nowNS := e.nowNS
+	if e.applicationLimited {
+		b.sampler.markLimited(c)
 	}
-	if c.inFlight == 0 && b.sampler.starvedUntil != 0 {
+	if c.inFlight == 0 && b.sampler.limitedUntil != 0 {
 		b.wasIdle = true
 		b.surplus.restart(nowNS)
 		if b.mode == probeBandwidth {
-			b.setPacing(1)
+			b.setPacing(c, 1)
 		}
 		b.leaveProbeRTTIfDue(c, nowNS)
 	}
-	b.sampler.stamp(c, &s.rate, nowNS)
-	if c.transmissions+1 < unpacedSegments {
-		return 0
-	}
-	return float64(c.network.demand.Lengths[s.row]) / (float64(c.sender.FullBytes) * b.pacing)
+	b.sampler.stamp(c, e.stamp, nowNS)
 }
 
-func (b *bbr) onAck(c *connection, news *ackNews) {
-	if news.acked == 0 {
+func (b *bbr) onAck(c *congestion, e *ackEvent) {
+	if e.acked == 0 {
 		c.cwnd = max(c.cwnd, c.inFlight+1) // the reordering timer has found a loss
 		return
 	}
-	stamp, rate := &news.newest.rate, b.sampler.sample(c, news)
+	stamp, rate := &e.newest.rate, b.sampler.sample(c, e)
 	newRound := stamp.delivered >= b.roundEnd
 	if newRound {
 		b.round++
 		b.roundEnd, b.conserving = c.delivered, false
 	}
-	if b.policer.see(c, news, newRound, b.mode == probeBandwidth) {
-		b.startCycle(c, news.nowNS)
+	if b.policer.see(c, e, newRound, b.mode == probeBandwidth) {
+		b.startCycle(e.nowNS)
 	}
-	if rate > 0 && (!stamp.starved || rate >= b.highest.max) {
+	if rate > 0 && (!stamp.applicationLimited || rate >= b.highest.max) {
 		b.highest.add(b.round, rate)
 	}
-	b.surplus.see(c, news, newRound, b.rate())
-	b.advanceCycle(news)
-	if newRound && !stamp.starved {
+	b.surplus.see(c, e, newRound, b.rate())
+	b.advanceCycle(c, e)
+	if newRound && !stamp.applicationLimited {
 		b.checkFilled()
 	}
-	b.checkDrained(c, news.nowNS)
-	b.watchRoundTrip(c, news, newRound)
+	b.checkDrained(c, e.nowNS)
+	b.watchRTT(c, e, newRound)
 
 	pacingGain, windowGain := b.gains()
-	b.setPacing(pacingGain)
-	b.setWindow(c, news, windowGain)
+	b.setPacing(c, pacingGain)
+	b.setWindow(c, e, windowGain)
 }
 
-func (b *bbr) setPacing(gain float64) {
-	if pacing := pacingMargin * gain * b.rate(); pacing > b.pacing || b.filled && pacing > 0 {
-		b.pacing = pacing
+func (b *bbr) setPacing(c *congestion, gain float64) {
+	if pacing := pacingMargin * gain * b.rate(); pacing > c.pacingRate || b.filled && pacing > 0 {
+		c.pacingRate = pacing
 	}
 }
 
 // target returns gain times what the path holds, with room for the bursts that end hosts make.
-func (b *bbr) target(rate, gain float64) int {
+func (b *bbr) target(c *congestion, rate, gain float64) int {
 	const burstNS, leastBurst, mostBurst = 1e6, 2, 44
-	segments := int(gain*rate*float64(b.leastTripNS)) + 1 + 3*min(max(int(b.pacing*burstNS), leastBurst), mostBurst)
+	segments := int(gain*rate*float64(b.leastRTTNS)) + 1 + 3*min(max(int(c.pacingRate*burstNS), leastBurst), mostBurst)
 	segments += segments % 2
 	if b.mode == probeBandwidth && b.step == 0 {
 		segments += 2
@@ -153,8 +153,8 @@ func (b *bbr) target(rate, gain float64) int {
 	return segments
 }
 
-func (b *bbr) setWindow(c *connection, news *ackNews, gain float64) {
-	c.cwnd = max(c.cwnd-news.lost, 1)
+func (b *bbr) setWindow(c *congestion, e *ackEvent, gain float64) {
+	c.cwnd = max(c.cwnd-e.lost, 1)
 	if c.phase == fastRecovery && b.lastPhase != fastRecovery {
 		b.conserving, b.roundEnd = true, c.delivered
 		c.cwnd = 0
@@ -164,14 +164,14 @@ func (b *bbr) setWindow(c *connection, news *ackNews, gain float64) {
 	}
 	b.lastPhase = c.phase
 
-	target := b.target(b.rate(), gain)
+	target := b.target(c, b.rate(), gain)
 	switch {
 	case b.conserving:
-		c.cwnd = max(c.cwnd, c.inFlight+news.acked)
+		c.cwnd = max(c.cwnd, c.inFlight+e.acked)
 	case b.filled:
-		c.cwnd = max(min(c.cwnd+news.acked, target+b.surplus.segments(b.rate())), bbrLeastWindow)
-	case c.cwnd < target || c.delivered < unpacedSegments:
-		c.cwnd = max(c.cwnd+news.acked, bbrLeastWindow)
+		c.cwnd = max(min(c.cwnd+e.acked, target+b.surplus.segments(b.rate())), bbrLeastWindow)
+	case c.cwnd < target || c.delivered < stack.InitialWindow:
+		c.cwnd = max(c.cwnd+e.acked, bbrLeastWindow)
 	}
 	if b.mode == probeRTT {
 		c.cwnd = min(c.cwnd, bbrLeastWindow)
@@ -188,42 +188,42 @@ func (b *bbr) checkFilled() {
 	b.filled = b.filled || b.flatRounds >= rounds
 }
 
-func (b *bbr) checkDrained(c *connection, nowNS int64) {
+func (b *bbr) checkDrained(c *congestion, nowNS int64) {
 	if b.mode == startup && b.filled {
 		b.mode = drain
 	}
-	if b.mode == drain && c.inFlight <= b.target(b.highest.max, 1) {
-		b.startCycle(c, nowNS)
+	if b.mode == drain && c.inFlight <= b.target(c, b.highest.max, 1) {
+		b.startCycle(nowNS)
 	}
 }
 
 // startCycle begins at any step but the one that drains.
-func (b *bbr) startCycle(c *connection, nowNS int64) {
+func (b *bbr) startCycle(nowNS int64) {
 	b.mode, b.stepNS = probeBandwidth, nowNS
-	b.step = (2 + int(c.network.below(int64(len(bbrCycle)-1)))) % len(bbrCycle)
+	b.step = (2 + int(b.random.below(int64(len(bbrCycle)-1)))) % len(bbrCycle)
 }
 
-func (b *bbr) advanceCycle(news *ackNews) {
+func (b *bbr) advanceCycle(c *congestion, e *ackEvent) {
 	if b.mode != probeBandwidth {
 		return
 	}
-	over := news.nowNS-b.stepNS > b.leastTripNS
+	over := e.nowNS-b.stepNS > b.leastRTTNS
 	switch gain, _ := b.gains(); {
 	case gain > 1:
-		over = over && (news.lost > 0 || news.priorInFlight >= b.target(b.highest.max, gain))
+		over = over && (e.lost > 0 || e.priorInFlight >= b.target(c, b.highest.max, gain))
 	case gain < 1:
-		over = over || news.priorInFlight <= b.target(b.highest.max, 1)
+		over = over || e.priorInFlight <= b.target(c, b.highest.max, 1)
 	}
 	if over {
-		b.step, b.stepNS = (b.step+1)%len(bbrCycle), news.nowNS
+		b.step, b.stepNS = (b.step+1)%len(bbrCycle), e.nowNS
 	}
 }
 
-// watchRoundTrip keeps the least round trip, and empties the queue to measure it anew when it is stale.
-func (b *bbr) watchRoundTrip(c *connection, news *ackNews, newRound bool) {
-	stale := news.nowNS-b.leastTripAtNS > leastTripLifeNS
-	if tripNS := news.nowNS - news.newest.sentNS; news.tripNS > 0 && (tripNS < b.leastTripNS || stale) {
-		b.leastTripNS, b.leastTripAtNS = tripNS, news.nowNS
+// watchRTT keeps the least round trip, and empties the queue to measure it anew when it is stale.
+func (b *bbr) watchRTT(c *congestion, e *ackEvent, newRound bool) {
+	stale := e.nowNS-b.leastRTTAtNS > leastRTTLifeNS
+	if e.rttNS > 0 && (e.rttNS < b.leastRTTNS || stale) {
+		b.leastRTTNS, b.leastRTTAtNS = e.rttNS, e.nowNS
 	}
 	if stale && !b.wasIdle && b.mode != probeRTT {
 		b.saveWindow(c)
@@ -233,35 +233,38 @@ func (b *bbr) watchRoundTrip(c *connection, news *ackNews, newRound bool) {
 	if b.mode != probeRTT {
 		return
 	}
-	b.sampler.starve(c)
+	b.sampler.markLimited(c)
 	if b.probeEndNS == 0 && c.inFlight <= bbrLeastWindow {
-		b.probeEndNS, b.probedForRound, b.roundEnd = news.nowNS+probeRTTNS, false, c.delivered
+		b.probeEndNS, b.probedForRound, b.roundEnd = e.nowNS+probeRTTNS, false, c.delivered
 		return
 	}
 	b.probedForRound = b.probedForRound || newRound
 	if b.probedForRound {
-		b.leaveProbeRTTIfDue(c, news.nowNS)
+		b.leaveProbeRTTIfDue(c, e.nowNS)
 	}
 }
 
-func (b *bbr) leaveProbeRTTIfDue(c *connection, nowNS int64) {
+func (b *bbr) leaveProbeRTTIfDue(c *congestion, nowNS int64) {
 	if b.mode != probeRTT || b.probeEndNS == 0 || nowNS <= b.probeEndNS {
 		return
 	}
-	b.mode, b.leastTripAtNS = startup, nowNS
+	b.mode, b.leastRTTAtNS = startup, nowNS
 	c.cwnd = max(c.cwnd, b.savedCwnd)
 	if b.filled {
-		b.startCycle(c, nowNS)
+		b.startCycle(nowNS)
 	}
 }
 
-func (b *bbr) saveWindow(c *connection) {
+func (b *bbr) saveWindow(c *congestion) {
 	if b.lastPhase == open && b.mode != probeRTT {
 		b.savedCwnd = 0
 	}
 	b.savedCwnd = max(b.savedCwnd, c.cwnd)
 }
 
-func (b *bbr) onLoss(c *connection) { b.saveWindow(c) }
+func (b *bbr) onLoss(c *congestion) { b.saveWindow(c) }
 
-func (b *bbr) onTimeout(*connection) { b.lastPhase, b.fullRate = afterTimeout, 0 }
+func (*bbr) onPause(*congestion, int64, bool) {}
+func (*bbr) onRecovered(*congestion)          {}
+
+func (b *bbr) onTimeout(*congestion) { b.lastPhase, b.fullRate = afterTimeout, 0 }

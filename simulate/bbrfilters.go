@@ -33,19 +33,19 @@ type ackSurplus struct {
 
 func (a *ackSurplus) restart(nowNS int64) { a.sinceNS, a.acked = nowNS, 0 }
 
-func (a *ackSurplus) see(c *connection, news *ackNews, newRound bool, rate float64) {
+func (a *ackSurplus) see(c *congestion, e *ackEvent, newRound bool, rate float64) {
 	if newRound {
 		a.rounds++
 		if a.rounds%5 == 0 {
 			a.most = [2]int{0, a.most[0]}
 		}
 	}
-	expected := int(rate * float64(news.nowNS-a.sinceNS))
+	expected := int(rate * float64(e.nowNS-a.sinceNS))
 	if a.acked <= expected {
-		a.restart(news.nowNS)
+		a.restart(e.nowNS)
 		expected = 0
 	}
-	a.acked += news.acked
+	a.acked += e.acked
 	a.most[0] = max(a.most[0], min(a.acked-expected, c.cwnd))
 }
 
@@ -66,7 +66,7 @@ type policerWatch struct {
 }
 
 // see returns whether the time at a policer's rate has just ended.
-func (w *policerWatch) see(c *connection, news *ackNews, newRound, cruising bool) (released bool) {
+func (w *policerWatch) see(c *congestion, e *ackEvent, newRound, cruising bool) (released bool) {
 	const (
 		leastRounds, mostRounds, policedRounds = 4, 16, 48
 		lossShare, tolerance                   = 0.2, 0.125
@@ -81,23 +81,23 @@ func (w *policerWatch) see(c *connection, news *ackNews, newRound, cruising bool
 			*w = policerWatch{}
 		}
 	case !w.sampling:
-		if news.lost > 0 {
-			w.beginStretch(c, news.nowNS)
+		if e.lost > 0 {
+			w.beginStretch(c, e.nowNS)
 		}
-	case news.newest.rate.starved || w.rounds > mostRounds:
+	case e.newest.rate.applicationLimited || w.rounds > mostRounds:
 		*w = policerWatch{}
-	case w.rounds >= leastRounds && news.lost > 0 && float64(c.losses-w.losses) >= lossShare*float64(c.delivered-w.delivered):
-		rate := float64(c.delivered-w.delivered) / float64(max(news.nowNS-w.sinceNS, 1))
+	case w.rounds >= leastRounds && e.lost > 0 && float64(c.losses-w.losses) >= lossShare*float64(c.delivered-w.delivered):
+		rate := float64(c.delivered-w.delivered) / float64(max(e.nowNS-w.sinceNS, 1))
 		w.policed = max(rate-w.rate, w.rate-rate) <= tolerance*w.rate
 		if w.policed {
 			rate = (rate + w.rate) / 2
 		}
 		w.rate = rate
-		w.beginStretch(c, news.nowNS)
+		w.beginStretch(c, e.nowNS)
 	}
 	return released
 }
 
-func (w *policerWatch) beginStretch(c *connection, nowNS int64) {
+func (w *policerWatch) beginStretch(c *congestion, nowNS int64) {
 	w.sampling, w.rounds, w.sinceNS, w.delivered, w.losses = true, 0, nowNS, c.delivered, c.losses
 }

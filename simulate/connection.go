@@ -6,7 +6,7 @@ import (
 	"github.com/bufferfit/bufferfit/port"
 )
 
-// A connection is a TCP sender with its application and its receiver. Windows count segments, as in Linux.
+// A connection is a TCP sender with its application and its receiver.
 type connection struct {
 	network *network
 	sender  flows.Sender
@@ -18,23 +18,14 @@ type connection struct {
 	receiver    receiver
 	// segments runs from the oldest that is not acknowledged to the latest that was sent.
 	segments ring.Ring[segment]
-	// inFlight counts those that are neither acknowledged, in any way, nor taken for lost.
-	inFlight int
-	// transmissions counts all that was sent, and delivered all that was acknowledged.
-	transmissions, delivered uint32
-	lastSendNS               int64
-	// pacedNS is when pacing lets the next packet go, and wakeNS when to try to send again.
-	pacedNS, wakeNS int64
+	// accessNS is when its own way to the port is free, and wakeNS when to try to send again.
+	accessNS, wakeNS int64
 
-	window
+	congestion
 	recovery
-	roundTrip roundTrip
-	control   control
-	// controls holds the state of whichever is in use, which saves an allocation for each connection.
-	controls struct {
-		cubic cubic
-		bbr   *bbr
-	}
+	pacer       pacer
+	controller  controller
+	controllers controllers
 }
 
 // A segment is a packet's worth of data, from its first sending until all up to it is acknowledged.
@@ -44,23 +35,14 @@ type segment struct {
 	row, order uint32
 	// received is what the receiver knows, and acked what the sender has heard of it.
 	received, acked bool
-	lost, resent    bool
+	lost            bool
+	retransmissions uint8
 	rate            rateStamp
-}
-
-// A control is a congestion control: it sets a connection's window, and may pace it.
-type control interface {
-	// onSend comes before a segment is counted as in flight. It returns how long a full one keeps the next waiting.
-	onSend(c *connection, s *segment, nowNS int64) (gapNS float64)
-	onAck(c *connection, news *ackNews)
-	// onLoss sets the threshold when a recovery begins, and onTimeout follows it if a timeout was the cause.
-	onLoss(c *connection)
-	onTimeout(c *connection)
 }
 
 // begin makes c a new connection, keeping only its memory.
 func (c *connection) begin(n *network, number uint32) {
-	sender, spareBBR := &n.demand.Senders[number], c.controls.bbr
+	sender := &n.demand.Senders[number]
 	*c = connection{
 		network:     n,
 		sender:      *sender,
@@ -69,29 +51,14 @@ func (c *connection) begin(n *network, number uint32) {
 		application: application{transfers: c.application.transfers.Emptied()},
 		receiver:    receiver{acks: c.receiver.acks.Emptied(), lastNS: n.nowNS, quickAcks: quickAcks},
 		segments:    c.segments.Emptied(),
-		lastSendNS:  n.nowNS,
-		pacedNS:     n.nowNS,
+		accessNS:    n.nowNS,
 		wakeNS:      n.nowNS,
-		window:      window{cwnd: sender.InitialWindow, ssthresh: unlimited, restartWindow: sender.InitialWindow, validatedNS: n.nowNS},
+		congestion:  congestion{cwnd: sender.InitialWindow, rtt: newRTTEstimate(sender.RoundTripNS), lastSendNS: n.nowNS},
 		recovery:    recovery{dropped: c.dropped.Emptied(), timerNS: port.Never},
-		roundTrip:   newRoundTrip(sender.RoundTripNS),
+		pacer:       newPacer(sender, n.nowNS),
+		controllers: controllers{bbr: c.controllers.bbr},
 	}
-	if sender.Underway {
-		c.ssthresh, c.restartWindow = c.cwnd, usualInitialWindow
-	}
-	c.controls.bbr = spareBBR
-	switch sender.Control {
-	case flows.Reno:
-		c.control = reno{}
-	case flows.BBR:
-		if spareBBR == nil {
-			c.controls.bbr = new(bbr)
-		}
-		c.controls.bbr.begin(c, n.nowNS)
-		c.control = c.controls.bbr
-	default:
-		c.control = &c.controls.cubic
-	}
+	c.controller = c.controllers.begin(sender, &c.congestion, &n.random)
 	c.openMessage(n.nowNS)
 }
 
@@ -134,29 +101,41 @@ func (c *connection) hearAhead(nowNS int64) {
 
 // transmit sends all that the windows, the pacing and the application allow.
 func (c *connection) transmit(nowNS int64) {
+	before := c.next
+	windowFull := c.sendAllowed(nowNS)
+	if c.next != before {
+		c.armTimer(nowNS)
+	}
+	if c.next != before || windowFull {
+		c.controller.onPause(&c.congestion, nowNS, windowFull)
+	}
+}
+
+func (c *connection) sendAllowed(nowNS int64) (windowFull bool) {
 	c.wakeNS = port.Never
-	before := c.segments.End
 	for c.inFlight < c.cwnd {
 		readyNS := nowNS
 		if c.lost == 0 {
 			readyNS = c.newDataNS()
 		}
-		if max(readyNS, c.pacedNS) > nowNS {
-			c.wakeNS = max(readyNS, c.pacedNS)
-			break
+		if readyNS > nowNS {
+			c.pacer.endBurst()
 		}
-		if c.lost > 0 {
-			c.resendLost(nowNS)
-		} else {
+		if dueNS := max(readyNS, c.pacer.nextNS(), c.accessNS); dueNS > nowNS {
+			c.wakeNS = dueNS
+			return false
+		}
+		switch {
+		case c.lost > 0:
+			c.retransmit(nowNS)
+		case c.pacer.offload && c.inFlight > 0 && c.pacer.defers(&c.congestion, c.segments.Front().sentNS, nowNS):
+			return true
+		default:
 			c.sendNew(nowNS)
 		}
 	}
-	if c.segments.End != before {
-		c.armTimer(nowNS)
-	}
-	if c.segments.End != before || c.inFlight >= c.cwnd {
-		c.validateWindow(nowNS)
-	}
+	c.pacer.endBurst()
+	return true
 }
 
 // newDataNS returns when the next segment is there to be sent, or Never if that takes an acknowledgement.
@@ -168,26 +147,45 @@ func (c *connection) newDataNS() int64 {
 }
 
 func (c *connection) sendNew(nowNS int64) {
-	if c.segments.Len() == 0 {
-		c.restartAfterIdle(nowNS)
-	}
-	number := c.segments.End
+	number := c.next
 	s := c.segments.Push()
 	*s = segment{row: c.application.row}
 	c.launch(s, nowNS)
+	c.next++
 	c.takeSegment()
-	c.network.send(s.row, segmentTag(c.number, number))
+	c.send(s.row, segmentTag(c.number, number))
 }
 
 // launch counts a segment as in flight, and sets when the next may follow.
 func (c *connection) launch(s *segment, nowNS int64) {
-	pacingNS := c.control.onSend(c, s, nowNS)
+	e := &c.network.sendEvent
+	e.nowNS, e.stamp = nowNS, &s.rate
+	e.applicationLimited = s.retransmissions == 0 && c.application.readyNS == nowNS && c.pacer.nextNS() < nowNS
+	c.controller.onSend(&c.congestion, e)
+	if c.pacer.paced || c.pacer.offload {
+		c.pacer.onSend(&c.congestion, float64(c.network.demand.Lengths[s.row])/float64(c.sender.FullBytes), nowNS)
+	}
 	c.transmissions++
 	s.sentNS, s.order = nowNS, c.transmissions
 	c.inFlight++
-	c.sentInRecovery++
 	c.lastSendNS = nowNS
-	c.pacedNS = nowNS + max(c.accessGapNS(s.row), int64(pacingNS))
+	c.accessNS = nowNS + c.accessGapNS(s.row)
+}
+
+// send hands a packet to the network, unless the path loses it. The pace of a held message has such losses in it already.
+func (c *connection) send(row uint32, t tag) {
+	if chance := c.sender.LossElsewhere; chance > 0 && !c.application.held && c.network.random.happens(chance) {
+		c.lose(t)
+		return
+	}
+	c.network.send(row, t)
+}
+
+// lose takes note of a packet that will not arrive.
+func (c *connection) lose(t tag) {
+	if !t.isProbe() {
+		*c.dropped.Push() = t.segment()
+	}
 }
 
 // accessGapNS is the time that a packet takes on the sender's own way to the

@@ -2,7 +2,6 @@ package simulate
 
 import (
 	"context"
-	"math/rand/v2"
 
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/progress"
@@ -18,7 +17,7 @@ import (
 type network struct {
 	demand *flows.Demand
 	meter  meter
-	random uint64
+	random random
 
 	nowNS int64
 	// So many senders have started and ended, and open has the connection of each in between.
@@ -30,8 +29,9 @@ type network struct {
 	agenda  agenda
 	// acting is the connection whose event is being handled.
 	acting *connection
-	// news is its scratch space, which would else be allocated for each acknowledgement.
-	news ackNews
+	// The events are its scratch space, which would else be allocated for each packet.
+	ackEvent  ackEvent
+	sendEvent sendEvent
 
 	lineFreeNS    int64
 	lineNSPerByte float64
@@ -57,7 +57,7 @@ func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
 		lineFreeNS:    demand.TimesNS[0],
 		lineNSPerByte: 8e9 / demand.LineBPS,
 		decisionNS:    port.Never,
-		random:        rand.NewPCG(seed, 0).Uint64(),
+		random:        newRandom(seed),
 	}
 	if isTailDrop(p.Discipline) {
 		n.fifo = port.NewFIFO(p.RateBPS, p.Size)
@@ -228,8 +228,8 @@ func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
 func (n *network) Dropped(p port.Packet) {
 	t := tag(p.Tag)
 	n.meter.drop(t.part())
-	if c := n.connectionOf(t); c != nil && !t.isProbe() {
-		*c.dropped.Push() = t.segment()
+	if c := n.connectionOf(t); c != nil {
+		c.lose(t)
 	}
 }
 
@@ -251,12 +251,6 @@ func (n *network) connectionOf(t tag) *connection {
 		return nil
 	}
 	return n.open[t.sender()]
-}
-
-// below returns a random number from 0 up to a limit of at most 2³².
-func (n *network) below(limit int64) int64 {
-	n.random = n.random*6364136223846793005 + 1442695040888963407 // Knuth's MMIX, whose high bits are good
-	return int64(n.random >> 32 * uint64(limit) >> 32)
 }
 
 // A tag names a packet in the port. From the lowest bit, it has the number of

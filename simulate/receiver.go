@@ -49,7 +49,7 @@ func (c *connection) receive(t tag, nowNS int64) {
 
 	// Jitter keeps senders from locking into step with the port. It must not reorder.
 	roundTripNS := c.sender.RoundTripNS
-	jitterNS := c.network.below(min(roundTripNS/jitterPerTrip, mostJitterNS))
+	jitterNS := c.network.random.below(min(roundTripNS/jitterPerTrip, mostJitterNS))
 	r.latestNS = max(nowNS+roundTripNS+jitterNS, r.latestNS)
 	arrivalNS := r.latestNS
 	switch {

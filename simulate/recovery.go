@@ -1,13 +1,14 @@
 package simulate
 
 import (
+	"math"
+
 	"github.com/bufferfit/bufferfit/internal/ring"
 	"github.com/bufferfit/bufferfit/port"
 )
 
 // A recovery finds and repairs losses, from selective acknowledgements, by RACK and tail loss probes (RFC 8985).
 type recovery struct {
-	phase phase
 	// recoveredAt is the segment whose acknowledgement ends the phase.
 	recoveredAt uint32
 	// dropped has the segments that the port dropped and the sender has not yet missed, in order
@@ -16,12 +17,11 @@ type recovery struct {
 	// lost counts the segments that wait to be sent again, of which none is before firstLost.
 	lost      int
 	firstLost uint32
-	// sacked counts those acknowledged beyond a hole, and losses all that were ever marked.
+	// sacked counts those acknowledged beyond a hole.
 	sacked int
-	losses uint32
-	// newestOrder is the latest transmission known to have arrived, and newestTripNS its round trip.
-	newestOrder  uint32
-	newestTripNS int64
+	// newestOrder is the latest transmission known to have arrived, and newestRTTNS its round trip.
+	newestOrder uint32
+	newestRTTNS int64
 
 	timer   timer
 	timerNS int64
@@ -46,40 +46,28 @@ const (
 	reorderTimer
 )
 
-// ackNews is what one acknowledgement tells the congestion control.
-type ackNews struct {
-	nowNS int64
-	// acked and lost count the segments of which that is new.
-	acked, lost int
-	// advanced says that the oldest segment was among those acknowledged.
-	advanced      bool
-	priorInFlight int
-	// tripNS is 0 if it gives no sample of the round trip.
-	tripNS int64
-	// newest is the latest sent of the segments that it acknowledges.
-	newest *segment
-}
-
 func (c *connection) acknowledge(a *ack, nowNS int64) {
-	news := &c.network.news
-	*news = ackNews{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.First}
+	e := &c.network.ackEvent
+	*e = ackEvent{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.First}
 	for ; c.segments.First < a.expected; c.segments.Pop() {
-		c.markAcked(c.segments.Front(), news)
+		c.markAcked(c.segments.Front(), e)
 		c.sacked--
 	}
-	if a.segment >= c.segments.First {
-		c.markAcked(c.segments.At(a.segment), news)
+	c.oldest = c.segments.First
+	if a.segment >= c.oldest {
+		c.markAcked(c.segments.At(a.segment), e)
 	}
-	if news.acked == 0 {
+	if e.acked == 0 {
 		return
 	}
 	if a.ofProbe {
-		c.newestOrder, news.tripNS = max(c.newestOrder, c.probeOrder), 0
+		c.newestOrder = max(c.newestOrder, c.probeOrder)
 	} else {
-		c.newestOrder, c.newestTripNS = max(c.newestOrder, news.newest.order), nowNS-news.newest.sentNS
-		c.roundTrip.measure(news.tripNS)
+		e.rttNS = max(nowNS-e.newest.sentNS, 1)
+		c.newestOrder, c.newestRTTNS = max(c.newestOrder, e.newest.order), e.rttNS
+		c.rtt.measure(max(nowNS-e.oldestSentNS, 1))
 	}
-	if news.advanced {
+	if e.advanced {
 		c.backoff, c.probeOrder = 0, 0
 		if c.phase != open && c.segments.First >= c.recoveredAt {
 			c.endRecovery()
@@ -87,12 +75,12 @@ func (c *connection) acknowledge(a *ack, nowNS int64) {
 		c.armTimer(nowNS)
 	}
 	if c.dropped.Len() > 0 {
-		news.lost = c.detectLosses(nowNS)
+		e.lost = c.detectLosses(nowNS)
 	}
-	c.control.onAck(c, news)
+	c.controller.onAck(&c.congestion, e)
 }
 
-func (c *connection) markAcked(s *segment, news *ackNews) {
+func (c *connection) markAcked(s *segment, e *ackEvent) {
 	if s.acked {
 		return
 	}
@@ -104,19 +92,19 @@ func (c *connection) markAcked(s *segment, news *ackNews) {
 	s.acked, s.lost = true, false
 	c.sacked++
 	c.delivered++
-	if news.acked == 0 {
-		news.tripNS = max(news.nowNS-s.sentNS, 1)
+	if e.acked == 0 {
+		e.oldestSentNS = s.sentNS
 	}
-	if news.acked == 0 || s.order > news.newest.order {
-		news.newest = s
+	if e.acked == 0 || s.order > e.newest.order {
+		e.newest = s
 	}
-	news.acked++
+	e.acked++
 }
 
 // detectLosses marks what was sent well before a segment that has arrived, and returns how many those are.
 func (c *connection) detectLosses(nowNS int64) (marked int) {
 	const duplicateThreshold = 3
-	reorderNS := c.roundTrip.leastNS / 4
+	reorderNS := c.rtt.leastNS / 4
 	if c.phase != open || c.sacked >= duplicateThreshold {
 		reorderNS = 0
 	}
@@ -131,7 +119,7 @@ func (c *connection) detectLosses(nowNS int64) (marked int) {
 		if s.order >= c.newestOrder {
 			break
 		}
-		if dueNS := s.sentNS + c.newestTripNS + reorderNS; dueNS > nowNS {
+		if dueNS := s.sentNS + c.newestRTTNS + reorderNS; dueNS > nowNS {
 			c.timer, c.timerNS = reorderTimer, onTick(dueNS)
 			break
 		}
@@ -158,32 +146,32 @@ func (c *connection) markLost(number uint32) {
 	c.inFlight--
 }
 
-func (c *connection) resendLost(nowNS int64) {
+func (c *connection) retransmit(nowNS int64) {
 	number := max(c.firstLost, c.segments.First)
 	for !c.segments.At(number).lost {
 		number++
 	}
 	s := c.segments.At(number)
-	s.lost, s.resent = false, true
+	s.lost, s.retransmissions = false, min(s.retransmissions, math.MaxUint8-1)+1
 	c.lost--
 	c.firstLost = number + 1
 	c.launch(s, nowNS)
 	if number == c.segments.First && c.timer != reorderTimer {
 		c.armTimer(nowNS)
 	}
-	c.network.send(s.row, segmentTag(c.number, number))
+	c.send(s.row, segmentTag(c.number, number))
 }
 
 func (c *connection) beginRecovery(p phase) {
 	if c.phase == open {
-		c.beginReduction()
+		c.controller.onLoss(&c.congestion)
 	}
 	c.phase, c.recoveredAt = p, c.segments.End
 }
 
 func (c *connection) endRecovery() {
 	if c.phase == fastRecovery {
-		c.endReduction()
+		c.controller.onRecovered(&c.congestion)
 	}
 	c.phase = open
 }
@@ -195,10 +183,10 @@ func (c *connection) armTimer(nowNS int64) {
 		c.timerNS = port.Never
 		return
 	}
-	waitNS := min(c.roundTrip.timeoutNS()<<c.backoff, mostTimeoutNS)
+	waitNS := min(c.rtt.timeoutNS()<<c.backoff, mostTimeoutNS)
 	if c.phase == open && c.sacked == 0 && c.probeOrder == 0 && c.backoff == 0 {
 		const slackNS = 2e6
-		probeNS := 2*c.roundTrip.smoothedNS + slackNS
+		probeNS := 2*c.rtt.smoothedNS + slackNS
 		if c.segments.Len() == 1 {
 			probeNS += leastTimeoutNS // its acknowledgement may be delayed
 		}
@@ -217,10 +205,10 @@ func (c *connection) expire(nowNS int64) {
 	switch c.timer {
 	case reorderTimer:
 		c.armTimer(nowNS)
-		news := &c.network.news
-		*news = ackNews{nowNS: nowNS, priorInFlight: c.inFlight}
-		news.lost = c.detectLosses(nowNS)
-		c.control.onAck(c, news)
+		e := &c.network.ackEvent
+		*e = ackEvent{nowNS: nowNS, priorInFlight: c.inFlight}
+		e.lost = c.detectLosses(nowNS)
+		c.controller.onAck(&c.congestion, e)
 		return
 	case probeTimer:
 		c.probeOrder = c.transmissions + 1
@@ -238,7 +226,7 @@ func (c *connection) expire(nowNS int64) {
 // probe sends a copy of a segment that still counts as in flight.
 func (c *connection) probe(number uint32) {
 	c.transmissions++
-	c.network.send(c.segments.At(number).row, segmentTag(c.number, number)|probeTag)
+	c.send(c.segments.At(number).row, segmentTag(c.number, number)|probeTag)
 }
 
 func (c *connection) timeOut() {
@@ -255,6 +243,6 @@ func (c *connection) timeOut() {
 		}
 	}
 	c.beginRecovery(afterTimeout)
-	c.cwnd, c.credit = c.inFlight+1, 0
-	c.control.onTimeout(c)
+	c.cwnd = c.inFlight + 1
+	c.controller.onTimeout(&c.congestion)
 }

@@ -1,17 +1,14 @@
 package simulate
 
-// reno adds a segment in each round trip, and halves the window at a loss (RFC 5681).
-type reno struct{}
+// reno adds a segment in each RTT, and keeps the share beta of the window at a loss (RFC 5681).
+type reno struct{ beta float64 }
 
-func (reno) onSend(*connection, *segment, int64) float64 { return 0 }
+const renoBeta = 0.5
 
-func (reno) onAck(c *connection, news *ackNews) {
-	if c.mayGrow(news) {
-		acked := c.slowStart(news.acked)
-		c.grow(float64(acked) / float64(c.cwnd))
-	}
+func (*reno) growth(s *congestion, acked int, _ int64) float64 {
+	return float64(acked) / float64(s.cwnd)
 }
 
-func (reno) onLoss(c *connection) { c.ssthresh = max(c.cwnd/2, 2) }
-
-func (reno) onTimeout(*connection) {}
+func (r *reno) onLoss(cwnd int) int { return int(r.beta * float64(cwnd)) }
+func (*reno) onIdle(_, _ int64)     {}
+func (*reno) onTimeout()            {}

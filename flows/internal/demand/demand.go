@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
+	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -19,7 +20,7 @@ type Setting struct {
 	// Today is the port that the packets went on to while they were captured. Its size may be unknown.
 	Today port.Port
 	// Control, if set, is that of every sender.
-	Control Control
+	Control stack.Control
 	// FromNS and ToNS, unless equal, bound the packets that are read, on their own clock.
 	FromNS, ToNS int64
 }
@@ -63,7 +64,11 @@ type Sender struct {
 	FullBytes uint32
 
 	InitialWindow, ReceiveWindow int
-	Control                      Control
+	Control                      stack.Control
+	// Options are its pacing, its offload and its way out of slow start.
+	Options stack.Options
+	// LossElsewhere is the chance that the path loses a packet, outside the port.
+	LossElsewhere float32
 	// Assumed says that it is taken for Cubic with no loss to show it, and might as well be Reno.
 	Assumed bool
 	// Underway says that it was sending when the capture began, so that its initial window is the one that it had reached.

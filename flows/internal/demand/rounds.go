@@ -3,6 +3,8 @@ package demand
 import (
 	"math"
 	"slices"
+
+	"github.com/bufferfit/bufferfit/internal/stack"
 )
 
 // A round is the segments that a sender sends before it hears of the first of them.
@@ -40,7 +42,7 @@ func (t *study) seeRound(p *transmission) {
 		if halvings := p.idleNS/(2*t.sender.RoundTripNS+leastTimeoutNS) - 1; halvings > 0 {
 			next.decayed = max(2*mostFlight>>halvings, t.sender.InitialWindow)
 		}
-	case r.kind == firstRound && p.timeNS >= r.endNS && t.segments == usualInitialWindow && previous.full && !t.recovery.open:
+	case r.kind == firstRound && p.timeNS >= r.endNS && t.segments == stack.InitialWindow && previous.full && !t.recovery.open:
 		next.kind = secondRound
 	default:
 		t.continueRound(p)
@@ -84,7 +86,7 @@ func (t *study) continueRound(p *transmission) {
 		t.server.pairsBPS = append(t.server.pairsBPS, bits/float64(r.gapsNS[2]))
 	case r.kind == firstRound && !t.sender.Underway:
 		t.server.firstBPS = append(t.server.firstBPS, trainBPS)
-	case t.segments >= usualInitialWindow+trainPackets:
+	case t.segments >= stack.InitialWindow+trainPackets:
 		t.server.afterSilenceBPS = append(t.server.afterSilenceBPS, trainBPS)
 	}
 }

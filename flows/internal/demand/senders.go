@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -14,13 +15,13 @@ type host struct {
 	places []int
 	votes  votes
 	// control is 0 until it is settled.
-	control     Control
+	control     stack.Control
 	accessBPS   float64
 	keepsWindow bool
 }
 
 // findSenders turns each flow that has a round trip into a sender.
-func (r *reading) findSenders(ctx context.Context, stated Control) error {
+func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
 	hosts, receivers := map[trace.Addr]*host{}, map[trace.Addr]*receiver{}
 	for i, s := range r.flows {
 		if s.rttNS > 0 {
@@ -42,16 +43,16 @@ func (r *reading) findSenders(ctx context.Context, stated Control) error {
 		}
 		h.control, h.votes, h.keepsWindow = stated, study.server.votes, study.server.keepsWindow
 		if study.server.runsBBR(r.LineBPS) {
-			h.control, h.votes = cmp.Or(stated, BBR), votes{}
+			h.control, h.votes = cmp.Or(stated, stack.BBR), votes{}
 		}
-		h.accessBPS = study.server.accessBPS(h.control == BBR, r.Demand)
-		all[Cubic], all[Reno] = all[Cubic]+h.votes[Cubic], all[Reno]+h.votes[Reno]
+		h.accessBPS = study.server.accessBPS(h.control == stack.BBR, r.Demand)
+		all[stack.Cubic], all[stack.Reno] = all[stack.Cubic]+h.votes[stack.Cubic], all[stack.Reno]+h.votes[stack.Reno]
 	}
 	for _, h := range hosts {
 		for _, i := range h.places {
 			sender, s := &r.Senders[i], r.flows[i]
 			sender.Control, sender.AccessBPS, sender.KeepsWindow = cmp.Or(h.control, h.votes.lossControl(&all)), h.accessBPS, h.keepsWindow
-			sender.Assumed = stated == 0 && sender.Control == Cubic && h.votes[Cubic] == 0
+			sender.Assumed = stated == 0 && sender.Control == stack.Cubic && h.votes[stack.Cubic] == 0
 			sender.ReceiveWindow = receivers[r.pathOf(s.first).dst].window(s)
 		}
 	}

@@ -1,31 +1,6 @@
 package demand
 
-import (
-	"fmt"
-	"strings"
-)
-
-// A Control is a congestion control. The zero value is none in particular.
-type Control uint8
-
-// The controls that can be told apart and simulated.
-const (
-	Cubic Control = 1 + iota
-	Reno
-	BBR
-)
-
-func (c Control) String() string { return [...]string{"auto", "cubic", "reno", "bbr"}[c&3] }
-
-// ParseControl reads what String writes.
-func ParseControl(text string) (Control, error) {
-	for c := range BBR + 1 {
-		if strings.EqualFold(text, c.String()) {
-			return c, nil
-		}
-	}
-	return 0, fmt.Errorf("%q is not a congestion control that can be simulated; give auto, cubic, reno or bbr", text)
-}
+import "github.com/bufferfit/bufferfit/internal/stack"
 
 // A source gathers what the flows of one server show of it.
 type source struct {
@@ -39,43 +14,43 @@ type source struct {
 }
 
 // votes counts the losses after which the flight was what each control would leave. Nine in ten are right.
-type votes [BBR + 1]int
+type votes [stack.BBR + 1]int
 
 // cast takes the share of its flight that a flow kept after a loss.
 func (v *votes) cast(kept float64) {
 	switch {
 	case kept < 0.4:
 	case kept < 0.6:
-		v[Reno]++
+		v[stack.Reno]++
 	case kept < 0.85:
-		v[Cubic]++
+		v[stack.Cubic]++
 	default:
-		v[BBR]++
+		v[stack.BBR]++
 	}
 }
 
 // lossControl is Cubic, the default of every common system, unless a server's votes are
 // against it. It takes fewer of them the more Reno there is among all in the capture.
-func (v *votes) lossControl(all *votes) Control {
+func (v *votes) lossControl(all *votes) stack.Control {
 	const telling = 4
 	lead := 2
 	switch {
-	case all[Reno] < telling:
-	case all[Reno] > 2*all[Cubic]:
+	case all[stack.Reno] < telling:
+	case all[stack.Reno] > 2*all[stack.Cubic]:
 		lead = 0
-	case 3*all[Reno] > all[Cubic]:
+	case 3*all[stack.Reno] > all[stack.Cubic]:
 		lead = 1
 	}
-	if v[Reno]-v[Cubic] >= lead {
-		return Reno
+	if v[stack.Reno]-v[stack.Cubic] >= lead {
+		return stack.Reno
 	}
-	return Cubic
+	return stack.Cubic
 }
 
 // runsBBR goes by pacing. If no start of a connection was seen to compare with, a flight that outlasts losses will do.
 func (s *source) runsBBR(lineBPS float64) bool {
 	const leastVotes = 3
-	return s.paces(lineBPS) || len(s.firstBPS) == 0 && s.votes[BBR] >= leastVotes+s.votes[Cubic]+s.votes[Reno]
+	return s.paces(lineBPS) || len(s.firstBPS) == 0 && s.votes[stack.BBR] >= leastVotes+s.votes[stack.Cubic]+s.votes[stack.Reno]
 }
 
 func (s *source) paces(lineBPS float64) bool {

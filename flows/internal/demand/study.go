@@ -1,6 +1,10 @@
 package demand
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/bufferfit/bufferfit/internal/stack"
+)
 
 // A study follows one flow after another, packet by packet. It works out
 // when each acknowledgement reached the sender from the round trip and today's
@@ -38,15 +42,12 @@ type transmission struct {
 	full, pushed, prompted bool
 }
 
-// usualInitialWindow is that of RFC 6928.
-const usualInitialWindow = 10
-
 func (t *study) follow(c *flow) Sender {
 	*t = study{reading: t.reading, server: t.server, flow: c, acksNS: t.acksNS[:0], writer: t.writer.emptied()}
 	t.sender = Sender{
 		RoundTripNS:   c.rttNS,
 		FullBytes:     c.fullBytes,
-		InitialWindow: usualInitialWindow,
+		InitialWindow: stack.InitialWindow,
 		Underway:      !c.opened && t.TimesNS[c.first]-t.TimesNS[0] < c.rttNS,
 	}
 	var p transmission

@@ -1,0 +1,81 @@
+// Package stack describes how a host sends: its congestion control, its pacing and the size of its bursts.
+// Package flows proposes candidates for each host, and package simulate runs them and picks among them.
+package stack
+
+import (
+	"fmt"
+	"strings"
+)
+
+// InitialWindow is the usual one, in segments (RFC 6928).
+const InitialWindow = 10
+
+// A Control is a congestion control. The zero value is none in particular.
+type Control uint8
+
+// The controls that can be told apart and simulated.
+const (
+	Cubic Control = 1 + iota
+	Reno
+	BBR
+)
+
+func (c Control) String() string { return [...]string{"auto", "cubic", "reno", "bbr"}[c&3] }
+
+// ParseControl reads what String writes.
+func ParseControl(text string) (Control, error) {
+	for c := range BBR + 1 {
+		if strings.EqualFold(text, c.String()) {
+			return c, nil
+		}
+	}
+	return 0, fmt.Errorf("%q is not a congestion control that can be simulated; give auto, cubic, reno or bbr", text)
+}
+
+// A SlowStart is the way in which Reno or Cubic leaves slow start before a loss.
+type SlowStart uint8
+
+// The zero value is as in Linux: HyStart under Cubic, and Classic under Reno.
+const (
+	// Classic goes on until a loss (RFC 5681).
+	Classic SlowStart = 1 + iota
+	// HyStart watches trains of ACKs and the RTT.
+	HyStart
+	// HyStartDelay watches only the RTT, as on a path whose jitter breaks the trains.
+	HyStartDelay
+	// HyStartPlusPlus slows down when the RTT rises, as Windows does (RFC 9406).
+	HyStartPlusPlus
+)
+
+// Options go with any control. The zero value is a Linux host that neither paces nor offloads.
+type Options struct {
+	SlowStart SlowStart
+	// Paced spreads each window over the RTT. BBR always does.
+	Paced bool
+	// Offload hands the card a burst of segments at once, sized as Linux does.
+	Offload bool
+	// PacingBurst, unless 0, makes the pacer a token bucket of so many packets, as in QUIC stacks.
+	PacingBurst uint8
+	// PacingGain, unless 0, is the pacing rate over cwnd/SRTT. Linux has 2 in slow start and 1.2 after it.
+	PacingGain float32
+	// Beta, unless 0, is the share of the window that a loss leaves. Reno has 0.5 and Cubic 0.7.
+	Beta float32
+}
+
+// A Candidate is a stack that a host may run.
+type Candidate struct {
+	Control Control
+	Options
+	// InitialWindow, unless 0, replaces that of each sender whose start was captured.
+	InitialWindow int
+	// Doubt is minus the logarithm of how likely it is before any simulation, up to a constant.
+	Doubt float64
+}
+
+// A Host is the senders that share one stack.
+type Host struct {
+	// Senders are places in the demand's list.
+	Senders []int
+	// Candidates has at least one.
+	Candidates []Candidate
+}
