@@ -77,6 +77,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"filter", setting.One(&only.Filter, "words", trace.ParseFilter, nil), "select as tcpdump does: 'tcp and not net 10.0.0.0/8'", Selecting},
 		{"interface", setting.Several(&only.Interfaces, "names", func(name string) (string, error) { return name, nil }), "select these interfaces, by name or number", Selecting},
 		{"vlan", setting.Several(&only.VLANs, "numbers", units.ParseWhole[uint16](0, 4095)), "select these outer VLANs; 0 is untagged", Selecting},
+		{"dscp", setting.Several(&only.DSCPs, "classes", trace.ParseDSCP), "select these DSCP classes, such as 46 or ef", Selecting},
 		{"direction", setting.One(&only.Direction, "in|out", trace.ParseDirection, nil), "select by the capture's direction flag", Selecting},
 		{"src", setting.Several(&only.Src, "networks", trace.ParseNetwork), "select these source addresses or networks", Selecting},
 		{"dst", setting.Several(&only.Dst, "networks", trace.ParseNetwork), "select these destination addresses or networks", Selecting},

@@ -13,6 +13,7 @@ var (
 	CaptureDrops       = declare("capture_drops", Doubt)
 	BothDirections     = declare("both_directions", Doubt)
 	SeveralInterfaces  = declare("several_interfaces", Doubt)
+	Lossless           = declare("lossless", Doubt)
 	ClockStep          = declare("clock_step", Doubt)
 	ClockJump          = declare("clock_jump", Note)
 	CoarseTimestamps   = declare("coarse_timestamps", Note)

@@ -44,6 +44,8 @@ type arrowParser struct {
 	widths  []int
 	// places has the builder's index for each interface of the file.
 	places []uint16
+	// tunnels has its number for each tunnel of the file, after a 0 for none.
+	tunnels []uint16
 
 	metadata, body bytes.Buffer
 	// values has the unread cells of each column of the batch, and rows says how many they are.
@@ -52,7 +54,7 @@ type arrowParser struct {
 }
 
 func openArrow(s *source) (parser, error) {
-	r := &arrowParser{source: s}
+	r := &arrowParser{source: s, tunnels: []uint16{0}}
 	s.Content = "packets as an earlier ingest wrote them"
 	if err := s.in.skip(len(arrowMagic)); err != nil {
 		return nil, err
@@ -104,6 +106,14 @@ func (r *arrowParser) readNotes(text string) error {
 			return err
 		}
 		r.places = append(r.places, place)
+	}
+	for _, t := range notes.Tunnels {
+		tunnel := trace.Tunnel{Src: t.Src.As16(), Dst: t.Dst.As16(), Protocol: t.Protocol, SrcPort: t.SrcPort, DstPort: t.DstPort}
+		number := r.builder.Tunnel(tunnel)
+		if number == 0 {
+			return errors.New("the files have more than 65,535 tunnels together; read fewer at a time")
+		}
+		r.tunnels = append(r.tunnels, number)
 	}
 	for _, w := range notes.Warnings {
 		// The names in a stored message are mere prose by now, so all of it is private.
@@ -216,10 +226,10 @@ func (r *arrowParser) next(p *trace.Packet) (err error) {
 		r.values[i] = r.values[i][width:]
 	}
 	f := &p.Flow
-	if int(f.Interface) >= len(r.places) || f.Link > trace.OtherLink || f.Direction > trace.Outbound {
-		return damage("its interface, link or direction is not a known one")
+	if int(f.Interface) >= len(r.places) || int(f.Tunnel) >= len(r.tunnels) || f.Link > trace.OtherLink || f.Direction > trace.Outbound {
+		return damage("its interface, tunnel, link or direction is not a known one")
 	}
-	f.Interface = r.places[f.Interface]
+	f.Interface, f.Tunnel = r.places[f.Interface], r.tunnels[f.Tunnel]
 	p.Length, err = packetLength(0, p.Length)
 	return err
 }

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"encoding/binary"
+	"net/netip"
 
 	"github.com/apache/arrow/go/v17/arrow"
 
@@ -14,16 +15,18 @@ const (
 	formatKey = "bufferfit.format"
 	notesKey  = "bufferfit.notes"
 	// arrowFormat changes when a column is added, or changes its type or meaning.
-	arrowFormat = "2"
+	arrowFormat = "3"
 )
 
 // columnsOfFormat says how many of the columns each format has.
-var columnsOfFormat = map[string]int{"1": 23, arrowFormat: len(arrowColumns)}
+var columnsOfFormat = map[string]int{"1": 23, "2": 27, arrowFormat: len(arrowColumns)}
 
 // arrowNotes is what a capture says besides its packets.
 type arrowNotes struct {
 	// Interfaces is what the interface column indexes.
 	Interfaces []arrowInterface `json:"interfaces"`
+	// Tunnels is what the tunnel column counts in, from 1.
+	Tunnels []arrowTunnel `json:"tunnels,omitempty"`
 	// Warnings keeps drops and cuts from being forgotten on the way through the file.
 	Warnings []diag.Warning `json:"warnings,omitempty"`
 }
@@ -32,6 +35,14 @@ type arrowInterface struct {
 	Number uint32 `json:"number"`
 	Name   string `json:"name"`
 	OneWay bool   `json:"one_way"`
+}
+
+type arrowTunnel struct {
+	Src      netip.Addr `json:"src"`
+	Dst      netip.Addr `json:"dst"`
+	Protocol uint8      `json:"protocol"`
+	SrcPort  uint16     `json:"src_port"`
+	DstPort  uint16     `json:"dst_port"`
 }
 
 // An arrowColumn moves one field between packets and little-endian cells.
@@ -73,6 +84,10 @@ var arrowColumns = []arrowColumn{
 	numberColumn("tcp_timestamp", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Timestamps.Value }),
 	numberColumn("tcp_timestamp_echo", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Timestamps.Echo }),
 	numberColumn("ether_type", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Flow.EtherType }),
+	numberColumn("tos", &arrow.Uint8Type{}, func(p *trace.Packet) *trace.TOS { return &p.TOS }),
+	numberColumn("tunnel", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Flow.Tunnel }),
+	numberColumn("udp_kind", &arrow.Uint8Type{}, func(p *trace.Packet) *trace.DatagramKind { return &p.Datagram.Kind }),
+	numberColumn("udp_first_byte", &arrow.Uint8Type{}, func(p *trace.Packet) *uint8 { return &p.Datagram.FirstByte }),
 }
 
 func numberColumn[T ~int64 | ~uint32 | ~uint16 | ~uint8](name string, kind arrow.FixedWidthDataType, field func(*trace.Packet) *T) arrowColumn {

@@ -73,6 +73,9 @@ func (c Capture) arrowSchema(columns []arrowColumn) (*arrow.Schema, error) {
 	for _, port := range c.Trace.Interfaces() {
 		notes.Interfaces = append(notes.Interfaces, arrowInterface(port))
 	}
+	for _, t := range c.Trace.Tunnels() {
+		notes.Tunnels = append(notes.Tunnels, arrowTunnel{t.Src.IP(), t.Dst.IP(), t.Protocol, t.SrcPort, t.DstPort})
+	}
 	text, err := json.Marshal(notes)
 	var fields []arrow.Field
 	for _, column := range columns {
@@ -100,16 +103,17 @@ func (p *positioned) Seek(offset int64, whence int) (int64, error) {
 	return p.offset, nil
 }
 
-// WriteCSV writes each packet's time, length and flow, for people and spreadsheets.
+// WriteCSV writes each packet's time, length, outer flow and DSCP, for people and spreadsheets.
 func (c Capture) WriteCSV(ctx context.Context, w io.Writer) error {
 	t, out := c.Trace, csv.NewWriter(bufio.NewWriterSize(w, bufferBytes))
-	header := []string{"time_s", "length", "src", "dst", "protocol", "src_port", "dst_port", "src_mac", "dst_mac", "vlan", "interface", "direction"}
+	header := []string{"time_s", "length", "src", "dst", "protocol", "src_port", "dst_port", "src_mac", "dst_mac", "vlan", "interface", "direction", "dscp"}
 	if t.FlowIndexes() == nil {
 		header = header[:bareColumns]
 	}
 	if err := out.Write(header); err != nil {
 		return err
 	}
+	flows, indexes := t.OuterFlows(), t.FlowIndexes()
 	number := func(n uint16) string {
 		if n == 0 {
 			return ""
@@ -119,11 +123,14 @@ func (c Capture) WriteCSV(ctx context.Context, w io.Writer) error {
 	return inBatches(ctx, t, func(from, rows int) error {
 		for row := range rows {
 			p := t.Packet(from + row)
-			f := &p.Flow
+			f := &flows[0]
+			if indexes != nil {
+				f = &flows[indexes[from+row]]
+			}
 			cells := []string{
 				exactSeconds(p.TimeNS), strconv.Itoa(int(p.Length)), f.Src.String(), f.Dst.String(),
 				number(uint16(f.Protocol)), number(f.SrcPort), number(f.DstPort), f.SrcMAC.String(), f.DstMAC.String(),
-				number(f.VLAN), usertext.Cell(t.Interfaces()[f.Interface].String()), f.Direction.String(),
+				number(f.VLAN), usertext.Cell(t.Interfaces()[f.Interface].String()), f.Direction.String(), number(uint16(p.TOS.DSCP())),
 			}
 			if err := out.Write(cells[:len(header)]); err != nil {
 				return err

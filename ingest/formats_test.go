@@ -186,7 +186,7 @@ func TestAnArrowFileThatAnotherProgramRewrote(t *testing.T) {
 
 func TestArrowFilesThatAreNotRead(t *testing.T) {
 	ours := fileFormats["arrow"].write(randomFrames(1, 5))
-	_, err := read(bytes.Replace(ours, []byte("\x01\x00\x00\x002\x00"), []byte("\x01\x00\x00\x009\x00"), 1), Options{})
+	_, err := read(bytes.Replace(ours, []byte("\x01\x00\x00\x003\x00"), []byte("\x01\x00\x00\x009\x00"), 1), Options{})
 	wantError(t, err, `format "9"`, "newer release")
 	_, err = read(bytes.Replace(ours, []byte("time_ns"), []byte("time_us"), 1), Options{})
 	wantError(t, err, "not as bufferfit writes it")

@@ -12,11 +12,13 @@ import (
 // A lens sees, in a recorded frame, the packet as it was on the link: without
 // the wrapping that brought it to the capture, and at the best time that it bears.
 type lens struct {
-	decoder decode.Decoder
+	decoder, innerDecoder decode.Decoder
 
 	// The survey of the file's first frames sets these.
 	unwraps, guessed, usesStamps, stampsInMAC bool
 	trailer                                   trailer
+	// ownTunnels says that a tunnel in the packets is no mirror, so that its senders feel the port.
+	ownTunnels bool
 	// takesPlain says that an ordinary frame needs no more than decode.Plain. It ends with the first stamp.
 	takesPlain bool
 	// wantedBytes is how much of a frame is of use.
@@ -89,6 +91,9 @@ func (s *source) seeThrough(link decode.LinkType, data []byte, p *trace.Packet) 
 		}
 		data, recordedBytes = tunnel.Inner, tunnel.InnerBytes
 	}
+	if l.ownTunnels && extras.Tunnel.Protocol != "" && !extras.Tunnel.MirrorsOnly && !extras.FirstFragment {
+		s.enter(&extras.Tunnel, p)
+	}
 	if l.stampsInMAC {
 		extras.Stamp, p.Flow.SrcMAC = stampInMAC(p.Flow.SrcMAC), trace.MAC{}
 	}
@@ -125,6 +130,25 @@ func (l *lens) unwrap(t *decode.Tunnel, key sessionKey, p *trace.Packet) *decode
 	}
 	extras.Interface, extras.HasInterface = l.session(key).seenOn, true
 	return extras
+}
+
+// enter gives p the TCP or UDP that it carries. Its length, link and TOS stay the outer packet's.
+func (s *source) enter(t *decode.Tunnel, p *trace.Packet) {
+	inner, f := trace.Packet{Length: uint32(t.InnerBytes)}, p.Flow
+	if extras := s.lens.innerDecoder.Packet(t.Link, t.Inner, &inner); !extras.HasTransport || extras.Sliced {
+		return
+	}
+	tunnel := trace.Tunnel{Src: f.Src, Dst: f.Dst, Protocol: f.Protocol, DstPort: f.DstPort}
+	if f.SrcPort == f.DstPort {
+		tunnel.SrcPort = f.SrcPort
+	}
+	if f.Tunnel = s.builder.Tunnel(tunnel); f.Tunnel == 0 {
+		return
+	}
+	f.Src, f.Dst, f.Protocol = inner.Flow.Src, inner.Flow.Dst, inner.Flow.Protocol
+	f.SrcPort, f.DstPort = inner.Flow.SrcPort, inner.Flow.DstPort
+	inner.TimeNS, inner.Length, inner.TOS, inner.Flow = p.TimeNS, p.Length, p.TOS, f
+	*p = inner
 }
 
 func (l *lens) takeTrailer(frame []byte, recordedBytes int, extras *decode.Extras, p *trace.Packet) {

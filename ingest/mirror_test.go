@@ -172,7 +172,7 @@ func TestATunnelThatIsTheLinksTrafficStaysWhole(t *testing.T) {
 		"a mirror, as one": {mirror, OuterPackets, "outer_packets", 4789},
 	} {
 		got := must(read(c.data, Options{Tunnels: c.tunnels}))
-		if got.Trace.Packet(0).Flow.DstPort != c.port || got.Changes[0].Code != c.code || !strings.Contains(got.Changes[0].Message, "--tunnel") {
+		if got.Trace.OuterFlows()[0].DstPort != c.port || got.Changes[0].Code != c.code || !strings.Contains(got.Changes[0].Message, "--tunnel") {
 			t.Errorf("%s: got %+v with %v", name, got.Trace.Packet(0), got.Changes)
 		}
 	}

@@ -18,7 +18,7 @@ const (
 	AutoTunnels Tunnels = ""
 	// InnerPackets takes the inner packets, and leaves out whatever is in no tunnel.
 	InnerPackets Tunnels = "inner"
-	// OuterPackets takes each packet as it stands, whatever it carries.
+	// OuterPackets takes each packet at its outer length and addresses, whatever it carries.
 	OuterPackets Tunnels = "outer"
 )
 
@@ -70,7 +70,9 @@ func (l *lens) choose(frames []sampledFrame, options Options) error {
 		return diag.Errorf("it holds %s datagrams, which report on samples or totals of the traffic and cannot show its bursts; "+
 			"capture the packets themselves, from a mirror or a tap, or %s if these datagrams are the traffic", report, diag.ForSetting("tunnel", "take the outer packets"))
 	}
-	l.unwraps = options.Tunnels == InnerPackets || options.Tunnels == AutoTunnels && l.isMirror(frames)
+	isMirror := l.isMirror(frames)
+	l.unwraps = options.Tunnels == InnerPackets || options.Tunnels == AutoTunnels && isMirror
+	l.ownTunnels = l.unwraps || !isMirror
 	l.guessed = options.Tunnels == AutoTunnels
 	if l.unwraps {
 		frames = l.innerFrames(frames)

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Answers returns the traces that hold what travels the other way in the TCP
+// Answers returns the traces that hold what travels the other way in the TCP and UDP
 // connections of a queue, given by its index: the other queues, and the
 // answers that no queue has because a selection or their scarcity left them out.
 //
@@ -21,27 +21,24 @@ func (p Prepared) Answers(queue int) []*Trace {
 	return append(traces, p.Queues[queue].Trace.answers...)
 }
 
-// A connectionSet holds TCP connections, each as the hash of one of its directions.
+// A connectionSet holds TCP and UDP connections, each as the hash of one of its directions.
 type connectionSet map[uint64]struct{}
 
 func (f *Flow) wayThere() uint64 {
-	return mix(pairHash(&f.Src, &f.Dst), uint64(f.SrcPort)<<16|uint64(f.DstPort))
+	return mix(pairHash(&f.Src, &f.Dst), uint64(f.Protocol)<<32|uint64(f.SrcPort)<<16|uint64(f.DstPort))
 }
 
 func (f *Flow) wayBack() uint64 {
-	return mix(pairHash(&f.Dst, &f.Src), uint64(f.DstPort)<<16|uint64(f.SrcPort))
+	return mix(pairHash(&f.Dst, &f.Src), uint64(f.Protocol)<<32|uint64(f.DstPort)<<16|uint64(f.SrcPort))
 }
 
 func (s connectionSet) add(f *Flow) {
-	if f.Protocol == TCP {
+	if f.Protocol == TCP || f.Protocol == UDP {
 		s[f.wayThere()] = struct{}{}
 	}
 }
 
 func (s connectionSet) answeredBy(f *Flow) bool {
-	if f.Protocol != TCP {
-		return false
-	}
 	_, found := s[f.wayBack()]
 	return found
 }
@@ -50,7 +47,7 @@ func (s connectionSet) answeredBy(f *Flow) bool {
 type answerKeeper struct {
 	selected connectionSet
 	rows     chunks
-	// openers has recent SYNs, which come before it is known that their connection is selected.
+	// openers has recent SYNs and QUIC's Initials, which come before it is known that their connection is selected.
 	openers [1 << 12]Packet
 }
 
@@ -69,7 +66,7 @@ func (b *Builder) noteUnselected(p *Packet) {
 	switch k := b.answers; {
 	case k.selected.answeredBy(&p.Flow):
 		b.store(&k.rows, p)
-	case p.Flags&SYN != 0:
+	case p.Flags&SYN != 0 || p.Datagram.Kind == QUICInitial:
 		*k.opener(p.Flow.wayThere()) = *p
 	}
 }

@@ -22,10 +22,12 @@ type Builder struct {
 	unselected int
 
 	// These outlast Finish.
-	interfaces []Interface
-	places     map[Interface]uint16
-	originNS   int64
-	hasOrigin  bool
+	interfaces    []Interface
+	places        map[Interface]uint16
+	tunnels       []Tunnel
+	tunnelNumbers map[Tunnel]uint16
+	originNS      int64
+	hasOrigin     bool
 }
 
 // Interface returns the value that Flow.Interface must have for packets seen on port.
@@ -99,10 +101,11 @@ func (b *Builder) addIfSelected(p *Packet) {
 	if int(p.Flow.Interface) < len(b.interfaces) {
 		port = b.interfaces[p.Flow.Interface]
 	}
+	outer := p.Flow.outer(b.tunnels)
 	switch known := len(b.dictionary.flows); {
 	case !b.Select.keepsTime(p.TimeNS, b.originNS):
 		b.unselected++
-	case !b.Select.keeps(&p.Flow, port):
+	case !b.Select.keeps(&outer, port) || !b.Select.keepsClass(p.TOS):
 		b.unselected++
 		b.noteUnselected(p)
 	default:
@@ -150,7 +153,11 @@ func (b *Builder) Finish() (*Trace, error) {
 		if int(d.flows[i].Interface) >= len(t.interfaces) {
 			return nil, fmt.Errorf("a packet names interface %d, which Builder.Interface never returned", d.flows[i].Interface)
 		}
+		if int(d.flows[i].Tunnel) > len(b.tunnels) {
+			return nil, fmt.Errorf("a packet names tunnel %d, which Builder.Tunnel never returned", d.flows[i].Tunnel)
+		}
 	}
+	t.tunnels = slices.Clip(b.tunnels)
 	t.columns, t.flows, t.handshakes, t.unkeyed = c, d.flows, d.handshakes, unkeyed
 	if answers != nil && answers.rows.rows > 0 {
 		t.putAside(answers.rows.take())

@@ -2,8 +2,10 @@ package trace
 
 import (
 	"context"
+	"strings"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/trace/internal/diagnose"
 )
@@ -12,7 +14,7 @@ import (
 func CheckAgainstLink(queue *Trace, rateBPS float64) []diag.Warning {
 	// A mirror of one direction passes for an overlay, and so keeps its wrapping.
 	const vxlanBytes = 50
-	if queue.shareWhere(func(f *Flow) bool { return f.Protocol == UDP && f.DstPort == wire.VXLANPort }) > 0.5 {
+	if queue.outer().shareWhere(func(f *Flow) bool { return f.Protocol == UDP && f.DstPort == wire.VXLANPort }) > 0.5 {
 		return queue.forDiagnosis().BehindPort(rateBPS, vxlanBytes)
 	}
 	return queue.forDiagnosis().BehindPort(rateBPS, 0)
@@ -26,6 +28,22 @@ func (t *Trace) forDiagnosis() diagnose.Packets {
 func (p *preparation) checkTimestamps(context.Context) error {
 	p.Warnings = append(p.Warnings, p.forDiagnosis().Clumps()...)
 	return nil
+}
+
+// checkLossless warns of traffic that is kept from loss by pausing its senders.
+func (p *preparation) checkLossless(priorityPauses int) {
+	const telling = 0.01
+	var found []string
+	if share := p.shareWhere(func(f *Flow) bool { return f.transport() == OverRoCE }); share >= telling {
+		found = append(found, units.Share(share)+" of the packets are RoCE")
+	}
+	if priorityPauses > 0 {
+		found = append(found, "the capture has "+units.Plural(priorityPauses, "PFC frame"))
+	}
+	if found != nil {
+		p.warn(diag.Lossless, "size a lossless class by its maker's rule for headroom, and select the other classes with --dscp",
+			"%s; neither PFC's pauses nor RoCE's congestion control is modelled", strings.Join(found, ", and "))
+	}
 }
 
 func (t *Trace) checkMissing() []diag.Warning {
@@ -42,7 +60,7 @@ func (t *Trace) checkMissing() []diag.Warning {
 	// One connection is several flows if its packets take turns on the links of a bundle.
 	first := map[uint64]uint32{}
 	for i := range streamOf {
-		way := mix(t.flows[i].wayThere(), uint64(t.flows[i].Protocol))
+		way := t.flows[i].wayThere()
 		if _, known := first[way]; !known {
 			first[way] = uint32(i)
 		}

@@ -33,6 +33,15 @@ func (c *chunks) add(p *Packet, flow uint32) {
 	part.timesNS[row], part.lengths[row], part.flowIndexes[row] = p.TimeNS, p.Length, flow
 	part.seqs[row], part.overheads[row] = p.Seq, overhead(p.Length, p.PayloadBytes)
 	part.windows[row], part.ids[row], part.flags[row] = p.Window, p.ID, p.Flags
+	if p.Flow.Protocol == UDP {
+		part.windows[row] = uint16(p.Datagram.Kind)<<8 | uint16(p.Datagram.FirstByte)
+	}
+	if p.TOS != 0 {
+		if part.tos == nil {
+			part.tos = newColumn[TOS](len(part.timesNS))
+		}
+		part.tos[row] = p.TOS
+	}
 	if p.Ack != 0 {
 		if part.acks == nil {
 			part.acks = newColumn[uint32](len(part.timesNS))

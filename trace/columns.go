@@ -11,7 +11,7 @@ import (
 	"github.com/bufferfit/bufferfit/internal/parallel"
 )
 
-// columns take 27 to 35 bytes a packet. A long trace leaves no room for a second
+// columns take 27 to 36 bytes a packet. A long trace leaves no room for a second
 // copy, so every operation works in place or on one column at a time.
 type columns struct {
 	timesNS []int64
@@ -22,12 +22,14 @@ type columns struct {
 	seqs        []uint32
 	// overheads hold length minus payload, which takes half the room of the payload.
 	overheads []uint16
-	windows   []uint16
-	ids       []uint16
-	flags     []uint8
+	// windows hold the Datagram of UDP, with its kind in the high half.
+	windows []uint16
+	ids     []uint16
+	flags   []uint8
 
 	// Each of these is nil also if it would be all zeros. A timestamp has the value in its high half.
 	acks, timestamps []uint32
+	tos              []TOS
 }
 
 // keyed says whether the packets have more than a time and a length.
@@ -48,6 +50,17 @@ func (c *columns) payloadBytes(row int) uint32 {
 		payload = 0
 	}
 	return payload
+}
+
+func (c *columns) datagram(row int) Datagram {
+	return Datagram{DatagramKind(c.windows[row] >> 8), uint8(c.windows[row])}
+}
+
+func (c *columns) tosAt(row int) TOS {
+	if c.tos == nil {
+		return 0
+	}
+	return c.tos[row]
 }
 
 // noPayload stands for an overhead that is the whole packet, however long.
@@ -82,7 +95,7 @@ type column interface {
 func (c *columns) each() []column {
 	return []column{
 		columnOf[int64]{&c.timesNS}, columnOf[uint32]{&c.flowIndexes}, columnOf[uint32]{&c.lengths}, columnOf[uint32]{&c.seqs},
-		columnOf[uint32]{&c.acks}, columnOf[uint32]{&c.timestamps},
+		columnOf[uint32]{&c.acks}, columnOf[uint32]{&c.timestamps}, columnOf[TOS]{&c.tos},
 		columnOf[uint16]{&c.overheads}, columnOf[uint16]{&c.windows}, columnOf[uint16]{&c.ids}, columnOf[uint8]{&c.flags},
 	}
 }
@@ -97,7 +110,7 @@ func (c *columns) cut(from, to int) {
 }
 
 type value interface {
-	int64 | uint32 | uint16 | uint8
+	int64 | uint32 | uint16 | ~uint8
 }
 
 func newColumn[T any](rows int) []T {

@@ -9,7 +9,7 @@ import (
 
 // A dictionary numbers flows in the order in which they appear.
 //
-// It is an open-addressed table of indexes: a Go map would hold each 60-byte
+// It is an open-addressed table of indexes: a Go map would hold each 64-byte
 // key a second time, and this lookup is the dearest step in reading a packet.
 type dictionary struct {
 	flows      []Flow
@@ -34,7 +34,7 @@ func (d *dictionary) index(f *Flow, packets int) (place uint32, whole bool) {
 		return place, true
 	}
 	less := *f
-	less.Src, less.Dst, less.SrcPort, less.DstPort = Addr{}, Addr{}, 0, 0
+	less.Src, less.Dst, less.SrcPort, less.DstPort, less.Tunnel = Addr{}, Addr{}, 0, 0, 0
 	if place, ok := d.find(&less, room+freeFlows/8); ok {
 		return place, false
 	}
@@ -89,10 +89,10 @@ func (d *dictionary) guess(packets []Packet, places *[guessesAtOnce]uint32) {
 	}
 }
 
-// word returns eight of the flow's bytes, of which there are 57 to 64 and no padding. The last two words overlap.
+// word returns eight of the flow's bytes, of which there are 64 and no padding.
 func (f *Flow) word(i uintptr) uint64 {
 	bytes := (*[unsafe.Sizeof(Flow{})]byte)(unsafe.Pointer(f))
-	return binary.LittleEndian.Uint64(bytes[min(8*i, uintptr(len(bytes))-8):])
+	return binary.LittleEndian.Uint64(bytes[8*i:])
 }
 
 // equals is ==, without a call or a branch.

@@ -27,7 +27,7 @@ func (p *preparation) findDirections(context.Context) error {
 		return nil
 	}
 	loads := p.ownLoads()
-	placeOf, parts := p.directions(loads)
+	placeOf, parts := p.outer().directions(loads)
 	if parts != nil {
 		p.takeSides(placeOf, parts)
 	}
@@ -47,9 +47,10 @@ func (p *preparation) takeSides(placeOf func(*Flow) int, parts []part) {
 		p.sides.list = parts[:count]
 	}
 	kept := make([]bool, len(p.flows))
-	for i := range p.flows {
+	outer := p.OuterFlows()
+	for i := range outer {
 		p.sides.ofFlow[i] = leftOut
-		if place := placeOf(&p.flows[i]); place < count {
+		if place := placeOf(&outer[i]); place < count {
 			p.sides.ofFlow[i], kept[i] = uint8(place), true
 		}
 	}
@@ -121,7 +122,7 @@ func (p *preparation) checkInterfaces(loads []load) {
 }
 
 func (p *preparation) checkTwoWay(loads []load) {
-	twoWay := p.twoWayShare(loads, p.sides)
+	twoWay := p.outer().twoWayShare(loads, p.sides)
 	if twoWay <= strayAnswers {
 		return
 	}

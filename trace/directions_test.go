@@ -142,6 +142,7 @@ func TestStrayPacketsAreLeftOutAndCounted(t *testing.T) {
 func TestParts(t *testing.T) {
 	packets := segments(5, func(i int, p *Packet) {
 		p.Flow.VLAN, p.Flow.Direction = uint16(7*min(i, 1)), choose(i < 2, Inbound, Outbound)
+		p.TOS = choose[TOS](i == 4, 26<<2, 2)
 	})
 	var got []string
 	for _, part := range build(packets, Interface{Name: "a\x1bb"}).Parts() {
@@ -149,6 +150,7 @@ func TestParts(t *testing.T) {
 	}
 	want := []string{
 		`interface "a\x1bb"|--interface 0|5|7570`, "VLAN 7|--vlan 7|4|6056", "no VLAN|--vlan 0|1|1514",
+		"DSCP 0|--dscp 0|4|6056", "DSCP 26 (AF31)|--dscp 26|1|1514",
 		"outbound|--direction out|3|4542", "inbound|--direction in|2|3028",
 	}
 	if !slices.Equal(got, want) {

@@ -29,9 +29,9 @@ func (p *preparation) dropDuplicates(context.Context) error {
 	recorded := p.Len()
 	keys := make([]uint64, len(p.flows))
 	for i := range keys {
-		// A copy may have been routed, so the link's headers are left out.
+		// A copy may have been routed, so the link's headers are left out. An overlay sends a broadcast once in each tunnel.
 		f := &p.flows[i]
-		keys[i] = mix(f.wayThere(), uint64(f.Protocol)<<8|uint64(p.sides.ofFlow[i]))
+		keys[i] = mix(f.wayThere(), uint64(f.Tunnel)<<8|uint64(p.sides.ofFlow[i]))
 	}
 	dropped := p.dropRepeats(keys, nil, 1)
 

@@ -39,6 +39,15 @@ func (f *Filter) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
+// Matching runs parallel to Flows, and says which of them pass the filter.
+func (t *Trace) Matching(f Filter) []bool {
+	passed := make([]bool, len(t.flows))
+	for i, flow := range t.OuterFlows() {
+		passed[i] = f.keeps(&flow)
+	}
+	return passed
+}
+
 func (f *Filter) keeps(flow *Flow) bool { return f.root == nil || f.root.Holds(flow.headers()) }
 
 func (f *Flow) headers() filter.Headers {

@@ -24,7 +24,8 @@ func (t *Trace) likelyMTU() int {
 			continue
 		}
 		endsAWrite := t.keyed() && t.flags[row]&PSH != 0 && ipBytes < leastUsualJumbo
-		if isUsualMTU(ipBytes) || t.isRDMA(row) || !endsAWrite && !wholeSegments(ipBytes, payloadBytes) {
+		// A card sends RoCE frame by frame.
+		if isUsualMTU(ipBytes) || t.flows[t.flowIndex(row)].transport() == OverRoCE || !endsAWrite && !wholeSegments(ipBytes, payloadBytes) {
 			counts[ipBytes]++
 		}
 	}
@@ -45,12 +46,6 @@ const sonetMTU = 4470
 
 // isUsualMTU knows the numbers that people type.
 func isUsualMTU(bytes int) bool { return bytes%500 == 0 || bytes%1024 == 0 || bytes == sonetMTU }
-
-// isRDMA says whether the row is RoCE, which a card sends frame by frame.
-func (t *Trace) isRDMA(row int) bool {
-	f := &t.flows[t.flowIndex(row)]
-	return f.Protocol == UDP && f.DstPort == wire.RoCEPort
-}
 
 // wholeSegments says whether a payload divides evenly among packets of an ordinary path's MTU.
 func wholeSegments(ipBytes, payloadBytes int) bool {

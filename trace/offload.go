@@ -106,7 +106,7 @@ func (t *Trace) cutCopies(first, n, segmentBytes int) {
 		}
 		t.seqs[row] += uint32(i * segmentBytes)
 		if i > 0 {
-			t.flags[row] &^= SYN
+			t.flags[row] &^= SYN | CWR
 		}
 		if i < n-1 {
 			t.flags[row] &^= FIN | PSH

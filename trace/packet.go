@@ -13,7 +13,7 @@ type Packet struct {
 	Length uint32
 	// PayloadBytes is what follows the TCP or UDP header, or else the IP header.
 	PayloadBytes uint32
-	// Seq is TCP's sequence number. Other protocols have a hash of their first bytes here.
+	// Seq is TCP's sequence number. Other protocols have a hash of their first bytes here, and flow control its opcode.
 	Seq uint32
 	// ID tells a packet from the next of its flow: the IPv4 identification or,
 	// where there is none, a sum over the TCP header. A prepared trace has none.
@@ -22,6 +22,10 @@ type Packet struct {
 	Window uint16
 	// Flags are TCP's: FIN, SYN and the others.
 	Flags uint8
+	// TOS is that of the outer IP header, which a port goes by.
+	TOS TOS
+	// Datagram is set for UDP.
+	Datagram Datagram
 	// Handshake is set on a SYN, to what the flow's latest SYN offered.
 	Handshake Handshake
 	Flow      Flow
@@ -41,7 +45,20 @@ const (
 	RST
 	PSH
 	ACK
+	_
+	// A SYN with both ECE and CWR asks for ECN, and a SYN-ACK with ECE alone agrees (RFC 3168, 6.1.1).
+	ECE
+	CWR
 )
+
+// A TOS is IPv4's type of service, or IPv6's traffic class.
+type TOS uint8
+
+// DSCP returns the class, from 0 to 63.
+func (t TOS) DSCP() uint8 { return uint8(t >> 2) }
+
+// ECN returns 0 if a port may not mark the packet, 1 or 2 if it may, and 3 if one has.
+func (t TOS) ECN() uint8 { return uint8(t & 3) }
 
 // The values of Flow.Protocol that have ports and a header of known size.
 const (
@@ -80,6 +97,9 @@ type Flow struct {
 	Direction Direction
 	// EtherType is that of a frame in which no IP packet was found, and otherwise 0.
 	EtherType uint16
+	// Tunnel counts in Trace.Tunnels from 1, for TCP or UDP in a tunnel of the link's own. The addresses,
+	// protocol and ports are then the inner packet's, and all else is the outer one's.
+	Tunnel uint16
 }
 
 // An Addr is an IPv6 address, or an IPv4 address mapped into IPv6. The zero

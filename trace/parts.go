@@ -12,7 +12,7 @@ import (
 
 // A Part is the share of a trace that a flag selects.
 type Part struct {
-	// Kind is "interface", "vlan" or "direction".
+	// Kind is "interface", "vlan", "dscp" or "direction".
 	Kind string `json:"kind"`
 	// Name is fit to print.
 	Name    string `json:"name"`
@@ -30,18 +30,18 @@ type part struct {
 	joinsPorts bool
 }
 
-// Parts lists the interfaces, VLANs and directions of a trace, each kind with
-// the most bytes first. Directions are listed where they are plain.
+// Parts lists the interfaces, VLANs, DSCP classes and directions of a trace, each kind
+// with the most bytes first. Directions are listed where they are plain.
 func (t *Trace) Parts() []Part {
 	loads := t.flowLoads()
 	_, vlans := divide(t, loads, func(f *Flow) uint16 { return f.VLAN }, vlanPart)
-	_, directions := t.directions(loads)
+	_, directions := t.outer().directions(loads)
 	ports := t.interfaceParts(loads)
 	if slices.EqualFunc(ports, directions, func(a, b part) bool { return a.flag.String() == b.flag.String() }) {
 		directions = nil
 	}
 	var parts []Part
-	for _, p := range slices.Concat(ports, vlans, directions) {
+	for _, p := range slices.Concat(ports, vlans, t.classParts(), directions) {
 		parts = append(parts, Part{p.kind, p.name.String(), p.flag.String(), p.packets, p.bytes})
 	}
 	return parts

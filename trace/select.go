@@ -34,6 +34,8 @@ type Selection struct {
 	Protocols []int `json:"protocols,omitempty"`
 	// Ports match at either end.
 	Ports []uint16 `json:"ports,omitempty"`
+	// DSCPs holds classes, from 0 to 63. A packet that is not IP has 0.
+	DSCPs []int `json:"dscps,omitempty"`
 	// From is the first moment that is kept, and To the first that is not.
 	From Moment `json:"from,omitzero"`
 	To   Moment `json:"to,omitzero"`
@@ -132,6 +134,10 @@ func (s *Selection) keeps(f *Flow, port Interface) bool {
 		passes(s.Ports, func(port uint16) bool { return port == f.SrcPort || port == f.DstPort })
 }
 
+func (s *Selection) keepsClass(tos TOS) bool {
+	return len(s.DSCPs) == 0 || slices.Contains(s.DSCPs, int(tos.DSCP()))
+}
+
 func (i Interface) isCalled(name string) bool {
 	return name == i.String() || name == strconv.FormatUint(uint64(i.Number), 10)
 }
@@ -142,7 +148,8 @@ func (s *Selection) byAddress() bool {
 
 // IsZero says whether s keeps every packet.
 func (s Selection) IsZero() bool {
-	return !s.byAddress() && len(s.Interfaces)+len(s.VLANs)+len(s.Protocols) == 0 && s.Direction == NoDirection && s.From == Moment{} && s.To == Moment{}
+	return !s.byAddress() && len(s.Interfaces)+len(s.VLANs)+len(s.Protocols)+len(s.DSCPs) == 0 &&
+		s.Direction == NoDirection && s.From == Moment{} && s.To == Moment{}
 }
 
 func (s *Selection) keepsTime(timeNS, originNS int64) bool {
@@ -162,11 +169,15 @@ func (p *preparation) selectPackets(context.Context) error {
 			return fmt.Errorf("there are so many flows that %s are kept without their addresses; select them as they are read", units.Plural(p.unkeyed, "packet"))
 		}
 		kept := make([]bool, len(p.flows))
-		for i := range p.flows {
-			kept[i] = s.keeps(&p.flows[i], p.interfaces[p.flows[i].Interface])
+		for row := range p.Len() {
+			kept[p.flowIndex(row)] = kept[p.flowIndex(row)] || s.keepsClass(p.tosAt(row))
+		}
+		for i, f := range p.OuterFlows() {
+			kept[i] = kept[i] && s.keeps(&f, p.interfaces[f.Interface])
 		}
 		p.unselected += p.drop(func(row int) bool { return !s.keepsTime(p.timesNS[row], p.originNS) })
 		p.unselected += p.dropFlows(kept)
+		p.unselected += p.drop(func(row int) bool { return !s.keepsClass(p.tosAt(row)) })
 	}
 	recorded := p.Len() + p.unselected
 	if recorded == 0 {
@@ -186,11 +197,19 @@ func (p *preparation) selectPackets(context.Context) error {
 
 // dropPauses leaves out the frames of flow control, which a port makes itself and never queues.
 func (p *preparation) dropPauses(context.Context) error {
+	const pfcOpcode = 0x0101 // IEEE 802.1Qbb
+	priorityPauses := 0
+	defer func() { p.checkLossless(priorityPauses) }()
 	isPause := func(f Flow) bool { return f.EtherType == wire.MACControl }
 	if !slices.ContainsFunc(p.flows, isPause) {
 		return nil
 	}
 	pauses, count := rowsWhere(p.Len(), func(row int) bool { return isPause(p.flows[p.flowIndexes[row]]) })
+	for row := range pauses.rows {
+		if p.seqs[row] == pfcOpcode {
+			priorityPauses++
+		}
+	}
 	if count < p.Len() {
 		p.dropRows(pauses, count)
 		p.change("pause_frames", count, "left out %s, which wait in no queue; flow control may be holding the senders back", units.Plural(count, "PAUSE frame"))

@@ -24,13 +24,14 @@ type Trace struct {
 	// handshakes runs parallel to flows.
 	handshakes []Handshake
 	interfaces []Interface
+	tunnels    []Tunnel
 	// originNS is the time of the capture's first record, even if the trace is only a part of it.
 	originNS int64
 	// unkeyed counts the packets whose addresses the dictionary had no room for.
 	unkeyed int
 	// unselected counts the packets that a selection has left out.
 	unselected int
-	// answers holds the packets that were left out, but answer TCP connections that were not.
+	// answers holds the packets that were left out, but answer connections that were not.
 	answers []*Trace
 }
 
@@ -65,6 +66,9 @@ func (t *Trace) Lengths() []uint32 { return slices.Clip(t.lengths) }
 
 // FlowIndexes returns each packet's place in Flows, or nil if the packets have only times and lengths.
 func (t *Trace) FlowIndexes() []uint32 { return slices.Clip(t.flowIndexes) }
+
+// TOS returns each packet's DSCP and ECN, or nil if all are 0.
+func (t *Trace) TOS() []TOS { return slices.Clip(t.tos) }
 
 // Flows returns the dictionary of flows. The queues of one capture share it,
 // so it may hold flows that have no packet in this trace.
@@ -112,6 +116,10 @@ func (t *Trace) Packet(i int) Packet {
 	p.Flow = t.flows[t.flowIndexes[i]]
 	p.PayloadBytes = t.payloadBytes(i)
 	p.Seq, p.Window, p.Flags = t.seqs[i], t.windows[i], t.flags[i]
+	p.TOS = t.tosAt(i)
+	if p.Flow.Protocol == UDP {
+		p.Window, p.Datagram = 0, t.datagram(i)
+	}
 	if t.ids != nil {
 		p.ID = t.ids[i]
 	}

@@ -248,7 +248,7 @@ func TestSelection(t *testing.T) {
 }
 
 func TestAFlowIsEightWordsWithNoPadding(t *testing.T) {
-	if size := binary.Size(Flow{}); size != int(reflect.TypeFor[Flow]().Size()) || size <= 56 || size > 64 {
+	if size := binary.Size(Flow{}); size != int(reflect.TypeFor[Flow]().Size()) || size != 64 {
 		t.Errorf("its fields take %d bytes of %d", size, reflect.TypeFor[Flow]().Size())
 	}
 }

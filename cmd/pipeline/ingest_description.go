@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -21,6 +22,8 @@ type description struct {
 	traffic
 	DurationS  float64 `json:"duration_s"`
 	TCPPackets int     `json:"tcp_packets"`
+	// Transports are as recorded, with the most bytes first.
+	Transports []transportTraffic `json:"transports"`
 	// Parts are as recorded, and Queues as on the wire.
 	Parts  []portion `json:"parts"`
 	Queues []portion `json:"queues"`
@@ -32,7 +35,8 @@ type description struct {
 
 	earliestNS, latestNS int64
 	// places has the index of each portion in its list, by kind and name.
-	places map[[2]string]int
+	places      map[[2]string]int
+	byTransport [trace.OverRoCE + 1]traffic
 	// repeats counts, for each warning's code, the times that it came again.
 	repeats map[string]int
 }
@@ -70,6 +74,13 @@ type portion struct {
 	traffic
 }
 
+type transportTraffic struct {
+	Name string `json:"name"`
+	traffic
+	// Share is of the bytes.
+	Share float64 `json:"share"`
+}
+
 type windowTraffic struct {
 	OffsetS float64 `json:"offset_s"`
 	portion
@@ -78,7 +89,7 @@ type windowTraffic struct {
 
 func newDescription() *description {
 	return &description{
-		Changes: []trace.Change{}, earliestNS: math.MaxInt64, latestNS: math.MinInt64,
+		Transports: []transportTraffic{}, Changes: []trace.Change{}, earliestNS: math.MaxInt64, latestNS: math.MinInt64,
 		places: map[[2]string]int{}, repeats: map[string]int{},
 	}
 }
@@ -87,14 +98,11 @@ func (d *description) addRecorded(t *trace.Trace) {
 	earliestNS, latestNS := t.SpanNS()
 	d.earliestNS, d.latestNS = min(d.earliestNS, earliestNS), max(d.latestNS, latestNS)
 	d.Packets, d.Bytes = d.Packets+t.Len(), d.Bytes+t.Bytes()
-	isTCP := make([]uint8, len(t.Flows())) // a small table stays in the cache
-	for i, flow := range t.Flows() {
-		if flow.Protocol == trace.TCP {
-			isTCP[i] = 1
-		}
-	}
-	for _, i := range t.FlowIndexes() {
-		d.TCPPackets += int(isTCP[i])
+	transports, lengths := t.Transports(), t.Lengths()
+	for row, flow := range t.FlowIndexes() {
+		sum := &d.byTransport[transports[flow]]
+		sum.Packets++
+		sum.Bytes += int64(lengths[row])
 	}
 	for _, part := range t.Parts() {
 		d.Parts = d.addPortion(d.Parts, portion{part.Kind, part.Name, part.Flag, traffic{Packets: part.Packets, Bytes: part.Bytes}})
@@ -157,6 +165,7 @@ func (d *description) addWindow(w bufferfit.Capture, every time.Duration) error 
 func (d *description) finish() {
 	d.DurationS = time.Unix(0, d.latestNS).Sub(time.Unix(0, d.earliestNS)).Seconds()
 	d.spreadOver(d.DurationS)
+	d.listTransports()
 	d.Parts = slices.DeleteFunc(d.Parts, func(part portion) bool { return part.Packets == d.Packets })
 	for i, warning := range d.Warnings {
 		if later := d.repeats[warning.Code]; later > 0 {
@@ -168,6 +177,16 @@ func (d *description) finish() {
 			list[i].spreadOver(d.DurationS)
 		}
 	}
+}
+
+func (d *description) listTransports() {
+	d.TCPPackets = d.byTransport[trace.OverTCP].Packets
+	for transport, t := range d.byTransport {
+		if t.spreadOver(d.DurationS); t.Packets > 0 {
+			d.Transports = append(d.Transports, transportTraffic{trace.Transport(transport).String(), t, float64(t.Bytes) / float64(d.Bytes)})
+		}
+	}
+	slices.SortStableFunc(d.Transports, func(a, b transportTraffic) int { return cmp.Compare(b.Bytes, a.Bytes) })
 }
 
 // writeKinds says what the files were taken to be, once for each kind.
@@ -186,10 +205,10 @@ func (d *description) write(w io.Writer) {
 	const mostOfAKind = 8
 	d.writeKinds(w)
 	fmt.Fprintf(w, "As recorded, over %s:\n  all packets\t%s", units.Seconds(d.DurationS), d.columns())
-	if d.TCPPackets > 0 {
-		fmt.Fprintf(w, "%s TCP", units.Share(float64(d.TCPPackets)/float64(d.Packets)))
-	}
 	fmt.Fprintln(w)
+	for _, t := range d.Transports {
+		fmt.Fprintf(w, "  %s\t%s%s of the bytes\n", t.Name, t.columns(), units.Share(t.Share))
+	}
 	listed := map[string]int{}
 	for _, part := range d.Parts {
 		if listed[part.Kind]++; listed[part.Kind] <= mostOfAKind {

@@ -31,6 +31,9 @@ func TestIngestDescribesTheSample(t *testing.T) {
 	if d.Packets != 150792 || d.Bytes != 113442269 || d.TCPPackets != d.Packets || d.DurationS != 60.050802 || len(d.Warnings) > 0 {
 		t.Errorf("got %+v", d)
 	}
+	if len(d.Transports) != 1 || d.Transports[0].Name != "TCP" || d.Transports[0].Share != 1 {
+		t.Errorf("got transports %+v", d.Transports)
+	}
 	if len(d.Queues) != 2 || d.Queues[0].Packets != 83_700 || d.Queues[0].Bytes != d.Parts[0].Bytes+24*83_700 {
 		t.Fatalf("got queues %+v", d.Queues)
 	}

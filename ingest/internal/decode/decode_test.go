@@ -172,6 +172,34 @@ func TestADatagramKeepsItsDigestThroughNAT(t *testing.T) {
 	}
 }
 
+// payloads start as in the examples of RFC 9001 and RFC 9369, and in each protocol's own description.
+var payloads = map[string]trace.DatagramKind{
+	"c0 00000001 08": trace.QUICInitial, "d1 00000001 08": trace.QUICZeroRTT, "e5 ff00001d 08": trace.QUICHandshake,
+	"ff 00000001 00": trace.QUICRetry, "d7 6b3343cf 08": trace.QUICInitial, "cf 6b3343cf 00": trace.QUICRetry,
+	"4c fe418965 5e": trace.ShortHeader, "04 000000 a1b2": trace.WireGuardDatagram, "80 60000100 00": trace.OtherDatagram,
+	"4c fe": trace.UncapturedDatagram, "0000000000000000": trace.UncapturedDatagram,
+}
+
+const ipv4UDP = "45b9 0080 0001 4000 4011 0000" + addresses + "01bb 04d2 006c 0000"
+
+func TestDatagramKinds(t *testing.T) {
+	for payload, want := range payloads {
+		p := trace.Packet{Length: 128}
+		if new(Decoder).Packet(RawIP, unhex(t, ipv4UDP+payload), &p); p.Datagram.Kind != want || p.TOS.DSCP() != 46 || p.TOS.ECN() != 1 {
+			t.Errorf("%s: got %+v, want kind %d", payload, p, want)
+		}
+	}
+}
+
+func TestIPv6HasAClassAndFlowControlAnOpcode(t *testing.T) {
+	v6, pfc := trace.Packet{Length: 160}, trace.Packet{Length: 60}
+	new(Decoder).Packet(RawIP, unhex(t, "6b900000 0078 0640"+hosts6+tcp), &v6)
+	new(Decoder).Packet(Ethernet, unhex(t, macs+"8808 0101 0008"), &pfc)
+	if v6.TOS != 0xb9 || pfc.Seq != 0x0101 {
+		t.Errorf("got %+v and %+v", v6, pfc)
+	}
+}
+
 // FuzzPacket holds the short cut to the layers, and a used decoder to a new one.
 func FuzzPacket(f *testing.F) {
 	for _, c := range links {
@@ -180,6 +208,10 @@ func FuzzPacket(f *testing.F) {
 	for _, c := range datagrams {
 		f.Add(uint16(Ethernet), unhex(f, macs+"0800"+c.data), uint16(c.length))
 	}
+	for payload := range payloads {
+		f.Add(uint16(Ethernet), unhex(f, macs+"0800"+ipv4UDP+payload), uint16(100))
+	}
+	f.Add(uint16(Ethernet), unhex(f, macs+"0800"+strings.Replace(ipv4UDP, "04d2", "0868", 1)+"34ff0000 00000009 00000085 01000900"+ipv4TCP), uint16(100))
 	syn := unhex(f, synWithOptions)
 	f.Fuzz(func(t *testing.T, link uint16, data []byte, uncaptured uint16) {
 		data = data[:min(len(data), HeadBytes)]

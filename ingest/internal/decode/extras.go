@@ -15,6 +15,8 @@ type Extras struct {
 	Sliced bool
 	// FirstFragment and LaterFragment are set on the parts of an IP packet that was split.
 	FirstFragment, LaterFragment bool
+	// HasTransport says that the header of TCP or UDP was captured, but for any options.
+	HasTransport bool
 	// Undecoded says that the packet may well be IP, and that its addresses could not be reached.
 	Undecoded bool
 	// TrailerBytes is how much of the recorded length follows the IP packet, check sequence aside.

@@ -33,7 +33,7 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 	}
 	f, x := &p.Flow, &d.extras
 	switch {
-	case g.totalBytes == 0:
+	case g.totalBytes == 0 || isTrain(g.totalBytes, room):
 		g.totalBytes = room
 	case g.totalBytes > room:
 		x.Sliced = true
@@ -50,9 +50,11 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 	switch {
 	case !x.LaterFragment && f.Protocol == trace.TCP:
 		headerBytes = d.tcpSegment(body, p)
+		x.HasTransport = len(body) >= tcpBytesToWindow
 	case !x.LaterFragment && f.Protocol == trace.UDP:
 		headerBytes = udpBytes
 		d.udpDatagram(body, p)
+		p.Datagram, x.HasTransport = datagramOf(after(body, udpBytes), size-udpBytes), len(body) >= udpBytes
 		x.Report = reportIn(after(body, udpBytes), size-udpBytes)
 	default:
 		p.Seq = digest(body, g.fragmentOffset)
@@ -62,6 +64,12 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 	}
 	p.PayloadBytes = uint32(max(size-headerBytes, 0))
 	return true
+}
+
+// isTrain says whether a frame is several segments under the headers of the first, as Linux's GSO_PARTIAL makes it.
+func isTrain(totalBytes, room int) bool {
+	const longestTrailer = 128
+	return room > wire.EthernetMTU && room > totalBytes+longestTrailer
 }
 
 func (d *Decoder) ipv4(data []byte, p *trace.Packet) datagram {
@@ -76,7 +84,7 @@ func (d *Decoder) ipv4(data []byte, p *trace.Packet) datagram {
 	}
 	setIPv4(&p.Flow.Src, ip.SrcIP)
 	setIPv4(&p.Flow.Dst, ip.DstIP)
-	p.Flow.Protocol, p.ID = uint8(ip.Protocol), ip.Id
+	p.Flow.Protocol, p.ID, p.TOS = uint8(ip.Protocol), ip.Id, trace.TOS(ip.TOS)
 	// ip.Length will not do: gopacket replaces a length of 0.
 	return datagram{4 * int(ip.IHL), int(be.Uint16(data[2:])), ip.FragOffset, ip.Flags&layers.IPv4MoreFragments != 0}
 }
@@ -93,7 +101,7 @@ func (d *Decoder) ipv6(data []byte, p *trace.Packet) datagram {
 	}
 	ip := &d.ip6
 	_ = ip.DecodeFromBytes(data[:fixedBytes], gopacket.NilDecodeFeedback) // as for IPv4
-	p.Flow.Src, p.Flow.Dst = trace.Addr(ip.SrcIP), trace.Addr(ip.DstIP)
+	p.Flow.Src, p.Flow.Dst, p.TOS = trace.Addr(ip.SrcIP), trace.Addr(ip.DstIP), trace.TOS(ip.TrafficClass)
 	g, next := datagram{headerBytes: fixedBytes}, ip.NextHeader
 	if ip.Length > 0 {
 		g.totalBytes = fixedBytes + int(ip.Length)
@@ -129,7 +137,7 @@ func extensionBytes(kind layers.IPProtocol, header []byte) int {
 	return 0
 }
 
-const udpBytes = 8
+const udpBytes, tcpBytesToWindow = 8, 16
 
 func (d *Decoder) udpDatagram(data []byte, p *trace.Packet) {
 	if len(data) >= udpBytes {

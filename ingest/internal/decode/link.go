@@ -11,6 +11,7 @@ import (
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 
+	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -84,6 +85,9 @@ func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) *Extras {
 		if d.ip(rest, int(p.Length)-before, p) {
 			return &d.extras
 		}
+	}
+	if kind == wire.MACControl && len(rest) >= 2 {
+		p.Seq = uint32(be.Uint16(rest))
 	}
 	f.EtherType, d.extras.Undecoded = uint16(kind), !isKnownBesideIP(kind)
 	return &d.extras

@@ -24,7 +24,7 @@ func Plain(data []byte, p *trace.Packet) bool {
 		return false
 	}
 	total, id, protocol := int(be.Uint16(ip[2:])), be.Uint16(ip[4:]), ip[9]
-	if total < ipBytes || total > int(p.Length)-linkBytes {
+	if total < ipBytes || total > int(p.Length)-linkBytes || isTrain(total, int(p.Length)-linkBytes) {
 		return false
 	}
 	body, headerBytes := ip[ipBytes:min(total, len(ip))], udpBytes
@@ -43,7 +43,7 @@ func Plain(data []byte, p *trace.Packet) bool {
 	default:
 		return false
 	}
-	p.ID, p.PayloadBytes = id, uint32(max(total-ipBytes-headerBytes, 0))
+	p.ID, p.TOS, p.PayloadBytes = id, trace.TOS(ip[1]), uint32(max(total-ipBytes-headerBytes, 0))
 	f := &p.Flow
 	f.Link, f.LinkBytes, f.VLAN, f.Protocol = trace.Ethernet, uint16(linkBytes), vlan, protocol
 	f.DstMAC, f.SrcMAC = trace.MAC(data), trace.MAC(data[6:])
@@ -53,7 +53,7 @@ func Plain(data []byte, p *trace.Packet) bool {
 		f.SrcPort, f.DstPort = be.Uint16(body), be.Uint16(body[2:])
 	}
 	if protocol == trace.UDP {
-		p.Seq = udpDigest(body, f)
+		p.Seq, p.Datagram = udpDigest(body, f), datagramOf(body[udpBytes:], total-ipBytes-udpBytes)
 	}
 	return true
 }

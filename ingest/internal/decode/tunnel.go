@@ -33,11 +33,12 @@ type Tunnel struct {
 const (
 	linuxVXLANPort = 8472
 	genevePort     = 6081
+	gtpPort        = 2152
 	tzspPort       = 37008
 )
 
 func isTunnelPort(port uint16) bool {
-	return port == wire.VXLANPort || port == linuxVXLANPort || port == genevePort || port == tzspPort
+	return port == wire.VXLANPort || port == linuxVXLANPort || port == genevePort || port == gtpPort || port == tzspPort
 }
 
 // tunnelIn looks into the body of an IP packet, of which size bytes were sent.
@@ -54,6 +55,8 @@ func (d *Decoder) tunnelIn(f *trace.Flow, body []byte, size int) Tunnel {
 			t = vxlan(payload)
 		case genevePort:
 			t = geneve(payload)
+		case gtpPort:
+			t = gtp(payload)
 		case tzspPort:
 			t = tzsp(payload)
 		}
@@ -169,6 +172,26 @@ func geneve(data []byte) Tunnel {
 		return vxlan(ip[ipBytes+udpBytes:])
 	}
 	return t
+}
+
+// gtp reads a user's packet in GTP-U, as in 3GPP TS 29.281.
+func gtp(data []byte) Tunnel {
+	const fixedBytes, optionalBytes, version1, userData, hasExtension, hasOptional = 8, 4, 0x3, 0xff, 0x04, 0x07
+	if len(data) < fixedBytes+optionalBytes || data[0]>>4 != version1 || data[1] != userData {
+		return Tunnel{}
+	}
+	size := fixedBytes
+	if data[0]&hasOptional != 0 {
+		size += optionalBytes
+	}
+	// Each header ends with the type of the next, which starts with its length in words.
+	for data[0]&hasExtension != 0 && data[size-1] != 0 {
+		if size == len(data) || data[size] == 0 || size+4*int(data[size]) > len(data) {
+			return Tunnel{}
+		}
+		size += 4 * int(data[size])
+	}
+	return Tunnel{Protocol: "GTP", Link: RawIP, Inner: data[size:]}
 }
 
 // tzsp reads the TaZmen Sniffer Protocol, in which MikroTik routers stream their captures.

@@ -29,6 +29,7 @@ const (
 	vlanRole
 	interfaceRole
 	directionRole
+	dscpRole
 	roles
 )
 
@@ -55,6 +56,7 @@ var columnNames = [roles][]string{
 	vlanRole:       {"vlan", "vlanid"},
 	interfaceRole:  {"interface", "frameinterfacename", "frameinterfaceid"},
 	directionRole:  {"direction", "dir"},
+	dscpRole:       {"dscp", "ipdsfielddscp", "ipv6tclassdscp"},
 }
 
 // unitScales has the power of ten from each unit that may follow a name to nanoseconds.

@@ -215,6 +215,10 @@ func (r *Reader) parseRow(row string, p *trace.Packet) (err error) {
 		return err
 	}
 	r.parseKeys(&p.Flow)
+	if outermost, _, _ := strings.Cut(r.value(dscpRole), ","); outermost != "" {
+		dscp, _ := trace.ParseDSCP(outermost)
+		p.TOS = trace.TOS(dscp << 2)
+	}
 	return nil
 }
 
