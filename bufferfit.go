@@ -6,11 +6,13 @@
 package bufferfit
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest"
+	"github.com/bufferfit/bufferfit/internal/device"
 )
 
 // Run sizes the buffer for all the packets in the files. Settings has the other choices.
@@ -30,10 +32,14 @@ func (s Settings) Run(ctx context.Context, paths ...string) (*advise.Result, err
 		return nil, names.renameError(err)
 	}
 	names.renameResult(result)
+	result.Platform = cmp.Or(s.Platform, device.Platforms()[0])
 	if !s.Anonymize {
 		result.Device = s.Device
 	}
 	result.Provenance = s.provenance("run", names, files)
+	if result.Brief { // it has no model
+		return result, nil
+	}
 	return result, stamp(&result.Fit.Model, result.Provenance)
 }
 

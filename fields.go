@@ -6,12 +6,14 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/cluster"
 	"github.com/bufferfit/bufferfit/fitmap"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/ingest"
+	"github.com/bufferfit/bufferfit/internal/device"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -54,6 +56,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"load", setting.Factor(&a.Load), "set the rate to the mean offered rate over this", Link},
 		{"buffer", s.buffer(), "the buffer that the link has today: 64p, 96000B, 1.5MB or 5ms", Link},
 		{"device", setting.One(&s.Device, "name", parseDevice, nil), "the port's name, for the lines to paste", Link},
+		{"platform", setting.One(&s.Platform, "platform", parsePlatform, nil).Or(device.Platforms()[0]), "whose lines to show: " + strings.Join(device.Platforms(), ", "), Link},
 		{"captured-rate", setting.Rate(&a.CapturedRateBPS), "the port's rate while the capture was taken, if it differs", Link},
 		{"captured-buffer", setting.One(&a.CapturedBuffer, "size", port.ParseSize, nil), "the port's buffer then", Link},
 		{"control", setting.One(&a.Control, "name", flows.ParseControl, nil).Or("auto"), "the senders' congestion control: auto, cubic, reno or bbr", Link},
@@ -71,6 +74,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"margin", setting.Factor(&a.Margin), "a plain factor on the need, in place of --confidence; 1 is none", Question},
 		{"senders", setting.One(&a.Senders, "name", parseSenders, nil).Or(string(advise.Reacting)), "reacting simulates TCP; recorded only replays", Question},
 		{"growth", setting.One(&a.Growth, "factor", parseGrowth, units.ExactNumber), "also size for more traffic: 1.5, or 50% for the same", Question},
+		{"brief", setting.Switch(&a.Brief), "only decide, and leave out a report's models, curves and what-ifs", Question},
 		{"every", setting.One(&s.Every, "time", parseWindow, formatWindow), "take a long capture in windows of this length, in constant memory, and go by the busiest", Question},
 		{"anonymize", setting.Switch(&s.Anonymize), "leave addresses and the names of files and interfaces out of all output", Question},
 

@@ -51,7 +51,7 @@ func ReadOriginal(r io.Reader) (*Original, error) {
 	case len(p.Inputs) == 0 || p.Command != "run" && p.Command != "fit":
 		return nil, errors.New("it does not record how it was made; " + cure)
 	}
-	if p.Rules < rules {
+	if p.Rules < secondRules {
 		dropFirstDefaults(p.Settings, stored.Warnings)
 	}
 	o := &Original{provenance: p, isModel: stored.Arrivals != nil, text: text}
@@ -98,9 +98,7 @@ func (o *Original) Reproduce(ctx context.Context, paths ...string) (r Reproducti
 	if err == nil && len(r.Inputs) == 0 {
 		r.Comparison, err = compare(o.text, text)
 	}
-	if o.provenance.Rules < rules {
-		r.blameTheRules(o.isModel)
-	}
+	r.blameTheRules(o.provenance.Rules, o.isModel)
 	return r, err
 }
 

@@ -8,8 +8,8 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 )
 
-// rules is today's advise.Provenance.Rules.
-const rules = 2
+// rules is today's advise.Provenance.Rules. The first release recorded none.
+const rules, secondRules = 3, 2
 
 // dropFirstDefaults takes out what the first release recorded as if it had been asked for.
 func dropFirstDefaults(settings map[string]string, warnings []diag.Warning) {
@@ -21,41 +21,51 @@ func dropFirstDefaults(settings map[string]string, warnings []diag.Warning) {
 	}
 }
 
-// A change is a method that differs from the first release's, with the keys of a report that follow from it.
+// A change is a method that differs from an earlier release's, with the keys of a report and of a model that follow from it.
 type change struct {
-	how  string
-	keys []string
+	since         int
+	how           string
+	report, model []string
 }
 
 var (
-	newerAdvice = change{
-		"a newer rule sets the margin and the trust, with senders that react",
-		[]string{"recommendation", "verdict", "capacity", "trust", "trust_reasons", "warnings", "range", "loss_episodes", "current.undersized", "what_if", "other_queues", "rules_of_thumb"},
+	adviceKeys = []string{
+		"recommendation", "action", "verdict", "capacity", "trust", "trust_reasons", "warnings", "range", "loss_episodes", "current.undersized",
+		"what_if", "other_queues", "rules_of_thumb", "by_confidence", "outlook", "ports", "trade", "reactive",
 	}
-	newerFits = change{
-		"the default model is now fitted up to the peak rate, and EM spreads the packets of one clock tick",
-		[]string{"fit", "classic_fit", "model", "classic", "poisson", "current.loss.model", "current.time_to_overflow.model_s", "current.time_to_overflow.classic_s", "evidence"},
+	fitKeys = []string{
+		"fit", "classic_fit", "model", "classic", "poisson", "current.loss.model", "current.time_to_overflow.model_s",
+		"current.time_to_overflow.classic_s", "evidence",
 	}
+	modelKeys = []string{"arrivals", "lengths", "fit", "warnings"}
 )
 
-// blameTheRules marks the differences that the newer methods explain, and says so.
-func (r *Reproduction) blameTheRules(isModel bool) {
-	changes := []change{newerAdvice, newerFits}
-	if isModel {
-		changes = []change{{newerFits.how, []string{"arrivals", "lengths", "fit", "warnings"}}}
-	}
+var changes = []change{
+	{2, "a newer rule sets the margin and the trust, with senders that react", adviceKeys, nil},
+	{2, "the default model is now fitted up to the peak rate, and EM spreads the packets of one clock tick", fitKeys, modelKeys},
+	{3, "each port is now judged by its own trial, with senders that are fitted to the capture", adviceKeys, nil},
+	{3, "the default model's goals are now found by another search", fitKeys, modelKeys},
+}
+
+// blameTheRules marks the differences that the methods since those of the original explain, and says so.
+func (r *Reproduction) blameTheRules(originalRules int, isModel bool) {
 	for _, c := range changes {
+		keys := c.report
+		if isModel {
+			keys = c.model
+		}
 		var changed []string
-		for _, key := range c.keys {
+		for _, key := range keys {
 			for i, d := range r.Differences {
-				if rest, within := strings.CutPrefix(d.Key, key); within && (rest == "" || rest[0] == '.' || rest[0] == '[') {
+				rest, within := strings.CutPrefix(d.Key, key)
+				if within && (rest == "" || rest[0] == '.' || rest[0] == '[') && !d.ByNewerRule && c.since > originalRules {
 					r.Differences[i].ByNewerRule, changed = true, append(changed, key)
 				}
 			}
 		}
 		if len(changed) > 0 {
 			r.Warnings = append(r.Warnings, diag.NewerRule.Warn("go by a new run; for the old figures, install the version that made them",
-				"the original is of the first release, and %s; that is why these differ: %s", c.how, strings.Join(slices.Compact(changed), ", ")))
+				"the original is of an earlier release, and %s; that is why these differ: %s", c.how, strings.Join(slices.Compact(changed), ", ")))
 		}
 	}
 }

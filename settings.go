@@ -34,8 +34,8 @@ type Settings struct {
 	Every time.Duration
 	// Anonymize gives files, interfaces and addresses made-up names, in results and in errors.
 	Anonymize bool
-	// Device names the port in the lines to paste.
-	Device string
+	// Device names the port in the lines to paste, and Platform says whose lines come first.
+	Device, Platform string
 
 	// Stdin is read for the path "-".
 	Stdin io.Reader

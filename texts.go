@@ -12,6 +12,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/fitmap"
+	"github.com/bufferfit/bufferfit/internal/device"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/trace"
@@ -91,6 +92,13 @@ var deviceName = regexp.MustCompile(`^[A-Za-z0-9][\w./:@-]{0,63}$`)
 func parseDevice(text string) (string, error) {
 	if !deviceName.MatchString(text) {
 		return "", fmt.Errorf("%s is not a port's name; write it without spaces, as eth0, GigabitEthernet0/0/1 or xe-0/0/0", usertext.Excerpt(text))
+	}
+	return text, nil
+}
+
+func parsePlatform(text string) (string, error) {
+	if !slices.Contains(device.Platforms(), text) {
+		return "", errors.New("give one of " + strings.Join(device.Platforms(), ", "))
 	}
 	return text, nil
 }

@@ -12,13 +12,12 @@ import (
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/port"
-	"github.com/bufferfit/bufferfit/tcpstudy"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
 var errNoLengths = errors.New("a buffer cannot be sized without packet lengths; give a capture that has them")
 
-// Run sizes the buffer for a prepared capture.
+// Run sizes the buffer for a prepared capture. It decides first, and then adds the exhibits of a report, unless the options are Brief.
 func Run(ctx context.Context, capture trace.Prepared, options Options) (*Result, error) {
 	return run(ctx, capture, options, Size{})
 }
@@ -37,83 +36,98 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 	}
 	l := all[0]
 	r := &Result{
-		Format: Format, Queue: l.Queue, RateBPS: l.rateBPS, RateAssumed: l.rateAssumed(), Load: l.load(), LossTarget: l.target(), Discipline: l.asked.Discipline.Kind,
-		Replay: l.need, Extrapolated: l.tooRare(), CaptureNeededS: l.captureNeededS(), Changes: append([]trace.Change{}, capture.Changes...),
+		Format: Format, Brief: options.Brief, Queue: l.Queue, RateBPS: l.rateBPS, RateAssumed: l.rateAssumed(), Load: l.load(), LossTarget: l.target(),
+		Discipline: l.asked.Discipline.Kind, Replay: l.need, Extrapolated: l.tooRare(), CaptureNeededS: l.captureNeededS(),
+		Changes: append([]trace.Change{}, capture.Changes...), Warnings: append([]diag.Warning{}, capture.Warnings...),
 	}
-	var m models
-	var found []finding
-	var ofFits, ofTCP, ofPlace []diag.Warning
+	var lead finding
 	err = parallel.Do(ctx,
-		func() (err error) {
-			if r.Fit, r.ClassicFit, ofFits, err = l.fitModels(ctx); err == nil {
-				m = l.solveModels(ctx, r.Fit, r.ClassicFit)
+		func() (err error) { lead, err = all.answer(ctx, r, elsewhere); return err },
+		func() error {
+			r.Traffic.Bursts = l.findBursts() // the lines to paste go by their packets' lengths
+			if r.Brief {
+				return nil
 			}
-			return err
-		},
-		func() (err error) { found, err = all.find(ctx); return err },
-		func() error { r.TCP, ofTCP = l.studyTCP(ctx, capture.Queues); return nil },
-		func() error { r.Traffic, ofPlace = l.describeTraffic(ctx), all.checkPlace(); return nil })
-	if err != nil {
-		return nil, err
+			return l.models().err
+		})
+	switch {
+	case err != nil:
+	case !r.Brief:
+		err = all.addExhibits(ctx, r, lead, capture.Queues)
+	case r.RateAssumed: // the answer is then a table of rates
+		r.WhatIf, err = all.askWhatIf(progress.With(ctx, nil), r, l.otherRates(nil))
 	}
-	defer progress.Start(ctx, "solving", -1).Done()
-	r.Model, r.Classic, r.Poisson = m.chosen.need, m.classic.need, m.poisson.need
-	r.Warnings = append([]diag.Warning{}, slices.Concat(capture.Warnings, ofPlace, ofFits, ofTCP, l.senders().warnings, m.chosen.warnings, m.classic.warnings, m.poisson.warnings)...)
-
-	lead := &found[0]
-	if r.Extrapolated {
-		elsewhere = elsewhere.atLeast(r.Model.size())
-	}
-	lead.cover(elsewhere)
-	lead.Blind = slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)
-	d, err := l.judgeManaged(ctx, l.asked.Decide(outlooksOf(found)...))
-	if err != nil {
-		return nil, err
-	}
-	r.Action, r.Verdict, r.Recommendation, r.ByConfidence = d.Action, SetBuffer, l.recommend(ctx, m.chosen, d), byConfidence(l.asked.Confidence, outlooksOf(found))
-	r.Outlook, r.Reactive, r.Range, r.LossEpisodes, r.OtherQueues = lead.Outlook, lead.reactive, lead.span(), lead.episodes, all.describeOthers(found)
-	r.Outlook.Need = d.Need
-
-	quiet := progress.With(ctx, nil)
-	err = parallel.Do(ctx,
-		func() (err error) {
-			if r.Ports, err = l.comparePorts(quiet, d); err == nil && d.Beyond {
-				r.Verdict = AddCapacity
-				r.Capacity, err = all.findCapacity(quiet, m.chosen, lead.Overloaded, r.Ports)
-			}
-			return err
-		},
-		func() (err error) { r.WhatIf, err = all.askWhatIf(quiet, m.chosen, r); return err },
-		func() (err error) { r.Evidence, err = l.gatherEvidence(ctx, m, d.Size, r.Traffic.Bursts); return err },
-		func() (err error) { r.Trade, err = l.weighTrade(quiet, *lead, d); return err },
-		func() error { r.Current, r.Rules = l.judgeCurrent(ctx, m, d), l.tryRules(r.Traffic.Bursts); return nil })
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	r.Warnings = append(r.Warnings, l.warningsOf(r)...)
-	r.Trust, r.TrustReasons = l.judge(*lead, r.Model.size(), r.Warnings)
 	return r, nil
 }
 
-func (all links) describeOthers(found []finding) []OtherQueue {
-	others := []OtherQueue{}
-	for i := 1; i < len(all); i++ {
-		l := all[i]
-		others = append(others, OtherQueue{l.Queue, l.load(), l.need, l.asked.Decide(found[i].Outlook).Advice})
-	}
-	return others
-}
-
-func leftOut(what string, cause error) []diag.Warning {
-	return []diag.Warning{diag.LeftOut.Warn("the rest of the report stands", "%s is left out: %v", what, cause)}
-}
-
-func (l *link) studyTCP(ctx context.Context, queues []trace.Queue) (*TCP, []diag.Warning) {
-	study, warnings, err := tcpstudy.Run(progress.With(ctx, nil), l.trace, tracesOf(queues), tcpstudy.Options{
-		RateBPS: l.rateBPS, LossTarget: l.target(), BufferPackets: int(l.today().In(port.Packets)), BufferBytes: l.today().In(port.Bytes),
-	})
+// answer fills in the decision and the trust, and returns the leading direction's finding.
+func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding, error) {
+	l, o := all[0], all[0].asked
+	var found []finding
+	var ofPlace []diag.Warning
+	err := parallel.Do(ctx,
+		func() (err error) { found, err = all.find(ctx); return err },
+		func() error { ofPlace = all.checkPlace(); return nil })
 	if err != nil {
-		return nil, leftOut("the TCP model", err)
+		return finding{}, err
 	}
-	return study, warnings
+	r.Warnings = append(append(r.Warnings, ofPlace...), l.senders().warnings...)
+	var modelled Size
+	if r.Extrapolated {
+		m := l.models()
+		if m.err != nil {
+			return finding{}, m.err
+		}
+		modelled = m.chosen.need.size()
+	}
+	defer progress.Start(ctx, "trying ports", -1).Done()
+	ctx = progress.With(ctx, nil)
+	lead := &found[0]
+	lead.cover(elsewhere.atLeast(modelled))
+	lead.Blind = slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)
+	sized, err := all.confirm(ctx, o, found)
+	if err == nil {
+		err = all.tryPorts(ctx, found, sized)
+	}
+	if err != nil {
+		return finding{}, err
+	}
+	d := o.Decide(outlooksOf(found)...)
+	all.record(r, found, d)
+	if d.Beyond {
+		if r.Capacity, err = all.findCapacity(ctx, found, d); err != nil {
+			return finding{}, err
+		}
+	}
+	r.Warnings = append(r.Warnings, l.warningsOf(r)...)
+	r.Trust, r.TrustReasons = l.judge(*lead, modelled, r.Warnings)
+	return *lead, nil
+}
+
+// record puts a decision in the result, with what it rests on.
+func (all links) record(r *Result, found []finding, d Decision) {
+	l, lead := all[0], found[0]
+	r.Action, r.Verdict, r.Better, r.Outlooks = d.Action, d.Verdict(), d.Better, outlooksOf(found)
+	r.ByConfidence = byConfidence(l.asked.Confidence, r.Outlooks)
+	r.Recommendation = Recommendation{
+		Advice: d.Advice, Margin: d.Margin, Confidence: d.Confidence, Trimmed: d.Trimmed, Reason: d.reason(l.asked, lead.Outlook),
+		PacketsLoss: Losses{Replay: l.Loss(port.Packets, d.Packets).Ratio}, BytesLoss: Losses{Replay: l.Loss(port.Bytes, d.Bytes).Ratio},
+	}
+	r.Outlook, r.Reactive, r.Range, r.LossEpisodes = lead.Outlook, lead.reactive, lead.span(), lead.episodes
+	r.Outlook.Need, r.Outlook.Trials = d.Need, nil
+	r.Ports = slices.Concat(lead.Trials.named(TodaysPort), lead.Trials.named(AdvisedPort), lead.Trials.named(ManagedPort))
+	if size := l.today(); size.N > 0 {
+		replayed := l.Loss(size.Unit, size.N)
+		r.Current = &Current{
+			Packets: size.In(port.Packets), Bytes: size.In(port.Bytes), Loss: Losses{Replay: replayed.Ratio}, Dropped: replayed.Dropped,
+			MeetsTarget: replayed.Ratio <= l.target(), Undersized: d.Undersized, Standing: d.Today,
+		}
+	}
+	r.OtherQueues = []OtherQueue{}
+	for i, other := range all[1:] {
+		r.OtherQueues = append(r.OtherQueues, OtherQueue{other.Queue, other.load(), other.need, l.asked.Decide(found[1+i].Outlook).Advice})
+	}
 }

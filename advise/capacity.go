@@ -3,71 +3,101 @@ package advise
 import (
 	"context"
 	"math"
+	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/internal/search"
 	"github.com/bufferfit/bufferfit/port"
 )
 
-// findCapacity returns the least rate, to 5% and two digits, at which the bare need keeps the delay in every direction.
-func (all links) findCapacity(ctx context.Context, chosen *solved, overloaded bool, trials []PortTrial) (*Capacity, error) {
-	lead := all[0]
-	fails := lead.rateBPS
-	if !lead.reacts() {
-		fails = max(fails, lead.MeanRateBPS)
+// findCapacity says what it would take to meet the target: a faster link, or more delay.
+func (all links) findCapacity(ctx context.Context, found []finding, d Decision) (*Capacity, error) {
+	lead, f := all[0], found[0]
+	c := &Capacity{Overloaded: f.Overloaded, MaxDelayS: lead.asked.MaxDelayS, Best: d.Best}
+	for _, fifo := range f.Trials.named(WithinDelayPort) {
+		bytes := max(fifo.Bytes, int64(float64(fifo.Packets)*f.PacketBytes))
+		c.WithinDelay = Size{max(fifo.Packets, int64(float64(fifo.Bytes)/f.PacketBytes), 1), bytes}
 	}
-	holds := math.Inf(1)
-	for holds > 1.05*fails && fails < 1e30 {
-		rateBPS := min(2*fails, math.Sqrt(fails*holds))
-		enough, err := all.copeAt(ctx, chosen, rateBPS)
-		switch {
-		case err != nil:
-			return nil, err
-		case enough:
-			holds = rateBPS
-		default:
-			fails = rateBPS
-		}
+	err := parallel.Do(ctx,
+		func() (err error) {
+			if c.RateBPS, err = all.leastRate(ctx); err != nil {
+				return err
+			}
+			faster, err := lead.at(c.RateBPS)
+			if err != nil {
+				return err
+			}
+			trial, err := planTrial(FasterPort, faster.deepest()).on(ctx, faster.traffic())
+			c.Faster = &trial
+			return err
+		},
+		func() (err error) {
+			if c.DeepestLoss, err = f.traffic.loss(ctx, lead.deepest()); err == nil && lead.asked.traits().Queues {
+				c.OrDelayS, err = all.leastDelayS(ctx, found)
+			}
+			return err
+		})
+	if d.Best != nil && d.Best.Name == ManagedPort && d.Best.LossRatio < c.DeepestLoss {
+		c.Managed = d.Best
 	}
-	holds = min(holds, 2*fails)
-	digit := math.Pow10(int(math.Floor(math.Log10(holds))) - 1)
-	deepest, err := lead.try(ctx, lead.deepest(), lead.sized())
-	return &Capacity{
-		Overloaded: overloaded, MaxDelayS: lead.asked.MaxDelayS, RateBPS: math.Ceil(holds/digit) * digit,
-		DeepestLoss: deepest.LossRatio, Managed: lead.bestManaged(trials, deepest.LossRatio),
-	}, err
+	return c, err
 }
 
-func (all links) copeAt(ctx context.Context, chosen *solved, rateBPS float64) (bool, error) {
+// leastDelayS returns the least limit on the delay at which today's rate would do, or 0 if none would.
+func (all links) leastDelayS(ctx context.Context, found []finding) (float64, error) {
+	patient := all[0].asked
+	patient.Margin, patient.MaxDelayS = 1, math.MaxFloat32
+	patient.SetBuffer(port.Size{})
+	d, err := all.confirm(ctx, patient, slices.Clone(found))
+	if d.Beyond {
+		return 0, err
+	}
+	return upToTwoDigits(d.DelayS), err
+}
+
+// leastRate returns the one, to 5% and two digits, at which a buffer that keeps the delay meets the target in every direction.
+func (all links) leastRate(ctx context.Context) (float64, error) {
+	const steps = 1000 // in the rate that is known to fail
+	lead := all[0]
+	stepBPS := lead.rateBPS / steps
+	if !lead.reacts() {
+		stepBPS = max(lead.rateBPS, lead.MeanRateBPS) / steps
+	}
+	curve := search.Curve{Least: steps, Most: 1 << 50, Try: func(rate int64) (float64, error) { return all.lossAt(ctx, float64(rate)*stepBPS) }}
+	curve.Add(steps, math.Inf(1))
+	found, err := curve.Find(ctx, search.Goal{Loss: lead.target(), Within: 1.05})
+	return upToTwoDigits(float64(max(found.Meets, found.Misses)) * stepBPS), err
+}
+
+func upToTwoDigits(x float64) float64 {
+	power := int(math.Floor(math.Log10(x))) - 1
+	if power < 0 { // a negative power of ten is not exact
+		return math.Ceil(x*math.Pow10(-power)) / math.Pow10(-power)
+	}
+	return math.Ceil(x/math.Pow10(power)) * math.Pow10(power)
+}
+
+// lossAt returns the most that any direction loses at another rate, in the deepest buffer that keeps the delay.
+func (all links) lossAt(ctx context.Context, rateBPS float64) (worst float64, err error) {
 	for i, l := range all {
-		l, err := l.at(rateBPS)
-		if err != nil {
-			return false, err
+		if l, err = l.at(rateBPS); err != nil {
+			return 0, err
 		}
-		size := l.deepest()
+		p := l.deepest()
 		if i == 0 && l.tooRare() { // leave room for what the model adds to the need
-			modelled, replayed := chosen.quickNeed(rateBPS, l.target()).size().Bytes, l.Estimate(ctx, port.Bytes, l.target())
-			size.N = int64(float64(size.N) / max(float64(modelled)/float64(replayed), 1))
+			modelled, replayed := l.models().chosen.quickNeed(rateBPS, l.target()).size().Bytes, l.Estimate(ctx, port.Bytes, l.target())
+			p.Size.N = int64(float64(p.Size.N) / max(float64(modelled)/float64(replayed), 1))
 		}
-		if size.N < l.LongestBytes || l.load() >= 1 {
-			return false, ctx.Err()
+		if p.Size.N < l.LongestBytes || l.load() >= 1 {
+			return math.Inf(1), ctx.Err()
 		}
-		loss := l.Loss(size.Unit, size.N).Ratio
-		if (i == 0 || loss > l.target()) && l.reacts() {
-			tried, err := l.try(ctx, size, l.sized())
-			if loss = tried.LossRatio; err != nil {
-				return false, err
+		loss := l.Loss(p.Size.Unit, p.Size.N).Ratio
+		if i == 0 || loss > l.target() {
+			if loss, err = l.traffic().loss(ctx, p); err != nil {
+				return 0, err
 			}
 		}
-		if loss > l.target() {
-			return false, ctx.Err()
-		}
+		worst = max(worst, loss)
 	}
-	return true, ctx.Err()
-}
-
-// sized is the discipline whose size is advised.
-func (l *link) sized() port.Discipline {
-	if l.asked.policed() {
-		return port.Policer{}
-	}
-	return port.TailDrop{}
+	return worst, ctx.Err()
 }

@@ -12,7 +12,7 @@ type Action string
 
 // The actions.
 const (
-	// Keep says that today's buffer is enough, or that the link never queues.
+	// Keep says that today's port is enough, or that the link never queues.
 	Keep Action = "keep"
 	// Resize says to set the recommended buffer.
 	Resize Action = "set_buffer"
@@ -29,65 +29,88 @@ type Decision struct {
 	// Need is the largest of the outlooks'. Margin is the factor on it in bytes, and Confidence what that gives.
 	Need               Size
 	Margin, Confidence float64
-	// Trimmed says that the delay took away some of the margin.
+	// Trimmed says that some of the margin was taken away, since more would pass the delay or lose more.
 	Trimmed bool
 	// Beyond says that no buffer meets the target within the delay, whether or not the capture is to be believed.
 	Beyond bool
-	// Undersized says that today's buffer is given, and below the advice.
+	// Today is how today's port stands, and Undersized says that it misses the target or lacks the margin.
+	Today      Standing
 	Undersized bool
+	// Best, with Beyond, is the port that does best within the delay, if any was tried.
+	Best *PortTrial
+	// Better, without Beyond, is a managed queue that clearly beats the advised FIFO, if there is one.
+	Better *PortTrial
 }
 
-// Decide advises one buffer for all the outlooks, which are of one link. The first leads.
+// Verdict is the part of the action that the first release had.
+func (d Decision) Verdict() Verdict {
+	if d.Beyond {
+		return AddCapacity
+	}
+	return SetBuffer
+}
+
+// Decide advises one buffer for all the outlooks, which are of one link. The first leads. Nothing else sets an action.
 func (o Options) Decide(outlooks ...Outlook) Decision {
 	o = o.withDefaults()
-	lead := outlooks[0]
-	var d Decision
-	for _, each := range outlooks {
-		d.Need = d.Need.atLeast(each.Need)
-		lead.Overloaded, lead.Blind, lead.Idle = lead.Overloaded || each.Overloaded, lead.Blind || each.Blind, lead.Idle && each.Idle
-	}
+	all := merge(outlooks)
+	most := o.most(all)
+	d := Decision{Need: all.Need, Beyond: all.Overloaded || all.Need.Bytes > most.Bytes}
 	wanted := d.Need.times(o.Margin)
 	if o.Margin == 0 {
 		wanted = sizeAt(o.Confidence, outlooks)
 	}
-	mostBytes := o.mostBytes(lead.RateBPS)
-	most := Size{Packets: max(int64(mostBytes/lead.PacketBytes), 1), Bytes: int64(mostBytes)}
-	size := wanted
-	d.Beyond = lead.Overloaded || d.Need.Bytes > most.Bytes
-	if !d.Beyond {
-		size = wanted.atMost(most)
+	size := wanted.atMost(most)
+	d.Today = o.judgeToday(outlooks, size.atLeast(d.Need), all)
+	if d.Beyond {
+		size = wanted
 	}
-	d.Advice, d.Trimmed = adviceOf(size, lead.RateBPS), size != wanted
-	d.Margin, d.Confidence = cmp.Or(o.Margin, lead.Factor(o.Confidence)), o.Confidence
+	d.Beyond = d.Beyond && d.Today != Enough && d.Today != NearTarget // or today's port shows that this rate will do
+	if d.Beyond {
+		d.Best = o.bestWithinDelay(all)
+	} else {
+		d.Better = o.clearlyBetter(all.Trials, d.Today)
+	}
+	d.Advice, d.Trimmed = adviceOf(size, all.RateBPS), size != wanted
+	d.Margin, d.Confidence = cmp.Or(o.Margin, all.Factor(o.Confidence)), o.Confidence
 	if d.Trimmed {
 		d.Margin = min(d.Margin, float64(size.Bytes)/float64(d.Need.Bytes), max(float64(size.Packets)/float64(d.Need.Packets), 1))
 	}
 	if d.Trimmed || o.Margin > 0 {
-		d.Confidence = lead.Confidence(d.Margin)
+		d.Confidence = all.Confidence(d.Margin)
 	}
 
-	today := o.Buffer().At(lead.RateBPS)
-	d.Undersized = today.N > 0 && today.N < size.in(today.Unit)
+	d.Undersized = d.Today == MissesTarget || d.Today == LacksMargin
 	switch {
-	case lead.Blind:
+	case all.Blind:
 		d.Action = CaptureAgain
 	case d.Beyond:
 		d.Action = Upgrade
-	case d.Undersized:
+	case d.Undersized || !all.Idle && (d.Today == "" || d.Today == TooDeep):
 		d.Action = Resize
-	case lead.Idle || today.N > 0 && (today.N <= most.in(today.Unit) || o.Discipline.Kind.Signals()):
-		d.Action = Keep
 	default:
-		d.Action = Resize
+		d.Action = Keep
 	}
 	return d
 }
 
+// merge returns the first outlook, with the need and the state of all.
+func merge(outlooks []Outlook) Outlook {
+	all := outlooks[0]
+	for _, each := range outlooks {
+		all.Need = all.Need.atLeast(each.Need)
+		all.Overloaded, all.Blind, all.Idle = all.Overloaded || each.Overloaded, all.Blind || each.Blind, all.Idle && each.Idle
+	}
+	return all
+}
+
 // reason explains the margin in one sentence.
-func (d Decision) reason(o Options) string {
+func (d Decision) reason(o Options, lead Outlook) string {
 	margin := units.Number(d.Margin) + " times the bare need"
 	holds := fmt.Sprintf("enough for %.0f%% of captures like this one", 100*d.Confidence)
 	switch {
+	case d.Trimmed && lead.Most != Size{}:
+		return fmt.Sprintf("The margin is cut to %s, since TCP overshoots a larger buffer and loses more; that is %s.", margin, holds)
 	case d.Trimmed:
 		return fmt.Sprintf("The margin is cut to %s, to keep the delay within %s; that is %s.", margin, units.Seconds(o.MaxDelayS), holds)
 	case o.Margin > 0:

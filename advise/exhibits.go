@@ -1,115 +1,94 @@
 package advise
 
-// Traffic shows why a link drops packets at a modest mean load.
-type Traffic struct {
-	// MeanBPS has the rate in one step of time after another, from the first packet on.
-	StepS   float64   `json:"step_s"`
-	MeanBPS []float64 `json:"mean_bps"`
-	// PeakBPS has, for each step, the highest rate in any PeakWindowS that ends in it.
-	PeakWindowS float64   `json:"peak_window_s"`
-	PeakBPS     []float64 `json:"peak_bps"`
+import (
+	"cmp"
+	"context"
+	"slices"
 
-	PeakRates []PeakRate `json:"peak_rates"`
-	// Bursts has the few that queue the most, the worst first.
-	Bursts []Burst `json:"bursts"`
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/tcpstudy"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// addExhibits completes a result with all that a report shows beside the decision. It changes no part of that.
+func (all links) addExhibits(ctx context.Context, r *Result, lead finding, queues []trace.Queue) error {
+	defer progress.Start(ctx, "making the report", -1).Done()
+	l, quiet, m := all[0], progress.With(ctx, nil), all[0].models()
+	if m.err != nil {
+		return m.err
+	}
+	r.Fit, r.ClassicFit = m.fit, m.classicFit
+	r.Model, r.Classic, r.Poisson = m.chosen.need, m.classic.need, m.poisson.need
+	var ofTCP []diag.Warning
+	err := parallel.Do(ctx,
+		func() (err error) { r.WhatIf, err = all.askWhatIf(quiet, r, l.whatIfs(r.Capacity)); return err },
+		func() (err error) {
+			r.Evidence, err = l.gatherEvidence(ctx, m, r.Recommendation.Size, r.Traffic.Bursts)
+			return err
+		},
+		func() (err error) { r.Trade, err = l.weighTrade(quiet, lead, r); return err },
+		func() error { r.TCP, ofTCP = l.studyTCP(quiet, queues); return nil },
+		func() error { l.addModelLosses(ctx, m, r); r.Rules = l.tryRules(r.Traffic.Bursts); return nil })
+	r.Traffic = l.describeTraffic(ctx, r.Traffic.Bursts)
+	r.Warnings = slices.Concat(r.Warnings, m.warnings, ofTCP, m.chosen.warnings, m.classic.warnings, m.poisson.warnings, []diag.Warning{})
+	return err
 }
 
-// A PeakRate is the highest rate in any window of one length.
-type PeakRate struct {
-	WindowS float64 `json:"window_s"`
-	RateBPS float64 `json:"rate_bps"`
+func (l *link) addModelLosses(ctx context.Context, m models, r *Result) {
+	advice := &r.Recommendation
+	advice.PacketsLoss.Model = m.chosen.loss(ctx, port.Packets, advice.Packets)
+	advice.BytesLoss.Model = m.chosen.loss(ctx, port.Bytes, advice.Bytes)
+	if size := l.today(); r.Current != nil {
+		r.Current.Loss.Model, r.Current.TimeToOverflow = m.chosen.loss(ctx, size.Unit, size.N), l.overflow(ctx, m, size.Unit, size.N)
+	}
 }
 
-// A Burst is the climb of a queue without limit from empty to its peak.
-type Burst struct {
-	// AtS counts from the queue's first packet. Date is in RFC 3339, if the capture has dates.
-	AtS       float64 `json:"at_s"`
-	Date      string  `json:"date,omitzero"`
-	DurationS float64 `json:"duration_s"`
-	Packets   int     `json:"packets"`
-	Bytes     int64   `json:"bytes"`
-	PeakBytes int64   `json:"peak_bytes"`
-	// Dropped is what today's buffer loses in it, if that was given.
-	Dropped *int `json:"dropped,omitzero"`
-
-	// The rest is empty for a capture without addresses. Flows counts the largest, which carry 90% of the bytes.
-	Flows   int      `json:"flows,omitzero"`
-	Senders []Sender `json:"senders,omitzero"`
-	// Filter is Wireshark's, for the packets of the Senders in that time, and TimeFilter for all in it.
-	Filter     string `json:"wireshark_filter,omitzero"`
-	TimeFilter string `json:"-"`
+func leftOut(what string, cause error) []diag.Warning {
+	return []diag.Warning{diag.LeftOut.Warn("the rest of the report stands", "%s is left out: %v", what, cause)}
 }
 
-// A Sender is a source address, with its share of a burst's bytes.
-type Sender struct {
-	Address string  `json:"address"`
-	Share   float64 `json:"share"`
+func (l *link) studyTCP(ctx context.Context, queues []trace.Queue) (*tcpstudy.Result, []diag.Warning) {
+	study, warnings, err := tcpstudy.Run(ctx, l.trace, tracesOf(queues), tcpstudy.Options{
+		RateBPS: l.rateBPS, LossTarget: l.target(), BufferPackets: int(l.today().In(port.Packets)), BufferBytes: l.today().In(port.Bytes),
+	})
+	if err != nil {
+		return nil, leftOut("the TCP model", err)
+	}
+	return study, warnings
 }
 
-// A Rule is a buffer of the bandwidth-delay product, over the root of the number of Flows.
-type Rule struct {
-	RoundTripS float64 `json:"round_trip_s"`
-	Flows      int     `json:"flows"`
-	Bytes      int64   `json:"bytes"`
-	ReplayLoss float64 `json:"replay_loss"`
-}
-
-// Evidence sets the capture beside the models. A model's value is nil where it could not be solved.
-type Evidence struct {
-	LossByPackets []LossPoint `json:"loss_by_packets"`
-	LossByBytes   []LossPoint `json:"loss_by_bytes"`
-	// OverflowByBytes is about byte buffers, which overflow at their first drop.
-	OverflowByBytes []OverflowPoint `json:"time_to_overflow_by_bytes"`
-	DelayByBytes    []DelayPoint    `json:"delay_by_bytes"`
-	LossIntensity   LossIntensity   `json:"loss_intensity"`
-
-	// GapTail is the share of gaps longer than so many seconds.
-	GapTail []Comparison `json:"gap_tail_by_s"`
-	// The autocorrelations are by lag, in packets.
-	GapAutocorrelation    []Comparison `json:"gap_autocorrelation_by_lag"`
-	LengthAutocorrelation []Comparison `json:"length_autocorrelation_by_lag"`
-	// Dispersion is the variance over the mean of the packets in windows of so many seconds.
-	Dispersion []Comparison `json:"dispersion_by_s"`
-}
-
-// A LossPoint is the loss of one size of buffer.
-type LossPoint struct {
-	Size int64 `json:"size"`
-	Losses
-	Classic *float64 `json:"classic"`
-	Poisson *float64 `json:"poisson"`
-}
-
-// An OverflowPoint is the time to overflow of one size of buffer.
-type OverflowPoint struct {
-	Size int64 `json:"size"`
-	Overflow
-}
-
-// A DelayPoint is how long the packets that enter one size of buffer wait in the replay, before their own service.
-type DelayPoint struct {
-	Size  int64   `json:"size"`
-	MeanS float64 `json:"mean_s"`
-	// P99S is exceeded by 1% of the packets. It is rounded up by at most 2%.
-	P99S float64 `json:"p99_s"`
-	MaxS float64 `json:"max_s"`
-}
-
-// LossIntensity is how many packets a second a buffer of Bytes drops, by the time since it was empty.
-type LossIntensity struct {
-	Bytes int64 `json:"bytes"`
-	// ReplayPPS is the mean over all starts, for one step of time after another.
-	StepS     float64   `json:"step_s"`
-	ReplayPPS []float64 `json:"replay_pps"`
-	// These are the models' in the long run.
-	ModelPPS   *float64 `json:"model_pps"`
-	ClassicPPS *float64 `json:"classic_pps"`
-}
-
-// A Comparison is a statistic of the capture and of the models.
-type Comparison struct {
-	At      float64  `json:"at"`
-	Trace   float64  `json:"trace"`
-	Model   *float64 `json:"model"`
-	Classic *float64 `json:"classic"`
+// weighTrade adds to the sizes that have been tried already, up to well past the advice.
+func (l *link) weighTrade(ctx context.Context, f finding, r *Result) (Trade, error) {
+	unit, least := l.asked.unit(), Size{1, l.LongestBytes}
+	trade, need, advised := Trade{InPackets: unit == port.Packets}, r.Outlook.Need.in(unit), r.Recommendation.in(unit)
+	switch {
+	case f.reactive == nil:
+	case trade.InPackets:
+		trade.Points = f.reactive.ByPackets
+	default:
+		trade.Points = f.reactive.ByBytes
+	}
+	near := 1.5
+	if l.Packets > quickPackets { // where a simulation is dear, the picture may be coarser
+		near = 2.5
+	}
+	tried := func(size int64, within float64) bool {
+		return slices.ContainsFunc(trade.Points, func(p SizeOutcome) bool { return float64(max(p.Size, size)) <= within*float64(min(p.Size, size)) })
+	}
+	sizes := slices.DeleteFunc([]int64{need / 8, need / 4, need / 2, need * 3 / 4, need, 3 * advised}, func(size int64) bool { return tried(size, near) })
+	sizes = append(sizes, advised, cmp.Or(l.today().N, advised))
+	if r.Capacity != nil {
+		sizes = append(sizes, r.Capacity.WithinDelay.in(unit))
+	}
+	slices.Sort(sizes)
+	sizes = slices.DeleteFunc(slices.Compact(sizes), func(size int64) bool { return size < least.in(unit) || tried(size, 1) })
+	more, err := parallel.Map(ctx, len(sizes), func(i int) (SizeOutcome, error) {
+		outcome, err := f.traffic.Try(ctx, l.candidate(unit, sizes[i]))
+		return SizeOutcome{sizes[i], outcome}, err
+	})
+	trade.Points = slices.SortedFunc(slices.Values(slices.Concat(trade.Points, more)), bySize)
+	return trade, err
 }

@@ -19,7 +19,9 @@ const (
 // A finding is a link's outlook, with what it rests on.
 type finding struct {
 	Outlook
-	replay Size
+	// traffic is that which the need is of. bare is that need before a model or another window raised it.
+	traffic      traffic
+	bare, replay Size
 	// stretches are the capture's parts, each replayed alone.
 	stretches []Stretch
 	episodes  int
@@ -29,7 +31,7 @@ type finding struct {
 
 // findRecorded goes by the replay alone.
 func (l *link) findRecorded(ctx context.Context) (finding, error) {
-	f := finding{replay: l.need, episodes: l.Loss(port.Bytes, l.need.Bytes-l.need.Bytes/100-1).Episodes}
+	f := finding{traffic: recorded{l}, replay: l.need, episodes: l.Loss(port.Bytes, l.need.Bytes-l.need.Bytes/100-1).Episodes}
 	run, needs := l.run(), make([]int64, parts)
 	for i := range parts {
 		part := run.Slice(i*l.Packets/parts, max((i+1)*l.Packets/parts, i*l.Packets/parts+1))
@@ -55,7 +57,7 @@ func (l *link) findRecorded(ctx context.Context) (finding, error) {
 
 // packetBytes is such that the packets which fill the longest delay keep it in the replay too.
 func (l *link) packetBytes(ctx context.Context) float64 {
-	if l.asked.policed() {
+	if !l.asked.traits().Queues {
 		return 1 // it has no limit in packets
 	}
 	usual := max(float64(l.Peak(port.Bytes))/float64(l.Peak(port.Packets)), float64(l.Bytes)/float64(l.Packets), 1)
@@ -71,6 +73,7 @@ func (l *link) tooRare() bool { return l.target() > 0 && l.target()*float64(l.Pa
 
 // cover raises the need by as much as a model, or another window, asks for beyond the replay. Packets that are unknown go as the bytes.
 func (f *finding) cover(other Size) {
+	f.bare = f.Need
 	onBytes := max(float64(other.Bytes)/float64(f.replay.Bytes), 1)
 	onPackets := onBytes
 	if other.Packets > 0 {
@@ -90,13 +93,15 @@ func (f finding) span() Range {
 // links are the directions of a capture. The first leads.
 type links []*link
 
-// find returns each link's finding. Another direction's senders are simulated only if its replay asks for more than the lead.
+// find returns each link's finding. Another direction's senders are simulated only if
+// its replay asks for more than the lead, or if today's port cannot be tried without them.
 func (all links) find(ctx context.Context) ([]finding, error) {
 	found := make([]finding, len(all))
 	var led Size
 	for i, l := range all {
 		f, err := l.findRecorded(ctx)
-		if err == nil && led.atLeast(sizeAt(l.asked.Confidence, []Outlook{f.Outlook})) != led {
+		matters := err == nil && (led.atLeast(sizeAt(l.asked.Confidence, []Outlook{f.Outlook})) != led || l.asked.traits().Signals)
+		if matters && l.reacts() {
 			f, err = l.findReacting(ctx, f)
 		}
 		if err != nil {

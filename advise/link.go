@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"sync"
 
@@ -29,6 +28,8 @@ type link struct {
 	inFull bool
 	// senders reads them at its first call. They are the same at every rate.
 	senders func() senders
+	// models fits and solves them at its first call, for the rate that was asked about.
+	models func() models
 }
 
 func lacksLengths(q trace.Queue) bool { return q.Trace == nil || len(q.Trace.Lengths()) == 0 }
@@ -64,7 +65,29 @@ func (l *link) run() port.Run {
 }
 
 // today returns the buffer that the link has, or the zero Size.
-func (l *link) today() port.Size { return l.asked.Buffer().At(l.rateBPS) }
+func (l *link) today() port.Size { return l.asked.today(l.rateBPS).Size }
+
+// candidate returns a port of the discipline whose size is advised.
+func (l *link) candidate(unit port.Unit, size int64) port.Port {
+	return port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: unit, N: size}, Discipline: l.asked.sized()}
+}
+
+// deepest is the candidate with the most bytes that keep the delay.
+func (l *link) deepest() port.Port {
+	return l.candidate(port.Bytes, max(int64(l.asked.mostBytes(l.rateBPS)), 1))
+}
+
+// onlyAcknowledges reports that nine packets in ten are TCP's bare ACKs. Such a direction follows the other, and is never the subject.
+func (l *link) onlyAcknowledges() bool {
+	const samples = 1000
+	acks := 0
+	for i := range samples {
+		if p := l.trace.Packet(i * l.Packets / samples); p.Flow.Protocol == trace.TCP && p.PayloadBytes == 0 {
+			acks++
+		}
+	}
+	return 10*acks >= 9*samples
+}
 
 // linksOf sets the rate, replays each direction, and leads with the one that needs more in the unit of today's buffer.
 func linksOf(ctx context.Context, capture trace.Prepared, o Options) (links, error) {
@@ -79,6 +102,7 @@ func linksOf(ctx context.Context, capture trace.Prepared, o Options) (links, err
 			return nil, err
 		}
 		l.inFull, l.senders = true, sync.OnceValue(func() senders { return l.readSenders(ctx, func() []*trace.Trace { return capture.Answers(i) }) })
+		l.models = sync.OnceValue(func() models { return l.solveModels(ctx) })
 		return l, parallel.Do(ctx,
 			func() (err error) { l.need.Packets, err = l.Needed(ctx, port.Packets, l.target()); return err },
 			func() (err error) { l.need.Bytes, err = l.Needed(ctx, port.Bytes, l.target()); return err })
@@ -87,7 +111,7 @@ func linksOf(ctx context.Context, capture trace.Prepared, o Options) (links, err
 		return nil, err
 	}
 	for i, l := range all {
-		if l.need.in(o.unit()) > all[0].need.in(o.unit()) && checkFittable(l.trace) == nil {
+		if l.need.in(o.unit()) > all[0].need.in(o.unit()) && checkFittable(l.trace) == nil && !l.onlyAcknowledges() {
 			all[0], all[i] = l, all[0]
 		}
 	}
@@ -117,34 +141,4 @@ func (all links) checkPlace() (warnings []diag.Warning) {
 
 func estimate(ctx context.Context, r *replay.Replay, target float64) Size {
 	return Size{r.Estimate(ctx, port.Packets, target), r.Estimate(ctx, port.Bytes, target)}
-}
-
-func (s Size) atLeast(other Size) Size {
-	return Size{max(s.Packets, other.Packets), max(s.Bytes, other.Bytes)}
-}
-
-func (s Size) atMost(other Size) Size {
-	return Size{min(s.Packets, other.Packets), min(s.Bytes, other.Bytes)}
-}
-
-func (s Size) times(factor float64) Size {
-	return Size{int64(math.Ceil(float64(s.Packets) * factor)), int64(math.Ceil(float64(s.Bytes) * factor))}
-}
-
-// size returns the need with 0 for what is unknown. It may be called on nil.
-func (n *Need) size() (size Size) {
-	if n != nil && n.Packets != nil {
-		size.Packets = *n.Packets
-	}
-	if n != nil && n.Bytes != nil {
-		size.Bytes = *n.Bytes
-	}
-	return size
-}
-
-func (s Size) in(unit port.Unit) int64 {
-	if unit == port.Packets {
-		return s.Packets
-	}
-	return s.Bytes
 }

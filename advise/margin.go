@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 )
 
 // An Outlook is what is known of the need of traffic that has not been seen yet.
@@ -25,12 +27,14 @@ type Outlook struct {
 	Overloaded bool `json:"overloaded"`
 	Idle       bool `json:"idle"`
 	Blind      bool `json:"blind"`
+	// Most, in each unit that is not 0, is a size past which TCP overshoots the buffer and misses the target again.
+	Most Size `json:"most,omitzero"`
+	// Trials may be nil. Today's port is then judged by its size alone.
+	Trials *Trials `json:"trials,omitzero"`
 }
 
 // The scale's constants. scripts/calibrate fits those of the spread, and docs/advice.md has how they hold.
 const (
-	// leastScale allows for a real queue, whose drops differ from the replay's by some percent.
-	leastScale = 0.1
 	// perSpread turns the spread of one capture's parts into that between captures.
 	perSpread = 0.85
 	// perReactingSpread is less, since senders back off from a burst that would run away in a replay.
@@ -45,7 +49,7 @@ const (
 
 // scaleOf returns the Scale of a need that rests on so many episodes of loss.
 func scaleOf(weight, spread float64, episodes int) float64 {
-	return leastScale + weight*math.Hypot(spread, loneEpisode/math.Sqrt(float64(max(episodes, 1))))
+	return qdisc.DropError + weight*math.Hypot(spread, loneEpisode/math.Sqrt(float64(max(episodes, 1))))
 }
 
 // spreadOf takes needs below the least as equal, since no buffer is smaller.

@@ -39,8 +39,13 @@ type Options struct {
 	MaxDelayS float64 `json:"max_delay_s,omitzero"`
 	// Growth adds a what-if for traffic that is so many times today's.
 	Growth float64 `json:"growth,omitzero"`
+	// Brief leaves out the exhibits of a report: models, curves and what-ifs. The decision is the same.
+	Brief bool `json:"brief,omitzero"`
 	// Fit steers the chosen model. Its counts also steer the papers' recipe, which has 4 states whatever they say.
 	Fit FitOptions `json:"fit"`
+
+	// mostSimulated is MostSimulatedPackets, unless a test has a shorter capture stand for a long one.
+	mostSimulated int
 }
 
 // Buffer returns today's, or the zero Size.
@@ -106,16 +111,55 @@ func (o Options) Check() error {
 func (o Options) withDefaults() Options {
 	o.LossTarget, o.Confidence, o.MaxDelayS = cmp.Or(o.LossTarget, DefaultLossTarget), cmp.Or(o.Confidence, DefaultConfidence), cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
 	o.Senders, o.Discipline.Kind = cmp.Or(o.Senders, Reacting), cmp.Or(o.Discipline.Kind, port.KindTailDrop)
-	if o.Discipline.Kind == port.KindFQCodel && o.Buffer().N == 0 {
-		o.BufferPackets = port.FQCodelPackets
+	o.mostSimulated = cmp.Or(o.mostSimulated, MostSimulatedPackets)
+	if o.Buffer().N == 0 {
+		o.SetBuffer(o.traits().DefaultSize)
 	}
-	if o.policed() {
+	if !o.traits().Queues {
 		o.MaxDelayS = MostBurstS
 	}
 	return o
 }
 
-func (o Options) policed() bool { return o.Discipline.Kind == port.KindPolicer }
+// traits are those of today's discipline.
+func (o Options) traits() port.Traits { return o.Discipline.Kind.Traits() }
+
+// today returns the port that a link of this rate has. Its size is zero if none was given.
+func (o Options) today(rateBPS float64) port.Port {
+	return port.Port{RateBPS: rateBPS, Size: o.Buffer().At(rateBPS), Discipline: o.Discipline.Discipline()}
+}
+
+// captured returns the port that the packets went on to, as far as that is known: today's, where nothing else was said.
+func (o Options) captured() port.Port {
+	rateBPS := cmp.Or(o.CapturedRateBPS, o.RateBPS)
+	switch {
+	case rateBPS == 0:
+		return port.Port{}
+	case o.CapturedBuffer.N > 0:
+		return port.Port{RateBPS: rateBPS, Size: o.CapturedBuffer.At(rateBPS)}
+	}
+	return o.today(rateBPS)
+}
+
+// sized is the discipline whose size is advised: today's if its size alone decides its loss, and else a FIFO.
+func (o Options) sized() port.Discipline {
+	if o.traits().TailDrop {
+		return o.Discipline.Discipline()
+	}
+	return port.TailDrop{}
+}
+
+// deepest is the largest buffer that keeps the delay.
+func (o Options) deepest(of Outlook) Size {
+	bytes := o.mostBytes(of.RateBPS)
+	return Size{max(int64(min(bytes/of.PacketBytes, 1<<62)), 1), max(int64(bytes), 1)}
+}
+
+// most is the largest buffer that may be advised.
+func (o Options) most(of Outlook) Size {
+	deepest := o.deepest(of)
+	return deepest.atMost(Size{cmp.Or(of.Most.Packets, deepest.Packets), cmp.Or(of.Most.Bytes, deepest.Bytes)}.atLeast(of.Need))
+}
 
 // mostBytes is what a link sends within the delay.
 func (o Options) mostBytes(rateBPS float64) float64 { return min(o.MaxDelayS*rateBPS/8, 1<<62) }

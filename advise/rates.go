@@ -6,8 +6,8 @@ import (
 	"slices"
 )
 
-// describeTraffic finds the rate over time, the peak rate at each decade of time scale, and the bursts.
-func (l *link) describeTraffic(ctx context.Context) Traffic {
+// describeTraffic finds the rate over time, and the peak rate at each decade of time scale.
+func (l *link) describeTraffic(ctx context.Context, bursts []Burst) Traffic {
 	const (
 		mostSteps = 300
 		// In a window that the link fills with fewer packets, one packet alone would look like a burst.
@@ -18,7 +18,7 @@ func (l *link) describeTraffic(ctx context.Context) Traffic {
 	steps := int64(min(mostSteps, len(timesNS)/10))
 	stepNS := spanNS/steps + 1
 
-	t := Traffic{Bursts: l.findBursts()}
+	t := Traffic{Bursts: bursts}
 	t.StepS, t.MeanBPS = float64(stepNS)/1e9, make([]float64, steps)
 	for i, now := range timesNS {
 		t.MeanBPS[(now-timesNS[0])/stepNS] += 8 * float64(lengths[i]) / t.StepS

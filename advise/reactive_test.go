@@ -51,7 +51,7 @@ func TestAdviceStartsFromSendersThatReact(t *testing.T) {
 
 	for _, w := range r.WhatIf {
 		if w.RateBPS == 100e6 || w.LossTarget == 1e-6 {
-			own := Must(Run(t.Context(), transfers(), Options{RateBPS: w.RateBPS, LossTarget: w.LossTarget})).Recommendation
+			own := Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: w.RateBPS, LossTarget: w.LossTarget})).Recommendation
 			Near(t, "a what-if's packets", float64(w.Recommendation.Packets), float64(own.Packets), 0.1)
 			Near(t, "a what-if's bytes", float64(w.Recommendation.Bytes), float64(own.Bytes), 0.1)
 		}
@@ -60,7 +60,7 @@ func TestAdviceStartsFromSendersThatReact(t *testing.T) {
 
 func TestRecordedSendersLeaveItToTheReplay(t *testing.T) {
 	t.Parallel()
-	r := Must(Run(t.Context(), transfers(), Options{RateBPS: 150e6, Senders: Recorded}))
+	r := Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: 150e6, Senders: Recorded}))
 	if r.Reactive != nil || r.Outlook.Need.Bytes != r.Replay.Bytes || len(r.Ports) != 1 {
 		t.Errorf("%+v from %+v", r.Outlook, r.Reactive)
 	}
@@ -69,7 +69,7 @@ func TestRecordedSendersLeaveItToTheReplay(t *testing.T) {
 func TestAManagedQueueThatHoldsIsKept(t *testing.T) {
 	t.Parallel()
 	for want, choice := range map[Action]port.Choice{Keep: {Kind: port.KindFQCodel}, Resize: {Kind: port.KindRED, RED: port.RED{MaxBytes: 60_000}}} {
-		r := Must(Run(t.Context(), transfers(), Options{RateBPS: 50e6, LossTarget: 2e-3, Discipline: choice, BufferBytes: 3e6}))
+		r := Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: 50e6, LossTarget: 2e-3, Discipline: choice, BufferBytes: 3e6}))
 		if r.Action != want || r.Current.Undersized != (want == Resize) {
 			t.Errorf("%s: %s, where it loses %g", choice.Kind, r.Action, r.Ports[0].LossRatio)
 		}
@@ -79,12 +79,12 @@ func TestAManagedQueueThatHoldsIsKept(t *testing.T) {
 func TestAPolicersBurst(t *testing.T) {
 	t.Parallel()
 	policer := port.Choice{Kind: port.KindPolicer}
-	r := Must(Run(t.Context(), transfers(), Options{RateBPS: 50e6, LossTarget: 0.01, Discipline: policer}))
+	r := Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: 50e6, LossTarget: 0.01, Discipline: policer}))
 	advised := port.Port{RateBPS: 50e6, Size: port.Size{Unit: port.Bytes, N: r.Recommendation.Bytes}, Discipline: port.Policer{}}
 	if loss := simulated(t, advised).LossRatio; r.Action != Resize || loss > 0.01 {
 		t.Errorf("%s: %d bytes lose %g", r.Action, r.Recommendation.Bytes, loss)
 	}
-	if r = Must(Run(t.Context(), transfers(), Options{RateBPS: 15.5e6, Discipline: policer})); r.Action != Upgrade || !hasCode(r.Warnings, "no_burst") {
+	if r = Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: 15.5e6, Discipline: policer})); r.Action != Upgrade || !hasCode(r.Warnings, "no_burst") {
 		t.Errorf("near the mean rate: %s, with %v", r.Action, r.Warnings)
 	}
 }
@@ -96,5 +96,30 @@ func TestTheSimulatedWindowHoldsTheWorstBurst(t *testing.T) {
 	l.need = estimate(t.Context(), l.Replay, 1e-3)
 	if first := l.worstWindow(4000); first > 15_000 || first+4000 < 16_000 {
 		t.Errorf("the window begins at packet %d", first)
+	}
+}
+
+func TestALongCaptureIsSimulatedInItsWorstWindow(t *testing.T) {
+	t.Parallel()
+	o := Options{Brief: true, RateBPS: 50e6, LossTarget: 2e-3}
+	whole := Must(Run(t.Context(), transfers(), o))
+	o.mostSimulated = 40_000
+	part := Must(Run(t.Context(), transfers(), o))
+	if w := part.Reactive.Window; whole.Reactive.Window != nil || w.ToS-w.FromS > 0.7*whole.Queue.DurationS {
+		t.Errorf("the window is %+v", w)
+	}
+	Near(t, "the need", float64(part.Reactive.Bytes), float64(whole.Reactive.Bytes), 0.3)
+}
+
+// The sample met no queue, so a port that is only asked about must not be taken for the captured one.
+func TestSendersThatMetNoQueueAreReadSoAtAnyRate(t *testing.T) {
+	t.Parallel()
+	free := Must(Run(t.Context(), transfers(), Options{Brief: true, Load: 0.5})).Reactive
+	for _, rateBPS := range []float64{20e6, 150e6, 1e9} {
+		r := Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: rateBPS, BufferPackets: 32, MaxDelayS: 10})).Reactive
+		if r == nil || r.Check.LossRatio.Recorded > 0 {
+			t.Fatalf("at %g b/s: %+v", rateBPS, r)
+		}
+		Near(t, "the RTT", r.Senders.RoundTripS.Mean, free.Senders.RoundTripS.Mean, 0.05)
 	}
 }

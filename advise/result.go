@@ -14,12 +14,16 @@ const Format = 1
 // and a buffer of packets includes the one in service.
 type Result struct {
 	Format int `json:"format"`
+	// Brief says that the exhibits are left out: the models, the curves and, with a rate, the what-ifs.
+	Brief bool `json:"brief,omitzero"`
 	// Captures holds the names of the files, for the caller to fill.
 	Captures []string `json:"captures,omitzero"`
 	// Anonymized says that addresses, interfaces and files go by made-up names.
 	Anonymized bool `json:"anonymized,omitzero"`
 	// Device is the port's name in the lines to paste, for the caller to fill too.
 	Device string `json:"device,omitzero"`
+	// Platform is the one whose lines come first, for the caller to fill too.
+	Platform string `json:"platform,omitzero"`
 	// Provenance is for the caller to fill, too.
 	Provenance *Provenance `json:"provenance,omitzero"`
 
@@ -42,9 +46,13 @@ type Result struct {
 	// ByConfidence has the sizes before the delay trims them, and Outlook what they come from.
 	ByConfidence []Confident `json:"by_confidence"`
 	Outlook      Outlook     `json:"outlook"`
+	// Outlooks has each direction's, with its trials, the leading one first. Options.Decide gives this decision from them.
+	Outlooks []Outlook `json:"outlooks,omitzero"`
+	// Better, if set, is a managed queue that meets the target too, with far less delay than the FIFO.
+	Better *PortTrial `json:"better,omitzero"`
 	// Ports sets today's port beside the advised one, and beside managed queues.
 	Ports []PortTrial `json:"ports"`
-	Trade Trade       `json:"trade"`
+	Trade Trade       `json:"trade,omitzero"`
 	// Range is how the replay's need varies across stretches of the capture.
 	Range Range `json:"range"`
 
@@ -78,11 +86,11 @@ type Result struct {
 	Traffic Traffic `json:"traffic"`
 	// Rules are the usual ways to size a buffer, tried on the capture.
 	Rules    []Rule   `json:"rules_of_thumb"`
-	Evidence Evidence `json:"evidence"`
+	Evidence Evidence `json:"evidence,omitzero"`
 	// TCP is nil if the queue has none. It plays no part in the recommendation.
 	TCP *TCP `json:"tcp"`
 	// Fit is the chosen model, and ClassicFit that of the papers' recipe.
-	Fit        Fitted  `json:"fit"`
+	Fit        Fitted  `json:"fit,omitzero"`
 	ClassicFit *Fitted `json:"classic_fit"`
 
 	Changes  []trace.Change `json:"changes"`
@@ -120,7 +128,15 @@ type Capacity struct {
 	RateBPS float64 `json:"rate_bps"`
 	// DeepestLoss is that of the largest buffer that keeps the delay at today's rate.
 	DeepestLoss float64 `json:"deepest_loss_ratio,omitzero"`
-	// Managed, if set, is a queue that keeps the delay at today's rate, and loses less than any FIFO that does.
+	// OrDelayS is the least MaxDelayS at which today's rate would do, or 0 if none would.
+	OrDelayS float64 `json:"or_delay_s,omitzero"`
+	// Best is the port that does best at today's rate within the delay. It is nil if the queue would only grow.
+	Best *PortTrial `json:"best,omitzero"`
+	// WithinDelay is the FIFO that does, in both units.
+	WithinDelay Size `json:"within_delay,omitzero"`
+	// Faster is the deepest buffer that keeps the delay at RateBPS.
+	Faster *PortTrial `json:"faster,omitzero"`
+	// Managed is Best, if that is a queue that keeps the delay at today's rate, and loses less than any FIFO that does.
 	Managed *PortTrial `json:"managed,omitzero"`
 }
 
@@ -202,7 +218,9 @@ type Current struct {
 	Bytes   int64  `json:"bytes,omitzero"`
 	Loss    Losses `json:"loss"`
 	Dropped int    `json:"dropped"`
-	// MeetsTarget is about the replay, and Undersized says that the buffer is below the recommendation.
+	// Loss, Dropped and MeetsTarget are about a replay through a FIFO of that size. Standing is by the port's own
+	// trial, and Undersized says that it misses the target or lacks the margin.
+	Standing       Standing `json:"standing,omitzero"`
 	MeetsTarget    bool     `json:"meets_target"`
 	Undersized     bool     `json:"undersized"`
 	TimeToOverflow Overflow `json:"time_to_overflow"`
@@ -263,6 +281,8 @@ type Outcome struct {
 	LossRatio float64         `json:"loss_ratio"`
 	WaitS     simulate.Times  `json:"wait_s"`
 	TransferS *simulate.Times `json:"transfer_s"`
+	// Unfinished says that the senders were stopped with data still to send, which meets no target.
+	Unfinished bool `json:"unfinished,omitzero"`
 }
 
 // A SizeOutcome is that of one size.
@@ -279,11 +299,18 @@ const (
 	TodaysPort  PortName = "today"
 	AdvisedPort PortName = "advised"
 	ManagedPort PortName = "managed"
+	// ReducedPort is today's with less room, by the margin.
+	ReducedPort PortName = "reduced"
+	// WithinDelayPort is the size that loses least within the delay, where none meets the target.
+	WithinDelayPort PortName = "within_delay"
+	// FasterPort is on a link of the rate that would do.
+	FasterPort PortName = "faster"
 )
 
 // A PortTrial is one port on the capture's traffic. One of its sizes is set.
 type PortTrial struct {
 	Name       PortName  `json:"name"`
+	RateBPS    float64   `json:"rate_bps,omitzero"`
 	Discipline port.Kind `json:"discipline"`
 	Packets    int64     `json:"packets,omitzero"`
 	Bytes      int64     `json:"bytes,omitzero"`

@@ -35,17 +35,28 @@ type solved struct {
 	queue *queue.Queue
 }
 
-type models struct{ chosen, classic, poisson *solved }
+// models are those of a link, fitted and solved.
+type models struct {
+	fit                      Fitted
+	classicFit               *Fitted
+	chosen, classic, poisson *solved
+	// warnings are those of the fits. If err is set, nothing else is.
+	warnings []diag.Warning
+	err      error
+}
 
-func (l *link) solveModels(ctx context.Context, chosen Fitted, classicFit *Fitted) (m models) {
-	poisson := chosen.Model.IndependentLengths()
+func (l *link) solveModels(ctx context.Context) (m models) {
+	if m.fit, m.classicFit, m.warnings, m.err = l.fitModels(ctx); m.err != nil {
+		return models{err: m.err}
+	}
+	poisson := m.fit.Model.IndependentLengths()
 	poisson.Arrivals = model.Poisson(poisson.Arrivals.RatePPS())
 	var classic *model.Model
-	if classicFit != nil {
-		classic = &classicFit.Model
+	if m.classicFit != nil {
+		classic = &m.classicFit.Model
 	}
 	var all sync.WaitGroup
-	all.Go(func() { m.chosen = l.solve(ctx, "the model", &chosen.Model, chosenWork) })
+	all.Go(func() { m.chosen = l.solve(ctx, "the model", &m.fit.Model, chosenWork) })
 	all.Go(func() { m.classic = l.solve(ctx, "the papers' recipe", classic, comparisonWork) })
 	m.poisson = l.solve(ctx, "the Poisson model", &poisson, comparisonWork)
 	all.Wait()

@@ -9,31 +9,31 @@ import (
 )
 
 type (
-	// TCP is tcpstudy.Result.
+	// Deprecated: use tcpstudy.Result.
 	TCP = tcpstudy.Result
-	// TCPOptions is tcpstudy.Options.
+	// Deprecated: use tcpstudy.Options.
 	TCPOptions = tcpstudy.Options
-	// TCPFlows is tcpstudy.Flows.
+	// Deprecated: use tcpstudy.Flows.
 	TCPFlows = tcpstudy.Flows
-	// TCPFlowSize is tcpstudy.FlowSize.
+	// Deprecated: use tcpstudy.FlowSize.
 	TCPFlowSize = tcpstudy.FlowSize
-	// TCPBatch is tcpstudy.Batch.
+	// Deprecated: use tcpstudy.Batch.
 	TCPBatch = tcpstudy.Batch
-	// TCPMeanQueue is tcpstudy.MeanQueue.
+	// Deprecated: use tcpstudy.MeanQueue.
 	TCPMeanQueue = tcpstudy.MeanQueue
-	// TCPQueueModel is tcpstudy.QueueModel.
+	// Deprecated: use tcpstudy.QueueModel.
 	TCPQueueModel = tcpstudy.QueueModel
-	// TCPQuantile is tcpstudy.Quantile.
+	// Deprecated: use tcpstudy.Quantile.
 	TCPQuantile = tcpstudy.Quantile
-	// TCPDelay is tcpstudy.Delay.
+	// Deprecated: use tcpstudy.Delay.
 	TCPDelay = tcpstudy.Delay
-	// TCPBuffer is tcpstudy.Buffer.
+	// Deprecated: use tcpstudy.Buffer.
 	TCPBuffer = tcpstudy.Buffer
-	// TCPSize is tcpstudy.TCPSize.
+	// Deprecated: use tcpstudy.TCPSize.
 	TCPSize = tcpstudy.TCPSize
 )
 
-// The queues of package tcpstudy.
+// Deprecated: use the queues of package tcpstudy.
 const (
 	TCPBatchQueue        TCPQueueModel = tcpstudy.BatchQueue
 	TCPSpreadQueue       TCPQueueModel = tcpstudy.SpreadQueue
@@ -41,6 +41,8 @@ const (
 )
 
 // StudyTCP is tcpstudy.Run.
+//
+// Deprecated: use that.
 func StudyTCP(ctx context.Context, queue *trace.Trace, queues []*trace.Trace, options TCPOptions) (*TCP, []diag.Warning, error) {
 	return tcpstudy.Run(ctx, queue, queues, options)
 }

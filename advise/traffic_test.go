@@ -67,7 +67,7 @@ func offerPlainly(l *link, first int, size int64) (ahead []float64) {
 
 func TestPeakRatesAreTheMostInAnyWindow(t *testing.T) {
 	l := onOffLink(t, 2000)
-	timesNS, lengths, traffic := l.trace.TimesNS(), l.trace.Lengths(), l.describeTraffic(t.Context())
+	timesNS, lengths, traffic := l.trace.TimesNS(), l.trace.Lengths(), l.describeTraffic(t.Context(), l.findBursts())
 	if len(traffic.PeakRates) < 4 {
 		t.Fatalf("got the scales %v", traffic.PeakRates)
 	}
@@ -184,7 +184,7 @@ func BenchmarkTraffic(b *testing.B) {
 	l := onOffLink(b, 1e6)
 	b.ReportAllocs()
 	for b.Loop() {
-		bursts := l.describeTraffic(b.Context()).Bursts
+		bursts := l.describeTraffic(b.Context(), l.findBursts()).Bursts
 		l.tryRules(bursts)
 		l.measureLossIntensity(nil, bursts)
 		l.measureDelays(ladder(l.LongestBytes, 4*l.need.Bytes, 12))

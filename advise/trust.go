@@ -35,10 +35,10 @@ func (l *link) warningsOf(r *Result) (warnings []diag.Warning) {
 			"%s packets are too few to show a loss of %s, so the answer is extrapolated", units.Count(l.Packets), units.Share(r.LossTarget)))
 	}
 	switch {
-	case r.Capacity != nil && l.asked.policed():
+	case r.Capacity != nil && !l.asked.traits().Queues:
 		warnings = append(warnings, diag.NoBurst.Warn("shape the traffic before the policer, or raise its rate to "+units.Rate(r.Capacity.RateBPS),
-			"no burst of up to %s meets the loss target", units.Bytes(l.deepest().N)))
-	case r.Outlook.Overloaded:
+			"no burst of up to %s meets the loss target", units.Bytes(l.deepest().Size.N)))
+	case r.Capacity != nil && r.Capacity.Overloaded:
 		warnings = append(warnings, diag.Overloaded.Warn("raise the rate to "+units.Rate(r.Capacity.RateBPS),
 			"the traffic averages %s on a link of %s, so the queue grows for as long as it lasts", units.Rate(l.MeanRateBPS), units.Rate(l.rateBPS)))
 	case r.Action == Resize && !r.RateAssumed && r.Recommendation.Packets < r.Outlook.Need.Packets:

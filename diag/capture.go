@@ -17,7 +17,7 @@ var (
 	ClockStep          = declare("clock_step", Doubt)
 	ClockJump          = declare("clock_jump", Note)
 	CoarseTimestamps   = declare("coarse_timestamps", Note)
-	ClumpedTimestamps  = declare("clumped_timestamps", Note)
+	ClumpedTimestamps  = declare("clumped_timestamps", Doubt)
 	Duplicates         = declare("duplicates", Note)
 	Offload            = declare("offload", Note)
 	TooManyFlows       = declare("too_many_flows", Note)

@@ -6,6 +6,7 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/chart"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/tcpstudy"
 )
 
 // Each source of figures keeps its pen from plot to plot.
@@ -168,7 +169,7 @@ func compare(name, title string, points []advise.Comparison, x, y chart.Axis) ch
 	return chart.Chart{Name: name, Title: title, X: x, Y: y, Series: lines}
 }
 
-func flowSizes(tcp *advise.TCP) chart.Chart {
+func flowSizes(tcp *tcpstudy.Result) chart.Chart {
 	lines := []chart.Series{{Name: "Capture (Kaplan-Meier)", Pen: capturePen}, {Name: "Geometric mixture", Pen: modelPen}}
 	least := 1.0
 	if tcp.Flows != nil {
@@ -183,7 +184,7 @@ func flowSizes(tcp *advise.TCP) chart.Chart {
 	}
 }
 
-func batchSizes(tcp *advise.TCP) chart.Chart {
+func batchSizes(tcp *tcpstudy.Result) chart.Chart {
 	line := chart.Series{Name: "TCP model", Pen: modelPen, Dots: true}
 	for _, b := range tcp.Batches {
 		line.Add(float64(b.FromPackets+b.ToPackets)/2, b.PerFlow/float64(b.ToPackets-b.FromPackets+1))
@@ -194,7 +195,7 @@ func batchSizes(tcp *advise.TCP) chart.Chart {
 	}
 }
 
-func delayTail(tcp *advise.TCP) chart.Chart {
+func delayTail(tcp *tcpstudy.Result) chart.Chart {
 	lines := []chart.Series{{Name: "Capture", Pen: capturePen}, {Name: "TCP model", Pen: modelPen}}
 	for _, p := range tcp.DelayTail {
 		addEach(lines, p.DelayS, p.Replay, &p.Model)

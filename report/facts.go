@@ -24,11 +24,11 @@ func trafficOf(q advise.Queue) string {
 
 func describeLink(r *advise.Result) string {
 	q := r.Queue
-	text := fmt.Sprintf("%s averages %s", trafficOf(q), units.Rate(q.MeanRateBPS))
+	text := fmt.Sprintf("%s: %s", trafficOf(q), units.Rate(q.MeanRateBPS))
 	if !r.RateAssumed {
-		text += fmt.Sprintf(", %s of the %s link", units.Share(r.Load), units.Rate(r.RateBPS))
+		text += fmt.Sprintf(", %s of %s", units.Share(r.Load), units.Rate(r.RateBPS))
 	}
-	text += fmt.Sprintf(": %s in %s", units.Plural(q.Packets, "packet"), units.Seconds(q.DurationS))
+	text += fmt.Sprintf("; %s in %s", units.Plural(q.Packets, "packet"), units.Seconds(q.DurationS))
 	if len(r.Windows) > 1 {
 		text += ", the most demanding of " + units.Plural(len(r.Windows), "window")
 	}
@@ -46,7 +46,7 @@ func replayed(r *advise.Result) string {
 // describeLoss gives the worse of the two kinds of buffer.
 func describeLoss(r *advise.Result) string {
 	packets, bytes := r.Recommendation.PacketsLoss, r.Recommendation.BytesLoss
-	text := fmt.Sprintf("%s, the advised %s drops %s of the packets", replayed(r), noun(r), loss(max(packets.Replay, bytes.Replay)))
+	text := fmt.Sprintf("%s, the advised %s drops %s of the packets", replayed(r), r.Discipline.Traits().SizeName, loss(max(packets.Replay, bytes.Replay)))
 	if packets.Model != nil && bytes.Model != nil {
 		text += fmt.Sprintf(", and %s in the long run, by a model fitted to them", modelLoss(max(*packets.Model, *bytes.Model)))
 	}
@@ -59,7 +59,7 @@ func describeToday(r *advise.Result) string {
 	if c.Packets > 0 {
 		today = units.Plural(c.Packets, "packet")
 	}
-	text := fmt.Sprintf("%s, a %s of %s drops %s", replayed(r), noun(r), today, loss(c.Loss.Replay))
+	text := fmt.Sprintf("%s, a %s of %s drops %s", replayed(r), r.Discipline.Traits().SizeName, today, loss(c.Loss.Replay))
 	if c.Dropped > 0 {
 		text += fmt.Sprintf(" (%s)", units.Plural(c.Dropped, "packet"))
 	}
@@ -98,9 +98,6 @@ func describeSenders(reactive *advise.Reactive) string {
 	s := reactive.Senders
 	text := fmt.Sprintf("TCP that reacts carries %s of the bytes, with a mean round trip of %s. All else is replayed as recorded, QUIC too.",
 		units.Share(s.ReactingShare), units.Seconds(s.RoundTripS.Mean))
-	if s.Controls.Assumed > 0.5 {
-		text += " No loss shows which control they use, so it is taken for Cubic; Reno would need more, as --control reno shows."
-	}
 	if w := reactive.Window; w != nil {
 		text += fmt.Sprintf(" Only the busiest part is simulated, from %s to %s.", units.Seconds(w.FromS), units.Seconds(w.ToS))
 	}

@@ -91,7 +91,10 @@ type whatIfRow struct {
 }
 
 // Policed says that the bytes are a policer's burst.
-func (p page) Policed() bool { return policed(p.Result) }
+func (p page) Policed() bool { return !p.Discipline.Traits().Queues }
+
+// FirstTab is the place of the platform whose lines show at first.
+func (p page) FirstTab() int { return placeOf(p.Answer.Settings, p.Platform) }
 
 // Blind says that no size on the page is to be used.
 func (p page) Blind() bool { return p.Action == advise.CaptureAgain }

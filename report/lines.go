@@ -4,13 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/device"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/port"
-	"github.com/bufferfit/bufferfit/report/internal/platform"
 )
 
 // Paste is what sets a buffer on one platform.
@@ -30,12 +31,7 @@ type Paste struct {
 var ErrPlatform = errors.New("there are no lines for it")
 
 // Platforms lists those that Lines knows.
-func Platforms() (ids []string) {
-	for _, s := range platform.All(platform.Buffer{Packets: 1, Bytes: 1, RateBPS: 1, LongestBytes: 1, TypicalBytes: 1}) {
-		ids = append(ids, s.ID)
-	}
-	return ids
-}
+func Platforms() []string { return device.Platforms() }
 
 // Lines returns the lines that set a FIFO on the result's link: the advised one, if size is zero.
 func Lines(r *advise.Result, platformID string, size port.Size) (Paste, error) {
@@ -44,22 +40,23 @@ func Lines(r *advise.Result, platformID string, size port.Size) (Paste, error) {
 
 // PortLines is Lines for any discipline. A port without a rate has the link's. One without a size has the advised size, or under fq_codel Linux's default.
 func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) {
-	sized, own := p.Size.N > 0 || p.Discipline == port.FQCodel{}, diag.ForSetting("buffer", "a size of your own")
+	today, asked, own := r.Discipline.Traits(), p.Traits(), diag.ForSetting("buffer", "a size of your own")
+	sized := p.Size.N > 0 || asked.DefaultSize.N > 0
 	switch {
 	case r.RateAssumed && p.RateBPS == 0:
 		return Paste{}, errors.New("the report is for no known link rate, so it has no lines; run again with the link's rate")
 	case sized:
 	case r.Action == advise.CaptureAgain:
 		return Paste{}, diag.Errorf("the capture cannot show what the buffer needs, so no size is advised; capture again, or give %s", own)
-	case r.Outlook.Overloaded:
+	case r.Outlook.Overloaded && bestPort(r) == nil:
 		return Paste{}, diag.Errorf("the link is overloaded, so no buffer is advised; raise its rate, or give %s", own)
 	case r.Action == advise.Keep && r.Current == nil:
 		return Paste{}, diag.Errorf("the link never queues, so the buffer that it has is enough; keep it, or give %s", own)
-	case r.Action == advise.Keep && r.Discipline.Signals():
-		return Paste{}, diag.Errorf("today's %s is enough; keep it, or give %s", disciplineName(r.Discipline), own)
-	case policed(r) && p.Discipline != port.Policer{}:
+	case r.Action == advise.Keep && !today.TailDrop:
+		return Paste{}, diag.Errorf("today's %s is enough; keep it, or give %s", today.Name, own)
+	case !today.Queues && asked.Queues:
 		return Paste{}, diag.Errorf("a policer's burst is no advice for a queue; give %s", own)
-	case !policed(r) && p.Discipline == port.Policer{}:
+	case today.Queues && !asked.Queues:
 		return Paste{}, diag.Errorf("a FIFO's size is no advice for a policer; give %s", diag.ForSetting("buffer", "its burst"))
 	}
 	var ids []string
@@ -77,12 +74,40 @@ func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) 
 	return Paste{}, fmt.Errorf("%s: %w; for this queue and a size in this unit, give one of %s", usertext.Terminal(platformID), ErrPlatform, strings.Join(ids, ", "))
 }
 
+// advisedFIFO is the size to set at today's rate.
+func advisedFIFO(r *advise.Result) advise.Size {
+	if r.Capacity != nil && r.Capacity.WithinDelay != (advise.Size{}) {
+		return r.Capacity.WithinDelay
+	}
+	return r.Recommendation.Size
+}
+
 // advised is as large as today's buffer if that is to be kept, so that no line shrinks it.
-func advised(r *advise.Result) platform.Buffer {
-	b := platform.Recommended(r)
+func advised(r *advise.Result) device.Buffer {
+	packets, bytes := r.Queue.Packets, r.Queue.Bytes
+	if len(r.Traffic.Bursts) > 0 {
+		packets, bytes = 0, 0
+	}
+	for _, burst := range r.Traffic.Bursts {
+		packets, bytes = packets+burst.Packets, bytes+burst.Bytes
+	}
+	size := advisedFIFO(r)
+	b := device.Buffer{
+		Packets: size.Packets, Bytes: size.Bytes, RateBPS: r.RateBPS,
+		Framing: r.Queue.Framing, LongestBytes: max(r.Queue.LongestBytes, 1), TypicalBytes: max(float64(bytes)/float64(max(packets, 1)), 1),
+	}
+	// A report may come from anywhere, and these lines are run as root.
+	if usertext.Shell(r.Device) == r.Device {
+		b.Device = r.Device
+	}
 	if today := r.Current; r.Action == advise.Keep && today != nil {
 		factor := max(float64(today.Packets)/float64(b.Packets), float64(today.Bytes)/float64(b.Bytes))
 		b.Packets, b.Bytes = int64(math.Round(factor*float64(b.Packets))), int64(math.Round(factor*float64(b.Bytes)))
 	}
 	return b
+}
+
+// placeOf finds a platform's settings. One that lacks the discipline gets Linux's, which are the first.
+func placeOf(settings []device.Settings, platformID string) int {
+	return max(slices.IndexFunc(settings, func(s device.Settings) bool { return s.ID == platformID }), 0)
 }

@@ -25,14 +25,14 @@ type lossCurve struct {
 func lossByPackets(r *advise.Result) lossCurve {
 	c := lossCurve{Unit: "packets", Points: r.Evidence.LossByPackets, FullS: 8 * float64(r.Queue.LongestBytes) / r.RateBPS}
 	c.Reacting = reactingPoints(r, true)
-	c.mark(r, r.Recommendation.Packets, cmp.Or(r.Current, new(advise.Current)).Packets)
+	c.mark(r, advisedFIFO(r).Packets, cmp.Or(r.Current, new(advise.Current)).Packets)
 	return c
 }
 
 func lossByBytes(r *advise.Result) lossCurve {
 	c := lossCurve{Unit: "bytes", Points: r.Evidence.LossByBytes, Delays: r.Evidence.DelayByBytes, FullS: 8 / r.RateBPS}
 	c.Reacting = reactingPoints(r, false)
-	c.mark(r, r.Recommendation.Bytes, cmp.Or(r.Current, new(advise.Current)).Bytes)
+	c.mark(r, advisedFIFO(r).Bytes, cmp.Or(r.Current, new(advise.Current)).Bytes)
 	return c
 }
 
@@ -49,7 +49,7 @@ func reactingPoints(r *advise.Result, inPackets bool) []advise.SizeOutcome {
 }
 
 func (c *lossCurve) mark(r *advise.Result, advised, today int64) {
-	if !r.Outlook.Overloaded && r.Action != advise.CaptureAgain {
+	if !r.Outlook.Overloaded && r.Action != advise.CaptureAgain || bestPort(r) != nil {
 		c.advised = advised
 	}
 	if c.today, c.Start = today, cmp.Or(c.advised, today); c.Start == 0 && len(c.Points) > 0 {

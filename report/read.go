@@ -59,6 +59,9 @@ func Read(r io.Reader) (*advise.Result, error) {
 	if !numbered || keys["arrivals"] != nil {
 		return nil, errForeign
 	}
+	if keys["brief"] != true && keys["fit"] == nil {
+		return nil, fmt.Errorf("the report: it lacks its fit; %s", cureFault)
+	}
 	if err := validate(keys); err != nil {
 		return nil, fmt.Errorf("%w; %s", err, cureFault)
 	}

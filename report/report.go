@@ -16,7 +16,7 @@ import (
 )
 
 // Write puts model.json, report.html and report.json in a folder, in that
-// order and each whole or not at all. It makes the folder if need be.
+// order and each whole or not at all. It makes the folder if need be. A brief result has no model.
 func Write(dir string, r *advise.Result) error {
 	data, err := json.MarshalIndent(r, "", "  ")
 	if err != nil {
@@ -29,8 +29,10 @@ func Write(dir string, r *advise.Result) error {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return fmt.Errorf("cannot make the report's folder: %w", err)
 	}
-	if err := r.Fit.Model.Save(filepath.Join(dir, "model.json")); err != nil {
-		return err
+	if !r.Brief {
+		if err := r.Fit.Model.Save(filepath.Join(dir, "model.json")); err != nil {
+			return err
+		}
 	}
 	if err := atomicfile.WriteBytes(filepath.Join(dir, "report.html"), page.Bytes()); err != nil {
 		return err

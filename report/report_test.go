@@ -12,6 +12,8 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/model"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/tcpstudy"
 )
 
 // sampleJSON is from the first release of format 1. It is never made anew, since it stands for users' files.
@@ -63,7 +65,7 @@ func TestEachKindOfAnswer(t *testing.T) {
 		lines  bool
 	}{
 		"usual":    {func(*advise.Result) {}, "a buffer of 64 packets drops 1.58% (1,324 packets)", true},
-		"enough":   {func(r *advise.Result) { r.Action, r.Current.Undersized = advise.Keep, false }, "Keep today's buffer", false},
+		"enough":   {func(r *advise.Result) { r.Action, r.Current.Undersized, r.Current.Packets = advise.Keep, false, 9999 }, "Keep today's buffer", false},
 		"idle":     {func(r *advise.Result) { r.Action, r.Current = advise.Keep, nil }, "the link never queues", false},
 		"too deep": {func(r *advise.Result) { r.Current.Undersized = false }, "today's can hold packets for too long", true},
 		"blind": {func(r *advise.Result) {
@@ -71,7 +73,17 @@ func TestEachKindOfAnswer(t *testing.T) {
 		}, "Mirror the ingress.", false},
 		"too slow": {func(r *advise.Result) {
 			r.Action, r.Capacity = advise.Upgrade, &advise.Capacity{MaxDelayS: 0.01, RateBPS: 2e8}
-		}, "Raise the link's rate to 200 Mb/s, or accept", true},
+		}, "No buffer meets the target within 10 ms: raise the link's rate to 200 Mb/s", true},
+		"the best at this rate": {func(r *advise.Result) {
+			best := advise.PortTrial{Name: advise.WithinDelayPort, Packets: 80, Outcome: advise.Outcome{LossRatio: 0.01}}
+			r.Action, r.Capacity = advise.Upgrade, &advise.Capacity{
+				MaxDelayS: 0.01, RateBPS: 2e8, OrDelayS: 0.02, Best: &best, Faster: &advise.PortTrial{Name: advise.FasterPort}, WithinDelay: advise.Size{Packets: 80, Bytes: 9e4},
+			}
+		}, "to 200 Mb/s (loss none in place of 1%), or allow a delay of 20 ms", true},
+		"a better queue": {func(r *advise.Result) {
+			r.Better, r.Reactive = &advise.PortTrial{Discipline: port.KindFQCodel}, &advise.Reactive{}
+			r.Reactive.Senders.Controls.Assumed = 1
+		}, "fq_codel meets the target too", true},
 		"overloaded": {func(r *advise.Result) {
 			r.Action, r.Load, r.Outlook.Overloaded, r.Capacity = advise.Upgrade, 1.2, true, &advise.Capacity{Overloaded: true, MaxDelayS: 0.1, RateBPS: 2e8}
 			r.Model, r.Classic, r.Poisson = nil, nil, nil
@@ -84,7 +96,7 @@ func TestEachKindOfAnswer(t *testing.T) {
 			r.Model, r.Classic, r.ClassicFit, r.TCP, r.Current, r.OtherQueues, r.Captures = nil, nil, nil, nil, nil, nil, nil
 			r.Traffic, r.Evidence, r.Recommendation.BytesLoss.Model = advise.Traffic{}, advise.Evidence{}, nil
 		}, "drops none of the packets. The target is 0.1%.", true},
-		"no flows": {func(r *advise.Result) { r.TCP = &advise.TCP{Flows: &advise.TCPFlows{}} }, "Set the buffer to", true},
+		"no flows": {func(r *advise.Result) { r.TCP = &tcpstudy.Result{Flows: &tcpstudy.Flows{}} }, "Set the buffer to", true},
 		"windows":  {func(r *advise.Result) { r.Windows = []advise.Window{{}, {FromS: 60, Busiest: true}} }, "the most demanding of 2 windows", true},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -164,5 +176,36 @@ func BenchmarkHTML(b *testing.B) {
 		if err := HTML(io.Discard, r); err != nil {
 			b.Fatal(err)
 		}
+	}
+}
+
+func TestADeviceThatIsNoWordStaysOutOfTheLines(t *testing.T) {
+	for _, device := range []string{"eth0; true", "eth0\nexit", "$(true)"} {
+		if got := advised(&advise.Result{Device: device}).Device; got != "" {
+			t.Errorf("got %q", got)
+		}
+	}
+}
+
+func TestThePageOpensOnThePlatformThatWasAskedFor(t *testing.T) {
+	r := sample(t)
+	r.Platform = "junos"
+	if _, page := render(t, r); !strings.Contains(page, `id="junos" checked`) || strings.Count(page, " checked>") != 1 {
+		t.Error("another tab is open")
+	}
+}
+
+func TestWithSendersThatReactTheReplayIsTheSpecialists(t *testing.T) {
+	r := sample(t)
+	r.Reactive, r.Ports = &advise.Reactive{}, []advise.PortTrial{{Name: advise.AdvisedPort, Packets: 9}}
+	_, page := render(t, r)
+	before, after, _ := strings.Cut(page, `<details id="models"`)
+	for _, replayed := range []string{"In a replay", "Today's buffer drops", `id="loss-by-bytes"`} {
+		if strings.Contains(before, replayed) {
+			t.Errorf("%q comes before the specialist's parts", replayed)
+		}
+	}
+	if !strings.Contains(after, "In a replay") || !strings.Contains(after, `id="loss-by-bytes"`) {
+		t.Error("the replay is gone")
 	}
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -11,7 +12,6 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
-	"github.com/bufferfit/bufferfit/report/internal/platform"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 
 // A Screen says how to write an answer on a terminal.
 type Screen struct {
-	// Platform is one of Platforms, the first by default. Verbose gives them all, and the grounds for the answer.
+	// Platform is one of Platforms: by default the result's, or else the first. Verbose gives them all, and the grounds for the answer.
 	Platform string
 	Verbose  bool
 	// Colour allows ANSI's escapes.
@@ -41,23 +41,36 @@ func (s Screen) Write(w io.Writer, r *advise.Result) {
 	for _, line := range wrap("", a.Headline+".", 0) {
 		head = append(head, s.paint(bold, line))
 	}
+	var notes []string
+	for _, note := range a.Notes {
+		notes = append(notes, s.clip(row(note.Label, note.Text), 2)...)
+	}
+	link := s.clip(row("Link", a.Link), 2)
 	blocks := [][]string{
 		append(head, s.clip(wrap("", a.Because, 0), 2)...),
-		slices.Concat(s.clip(row("Link", a.Link), 2), s.figures(r, a)),
-		s.trust(r, a),
+		slices.Concat(link, s.figures(r, a)),
+		append(s.trust(r, a), notes...),
 		s.paste(r, a),
 	}
 	if s.Page != "" {
 		blocks = append(blocks, []string{label("Report") + usertext.Terminal(s.Page)})
 	}
-	blocks = slices.DeleteFunc(blocks, func(block []string) bool { return len(block) == 0 })
-	// What the height lacks comes off the line about the link, and what it has to spare goes between the blocks.
-	spare := mostLines - len(slices.Concat(blocks...))
-	if link := len(s.clip(row("Link", a.Link), 2)); spare < 0 && !s.Verbose {
-		blocks[1], spare = blocks[1][link:], spare+link
+	// What the height lacks comes off the line about the link, and then off the trust's second line and the notes.
+	spare := func() int { return mostLines - len(slices.Concat(blocks...)) }
+	if spare() < 0 && !s.Verbose {
+		blocks[1] = blocks[1][len(link):]
 	}
+	if spare() < 0 && !s.Verbose && len(notes) > 0 {
+		blocks[2] = s.clip(s.trust(r, a), 1)
+		for _, note := range a.Notes {
+			blocks[2] = append(blocks[2], s.clip(row(note.Label, note.Text), 1)...)
+		}
+	}
+	blocks[2] = s.clip(blocks[2], max(len(blocks[2])+spare(), 1))
+	blocks = slices.DeleteFunc(blocks, func(block []string) bool { return len(block) == 0 })
+	// What it has to spare goes between the blocks.
 	for i, block := range blocks {
-		if i > 0 && (i <= spare || s.Verbose) {
+		if i > 0 && (i <= spare() || s.Verbose) {
 			fmt.Fprintln(w)
 		}
 		for _, line := range block {
@@ -72,12 +85,12 @@ func (s Screen) figures(r *advise.Result, a answer) (lines []string) {
 			lines = append(lines, row(units.Rate(other.RateBPS), fmt.Sprintf("load %s: %s", units.Share(other.Load), whatIfAdvice(other)))...)
 		}
 	}
-	facts := a.Effects
+	facts := a.Replayed
 	switch {
 	case s.Verbose && len(a.Change) > 0:
-		lines, facts = append(table(portRows(r)), ""), slices.Concat(a.Effects, a.Grounds)
+		lines, facts = append(table(portRows(r)), ""), slices.Concat(a.Replayed, a.Grounds)
 	case s.Verbose:
-		facts = slices.Concat(a.Effects, a.Grounds)
+		facts = slices.Concat(a.Replayed, a.Grounds)
 	case len(a.Change) > 0:
 		lines, facts = table(a.Change), nil
 	}
@@ -89,7 +102,7 @@ func (s Screen) figures(r *advise.Result, a answer) (lines []string) {
 
 // portRows has each port that was tried.
 func portRows(r *advise.Result) [][]string {
-	rows := [][]string{{"Port", "Loss", "Mean wait", "99% wait less", "Mean transfer"}}
+	rows := [][]string{{"Port", "Loss", "Mean delay", "p99 delay", "Mean transfer"}}
 	for _, t := range r.Ports {
 		rows = append(rows, []string{portName(t), loss(t.LossRatio), units.Seconds(t.WaitS.Mean), units.Seconds(t.WaitS.P99), transfer(t.Outcome)})
 	}
@@ -117,11 +130,7 @@ func (s Screen) trust(r *advise.Result, a answer) (lines []string) {
 func (s Screen) paste(r *advise.Result, a answer) (lines []string) {
 	settings := a.Settings
 	if !s.Verbose && len(settings) > 0 {
-		if r.Action == advise.Upgrade && managed(r) == nil {
-			return nil // the size is only the second choice
-		}
-		// A platform that lacks the discipline gets Linux's lines.
-		at := max(slices.IndexFunc(settings, func(p platform.Settings) bool { return p.ID == s.Platform }), 0)
+		at := placeOf(settings, cmp.Or(s.Platform, r.Platform))
 		settings = settings[at : at+1]
 	}
 	for _, p := range settings {

@@ -25,16 +25,16 @@ func lossAxis(r *advise.Result) chart.Axis {
 
 // trade is the page's first picture.
 func trade(r *advise.Result) chart.Chart {
-	lost, delay := chart.Series{Name: "Loss", Pen: modelPen}, chart.Series{Name: "Delay that 1% of packets exceed", Pen: capturePen, OnRight: true}
+	lost, delay := chart.Series{Name: "Loss", Pen: modelPen}, chart.Series{Name: "p99 delay", Pen: capturePen, OnRight: true}
 	for _, p := range r.Trade.Points {
 		lost.Add(float64(p.Size), p.LossRatio)
-		if !policed(r) {
+		if r.Discipline.Traits().Queues {
 			delay.Add(float64(p.Size), p.WaitS.P99)
 		}
 	}
 	c := chart.Chart{Name: "trade", Title: "Loss and delay against the buffer's size", X: tradeAxis(r), Y: lossAxis(r), Series: []chart.Series{lost, delay}}
 	c.Y.Floor *= 10
-	if policed(r) {
+	if !r.Discipline.Traits().Queues {
 		c.Title = "Loss against the policer's burst"
 	} else {
 		c.Right = chart.Axis{Label: "Delay", Unit: chart.Seconds, Headroom: 0.2} // for the guides' labels

@@ -1,13 +1,11 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"regexp"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/port"
 )
 
 // unknown stands for a value that could not be solved.
@@ -49,23 +47,25 @@ func target(x float64) string {
 	return share(x)
 }
 
-func disciplineName(kind port.Kind) string {
-	return cmp.Or(map[port.Kind]string{port.KindTailDrop: "FIFO", port.KindRED: "RED"}[kind], string(kind))
-}
-
 // portName is short enough for a column's heading.
 func portName(t advise.PortTrial) string {
 	size := units.Bytes(t.Bytes)
 	if t.Packets > 0 {
 		size = units.Plural(t.Packets, "packet")
 	}
-	if t.Name == advise.ManagedPort {
-		return disciplineName(t.Discipline)
+	traits := t.Discipline.Traits()
+	if !traits.IsFIFO() {
+		size = traits.Name + ", " + size
 	}
-	if t.Discipline != port.KindTailDrop {
-		size = disciplineName(t.Discipline) + ", " + size
+	switch t.Name {
+	case advise.ManagedPort:
+		return traits.Name
+	case advise.FasterPort:
+		return "At " + units.Rate(t.RateBPS)
+	case advise.TodaysPort:
+		return "Today (" + size + ")"
 	}
-	return map[advise.PortName]string{advise.TodaysPort: "Today", advise.AdvisedPort: "Advised"}[t.Name] + " (" + size + ")"
+	return "Advised (" + size + ")"
 }
 
 func transfer(o advise.Outcome) string {

@@ -76,7 +76,7 @@ func (s *study) measureWindows(all []flows.Flow) {
 		s.doubt(diag.TCPWindowUnknown, remedy, "the receivers' windows are not in the capture, so 64 KiB is assumed")
 	}
 	if largest := s.traffic.Windows[len(s.traffic.Windows)-1]; largest.Segments == tcpmodel.MaxWindow && largest.Weight >= leastShare {
-		s.warn(diag.TCPWindowCapped, "trust the replay for flows that fill such windows",
+		s.warn(diag.TCPWindowCapped, "for flows that fill such windows, go by the advice and not by the TCP model",
 			"%s of the data has windows past the model's %s segments, and is given that many", units.Share(largest.Weight), units.Count(tcpmodel.MaxWindow))
 	}
 }

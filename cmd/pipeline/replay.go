@@ -4,13 +4,16 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"slices"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/bufferfit/bufferfit"
+	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -30,7 +33,11 @@ func (a *app) replayCommand() *cobra.Command {
 			if err := link.checkRate(true); err != nil {
 				return err
 			}
-			if !link.hasBuffer() && link.loss == 0 {
+			link.hasLoss = captures.Advice.LossTarget > 0
+			if link.loss = captures.Advice.LossTarget; link.loss == advise.NoLoss {
+				link.loss = 0
+			}
+			if !link.hasBuffer() && !link.hasLoss {
 				return usagef("give a --buffer to try, or a --loss to meet")
 			}
 			link.discipline = captures.Advice.Discipline
@@ -48,17 +55,18 @@ func (a *app) replayCommand() *cobra.Command {
 			return a.print(result, result.Warnings, result.write)
 		},
 	}
-	link.register(cmd.Flags(), "find the smallest buffers that drop at most this share", "count what this buffer drops")
+	link.register(cmd.Flags(), "find the smallest buffers that drop at most this share; 0 is none", "count what this buffer drops")
+	cmd.Flags().Lookup("loss").Value = pflag.PFlagFromGoFlag(&flag.Flag{Value: captures.named("loss")[0].Value}).Value // which takes 0
 	captures.register(cmd)
 	addFlags(cmd, captures.named("discipline", "burst")...)
 	return cmd
 }
 
 func (l linkFlags) checkReplayable() error {
-	switch kind := l.discipline.Kind; {
-	case kind.Signals():
-		return fmt.Errorf("%s drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'", kind)
-	case kind == port.KindShaper && l.loss > 0:
+	switch traits := l.discipline.Kind.Traits(); {
+	case traits.Signals:
+		return fmt.Errorf("%s drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'", traits.Kind)
+	case !traits.TailDrop && l.hasLoss:
 		return errors.New("a shaper needs the bytes that tail drop does, less its burst; find those without --discipline, or give a --buffer to try")
 	}
 	return l.discipline.Check(l.buffer)
@@ -124,14 +132,14 @@ func replayQueue(ctx context.Context, q trace.Queue, rateBPS float64, link linkF
 		return result, err
 	}
 	tried := port.Port{RateBPS: rateBPS, Size: link.buffer.At(rateBPS), Discipline: link.discipline.Discipline()}
-	if link.loss > 0 {
+	if link.hasLoss {
 		bytes, err := r.Needed(ctx, replay.Bytes, link.loss)
 		if err != nil {
 			return result, err
 		}
 		needed := port.Size{Unit: port.Bytes, N: bytes}
 		result.Needed = &sizes{Bytes: &bytes}
-		if link.discipline.Kind != port.KindPolicer { // which drops just what that byte buffer does
+		if tried.Traits().Queues {
 			needed.Unit = port.Packets
 			if needed.N, err = r.Needed(ctx, replay.Packets, link.loss); err != nil {
 				return result, err
@@ -142,7 +150,7 @@ func replayQueue(ctx context.Context, q trace.Queue, rateBPS float64, link linkF
 	}
 	waits := tried.Replay(port.Run{TimesNS: q.Trace.TimesNS(), Lengths: q.Trace.Lengths()})
 	result.Loss, result.LongestWaitS = r.Loss(tried.Size.Unit, tried.Size.N), waits.LongestS()
-	if link.discipline.Kind == port.KindShaper {
+	if !tried.Traits().TailDrop {
 		result.Loss = replay.Loss{Dropped: waits.Drops, Ratio: float64(waits.Drops) / float64(result.Packets), Episodes: waits.Episodes}
 	}
 	return result, nil

@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -40,9 +39,6 @@ func (a *app) reportCommand() *cobra.Command {
 			if err := lines.check(); err != nil {
 				return usagef("%w", err)
 			}
-			if err := checkPlatform(screen.Platform); err != nil {
-				return err
-			}
 			if out == "" && plots == "" && lines.platformID == "" {
 				out = filepath.Join(filepath.Dir(paths[0]), "report.html")
 			}
@@ -50,7 +46,11 @@ func (a *app) reportCommand() *cobra.Command {
 				return err
 			}
 			result, err := readReport(paths[0])
-			if err == nil && out != "" {
+			if err != nil {
+				return err
+			}
+			result.Platform = cmp.Or(lines.Platform, result.Platform)
+			if out != "" {
 				err = atomicfile.Write(out, func(f *os.File) error { return report.HTML(f, result) })
 			}
 			if err == nil && plots != "" {
@@ -72,8 +72,8 @@ func (a *app) reportCommand() *cobra.Command {
 	flags.StringVar(&lines.platformID, "lines", "", "print only the lines for this `platform`: "+strings.Join(report.Platforms(), ", "))
 	flags.Var(bufferFlag(&lines.size), "buffer", "give the lines for this size and not the advised one: 64p, 96000B or 5ms")
 	flags.BoolVar(&lines.leaf, "leaf", false, "give only the line that changes the queue of a shaper or policy that the port has already")
+	addFlags(cmd, lines.named("device", "platform")...)
 	addScreenFlags(cmd, &screen)
-	addFlags(cmd, slices.DeleteFunc(lines.Fields(bufferfit.Link), func(f bufferfit.Field) bool { return f.Name != "device" })...)
 	addFlags(cmd, lines.Fields(bufferfit.Discipline)...)
 	_ = cmd.RegisterFlagCompletionFunc("lines", cobra.FixedCompletions(report.Platforms(), cobra.ShellCompDirectiveNoFileComp))
 	return cmd
@@ -96,9 +96,9 @@ func readReport(path string) (*advise.Result, error) {
 	return result, nil
 }
 
-// linesWanted is what the flags ask of the lines to paste. Of the settings, only the device and the discipline count.
+// linesWanted is what the flags ask of the lines to paste. Of the settings, only the device, the platform and the discipline count.
 type linesWanted struct {
-	bufferfit.Settings
+	captureFlags
 	platformID string
 	size       port.Size
 	leaf       bool
@@ -119,8 +119,8 @@ func (l linesWanted) check() error {
 func (a *app) printLines(result *advise.Result, want linesWanted) error {
 	result.Device = cmp.Or(want.Device, result.Device)
 	choice := want.Advice.Discipline
-	if choice.Kind == "" && result.Discipline == port.KindPolicer {
-		choice.Kind = port.KindPolicer
+	if choice.Kind == "" && result.Discipline.Traits().TailDrop {
+		choice.Kind = result.Discipline
 	}
 	if err := choice.Check(cmp.Or(want.size.At(result.RateBPS), port.Size{Unit: port.Bytes, N: result.Recommendation.Bytes})); err != nil {
 		return usagef("%w", err)

@@ -67,11 +67,11 @@ func (a *app) runCommand() *cobra.Command {
   pipeline run night-*.pcap.zst --rate 1G --buffer 256p --every 5m --out report
   ssh router tcpdump -s 96 -c 1000000 -w - | pipeline run - --rate 1G --out report`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			if err := checkPlatform(screen.Platform); err != nil {
-				return err
-			}
 			if failIfUndersized && f.Advice.Buffer().N == 0 {
 				return usagef("--fail-if-undersized needs today's --buffer, such as 64p or 5ms")
+			}
+			if !cmd.Flags().Changed("brief") {
+				f.Advice.Brief = out == "" && !screen.Verbose && !a.json
 			}
 			s, err := f.ready(a, paths)
 			if err != nil {
@@ -96,7 +96,7 @@ func (a *app) runCommand() *cobra.Command {
 			case result.Action == advise.CaptureAgain:
 				err = checkError{errors.New("this capture cannot show that today's buffer is enough")}
 			case result.Current.Undersized:
-				err = checkError{errors.New("today's buffer is below the recommendation")}
+				err = checkError{errors.New("today's buffer misses the loss target, or lacks the margin")}
 			}
 			return err
 		},
@@ -104,6 +104,6 @@ func (a *app) runCommand() *cobra.Command {
 	addFlags(cmd, f.Fields()...)
 	cmd.Flags().StringVar(&out, "out", "", "write report.html, report.json and model.json in this `folder`")
 	addScreenFlags(cmd, &screen)
-	cmd.Flags().BoolVar(&failIfUndersized, "fail-if-undersized", false, "exit with status 3 if --buffer is below the recommendation, or the capture cannot tell")
+	cmd.Flags().BoolVar(&failIfUndersized, "fail-if-undersized", false, "exit with status 3 if --buffer misses the target or lacks the margin, or the capture cannot tell")
 	return cmd
 }

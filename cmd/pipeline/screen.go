@@ -3,29 +3,17 @@ package main
 import (
 	"io"
 	"os"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/bufferfit/bufferfit/advise"
-	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/report"
 )
 
 func addScreenFlags(cmd *cobra.Command, screen *report.Screen) {
-	platforms := report.Platforms()
-	cmd.Flags().StringVar(&screen.Platform, "platform", platforms[0], "print the line for this `platform`: "+strings.Join(platforms, ", "))
 	cmd.Flags().BoolVar(&screen.Verbose, "verbose", false, "also print the grounds for the answer, other ports, and every platform's line")
-	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(platforms, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
-}
-
-func checkPlatform(id string) error {
-	if !slices.Contains(report.Platforms(), id) {
-		return usagef("--platform %s: give one of %s", usertext.Terminal(id), strings.Join(report.Platforms(), ", "))
-	}
-	return nil
+	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(report.Platforms(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
 }
 
 func isTerminal(w io.Writer) bool {

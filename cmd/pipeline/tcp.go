@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/fitgeom"
 	"github.com/bufferfit/bufferfit/internal/linalg"
@@ -20,12 +19,13 @@ import (
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/tcpmodel"
+	"github.com/bufferfit/bufferfit/tcpstudy"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
 type tcpFlags struct {
 	capture        captureFlags
-	options        advise.TCPOptions
+	options        tcpstudy.Options
 	link           linkFlags
 	means, weights []float64
 	delayedACKs    bool
@@ -97,9 +97,9 @@ func parseFlowFit(text string) (fitgeom.Method, error) {
 	return 0, errors.New("give em or feldmann-whitt")
 }
 
-func parseQueueModel(text string) (advise.TCPQueueModel, error) {
-	name := advise.TCPQueueModel(text)
-	if slices.Contains([]advise.TCPQueueModel{advise.TCPBatchQueue, advise.TCPSpreadQueue, advise.TCPSpreadErlangQueue}, name) {
+func parseQueueModel(text string) (tcpstudy.QueueModel, error) {
+	name := tcpstudy.QueueModel(text)
+	if slices.Contains([]tcpstudy.QueueModel{tcpstudy.BatchQueue, tcpstudy.SpreadQueue, tcpstudy.SpreadErlangQueue}, name) {
 		return name, nil
 	}
 	return "", errors.New("give batch, spread or spread-erlang")
@@ -182,10 +182,10 @@ func (a *app) studyTCP(ctx context.Context, f *tcpFlags, paths []string) (err er
 	options.BufferPackets, options.BufferBytes = int(f.link.buffer.In(port.Packets)), f.link.buffer.At(rateBPS).In(port.Bytes)
 
 	var warnings []diag.Warning
-	switch result.TCP, warnings, err = advise.StudyTCP(ctx, busiest, queues, options); {
+	switch result.Result, warnings, err = tcpstudy.Run(ctx, busiest, queues, options); {
 	case err != nil:
 		return err
-	case result.TCP == nil:
+	case result.Result == nil:
 		return diag.InFiles(paths, fmt.Errorf("%s has no TCP headers; select packets that do, or give --flow-means and no capture", result.subject()))
 	}
 	result.Warnings = slices.Concat(result.Warnings, warnings, result.Doubts)

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/tcpstudy"
 )
 
 func runTCP(t *testing.T, stdin, args string) (status int, stdout, stderr string) {
@@ -17,7 +17,7 @@ func runTCP(t *testing.T, stdin, args string) (status int, stdout, stderr string
 	return status, out.String(), errs.String()
 }
 
-func tcpJSON(t *testing.T, args string) (result advise.TCP) {
+func tcpJSON(t *testing.T, args string) (result tcpstudy.Result) {
 	t.Helper()
 	status, stdout, stderr := runTCP(t, "", args+" --json")
 	if err := json.Unmarshal([]byte(stdout), &result); status != 0 || err != nil {

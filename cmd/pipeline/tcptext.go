@@ -5,15 +5,15 @@ import (
 	"io"
 	"strings"
 
-	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/queue"
+	"github.com/bufferfit/bufferfit/tcpstudy"
 )
 
 type tcpResult struct {
 	// Queue names the busiest queue of the capture, which is the one studied.
 	Queue string `json:"queue,omitzero"`
-	*advise.TCP
+	*tcpstudy.Result
 	Warnings warningList `json:"warnings"`
 	queues   int
 }
@@ -104,7 +104,7 @@ func tcpShare(share float64) string {
 	return units.Share(share)
 }
 
-func tcpSize(size advise.TCPSize) string {
+func tcpSize(size tcpstudy.TCPSize) string {
 	other := units.Bytes(size.Bytes)
 	if size.DelayS > 0 {
 		other += ", " + units.Seconds(size.DelayS)

@@ -6,6 +6,8 @@ import "math"
 const (
 	// FullFrameBytes is what 1500 bytes of IP take on Ethernet. A size in packets becomes one in bytes by it.
 	FullFrameBytes = 1538
+	// DropError is the logarithm by which a real queue's need may differ from a replay's, however much was captured.
+	DropError = 0.1
 	// REDPacketBytes is tc's avpkt.
 	REDPacketBytes = 1000
 )

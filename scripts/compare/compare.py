@@ -71,13 +71,14 @@ def their_fits(gaps):
 def our_runs(binary, _, capture):
     run = [binary, "run", capture, "--load", 0.5, "--out", binary.parent / "report"]
     ingest, recorded, reacting = measure(binary, "ingest", capture, repeats=SHORT_REPEATS), measure(*run, "--senders", "recorded"), measure(*run)
-    return {"ingest": ingest[0], "recorded": recorded[0], "run": reacting[0], "memory": reacting[1]}
+    brief = measure(*run[:-2], "--brief")
+    return {"ingest": ingest[0], "brief": brief[0], "recorded": recorded[0], "run": reacting[0], "memory": reacting[1]}
 
 
 def their_runs(capture):
     figures = {}
     if found := peer("tshark", "tshark", "-n", "-q", "-z", "io,stat,0.001", "-r", capture):
-        figures["recorded"], figures["run"], figures["memory"] = found[0], found[0], found[1]
+        figures |= {"brief": found[0], "recorded": found[0], "run": found[0], "memory": found[1]}
     if found := peer("capinfos", "capinfos", "-c", "-d", "-u", capture, repeats=SHORT_REPEATS):
         figures["ingest"] = found[0]
     return figures
@@ -123,6 +124,7 @@ def main(gaps, capture, *all_times):
         ("likelihood", "Its log-likelihood a gap", "the same", "{:.4f}"),
         ("baum_welch", "One Baum-Welch iteration, one thread", "hmmlearn", "{:,.1f} ns a packet"),
         ("ingest", "`ingest`", "capinfos", "{:.3f} s"),
+        ("brief", "`run --brief`", "tshark", "{:.2f} s"),
         ("recorded", "`run --senders recorded`", "tshark", "{:.2f} s"),
         ("run", "`run`, with senders that react", "tshark", "{:.2f} s"),
         ("memory", "Its peak memory", "tshark", "{:.0f} MB"),

@@ -94,7 +94,7 @@ func adviseLink(link Link, memory Memory, history []entry) Advice {
 		if e.Standing == counted {
 			a.try(e, recent, latest)
 			recent = memory.forget(append(recent, e))
-			latest = predict(link.Settings.Advice, outlooksOf(recent))
+			latest = predict(link.Settings.Advice, findingsOf(recent))
 		}
 		e.SoFar = latest
 	}
@@ -113,7 +113,7 @@ func (e *entry) weigh(link Link) {
 	case finding.Blind:
 		e.Standing, e.Finding, e.Alone.Action = blind, finding, advise.CaptureAgain
 	default:
-		e.Standing, e.Finding, e.Bound, e.Alone = counted, finding, bound, link.Settings.Advice.Decide(finding.Outlook)
+		e.Standing, e.Finding, e.Bound, e.Alone = counted, finding, bound, link.Settings.Advice.Decide(finding.outlooks()...)
 	}
 }
 
@@ -157,11 +157,11 @@ func (m Memory) isPast(e *entry, recent []*entry) bool {
 	return len(recent) == m.Nights && e.Start.Before(recent[0].Start) || m.Age > 0 && recent[len(recent)-1].Start.Sub(e.Start) > m.Age
 }
 
-func outlooksOf(nights []*entry) (outlooks []advise.Outlook) {
+func findingsOf(nights []*entry) (findings []Finding) {
 	for _, e := range nights {
-		outlooks = append(outlooks, e.Finding.Outlook)
+		findings = append(findings, e.Finding)
 	}
-	return outlooks
+	return findings
 }
 
 // try sets a night against the advice of those before it.
@@ -184,7 +184,7 @@ func (a *Advice) try(e *entry, before []*entry, advised advise.Decision) {
 func (e entry) logNeed() float64 { return math.Log(float64(max(e.Finding.Need.Bytes, 1))) }
 
 func (a *Advice) conclude(recent []*entry, d advise.Decision) {
-	a.Action, a.Verdict, a.Recommendation, a.Confidence, a.Trimmed = d.Action, verdictOf(d), &d.Advice, d.Confidence, d.Trimmed
+	a.Action, a.Verdict, a.Recommendation, a.Confidence, a.Trimmed = d.Action, d.Verdict(), &d.Advice, d.Confidence, d.Trimmed
 	busiest := slices.MaxFunc(recent, func(a, b *entry) int { return cmp.Compare(a.Finding.Need.Bytes, b.Finding.Need.Bytes) })
 	a.Nights, a.DecidedBy, a.Trust, a.Departs = len(recent), busiest.Capture, busiest.Trust, recent[len(recent)-1].Departs
 	if a.link.Settings.Advice.Buffer().N > 0 {
@@ -219,13 +219,6 @@ func (a *Advice) countOthers(recent []*entry, memory Memory) {
 	if a.Action == advise.CaptureAgain && !a.IsUndersized() {
 		a.Undersized = nil
 	}
-}
-
-func verdictOf(d advise.Decision) advise.Verdict {
-	if d.Beyond {
-		return advise.AddCapacity
-	}
-	return advise.SetBuffer
 }
 
 // departure marks a need that the earlier advice did not cover, or that is far from

@@ -43,7 +43,7 @@ func standIn(_ context.Context, path string) (Night, func(string) error, error) 
 func night(sum string, day, need int64) Night {
 	return Night{
 		SHA256: sum, Start: time.Date(2024, 1, int(day), 0, 0, 0, 0, time.UTC), Dated: true, Head: fmt.Sprint(day), Recorded: 1000,
-		Load: 0.5, Replay: outlook(need).Need, Trust: advise.Good, Findings: []Finding{{1e-3, outlook(need)}},
+		Load: 0.5, Replay: outlook(need).Need, Trust: advise.Good, Findings: []Finding{{LossTarget: 1e-3, Outlook: outlook(need)}},
 	}
 }
 

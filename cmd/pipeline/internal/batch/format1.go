@@ -33,7 +33,7 @@ func (s *state) migrate(folder string, text []byte) error {
 	for i, question := range old.Nights {
 		n, r := &s.Nights[i], readOldReport(filepath.Join(folder, s.Nights[i].Folder))
 		asked := advise.WhatIf{RateBPS: question.RateBPS, Load: n.Load, Replay: n.Replay, Model: r.Model, Extrapolated: r.Extrapolated}
-		n.Findings = []Finding{{question.LossTarget, r.outlook(asked)}}
+		n.Findings = []Finding{{LossTarget: question.LossTarget, Outlook: r.outlook(asked)}}
 		n.Findings[0].Blind = slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)
 		for _, w := range r.WhatIf {
 			n.addWhatIf(w, r.outlook(w))

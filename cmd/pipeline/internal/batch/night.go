@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/bufferfit/bufferfit/advise"
-	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -41,6 +40,16 @@ type Night struct {
 type Finding struct {
 	LossTarget float64 `json:"loss_target"`
 	advise.Outlook
+	// Directions are the outlooks that the night's own run decided by, with their trials. Only the question that was asked has them.
+	Directions []advise.Outlook `json:"directions,omitzero"`
+}
+
+// outlooks returns all that there is to decide by.
+func (f Finding) outlooks() []advise.Outlook {
+	if len(f.Directions) == 0 {
+		return []advise.Outlook{f.Outlook}
+	}
+	return f.Directions
 }
 
 // A Recording sums up a capture's packets, which may come in several parts.
@@ -68,8 +77,8 @@ func NightOf(r *advise.Result, recording Recording) Night {
 	dated := start.Year() >= 1985 && time.Until(start) < 24*time.Hour
 	n := Night{
 		SHA256: r.Provenance.Inputs[0].SHA256, Start: start, Dated: dated, Head: recording.head, Recorded: recording.packets,
-		Packets: r.Queue.Packets, Load: r.Load, Replay: r.Replay, Trust: r.Trust, Policed: r.Discipline == port.KindPolicer,
-		Findings: []Finding{{r.LossTarget, r.Outlook}},
+		Packets: r.Queue.Packets, Load: r.Load, Replay: r.Replay, Trust: r.Trust, Policed: !r.Discipline.Traits().Queues,
+		Findings: []Finding{{r.LossTarget, r.Outlook, r.Outlooks}},
 	}
 	for _, w := range r.WhatIf {
 		n.addWhatIf(w, w.Outlook)
@@ -81,7 +90,7 @@ func NightOf(r *advise.Result, recording Recording) Night {
 func (n *Night) addWhatIf(w advise.WhatIf, outlook advise.Outlook) {
 	if asked := n.Findings[0]; w.Growth == 1 && (w.RateBPS != asked.RateBPS || w.LossTarget != asked.LossTarget) {
 		outlook.Blind = asked.Blind
-		n.Findings = append(n.Findings, Finding{w.LossTarget, outlook})
+		n.Findings = append(n.Findings, Finding{LossTarget: w.LossTarget, Outlook: outlook})
 	}
 }
 
@@ -90,7 +99,7 @@ func (n *Night) addWhatIf(w advise.WhatIf, outlook advise.Outlook) {
 func (n Night) findingFor(l Link) (f Finding, bound, found bool) {
 	const mostRateFactor, mostLossFactor, rounding = 2, 10, 1e-9
 	o, target := l.Settings.Advice, l.lossTarget()
-	if n.Policed != (o.Discipline.Kind == port.KindPolicer) {
+	if n.Policed == o.Discipline.Kind.Traits().Queues {
 		return f, false, false
 	}
 	rateBPS := o.RateBPS
@@ -110,7 +119,10 @@ func (n Night) findingFor(l Link) (f Finding, bound, found bool) {
 	}
 	// What a slower link cannot carry, this one may.
 	f.RateBPS, f.Overloaded = rateBPS, f.Overloaded && n.Load*n.Findings[0].RateBPS >= rateBPS*(1-rounding)
-	return f, found && nearest > 1+rounding, found
+	if bound = found && nearest > 1+rounding; bound {
+		f.Directions = nil
+	}
+	return f, bound, found
 }
 
 // askedLoad is that of the busiest direction, if it is known.

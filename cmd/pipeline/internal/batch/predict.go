@@ -8,15 +8,17 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 )
 
-// leastScale is what no number of nights takes away: a real queue's drops differ from ours by that much.
-const leastScale = 0.1
-
 // predict advises for the night after these, which are in order of time.
-func predict(o advise.Options, nights []advise.Outlook) advise.Decision {
-	if len(nights) == 1 {
-		return o.Decide(nights[0])
+func predict(o advise.Options, findings []Finding) advise.Decision {
+	if len(findings) == 1 {
+		return o.Decide(findings[0].outlooks()...)
+	}
+	var nights []advise.Outlook
+	for _, f := range findings {
+		nights = append(nights, f.Outlook)
 	}
 	confidence := cmp.Or(o.Confidence, advise.DefaultConfidence)
 	packets := nextNight(nights, func(s *advise.Size) *int64 { return &s.Packets })
@@ -24,7 +26,9 @@ func predict(o advise.Options, nights []advise.Outlook) advise.Decision {
 	if o.Margin > 0 {
 		confidence = 1 // a plain factor is on the largest need
 	}
-	d := o.Decide(seen(nights, confidence), packets, bytes)
+	least := seen(nights, confidence)
+	least.Trials = findings[len(findings)-1].outlooks()[0].Trials
+	d := o.Decide(append([]advise.Outlook{least, packets, bytes}, trialsWithin(least.Need, findings)...)...)
 	d.Confidence = min(packets.Confidence(float64(d.Packets)/float64(packets.Need.Packets)), bytes.Confidence(float64(d.Bytes)/float64(bytes.Need.Bytes)))
 	return d
 }
@@ -51,7 +55,7 @@ func nextNight(nights []advise.Outlook, unit func(*advise.Size) *int64) advise.O
 	next := advise.Outlook{Freedom: ownFreedom + n - 1, Idle: true} // whether the link queues is for the nights that were seen to say
 	// An outlook is of the difference of two captures, which varies twice as much as either.
 	variance = (ownFreedom*ownVariance/2 + n*variance) / next.Freedom
-	next.Scale = max(math.Sqrt(variance*(1+1/n)), leastScale)
+	next.Scale = max(math.Sqrt(variance*(1+1/n)), qdisc.DropError)
 	*unit(&next.Need) = int64(math.Round(math.Exp(mean)))
 	return next
 }
@@ -76,6 +80,18 @@ func seen(nights []advise.Outlook, share float64) advise.Outlook {
 	least.Need = advise.Size{Packets: max(packets[enough-1], latest.Need.Packets), Bytes: max(bytes[enough-1], latest.Need.Bytes)}
 	least.Overloaded = latest.Overloaded || carried < enough
 	return least
+}
+
+// trialsWithin returns, as outlooks that ask for nothing more, the trials of the nights that a need covers. Today's port must pass them all.
+func trialsWithin(need advise.Size, findings []Finding) (outlooks []advise.Outlook) {
+	for _, f := range findings {
+		for _, direction := range f.Directions {
+			if f.Need.Bytes <= need.Bytes && f.Need.Packets <= need.Packets {
+				outlooks = append(outlooks, advise.Outlook{Freedom: 1, Idle: true, Trials: direction.Trials})
+			}
+		}
+	}
+	return outlooks
 }
 
 // median sorts the values.

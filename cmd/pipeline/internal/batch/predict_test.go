@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 var anyDelay = advise.Options{MaxDelayS: 1e6}
@@ -15,9 +16,9 @@ func outlook(need int64) advise.Outlook {
 	return advise.Outlook{Need: advise.Size{Packets: max(need/100, 1), Bytes: need}, Scale: 0.4, Freedom: 3, RateBPS: 1e6, PacketBytes: 100}
 }
 
-func outlooks(needs ...int64) (nights []advise.Outlook) {
+func outlooks(needs ...int64) (nights []Finding) {
 	for _, need := range needs {
-		nights = append(nights, outlook(need))
+		nights = append(nights, Finding{Outlook: outlook(need)})
 	}
 	return nights
 }
@@ -105,5 +106,21 @@ func TestOneActionFromTheNights(t *testing.T) {
 	nights[0].Overloaded = true
 	if d := predict(anyDelay, nights); d.Action != advise.Upgrade {
 		t.Errorf("with one night of three overloaded, got %+v", d)
+	}
+}
+
+func TestAPortThatMissedOnANightIsNotKept(t *testing.T) {
+	o := advise.Options{MaxDelayS: 1e6, BufferBytes: 1e7, Discipline: port.Choice{Kind: port.KindFQCodel}}
+	for count := 1; count <= 3; count++ {
+		for want, loss := range map[advise.Action]float64{advise.Keep: 0, advise.Resize: 0.01} {
+			nights := outlooks(slices.Repeat([]int64{10_000}, count)...)
+			nights[0].Directions = []advise.Outlook{nights[0].Outlook}
+			nights[0].Directions[0].Trials = &advise.Trials{Ports: []advise.PortTrial{
+				{Name: advise.TodaysPort, RateBPS: 1e6, Discipline: port.KindFQCodel, Bytes: 1e7, Outcome: advise.Outcome{LossRatio: loss}},
+			}}
+			if got := predict(o, nights).Action; got != want {
+				t.Errorf("%d nights, of which one lost %g: %s", count, loss, got)
+			}
+		}
 	}
 }

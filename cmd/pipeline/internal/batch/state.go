@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
@@ -91,8 +92,11 @@ func readState(folder string) (state, error) {
 }
 
 func (n Night) isSpoilt() bool {
+	unsound := func(o advise.Outlook) bool {
+		return o.RateBPS <= 0 || o.Freedom <= 0 || o.Scale < 0 || o.PacketBytes <= 0 || min(o.Need.Packets, o.Need.Bytes) < 1
+	}
 	return len(n.Findings) == 0 || slices.ContainsFunc(n.Findings, func(f Finding) bool {
-		return f.RateBPS <= 0 || f.Freedom <= 0 || f.Scale < 0 || f.PacketBytes <= 0 || min(f.Need.Packets, f.Need.Bytes) < 1
+		return unsound(f.Outlook) || slices.ContainsFunc(f.Directions, unsound)
 	})
 }
 

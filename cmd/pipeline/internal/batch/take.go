@@ -99,7 +99,11 @@ func (s state) hasReport(folder string, link Link) bool {
 	if len(s.Nights) == 0 || !slices.Contains(append(s.formerSettings, s.Settings), link.fingerprint()) {
 		return false
 	}
-	_, err := os.Stat(filepath.Join(folder, s.Nights[len(s.Nights)-1].Folder, "report.json"))
+	night, o := s.Nights[len(s.Nights)-1], link.Settings.Advice
+	if night.Findings[0].Directions == nil && !o.Discipline.Kind.Traits().TailDrop {
+		return false // an older release kept no trial, and the size alone cannot judge this port
+	}
+	_, err := os.Stat(filepath.Join(folder, night.Folder, "report.json"))
 	return err == nil
 }
 
@@ -143,7 +147,7 @@ func (r *run) study(ctx context.Context, c capture, folder string, s state) erro
 		return err
 	}
 	r.Done++
-	alone := c.link.Settings.Advice.Decide(night.Findings[0].Outlook)
+	alone := c.link.Settings.Advice.Decide(night.Findings[0].outlooks()...)
 	log := r.Log.With("capture", s.Capture, "link", night.Link, "action", alone.Action)
 	if alone.Action != advise.CaptureAgain {
 		log = log.With("packets", alone.Packets, "bytes", alone.Bytes)

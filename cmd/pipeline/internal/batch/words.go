@@ -6,7 +6,6 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/port"
 )
 
 // Headline is the action in words.
@@ -18,7 +17,7 @@ func (a Advice) Headline() string {
 		return "add capacity"
 	case a.Action == advise.CaptureAgain:
 		return "capture again"
-	case a.link.Settings.Advice.Discipline.Kind == port.KindPolicer:
+	case !a.link.Settings.Advice.Discipline.Kind.Traits().Queues:
 		return "set the burst to " + units.Bytes(a.Recommendation.Bytes)
 	}
 	return fmt.Sprintf("set the buffer to %s or %s", units.Plural(a.Recommendation.Packets, "packet"), units.Bytes(a.Recommendation.Bytes))

@@ -1,4 +1,4 @@
-package platform
+package device
 
 import (
 	"math"
@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -107,14 +107,6 @@ func TestNoTwoLinksShareAPolicy(t *testing.T) {
 	}
 }
 
-func TestADeviceThatIsNoWordStaysOutOfTheLines(t *testing.T) {
-	for _, device := range []string{"eth0; true", "eth0\nexit", "$(true)"} {
-		if got := Recommended(&advise.Result{Device: device}).Device; got != "" {
-			t.Errorf("got %q", got)
-		}
-	}
-}
-
 func TestOtherDisciplines(t *testing.T) {
 	bytes := func(n int64) port.Size { return port.Size{Unit: port.Bytes, N: n} }
 	for _, c := range []struct {
@@ -150,7 +142,7 @@ func TestREDsBurstGivesThePortsWeight(t *testing.T) {
 	for bytes := int64(100_000); bytes < 4e6; bytes += bytes / 7 {
 		for _, weight := range []float64{0, 0.25, 0x1p-9} {
 			red := port.RED{Weight: weight}.For(port.Size{Unit: port.Bytes, N: bytes})
-			if got := math.Ldexp(1, -redHalvings(red.MinBytes, redBurstPackets(red))); got != red.Weight {
+			if got := math.Ldexp(1, -qdisc.REDHalvings(red.MinBytes, redBurstPackets(red))); got != red.Weight {
 				t.Errorf("%+v: got the weight %g", red, got)
 			}
 		}

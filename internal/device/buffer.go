@@ -1,6 +1,6 @@
-// Package platform writes a buffer as the settings of routers, each in its
+// Package device has the syntax of routers. It writes a buffer as their settings, each in its
 // own units and within its own limits. docs/platforms.md names the sources.
-package platform
+package device
 
 import (
 	"cmp"
@@ -9,9 +9,8 @@ import (
 	"math"
 	"strings"
 
-	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -27,26 +26,6 @@ type Buffer struct {
 	TypicalBytes float64
 	// Device is the port's name. Without one, the lines have a placeholder.
 	Device string
-}
-
-// Recommended returns the buffer that a result advises.
-func Recommended(r *advise.Result) Buffer {
-	packets, bytes := r.Queue.Packets, r.Queue.Bytes
-	if len(r.Traffic.Bursts) > 0 {
-		packets, bytes = 0, 0
-	}
-	for _, burst := range r.Traffic.Bursts {
-		packets, bytes = packets+burst.Packets, bytes+burst.Bytes
-	}
-	b := Buffer{
-		Packets: r.Recommendation.Packets, Bytes: r.Recommendation.Bytes, RateBPS: r.RateBPS,
-		Framing: r.Queue.Framing, LongestBytes: max(r.Queue.LongestBytes, 1), TypicalBytes: max(float64(bytes)/float64(max(packets, 1)), 1),
-	}
-	// A report may come from anywhere, and these lines are run as root.
-	if usertext.Shell(r.Device) == r.Device {
-		b.Device = r.Device
-	}
-	return b
 }
 
 // Settings are the lines to paste on one platform.
@@ -83,6 +62,14 @@ func All(b Buffer) (all []Settings) {
 	return all
 }
 
+// Platforms lists the IDs of All.
+func Platforms() (ids []string) {
+	for _, s := range All(Buffer{Packets: 1, Bytes: 1, RateBPS: 1, LongestBytes: 1, TypicalBytes: 1}) {
+		ids = append(ids, s.ID)
+	}
+	return ids
+}
+
 // For returns the settings that make a port of the buffer's link, Linux's first.
 // A port without a size or a rate has the buffer's, except that fq_codel has Linux's default size.
 func (b Buffer) For(p port.Port) []Settings {
@@ -109,8 +96,7 @@ func (b Buffer) waiting() int64 { return max(b.Packets-1, 1) }
 
 // wireBytes is the size for what counts only bytes. Like package port, it takes a packet for a full frame.
 func (b Buffer) wireBytes() int64 {
-	const fullFrameBytes = 1538
-	return cmp.Or(b.Bytes, b.Packets*fullFrameBytes)
+	return cmp.Or(b.Bytes, b.Packets*qdisc.FullFrameBytes)
 }
 
 // frameBytes leaves out the framing, which takes time on the link but no room in

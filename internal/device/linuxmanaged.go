@@ -1,4 +1,4 @@
-package platform
+package device
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"math/bits"
 	"sort"
 
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -27,7 +28,7 @@ func (b Buffer) linuxRED(red port.RED) Settings {
 	burst := b.burst(&s, float64(red.MinBytes))
 	red.MinBytes, red.MaxBytes = min(red.MinBytes, mostBytes-1), s.atMost(red.MaxBytes, mostBytes, "bytes as RED's threshold")
 	packets := redBurstPackets(red)
-	if weight := math.Ldexp(1, -redHalvings(red.MinBytes, packets)); weight != red.Weight {
+	if weight := math.Ldexp(1, -qdisc.REDHalvings(red.MinBytes, packets)); weight != red.Weight {
 		s.Caution = fmt.Sprintf("At these thresholds the nearest weight that Linux can give RED is %.3g, not %.3g.", weight, red.Weight)
 	}
 	leaf := fmt.Sprintf("red limit %d min %d max %d avpkt %d burst %d probability %s bandwidth %.0fbit",
@@ -36,23 +37,14 @@ func (b Buffer) linuxRED(red port.RED) Settings {
 	return b.shape(s, tbf{"bf4", burst, b.fifoLimit(burst), leaf, leaf}, "RED")
 }
 
-// redHalvings is how often tc halves 1 to get RED's weight, which it takes only as a burst of packets.
-func redHalvings(minBytes, burstPackets int64) int {
-	burst, halvings := float64(burstPackets), 1
-	for weight := 0.5; halvings < 32 && burst+1-float64(minBytes)/port.REDPacketBytes > (1-math.Pow(1-weight, burst))/weight; weight /= 2 {
-		halvings++
-	}
-	return halvings
-}
-
 // redBurstPackets returns the burst that gives the weight, or the nearest that the kernel takes: it keeps the average in 31 bits.
 func redBurstPackets(red port.RED) int64 {
 	want := min(max(int(math.Round(-math.Log2(red.Weight))), 1), 31-bits.Len64(uint64(red.MaxBytes)))
-	if usual := red.BurstPackets(); redHalvings(red.MinBytes, usual) == want {
+	if usual := red.BurstPackets(); qdisc.REDHalvings(red.MinBytes, usual) == want {
 		return usual
 	}
 	least := whole(float64(red.MinBytes) / port.REDPacketBytes)
-	tooMany := sort.Search(math.MaxInt32, func(more int) bool { return redHalvings(red.MinBytes, least+int64(more)) > want })
+	tooMany := sort.Search(math.MaxInt32, func(more int) bool { return qdisc.REDHalvings(red.MinBytes, least+int64(more)) > want })
 	return least + int64(max(tooMany-1, 0))
 }
 

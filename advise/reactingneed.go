@@ -1,0 +1,104 @@
+package advise
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/bufferfit/bufferfit/internal/search"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/simulate"
+)
+
+// findReacting replaces the replay's need, and its spread, by those of senders that react.
+func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
+	s := l.senders()
+	f.traffic = l.traffic()
+	r := &Reactive{Senders: s.Senders, Check: s.check, Window: s.window}
+	bytes, err := l.searchReacting(ctx, &f, simulate.Search{Unit: port.Bytes})
+	if err != nil {
+		return f, err
+	}
+	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
+	f.Scale = math.Hypot(scaleOf(perReactingSpread, f.Spread, f.episodes), simulationError)
+	r.Bytes, r.ByBytes = bytes.Size, outcomesOf(bytes)
+	r.Packets = int64(math.Ceil(float64(r.Bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
+	if l.asked.traits().Queues {
+		packets, err := l.searchReacting(ctx, &f, simulate.Search{Unit: port.Packets, Guess: r.Packets, SkipParts: true})
+		if err != nil {
+			return f, err
+		}
+		r.Packets, r.ByPackets = packets.Size, outcomesOf(packets)
+		f.PacketBytes = min(max(f.PacketBytes, float64(r.Bytes)/float64(r.Packets)), max(float64(l.LongestBytes), f.PacketBytes))
+	}
+	f.reactive, f.Need, f.Overloaded, f.Idle = r, r.Size, !bytes.Met, f.Idle && r.Packets <= idlePackets
+	return f, nil
+}
+
+// searchReacting returns the size from which on all meet the target. If that is too deep, and a smaller
+// buffer meets it too, it returns that one: TCP overshoots a deep buffer by more. f.Most then keeps the margin below the rise.
+func (l *link) searchReacting(ctx context.Context, f *finding, s simulate.Search) (simulate.Need, error) {
+	s.RateBPS, s.Discipline, s.Loss, s.Seed = l.rateBPS, l.asked.sized(), l.target(), l.asked.Fit.Seed
+	deepest := l.asked.most(f.Outlook).in(s.Unit)
+	if !l.asked.traits().Queues {
+		s.Most = deepest
+	}
+	need, err := l.senders().Needed(ctx, s)
+	if err != nil || need.Size <= deepest {
+		return need, err
+	}
+	if s.Most, err = l.findDip(ctx, f.traffic, s.Unit, need.Size, deepest); err != nil || s.Most == 0 {
+		return need, err
+	}
+	lower, err := l.senders().Needed(ctx, s)
+	if s.Most < deepest {
+		f.Most.set(s.Unit, s.Most)
+	}
+	lower.Points = append(lower.Points, need.Points...)
+	return lower, err
+}
+
+// findDip returns a size below the need that meets the target, or 0: the largest that keeps the delay, or else the smallest.
+func (l *link) findDip(ctx context.Context, t traffic, unit port.Unit, need, deepest int64) (dip int64, err error) {
+	// A curve that has climbed so far over the target does not come back to it.
+	const step, hopeless = 1.6, 3
+	curve := l.curve(ctx, t, unit, need)
+	size := need
+	for range 8 {
+		size = curve.Nearest(float64(size) / step)
+		if err = curve.Probe(size); err != nil || curve.Points[0].Loss > hopeless*l.target() {
+			break
+		}
+	}
+	for _, size := range []int64{deepest, l.today().In(unit)} {
+		if size >= curve.Least && size <= deepest {
+			err = cmp.Or(err, curve.Probe(size))
+		}
+	}
+	for _, p := range curve.Points {
+		if p.Loss <= l.target() && (dip == 0 || p.Size <= deepest) {
+			dip = p.Size
+		}
+	}
+	return dip, err
+}
+
+// curve is that of the advised discipline, up to a size.
+func (l *link) curve(ctx context.Context, t traffic, unit port.Unit, most int64) *search.Curve {
+	least := Size{1, l.LongestBytes}.in(unit)
+	return &search.Curve{Least: min(least, most), Most: most, OnGrid: true, Try: func(size int64) (float64, error) {
+		return t.loss(ctx, l.candidate(unit, size))
+	}}
+}
+
+// outcomesOf returns each size that a search tried once, in order.
+func outcomesOf(need simulate.Need) (points []SizeOutcome) {
+	for _, p := range need.Points {
+		points = append(points, SizeOutcome{p.Size, outcomeOf(p.Result)})
+	}
+	slices.SortFunc(points, bySize)
+	return slices.CompactFunc(points, func(a, b SizeOutcome) bool { return a.Size == b.Size })
+}
+
+func bySize(a, b SizeOutcome) int { return cmp.Compare(a.Size, b.Size) }

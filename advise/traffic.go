@@ -1,0 +1,81 @@
+package advise
+
+import (
+	"context"
+
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/simulate"
+)
+
+// traffic is one direction's, as it was recorded or with senders that react.
+type traffic interface {
+	// Try returns what a port does to it.
+	Try(ctx context.Context, p port.Port) (Outcome, error)
+	// loss is Try for a search, which needs no more. It is 1 if the senders do not finish.
+	loss(ctx context.Context, p port.Port) (float64, error)
+	// takes reports whether a trial of such a port means anything.
+	takes(t port.Traits) bool
+}
+
+// traffic returns the senders if they can be believed, and else the recorded packets.
+func (l *link) traffic() traffic {
+	if l.reacts() {
+		return reacting{l.senders().Traffic, l.asked.Fit.Seed}
+	}
+	return recorded{l}
+}
+
+type recorded struct{ *link }
+
+func (recorded) takes(t port.Traits) bool { return !t.Signals }
+
+func (r recorded) Try(ctx context.Context, p port.Port) (Outcome, error) {
+	w := p.Replay(r.run())
+	waits := simulate.Times{Mean: w.MeanS(), P50: w.ExceededByS(0.5), P99: w.ExceededByS(0.01), Longest: w.LongestS()}
+	return Outcome{LossRatio: float64(w.Drops) / float64(r.Packets), WaitS: waits}, ctx.Err()
+}
+
+func (r recorded) loss(ctx context.Context, p port.Port) (float64, error) {
+	if p.Traits().TailDrop && p.RateBPS == r.rateBPS {
+		return r.Loss(p.Size.Unit, p.Size.N).Ratio, ctx.Err()
+	}
+	outcome, err := r.Try(ctx, p)
+	return outcome.LossRatio, err
+}
+
+type reacting struct {
+	senders *simulate.Traffic
+	seed    uint64
+}
+
+func (reacting) takes(port.Traits) bool { return true }
+
+func (r reacting) Try(ctx context.Context, p port.Port) (Outcome, error) {
+	result, err := r.senders.Try(ctx, p, r.seed)
+	return outcomeOf(result), err
+}
+
+func (r reacting) loss(ctx context.Context, p port.Port) (float64, error) {
+	outcome, err := r.Try(ctx, p)
+	return outcome.missed(), err
+}
+
+func outcomeOf(r simulate.Result) Outcome {
+	return Outcome{LossRatio: r.LossRatio, WaitS: r.WaitS, TransferS: &r.TransferS, Unfinished: r.Unfinished}
+}
+
+// missed is the loss to set against a target.
+func (o Outcome) missed() float64 {
+	if o.Unfinished {
+		return 1
+	}
+	return o.LossRatio
+}
+
+// transferS is the mean, or 0 unless senders react.
+func (o Outcome) transferS() float64 {
+	if o.TransferS == nil {
+		return 0
+	}
+	return o.TransferS.Mean
+}
