@@ -190,6 +190,10 @@ func (b *bucket) delayQuantile(ctx context.Context, size int64, share float64) (
 }
 
 func (b *bucket) timeToOverflow(ctx context.Context, size int64, start Start) (Estimate, error) {
+	if start.Full { // the lattice starts empty
+		mean, _, err := b.overflowTimes(ctx, size, start)
+		return mean.estimate(b.ofOneSize().method()), err
+	}
 	law, ratePPS := b.startLaw(start), b.arrivals.RatePPS()
 	packets, err := b.refine(ctx, float64(size), func(l *lattice.Lattice) float64 { return l.TimeToDrop(ctx, float64(size), law) * ratePPS })
 	if packets.Value /= ratePPS; packets.Value > saturation {

@@ -11,8 +11,17 @@ import (
 // exact solves a packet buffer whose services are independent of its arrivals.
 type exact struct {
 	*system
-	// curve is kept from one question to the next.
-	curve *lossCurve
+	// These are kept from one question to the next. Each serves the buffers up to the one that it was found for.
+	curve     *lossCurve
+	settled   *settledSweep
+	overflows *overflowCurve
+}
+
+// An overflowCurve holds the mean times to overflow from an empty buffer.
+type overflowCurve struct {
+	trend
+	start    Start
+	foundFor int64
 }
 
 func (s *system) newMeter(ctx context.Context) *meter { return &meter{ctx: ctx, limit: s.maxWork} }
@@ -42,6 +51,8 @@ type lossCurve struct {
 	builtFor int
 	// rarity is one over the loss or, under overload, over the share of time empty.
 	rarity trend
+	// idles holds the rates of emptyings for each size, if the sweep keeps its passages.
+	idles [][]float64
 }
 
 func (s *system) newLossCurve(work *meter, size int, keeps bool) *lossCurve {
@@ -74,6 +85,9 @@ func (c *lossCurve) record() {
 		c.sweep.err = ErrOutOfRange
 	}
 	c.rarity.values = append(c.rarity.values, 1/rare)
+	if c.sweep.keeps {
+		c.idles = append(c.idles, rates)
+	}
 }
 
 // extend sweeps on until the loss of the wanted size is settled, or the spans allow no more.
@@ -154,7 +168,13 @@ func smallestSize(meets func(size float64) bool) float64 {
 }
 
 func (e *exact) timeToOverflow(ctx context.Context, size int64, start Start) (Estimate, error) {
-	mean, err := overflowMoment(e.system, e.newMeter(ctx), int(size), start, 0.0, func(mean float64) float64 { return mean })
+	if c := e.overflows; c != nil && c.start == start && size <= c.foundFor {
+		return e.estimate(c.finiteAt(float64(size))), nil
+	}
+	mean, fromEmpty, err := overflowMoment(e.system, e.newMeter(ctx), int(size), start, 0.0, func(mean float64) float64 { return mean })
+	if err == nil && start.Packets == 0 {
+		e.overflows = &overflowCurve{fromEmpty, start, size}
+	}
 	return e.estimate(mean), err
 }
 
@@ -168,7 +188,7 @@ func (e *exact) overflowVariance(ctx context.Context, size int64, start Start) (
 	}
 	// A tiny imaginary discount turns the imaginary part of the mean into its derivative.
 	step := 1e-9 / mean.Value
-	spread, err := overflowMoment(e.system, e.newMeter(ctx), int(size), start, complex(0, step), func(mean complex128) float64 {
+	spread, _, err := overflowMoment(e.system, e.newMeter(ctx), int(size), start, complex(0, step), func(mean complex128) float64 {
 		variance := -2*imag(mean)/step - real(mean)*real(mean)
 		if e.load > 1 {
 			return variance
@@ -182,9 +202,12 @@ func (e *exact) overflowVariance(ctx context.Context, size int64, start Start) (
 }
 
 // overflowMoment returns a measure of the discounted time to overflow: infinity if it passes 1e250.
-func overflowMoment[T linalg.Scalar](s *system, work *meter, size int, start Start, discount T, measure func(T) float64) (float64, error) {
+// The trend has that of each smaller buffer, from empty.
+func overflowMoment[T linalg.Scalar](
+	s *system, work *meter, size int, start Start, discount T, measure func(T) float64,
+) (float64, trend, error) {
 	if start.Packets >= size {
-		return 0, nil
+		return 0, trend{}, nil
 	}
 	depth := float64(settlingDepth)
 	if start.Packets > 0 {
@@ -202,19 +225,16 @@ func overflowMoment[T linalg.Scalar](s *system, work *meter, size int, start Sta
 		fromEmpty.values = append(fromEmpty.values, measure(gains(followed(pathFrom[T](law), forever)).Data[elapsed]))
 		switch {
 		case fromEmpty.saturated():
-			return math.Inf(1), nil
+			return math.Inf(1), fromEmpty, nil
 		case levels.size() == size:
-			return measure(gains(followed(path, forever)).Data[elapsed]), nil
+			return measure(gains(followed(path, forever)).Data[elapsed]), fromEmpty, nil
 		case start.Packets == 0 && fromEmpty.settled(float64(size), levels.reach()):
-			if value := fromEmpty.at(float64(size)); value < saturation {
-				return value, nil
-			}
-			return math.Inf(1), nil
+			return fromEmpty.finiteAt(float64(size)), fromEmpty, nil
 		}
 		levels.step()
 		if newest := levels.size() - 1; newest >= size-start.Packets {
 			path = followed(path, levels.passages[newest])
 		}
 	}
-	return 0, work.err
+	return 0, trend{}, work.err
 }

@@ -101,28 +101,50 @@ func stretched(levels linalg.Real, size int, decay float64) linalg.Real {
 // A settledQueue is the stationary solution of a buffer, or of a smaller one that stretches to it.
 type settledQueue struct {
 	*lossCurve
+	// sweep is the curve's, up to that buffer.
+	sweep  *sweep[float64]
 	starts linalg.Real
+}
+
+// A settledSweep has kept its passages as far as a buffer needs them.
+type settledSweep struct {
+	*lossCurve
+	foundFor int64
 }
 
 func (e *exact) settle(ctx context.Context, size int64) (settledQueue, error) {
 	if size > maxPackets {
 		return settledQueue{}, fmt.Errorf("%w: the limit for a distribution is %s packets", ErrTooLarge, units.Count(maxPackets))
 	}
+	if e.settled == nil || e.settled.foundFor < size {
+		c, err := e.sweepToSettle(ctx, size)
+		if err != nil {
+			return settledQueue{}, err
+		}
+		e.settled = &settledSweep{c, size}
+	}
+	c := e.settled.lossCurve
+	c.sweep.meter = e.admitted(ctx)
+	// The passages of a smaller buffer are the first of a larger one's.
+	first, levels := *c.sweep, min(c.sweep.size(), int(size))
+	first.passages = first.passages[:levels]
+	return settledQueue{c, &first, first.starts(c.idles[levels-1], linalg.Zeros(levels+1, e.phases()))}, first.err
+}
+
+func (e *exact) sweepToSettle(ctx context.Context, size int64) (*lossCurve, error) {
 	work, levels := e.newMeter(ctx), min(2*e.sweptLevels(float64(size), settlingDepth), float64(size))
 	work.estimated = 2 * sweepWork[float64](e.system, float64(size), levels) // the pass upward costs as much again
 	work.estimatedBytes = 2 * levels * float64(e.phases()*e.phases()) * scalarBytes[float64]()
 	c := e.newLossCurve(work, int(size), true)
 	if err := c.extend(func() float64 { return float64(size) }); err != nil {
-		return settledQueue{}, err
+		return nil, err
 	}
 	// Each end needs the room in which the loss settled.
 	for room := min(2*c.sweep.size(), int(size)); c.sweep.size() < room && !c.rarity.saturated() && c.sweep.err == nil; {
 		c.sweep.step()
 		c.record()
 	}
-	idle, _ := c.emptyings()
-	starts := c.sweep.starts(idle, linalg.Zeros(c.sweep.size()+1, e.phases()))
-	return settledQueue{c, starts}, c.sweep.err
+	return c, c.sweep.err
 }
 
 func (e *exact) stationary(ctx context.Context, size int64) (Stationary, error) {

@@ -13,6 +13,13 @@ type marked struct {
 	simulation
 	bytes *bucket
 	curve *markedCurve
+	// overflows holds the simulated mean times, since all large sizes are scaled from one.
+	overflows map[overflowQuestion]Measured
+}
+
+type overflowQuestion struct {
+	size  int64
+	start Start
 }
 
 func newMarked(q *Queue) (*marked, error) {
@@ -25,7 +32,7 @@ func newMarked(q *Queue) (*marked, error) {
 		return nil, err
 	}
 	sim, err := newSimulation(q.system, Packets)
-	return &marked{simulation: sim, bytes: bytes.(*bucket)}, err
+	return &marked{simulation: sim, bytes: bytes.(*bucket), overflows: map[overflowQuestion]Measured{}}, err
 }
 
 // overloaded reports that busy periods do not end, so the curve's method fails.
@@ -80,7 +87,11 @@ func (m *marked) needed(ctx context.Context, target float64) (Estimate, error) {
 }
 
 func (m *marked) stationary(ctx context.Context, size int64) (Stationary, error) {
-	run, err := m.longRun(ctx, size)
+	sim := m.simulation
+	if !m.overloaded() { // the loss is then the curve's
+		sim = sim.ofOneSize()
+	}
+	run, err := sim.longRun(ctx, size)
 	loss := run.loss.estimate(m.method())
 	switch {
 	case err == nil && !m.overloaded():
@@ -104,15 +115,22 @@ func (m *marked) timeToOverflow(ctx context.Context, size int64, start Start) (E
 		}
 		simulated = min(size, int64(m.curve.oftenFull))
 	}
-	mean, _, err := m.overflowTimes(ctx, simulated, start)
-	result := mean.estimate(m.method())
-	if err != nil || simulated == size {
-		return result, err
+	asked := overflowQuestion{simulated, start}
+	if _, known := m.overflows[asked]; !known {
+		mean, _, err := m.overflowTimes(ctx, simulated, start)
+		if err != nil {
+			return Estimate{}, err
+		}
+		m.overflows[asked] = mean
+	}
+	result := m.overflows[asked].estimate(m.ofOneSize().method())
+	if simulated == size {
+		return result, nil
 	}
 	// Once overflows are rare, each loses about as much whatever the size.
 	result.Value *= math.Exp(m.curve.logLoss(float64(simulated)) - m.curve.logLoss(float64(size)))
 	if result.Value > saturation {
 		result.Value = math.Inf(1)
 	}
-	return Estimate{result.Value, math.Hypot(result.Error, m.curve.at(float64(size)).Error), m.method() + " at a smaller size, scaled by the loss"}, nil
+	return Estimate{result.Value, math.Hypot(result.Error, m.curve.at(float64(size)).Error), result.Method + " at a smaller size, scaled by the loss"}, nil
 }

@@ -1,10 +1,13 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
 	"sort"
+
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
 )
@@ -33,74 +36,120 @@ func openingTransforms(stopping, lossy *sweep[complex128], law []float64, packet
 
 const (
 	// openingWork bounds that of following an opening from one departure to the next.
-	openingWork = 2e9
-	// unlikelyDeparture is the probability at which one is no longer followed.
-	unlikelyDeparture = 1e-13
+	openingWork = 1e10
+	// unlikely is the probability at which a departure, or a count of arrivals, is no longer followed.
+	unlikely = 1e-13
 	// Two instants are the same within this share.
 	sameInstant = 1e-12
 )
 
-// A departure is an instant at which a service of the opening may begin.
-type departure struct {
-	atS float64
-	// all holds the probability of each level and phase, and unfilled that of having come there without an overflow.
-	all, unfilled linalg.Real
+// An opening is that part of each function that jumps.
+type opening struct {
+	// values has a row for each of the first times: those that it could be followed to.
+	values [][]float64
+	// ripple holds, for the later times, the share by which its part of each function can differ from its mean nearby.
+	ripple []float64
+}
+
+// A state holds probabilities at an instant. Each level has a row for the paths that lead
+// to it and, unless the buffer started full, a second for those that had no overflow.
+type state struct {
+	atS    float64
+	levels linalg.Real
 }
 
 // An opener follows an opening through time.
 type opener struct {
 	*system
-	spans  *spanner[float64]
-	size   int
-	times  []float64
-	values linalg.Real
-	// pending is in order of time.
-	pending []departure
+	spans      *spanner[float64]
+	size, rows int
+	services   []fixedService
+	longestS   float64
+	// halves holds the arrivals in longestS, in half of it, and so on.
+	halves []span[float64]
+
+	// pending holds the departures to come, in order of time, with a column for each phase of the system.
+	pending []state
+	// idle holds the empty queue, and serving[i] the services that last past times[i], by the arrivals' phase.
+	idle    state
+	times   []float64
+	serving []state
 }
 
-// opening returns, for each of the ascending times, the opening's part of each
-// function that jumps. If that takes too much work, it is all zero and not known.
-func (s *system) opening(ctx context.Context, size int, start Start, times []float64) (values linalg.Real, known bool) {
-	o := opener{system: s, size: size, times: times, values: linalg.Zeros(len(times), firstLevel+size+1)}
+// A fixedService is one of the times that a service can take.
+type fixedService struct {
+	seconds  float64
+	arrivals span[float64]
+	// From the system's phase, begins leads to the arrivals' phase if this service is drawn, and ends to the next phase of the system.
+	begins, ends linalg.Real
+}
+
+// opening follows the opening to each of the ascending times, or as far as so much work allows.
+func (s *system) opening(ctx context.Context, size int, start Start, times []float64, work float64) (found opening) {
 	if !s.jumps(start) {
-		return o.values, true
+		return opening{values: linalg.Zeros(len(times), firstLevel+size+1).ToRows()}
+	}
+	o := s.newOpener(ctx, size, start, times)
+	if found.values = o.follow(work); len(found.values) < len(times) {
+		found.ripple = o.ripple(2 * work)
+	}
+	return found
+}
+
+// follow returns the functions at the opener's times, or at those that it gets to before it has spent so much work.
+func (o *opener) follow(work float64) (values [][]float64) {
+	for len(values) < len(o.times) {
+		switch next := len(values); {
+		case len(o.pending) == 0 || o.reached(o.pending[0].atS) > next:
+			values = append(values, o.valuesAt(next))
+		case o.spans.spent > work || o.spans.err != nil:
+			return values
+		default:
+			o.depart()
+		}
+	}
+	return values
+}
+
+func (s *system) newOpener(ctx context.Context, size int, start Start, times []float64) *opener {
+	o := &opener{system: s, size: size, rows: 1, times: times, serving: make([]state, len(times))}
+	if start.Packets < size {
+		o.rows = 2
 	}
 	o.spans = spannerOf(s, s.admitted(ctx), size, 0.0, 0.0)
-	first := o.departureAt(0)
-	copy(first.all.Row(start.Packets), s.startLaw(start))
-	if start.Packets < size {
-		first.unfilled.Copy(first.all)
-	}
-	services := map[float64]span[float64]{}
-	for len(o.pending) > 0 {
-		if o.spans.spent > openingWork || o.spans.err != nil {
-			o.values.Clear()
-			return o.values, false
-		}
-		d := o.pending[0]
-		o.pending = slices.Delete(o.pending, 0, 1)
-		if linalg.Sum(d.all.Data) < unlikelyDeparture {
-			continue
-		}
-		o.idle(d)
-		for class, meanS := range s.meanS {
-			for _, b := range s.law.fixedTimes() {
-				seconds := b.mean * meanS
-				if services[seconds].blocks == nil {
-					services[seconds] = o.spans.branch(fixedTime, seconds)
-				}
-				o.serve(d, class, b.weight, seconds, services[seconds])
+	o.idle.levels = linalg.Zeros(o.rows, o.spans.n)
+	same := linalg.Identity[float64](o.spans.n)
+	for class, meanS := range s.meanS {
+		for _, b := range s.law.fixedTimes() {
+			begins, ends := linalg.FromRows(s.lengths.Emission).Columns(class, 1).Clone().Scale(b.weight), linalg.FromRows(s.lengths.Transition)
+			for i, share := range begins.Data {
+				linalg.Scale(ends.Row(i), share)
 			}
+			seconds := b.mean * meanS
+			o.services = append(o.services, fixedService{seconds, o.arrivalsIn(seconds), linalg.Kronecker(begins, same), linalg.Kronecker(ends, same)})
+			o.longestS = max(o.longestS, seconds)
 		}
 	}
-	return o.values, true
+	first := o.departureAt(0)
+	for row := range o.rows {
+		copy(first.levels.Row(start.Packets*o.rows+row), s.startLaw(start))
+	}
+	return o
+}
+
+// arrivalsIn returns the span of a fixed time, without its unlikely counts.
+func (o *opener) arrivalsIn(seconds float64) span[float64] {
+	whole := o.spans.branch(fixedTime, seconds)
+	rare := func(block linalg.Real) bool { return linalg.Sum(o.spans.atLeast(block).RowSums()) < unlikely }
+	whole.blocks = slices.DeleteFunc(whole.blocks, rare)
+	return whole
 }
 
 // departureAt returns the pending departure at an instant, which it adds if need be.
-func (o *opener) departureAt(atS float64) departure {
+func (o *opener) departureAt(atS float64) state {
 	i := sort.Search(len(o.pending), func(i int) bool { return o.pending[i].atS >= atS*(1-sameInstant) })
 	if i == len(o.pending) || o.pending[i].atS > atS*(1+sameInstant) {
-		o.pending = slices.Insert(o.pending, i, departure{atS, linalg.Zeros(o.size+1, o.phases()), linalg.Zeros(o.size+1, o.phases())})
+		o.pending = slices.Insert(o.pending, i, state{atS, linalg.Zeros((o.size+1)*o.rows, o.phases())})
 	}
 	return o.pending[i]
 }
@@ -108,75 +157,123 @@ func (o *opener) departureAt(atS float64) departure {
 // reached counts the times before an instant. A departure at the very time has been.
 func (o *opener) reached(atS float64) int { return sort.SearchFloat64s(o.times, atS*(1-sameInstant)) }
 
-// idle follows the queue that a departure leaves empty, until the next arrival.
-func (o *opener) idle(d departure) {
-	if linalg.Sum(d.all.Row(0)) == 0 {
+// depart follows the next departure: into an idle time, or through each kind of service.
+func (o *opener) depart() {
+	d := o.pending[0]
+	o.pending = slices.Delete(o.pending, 0, 1)
+	if o.probability(d) < unlikely {
 		return
 	}
-	for i := o.reached(d.atS); i < len(o.times); i++ {
-		waits, logScale := linalg.ScaledExp(o.spans.d0, max(o.times[i]-d.atS, 0))
-		waits.Scale(math.Exp(logScale))
-		for state := range o.states() {
-			o.record(i, 0, linalg.VecMul(o.inState(d.all, state).Row(0), waits), linalg.VecMul(o.inState(d.unfilled, state).Row(0), waits))
+	o.stayIdle(d.atS)
+	for _, s := range o.services {
+		o.idle.levels.MulAdd(d.levels.View(0, 0, o.rows, o.phases()), s.begins)
+		for i := o.reached(d.atS); i < o.reached(d.atS+s.seconds); i++ {
+			o.serveUntil(&o.serving[i], d.atS)
+			o.serving[i].levels.MulAdd(d.levels, s.begins)
 		}
-		o.spans.spend(4 * linalg.TaylorTerms * productCost[float64](waits.Rows, waits.Rows, waits.Rows))
+		after, kept := o.arrive(linalg.Mul(d.levels, s.ends), s.arrivals), o.size*o.rows
+		o.departureAt(d.atS+s.seconds).levels.AddScaled(1, after.View(o.rows, 0, kept, after.Cols))
+		o.spans.spend(productCost[float64](after.Rows, after.Cols, after.Cols))
 	}
 }
 
-func (o *opener) inState(levels linalg.Real, state int) linalg.Real {
-	return levels.Columns(state*o.spans.n, o.spans.n)
+func (o *opener) probability(s state) (sum float64) {
+	for level := range o.size + 1 {
+		sum += linalg.Sum(s.levels.Row(level * o.rows))
+	}
+	return sum
 }
 
-// serve follows one kind of service from a departure: to each time that falls within it, and to its end.
-func (o *opener) serve(d departure, class int, weight, seconds float64, whole span[float64]) {
-	end := o.reached(d.atS + seconds)
-	for i := o.reached(d.atS); i < end; i++ {
-		part := o.spans.branch(fixedTime, max(o.times[i]-d.atS, 0))
-		for state, shares := range o.lengths.Emission {
-			all, unfilled := o.during(d, state, weight*shares[class], part)
-			for level := 1; level <= o.size; level++ {
-				o.record(i, level, all.Row(level), unfilled.Row(level))
+// arrive returns the busy levels after the arrivals of a span.
+func (o *opener) arrive(levels linalg.Real, arrivals span[float64]) linalg.Real {
+	n, after := o.spans.n, linalg.Zeros(levels.Rows, levels.Cols)
+	perLevel := o.rows * levels.Cols
+	// The states of the lengths share one product, as rows of their own.
+	rows := func(m linalg.Real, first, count int) linalg.Real {
+		return linalg.Real{Rows: count * perLevel / n, Cols: n, Stride: n, Data: m.Data[first*perLevel:]}
+	}
+	for k, block := range arrivals.blocks[:min(len(arrivals.blocks), o.size)] {
+		below := rows(levels, 1, o.size-1-k)
+		rows(after, 1+k, o.size-1-k).MulAdd(below, o.spans.exactly(block))
+		rows(after, o.size, 1).MulAdd(rows(levels, o.size-k, 1), o.spans.atLeast(block))
+		o.spans.spend(productCost[float64](below.Rows, n, n))
+	}
+	clear(after.Data[(o.size*o.rows+1)*after.Cols:]) // to be full is to have overflowed
+	return after
+}
+
+// stayIdle keeps what is still idle at a later instant.
+func (o *opener) stayIdle(untilS float64) {
+	waits, logScale := linalg.ScaledExp(o.spans.d0, max(untilS-o.idle.atS, 0))
+	o.idle = state{untilS, linalg.Mul(o.idle.levels, waits).Scale(math.Exp(logScale))}
+	o.spans.spend(4 * linalg.TaylorTerms * productCost[float64](waits.Rows, waits.Rows, waits.Rows))
+}
+
+// serveUntil brings the arrivals up to an instant at which the services still last, by the binary digits of the time.
+func (o *opener) serveUntil(s *state, untilS float64) {
+	if s.levels.Rows == 0 {
+		*s = state{untilS, linalg.Zeros((o.size+1)*o.rows, o.spans.n)}
+	}
+	leftS, shortestS := untilS-s.atS, max(10*unlikely/linalg.Quickest(o.spans.d0), untilS*sameInstant/1000)
+	for k, stepS := 0, o.longestS; leftS > shortestS; k, stepS = k+1, stepS/2 {
+		if k == len(o.halves) {
+			o.halves = append(o.halves, o.arrivalsIn(stepS))
+		}
+		if leftS >= stepS {
+			s.levels, leftS = o.arrive(s.levels, o.halves[k]), leftS-stepS
+		}
+	}
+	s.atS = untilS
+}
+
+// valuesAt returns the functions at a time, once all departures before it have been followed.
+func (o *opener) valuesAt(time int) []float64 {
+	o.stayIdle(o.times[time])
+	o.serveUntil(&o.serving[time], o.times[time])
+	levels, values := o.serving[time].levels, make([]float64, firstLevel+o.size+1)
+	levels.Copy(o.idle.levels)
+	o.serving[time] = state{}
+	for level := range o.size + 1 {
+		all, free := levels.Row(level*o.rows), o.size-level
+		values[firstLevel+level] = linalg.Sum(all)
+		for _, b := range o.spans.batches {
+			values[lossIntensity] += float64(max(b.packets-free, 0)) * linalg.Dot(all, b.rates)
+			if o.rows == 2 && b.packets >= free && free > 0 {
+				values[overflowDensity] += linalg.Dot(levels.Row(level*o.rows+1), b.rates)
 			}
 		}
 	}
-	if end == len(o.times) {
-		return
-	}
-	next := o.departureAt(d.atS + seconds)
-	for state, shares := range o.lengths.Emission {
-		all, unfilled := o.during(d, state, weight*shares[class], whole)
-		for to, move := range o.lengths.Transition[state] {
-			o.inState(next.all, to).AddScaled(move, all.View(1, 0, o.size, all.Cols))
-			o.inState(next.unfilled, to).AddScaled(move, unfilled.View(1, 0, o.size, all.Cols))
-		}
-	}
+	return values
 }
 
-// during returns a share of the busy levels of one state of the lengths, after the arrivals of a span.
-func (o *opener) during(d departure, state int, share float64, arrivals span[float64]) (all, unfilled linalg.Real) {
-	n := o.spans.n
-	after := func(before linalg.Real) linalg.Real {
-		levels := linalg.Zeros(o.size+1, n)
-		for k, block := range arrivals.blocks[:min(len(arrivals.blocks), o.size)] {
-			levels.View(1+k, 0, o.size-1-k, n).MulAdd(before.View(1, 0, o.size-1-k, n), o.spans.exactly(block))
-			levels.View(o.size, 0, 1, n).MulAdd(before.View(o.size-k, 0, 1, n), o.spans.atLeast(block))
-			o.spans.spend(productCost[float64](o.size, n, n))
-		}
-		return levels.Scale(share)
+// ripple follows the opening for a few more services, and measures how far each function strays from a straight
+// line there. That share stays where all services are alike, and only fades as unlike ones blur the instants.
+func (o *opener) ripple(work float64) []float64 {
+	const probes, safety, most = 14, 2, 2
+	// The largest jumps recur one longest service after another. The other probes fall on no beat.
+	likeliest := slices.MaxFunc(o.pending, func(a, b state) int { return cmp.Compare(o.probability(a), o.probability(b)) })
+	beatS := likeliest.atS + o.longestS
+	o.times = []float64{beatS + o.longestS*(1-1e-6), beatS + o.longestS}
+	for i := range probes {
+		_, share := math.Modf(float64(i+1) * math.Phi)
+		o.times = append(o.times, beatS+1.5*share*o.longestS)
 	}
-	all, unfilled = after(o.inState(d.all, state)), after(o.inState(d.unfilled, state))
-	clear(unfilled.Row(o.size))
-	return all, unfilled
-}
-
-// record adds the probabilities of the phases at a level to the functions at a time.
-func (o *opener) record(time, level int, all, unfilled []float64) {
-	values, free := o.values.Row(time), o.size-level
-	values[firstLevel+level] += linalg.Sum(all)
-	for _, b := range o.spans.batches {
-		if b.packets >= free {
-			values[lossIntensity] += float64(b.packets-free) * linalg.Dot(all, b.rates)
-			values[overflowDensity] += linalg.Dot(unfilled, b.rates)
+	slices.Sort(o.times)
+	o.serving = make([]state, len(o.times))
+	ripple, values := filled(firstLevel+o.size+1, float64(most)), o.follow(work)
+	if len(values) < len(o.times) {
+		return ripple
+	}
+	byFunction := linalg.FromRows(values).Transpose()
+	for j := range ripple {
+		seen, stray := byFunction.Row(j), 0.0
+		intercept, slope := stat.LinearRegression(o.times, seen, nil, false)
+		for i, t := range o.times {
+			stray = max(stray, math.Abs(seen[i]-intercept-slope*t))
+		}
+		if mean := stat.Mean(seen, nil); mean > 0 {
+			ripple[j] = min(safety*stray/mean, most)
 		}
 	}
+	return ripple
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bufferfit/bufferfit/internal/alias"
+	"github.com/bufferfit/bufferfit/internal/papermodels"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 )
@@ -62,6 +63,67 @@ func TestOpeningAgreesWithASimulation(t *testing.T) {
 		}
 		if !floats.EqualApprox(got.Distribution, seen, 0.007) || got.DistributionError > 1e-3 {
 			t.Errorf("at %g s: %.4f ± %.1g, and simulated %.4f", endS, got.Distribution, got.DistributionError, seen)
+		}
+	}
+}
+
+// Two lengths whose ratio is nearly whole keep a beat for hundreds of departures.
+func TestTheRippleBoundsWhatSmoothingMisses(t *testing.T) {
+	const size = 12
+	rng := rand.New(rand.NewPCG(5, 5))
+	for _, longBytes := range []float64{100, 301, 457} {
+		m := model.Model{Arrivals: Arrivals(rng, 2, 1, model.Event{}), Lengths: Lengths(rng, 2, 100, longBytes)}
+		e, start := &exact{system: newSystem(System{Traffic: m, Load: 0.95, MaxWork: defaultWork})}, Start{Packets: size}
+		times := floats.Span(make([]float64, 7), 110/m.Arrivals.RatePPS(), 113.3/m.Arrivals.RatePPS())
+		cut := e.opening(t.Context(), size, start, times, 1e7)
+		whole := e.opening(t.Context(), size, start, times, math.Inf(1))
+		if len(cut.values) > 0 || len(whole.values) < len(times) {
+			t.Fatalf("followed to %d and %d of the times", len(cut.values), len(whole.values))
+		}
+		smoothed, exact := Must(e.transientGroup(t.Context(), size, start, times, cut)), Must(e.transientGroup(t.Context(), size, start, times, whole))
+		for i := range times {
+			got, want := smoothed[i].LossIntensityPPS, exact[i].LossIntensityPPS
+			if math.Abs(got.Value-want.Value) > got.Error || longBytes == 457 && got.Error > 0.3*want.Value {
+				t.Errorf("with %g bytes: smoothed %+v, and followed %+v", longBytes, got, want)
+			}
+		}
+	}
+}
+
+func TestThePapersFullBufferKeepsItsDigits(t *testing.T) {
+	q := Must(New(System{Traffic: papermodels.AGH(), Load: 0.8}))
+	got := Must(q.Transient(t.Context(), Packets, 62, Start{Full: true}, 0.1))[0].LossIntensityPPS
+	if Near(t, "intensity", got.Value, 79, 0.01); got.Error > 0.01 {
+		t.Errorf("the error is %g", got.Error)
+	}
+}
+
+// A full byte buffer drops each packet of 1000 bytes until as many have drained.
+func TestAByteBufferStartsFull(t *testing.T) {
+	traffic := model.Model{Arrivals: model.Poisson(1000)}
+	traffic.Arrivals.Events[0].Bytes = 1000
+	q := Must(New(System{Traffic: traffic, Load: 0.5, SimulatedPackets: 1 << 23}))
+	got := Must(q.Transient(t.Context(), Bytes, 8000, Start{Full: true}, 0.4e-3))[0]
+	Near(t, "losses", got.ExpectedLosses.Value, 0.4, 0.01)
+	full, empty := Must(q.TimeToOverflow(t.Context(), Bytes, 3000, Start{Full: true})), Must(q.TimeToOverflow(t.Context(), Bytes, 3000, Start{}))
+	if full.Value > math.Exp(-0.5)*empty.Value+0.5e-3 {
+		t.Errorf("the first drop takes %g s from full, and %g s from empty", full.Value, empty.Value)
+	}
+}
+
+func TestSmallerSizesReuseALargerOne(t *testing.T) {
+	for _, load := range []float64{0.6, 1.3} {
+		system := System{Traffic: model.Model{Arrivals: Arrivals(rand.New(rand.NewPCG(2, 2)), 3, 1, model.Event{}, model.Event{Packets: 3})}, Load: load}
+		shared := Must(New(system))
+		for _, size := range []int64{5000, 900, 70, 17, 2, 1} {
+			alone := Must(New(system))
+			got, want := Must(shared.Stationary(t.Context(), Packets, size)), Must(alone.Stationary(t.Context(), Packets, size))
+			if !floats.EqualApprox(got.Distribution, want.Distribution, 1e-8) {
+				t.Errorf("load %g, size %d: the distributions differ", load, size)
+			}
+			Near(t, "loss", got.Loss.Value, want.Loss.Value, 1e-7)
+			Near(t, "rate of overflows", 1/Must(shared.TimeToOverflow(t.Context(), Packets, size, Start{})).Value,
+				1/Must(alone.TimeToOverflow(t.Context(), Packets, size, Start{})).Value, 1e-7)
 		}
 	}
 }

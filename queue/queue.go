@@ -13,6 +13,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/port"
@@ -25,12 +26,15 @@ type System struct {
 	Load    float64
 	Service Service
 
-	// Seed and SimulatedPackets steer what is found by simulation. The default is 16 million packets.
+	// Seed and SimulatedPackets steer what is found by simulation. The defaults are 1, and 16 million packets.
 	Seed             uint64
 	SimulatedPackets int
+	// Sizes is the number of buffers that will be asked about. What is simulated for each
+	// of them then takes that share of the packets, so that all cost about as much as one.
+	Sizes int
 	// MaxWork is the most floating-point operations for one question. The default, 1e12, takes about a minute.
 	MaxWork float64
-	// Rough keeps to coarse lattices. It is several times quicker, and adds a few percent to the errors.
+	// Rough keeps to coarse lattices and short inversions. It is several times quicker, and adds a few percent to the errors.
 	Rough bool
 }
 
@@ -47,10 +51,20 @@ const (
 // A Start is the state at time zero. The zero value is an empty queue with
 // arrivals and lengths in their stationary laws.
 type Start struct {
-	// Packets are present, and a service begins. A byte buffer starts empty.
+	// Packets are present, and a service begins. It is for packet buffers.
 	Packets int
+	// Full starts a buffer of either unit full, whatever its size.
+	Full bool
 	// Phase fixes the arrivals' phase, counted from 1.
 	Phase int
+}
+
+// in spells out a full packet buffer.
+func (s Start) in(unit Unit, size int64) Start {
+	if s.Full && unit == Packets {
+		s.Packets = int(size)
+	}
+	return s
 }
 
 // An Estimate is a result with its provenance.
@@ -120,6 +134,7 @@ func New(s System) (*Queue, error) {
 	if !(s.Load >= 1e-9 && s.Load <= maxLoad) {
 		return nil, badInput("the load is %s, and the limits are 1e-9 and %d; check the link's rate and its unit", units.Number(s.Load), maxLoad)
 	}
+	s.Seed = seed.Of(s.Seed)
 	if s.SimulatedPackets <= 0 {
 		s.SimulatedPackets = 1 << 24
 	}
@@ -146,7 +161,7 @@ func (q *Queue) solver(unit Unit, size int64, start Start) (found solver, err er
 	case start.Phase < 0 || start.Phase > phases:
 		return nil, badInput("the first phase is %d, but the model has phases 1 to %d", start.Phase, phases)
 	case unit == Bytes && start.Packets != 0:
-		return nil, badInput("a byte buffer starts empty; give the buffer in packets to start it with some")
+		return nil, badInput("a byte buffer starts empty or full; give the buffer in packets to start it with some")
 	case start.Packets < 0 || int64(start.Packets) > size:
 		return nil, badInput("the queue starts with %d packets; give a number from 0 to the buffer's %d", start.Packets, size)
 	case q.solvers[unit] != nil:
@@ -198,7 +213,7 @@ func checkTarget(target float64) error {
 	return nil
 }
 
-// Stationary returns the long-run state of a buffer.
+// Stationary returns the long-run state of a buffer. As in Loss, smaller sizes reuse the work of a larger one.
 func (q *Queue) Stationary(ctx context.Context, unit Unit, size int64) (Stationary, error) {
 	return ask(q, unit, size, Start{}, func(s solver) (Stationary, error) { return s.stationary(ctx, size) })
 }
@@ -213,13 +228,13 @@ func (q *Queue) DelayQuantile(ctx context.Context, unit Unit, size int64, share 
 
 // TimeToOverflow returns the mean seconds to the first overflow: infinity if they pass 1e250.
 func (q *Queue) TimeToOverflow(ctx context.Context, unit Unit, size int64, start Start) (Estimate, error) {
-	return ask(q, unit, size, start, func(s solver) (Estimate, error) { return s.timeToOverflow(ctx, size, start) })
+	return ask(q, unit, size, start, func(s solver) (Estimate, error) { return s.timeToOverflow(ctx, size, start.in(unit, size)) })
 }
 
 // OverflowVariance returns the variance of the time to overflow, in seconds
 // squared: infinity if the mean passes 1e120.
 func (q *Queue) OverflowVariance(ctx context.Context, unit Unit, size int64, start Start) (Estimate, error) {
-	return ask(q, unit, size, start, func(s solver) (Estimate, error) { return s.overflowVariance(ctx, size, start) })
+	return ask(q, unit, size, start, func(s solver) (Estimate, error) { return s.overflowVariance(ctx, size, start.in(unit, size)) })
 }
 
 // Transient returns the state at each of the given seconds after the start.
@@ -235,7 +250,9 @@ func (q *Queue) Transient(ctx context.Context, unit Unit, size int64, start Star
 	if len(timesS) == 0 {
 		return nil, nil
 	}
-	return ask(q, unit, size, start, func(s solver) ([]Transient, error) { return s.transient(ctx, size, start, timesS) })
+	return ask(q, unit, size, start, func(s solver) ([]Transient, error) {
+		return s.transient(ctx, size, start.in(unit, size), timesS)
+	})
 }
 
 // HighestLoad returns the load at which a buffer just meets the target, and so

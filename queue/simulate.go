@@ -42,6 +42,13 @@ func (s simulation) method() string {
 
 func (s simulation) streamPackets() int { return max(s.SimulatedPackets/streams, 1024) }
 
+// ofOneSize returns the simulation with one size's share of the packets.
+func (s simulation) ofOneSize() simulation {
+	const fewestPackets = 1 << 18
+	s.SimulatedPackets = max(s.SimulatedPackets/max(s.Sizes, 1), min(s.SimulatedPackets, fewestPackets))
+	return s
+}
+
 func (s simulation) decayPerByte() float64 { return decay.PerByte(s.arrivals, s.bytesPerS) }
 
 // leastLoss returns the loss that overload forces even if only the longest packets are dropped.
@@ -67,6 +74,9 @@ func (s simulation) station(stream int, size int64, start Start) (st *station, r
 	random, phases, lengths := rand.NewPCG(s.Seed, uint64(stream)), alias.New(s.startLaw(start)), alias.New(shares)
 	return st, func() {
 		st.restart(phases.Pick(random.Uint64()))
+		if start.Full && s.unit == Bytes {
+			st.offer(float64(size))
+		}
 		for range start.Packets {
 			st.offer(bytes[lengths.Pick(random.Uint64())])
 		}
@@ -162,9 +172,10 @@ const fewestOverflows = 4
 
 // overflowTimes returns the mean and the variance of the time to overflow.
 func (s simulation) overflowTimes(ctx context.Context, size int64, start Start) (mean, variance Measured, err error) {
+	share := s.ofOneSize().streamPackets()
 	runs, err := parallel.Map(ctx, streams, func(stream int) (times []float64, err error) {
 		st, restart := s.station(stream, size, start)
-		for len(times) < fewestOverflows || (st.offered < s.streamPackets() && len(times) < 1<<17) {
+		for len(times) < fewestOverflows || (st.offered < share && len(times) < 1<<17) {
 			seconds := 0.0
 			for restart(); !st.overflowed; {
 				gapS, _ := st.next()
@@ -193,5 +204,5 @@ func (s simulation) overflowTimes(ctx context.Context, size int64, start Start) 
 
 func (s simulation) overflowVariance(ctx context.Context, size int64, start Start) (Estimate, error) {
 	_, variance, err := s.overflowTimes(ctx, size, start)
-	return variance.estimate(s.method()), err
+	return variance.estimate(s.ofOneSize().method()), err
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/bufferfit/bufferfit/internal/papermodels"
+	"github.com/bufferfit/bufferfit/internal/seed"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/port"
@@ -105,7 +106,7 @@ func TestMarksAgainstTheSweep(t *testing.T) {
 	plain, ctx := papermodels.Weak(), t.Context()
 	plain.Lengths = &model.Lengths{Bytes: []float64{100, 1500}, Transition: [][]float64{{1}}, Emission: [][]float64{{0.6, 0.4}}}
 	exact := Must(New(System{Traffic: plain, Load: 0.7}))
-	marked := Must(New(System{Traffic: model.Model{Arrivals: Must(plain.Marked())}, Load: 0.7, SimulatedPackets: 1 << 22}))
+	marked := Must(New(System{Traffic: model.Model{Arrivals: Must(plain.Marked())}, Load: 0.7, SimulatedPackets: 1 << 22, Seed: seed.Option(0)}))
 	within := func(what string, got Estimate, want Estimate, most float64) {
 		t.Helper()
 		if Near(t, what, got.Value, want.Value, 4*got.Error+0.01); got.Error > most {
@@ -188,6 +189,6 @@ func TestAPacketCurveIsContinuedAcrossAPlateau(t *testing.T) {
 			dropped++
 		}
 	}
-	q := Must(New(System{Traffic: traffic, Load: load, SimulatedPackets: 1 << 16, Rough: true}))
+	q := Must(New(System{Traffic: traffic, Load: load, SimulatedPackets: 1 << 16, Rough: true, Seed: seed.Option(0)}))
 	Near(t, "loss", Must(q.Loss(t.Context(), Packets, size)).Value, dropped/packets, 0.4)
 }

@@ -23,11 +23,12 @@ type system struct {
 	// longestBurst bounds the arrivals in one service that matter.
 	longestBurst int
 	maxWork      float64
+	rough        bool
 }
 
 func newSystem(s System) *system {
 	sys := &system{
-		arrivals: s.Traffic.Arrivals.WithoutLengths(), law: s.Service, load: s.Load, maxWork: s.MaxWork,
+		arrivals: s.Traffic.Arrivals.WithoutLengths(), law: s.Service, load: s.Load, maxWork: s.MaxWork, rough: s.Rough,
 		lengths: model.Lengths{Bytes: []float64{1}, Transition: [][]float64{{1}}, Emission: [][]float64{{1}}},
 	}
 	if s.Traffic.Lengths != nil {

@@ -19,7 +19,7 @@ const (
 )
 
 // transforms returns the Laplace transform of each function at s, and of the part of it that is the opening's.
-func (s *system) transforms(work *meter, size int, start Start, at complex128) (whole, opening []complex128) {
+func (s *system) transforms(work *meter, size int, start Start, at complex128) (whole, part []complex128) {
 	c, law := newCycle(s, work, size, at), s.startLaw(start)
 	stopping, lossy := newSweep(c, true, true), newSweep(c, false, true)
 	for lossy.size() < size && work.err == nil {
@@ -44,16 +44,17 @@ func (s *system) transforms(work *meter, size int, start Start, at complex128) (
 		copy(landed.Row(start.Packets), pathFrom[complex128](law).Data)
 	}
 	if s.jumps(start) {
-		opening = openingTransforms(stopping, lossy, law, start.Packets, landed.Clone())
+		part = openingTransforms(stopping, lossy, law, start.Packets, landed.Clone())
 	}
-	return append(out, lossy.timeAtLevels(lossy.starts(moves(future).Row(0), landed))...), opening
+	return append(out, lossy.timeAtLevels(lossy.starts(moves(future).Row(0), landed))...), part
 }
 
 // reachable returns size or, if the queue has no chance to get that far before
-// the discount has run its course, a smaller buffer that behaves the same.
-func (s *system) reachable(work *meter, size int, start Start, discount float64) int {
+// a few periods have passed, a smaller buffer that behaves the same.
+func (s *system) reachable(ctx context.Context, size int, start Start, period float64) (int, error) {
+	work := s.newMeter(ctx)
 	work.expect(fewestTerms * spanWork[complex128](s, float64(size)))
-	levels, law := newSweep(newCycle(s, work, size, discount), true, true), s.startLaw(start)
+	levels, law := newSweep(newCycle(s, work, size, slowDiscount(period)), true, true), s.startLaw(start)
 	for check := start.Packets + 64; levels.size() < size && work.err == nil; {
 		if levels.size() == check {
 			if gains(levels.from(law, start.Packets)).Data[harm] < 1e-24 {
@@ -65,18 +66,45 @@ func (s *system) reachable(work *meter, size int, start Start, discount float64)
 		work.expect(8 * fewestTerms * float64(levels.size()) * levels.levelCost(levels.size()/2))
 		levels.step()
 	}
-	return levels.size()
+	work.hold(16 * fewestTerms * float64(levels.size()))
+	return levels.size(), work.err
+}
+
+func slowDiscount(period float64) float64 { return 1 / (3 * period) }
+
+// effort returns the work that may go into a result's last digits.
+func (s *system) effort(work float64) float64 {
+	if s.rough {
+		return work / 10
+	}
+	return work
 }
 
 func (e *exact) transient(ctx context.Context, size int64, start Start, times []float64) ([]Transient, error) {
-	found := map[float64]Transient{}
-	for left := slices.Compact(slices.Sorted(slices.Values(times))); len(left) > 0; {
+	left := slices.Compact(slices.Sorted(slices.Values(times)))
+	reach, err := e.reachable(ctx, int(size), start, left[len(left)-1])
+	if err != nil {
+		return nil, err
+	}
+	// No series follows a jump, so the opening is found apart.
+	opened, found := e.opening(ctx, reach, start, left, e.effort(openingWork)), map[float64]Transient{}
+	for len(left) > 0 {
 		first, _ := slices.BinarySearch(left, 0.6*left[len(left)-1])
-		group, err := e.transientGroup(ctx, int(size), start, left[first:])
+		part := opening{ripple: opened.ripple}
+		if followed := len(opened.values); len(left) > followed {
+			first = max(first, followed)
+		} else {
+			part.values = opened.values[first:len(left)]
+		}
+		if reach, err = e.reachable(ctx, reach, start, left[len(left)-1]); err != nil {
+			return nil, err
+		}
+		group, err := e.transientGroup(ctx, reach, start, left[first:], part)
 		if err != nil {
 			return nil, err
 		}
 		for _, t := range group {
+			t.Distribution = append(t.Distribution, make([]float64, int(size)-reach)...)
 			found[t.TimeS] = t
 		}
 		left = left[:first]
@@ -92,14 +120,10 @@ func (e *exact) transient(ctx context.Context, size int64, start Start, times []
 const polishWork = 1e10
 
 // transientGroup solves ascending times that lie close enough to share their samples.
-func (e *exact) transientGroup(ctx context.Context, size int, start Start, times []float64) ([]Transient, error) {
-	period, work := times[len(times)-1], e.newMeter(ctx)
-	slow := 1 / (3 * period)
-	reach := e.reachable(work, size, start, slow)
-	if work.hold(16 * fewestTerms * float64(reach)); work.err != nil {
-		return nil, work.err
-	}
-	work = e.admitted(ctx)
+// If the opening has no values for them, it is inverted too, which smooths its ripple away.
+func (e *exact) transientGroup(ctx context.Context, reach int, start Start, times []float64, opened opening) ([]Transient, error) {
+	period, work := times[len(times)-1], e.admitted(ctx)
+	slow := slowDiscount(period)
 	wide, _ := e.transforms(work, reach, start, complex(slow, 0))
 	if work.err != nil {
 		return nil, work.err
@@ -111,20 +135,20 @@ func (e *exact) transientGroup(ctx context.Context, size int, start Start, times
 	scales[overflowByThen] = min(scales[overflowByThen], 1)
 	scales[overflowDensity] = max(scales[overflowDensity], scales[overflowByThen]/period)
 
-	// No series follows a jump, so the opening is found apart. If that is too dear, all of it is in doubt.
-	opening, known := e.opening(ctx, reach, start, times)
+	known := opened.values != nil
 	if !known {
 		scales = append(scales, scales...)
 	}
 	values, errs, err := inversion{
-		period: period, scales: scales, firstRough: overflowDensity, mostTerms: int(min(max(polishWork/work.spent, 60), 2000, max(e.maxWork/work.spent, fewestTerms))),
+		period: period, scales: scales, firstRough: overflowDensity,
+		mostTerms: int(min(max(e.effort(polishWork)/work.spent, e.effort(60)), 2000, max(e.maxWork/work.spent, fewestTerms))),
 		transform: func(s complex128) ([]complex128, error) {
 			work := e.admitted(ctx)
-			whole, opening := e.transforms(work, reach, start, s)
+			whole, part := e.transforms(work, reach, start, s)
 			if !known {
-				return append(whole, opening...), work.err
+				return append(whole, part...), work.err
 			}
-			linalg.AddScaled(whole, -1, opening)
+			linalg.AddScaled(whole, -1, part)
 			return whole, work.err
 		},
 	}.at(ctx, times)
@@ -135,12 +159,14 @@ func (e *exact) transientGroup(ctx context.Context, size int, start Start, times
 	for i, t := range times {
 		value, limits := values.Row(i)[:len(wide)], errs.Row(i)[:len(wide)]
 		for j := range value {
-			value[j] += opening.Row(i)[j]
+			if known {
+				value[j] += opened.values[i][j]
+			}
 			if value[j] <= limits[j] {
 				value[j] = 0
 			}
 			if !known {
-				limits[j] += math.Abs(values.Row(i)[len(wide)+j])
+				limits[j] += opened.ripple[j] * math.Abs(values.Row(i)[len(wide)+j])
 			}
 		}
 		measured := func(j int) Measured { return Measured{value[j], limits[j]} }
@@ -149,7 +175,7 @@ func (e *exact) transientGroup(ctx context.Context, size int, start Start, times
 			TimeS: t, Method: "inverted transform",
 			OverflowProbability: measured(overflowByThen), OverflowDensityPerS: measured(overflowDensity),
 			ExpectedLosses: measured(lossesByThen), LossIntensityPPS: measured(lossIntensity),
-			Distribution: make([]float64, size+1), DistributionError: slices.Max(limits[firstLevel:]),
+			Distribution: make([]float64, reach+1), DistributionError: slices.Max(limits[firstLevel:]),
 		}
 		for level, share := range value[firstLevel:] {
 			results[i].Distribution[level] = min(share, 1)

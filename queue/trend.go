@@ -28,6 +28,14 @@ func (t *trend) at(size float64) float64 {
 	return t.continued(len(t.values), size)
 }
 
+// finiteAt is at, or infinity from the saturation on.
+func (t *trend) finiteAt(size float64) float64 {
+	if value := t.at(size); value < saturation && (size <= float64(len(t.values)) || !t.saturated()) {
+		return value
+	}
+	return math.Inf(1)
+}
+
 // continued extends three results, the last of them for the size known.
 func (t *trend) continued(known int, size float64) float64 {
 	spacing := max(known/8, 1)
