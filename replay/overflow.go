@@ -5,33 +5,22 @@ import (
 	"context"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/empirical"
 	"github.com/bufferfit/bufferfit/port"
 )
 
 // NextOverflows returns, for each of the ascending starts, the index of the
 // first packet from there on that overflows a buffer which is empty before it;
 // or -1 if none does. A packet buffer overflows when it is first full, and a
-// byte buffer at its first drop. If ctx ends, the rest are -1.
+// byte buffer at its first drop. If ctx has ended, all are -1.
 func (r *Replay) NextOverflows(ctx context.Context, unit Unit, size int64, starts []int) []int {
-	link, found := r.link(), slices.Repeat([]int{-1}, len(starts))
-	// A later start never overflows sooner, so each goes on from the period that ended the last.
-	period, lastStart := 0, -1
-	for i := 0; i < len(starts) && period < len(r.periods) && size >= 1 && ctx.Err() == nil; {
-		p := r.periods[period]
-		start, offset := max(p.First, starts[i]), -1
-		switch {
-		case start >= p.End || peak(p, unit) < size:
-		case start == lastStart && i > 0 && found[i-1] >= start:
-			offset = found[i-1] - start
-		default:
-			offset = link.FirstOverflow(r.run.Slice(start, p.End), port.Size{Unit: unit, N: size})
-		}
-		if offset < 0 {
-			period++
-			continue
-		}
-		found[i], lastStart = start+offset, start
-		i++
+	found := slices.Repeat([]int{-1}, len(starts))
+	if size < 1 || ctx.Err() != nil {
+		return found
+	}
+	overflows := empirical.Queue{Run: r.run, RateBPS: r.rateBPS, Size: port.Size{Unit: unit, N: size}}.Overflows()
+	for i, start := range starts {
+		found[i] = overflows.Next(start)
 	}
 	return found
 }
