@@ -13,6 +13,7 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/device"
+	"github.com/bufferfit/bufferfit/internal/seed"
 )
 
 // Run sizes the buffer for all the packets in the files. Settings has the other choices.
@@ -25,7 +26,7 @@ func (s Settings) Run(ctx context.Context, paths ...string) (*advise.Result, err
 	if err := s.Check(); err != nil {
 		return nil, err
 	}
-	s.Advice.Fit.Seed = s.Seed()
+	s.Advice.Fit.Seed = seed.Option(s.Seed())
 	names := s.namer(paths)
 	result, files, err := s.advise(ctx, names)
 	if err != nil {
@@ -84,7 +85,6 @@ func (s Settings) Fit(ctx context.Context, paths ...string) (advise.Fitted, Capt
 	if err != nil {
 		return advise.Fitted{}, c, err
 	}
-	s.Advice.Fit.Seed = s.Seed()
 	fitted, warnings, err := advise.Fit(ctx, c.Queues[0].Trace, s.Advice.Fit)
 	if err != nil {
 		return fitted, c, diag.InFiles(paths, err)

@@ -25,6 +25,7 @@ func TestEverySettingReadsItsOwnText(t *testing.T) {
 		"confidence": "80%", "senders": "recorded", "filter": "tcp and not port 22", "tunnel": "inner", "record-times": "true",
 		"gaps": "true", "as-captured": "true", "framing": "0", "mtu": "9000", "one-queue": "true", "keep-duplicates": "true", "max-packets": "1000",
 		"method": "mmpp", "classes": "2", "states": "auto", "restarts": "3", "iterations": "9", "tolerance": "0", "seed": "0",
+		"length-states": "6", "untuned-lengths": "true", "fit-packets": "5000",
 	}
 	var first, second Settings
 	if err := errors.Join(first.Set(given), second.Set(first.Texts())); err != nil {

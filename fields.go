@@ -10,10 +10,12 @@ import (
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/cluster"
+	"github.com/bufferfit/bufferfit/fithmm"
 	"github.com/bufferfit/bufferfit/fitmap"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/device"
+	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -105,6 +107,10 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"method", setting.One(&fit.Method, "name", parseMethod, nil).Or(string(advise.Auto)), "auto fits how the capture queues; map, mmpp and marked are EM", Fitting},
 		{"classes", setting.Count(&fit.Classes, 1, cluster.MaxClasses).Or(strconv.Itoa(cluster.DefaultClasses)), "classes of packet length", Fitting},
 		{"states", setting.One(&fit.States, "count", parseStates, formatStates), fmt.Sprintf("the order of a fit by EM, or auto to choose by BIC (default %d)", fitmap.DefaultStates), Fitting},
+		{"length-states", setting.Count(&fit.LengthStates, 1, fithmm.MaxStates),
+			fmt.Sprintf("the order of the lengths' HMM (default %d)", fithmm.DefaultStates), Fitting},
+		{"untuned-lengths", setting.Switch(&fit.UntunedLengths), "do not tune that HMM toward the capture's autocorrelation", Fitting},
+		{"fit-packets", setting.Count(&fit.MaxPackets, 1024, math.MaxInt32), "the most packets that EM takes, evenly spaced", Fitting},
 		{"restarts", setting.Count(&fit.Restarts, 1, 10_000), "random starts of EM", Fitting},
 		{"iterations", setting.Count(&fit.Iterations, 1, 10_000_000), "the most iterations of EM", Fitting},
 		{"tolerance", setting.One(&fit.Tolerance, "gain", parseTolerance, formatTolerance), "stop EM at this gain in log-likelihood a packet; 0 runs every iteration", Fitting},
@@ -122,9 +128,9 @@ func (s *Settings) buffer() flag.Value {
 }
 
 func (s *Settings) seed() flag.Value {
-	return setting.New("uint", func() string { return strconv.FormatUint(s.Seed(), 10) }, func(text string) (err error) {
-		s.Advice.Fit.Seed, err = strconv.ParseUint(text, 0, 64)
-		s.zeroSeed = s.Advice.Fit.Seed == 0
+	return setting.New("uint", func() string { return strconv.FormatUint(s.Seed(), 10) }, func(text string) error {
+		asked, err := strconv.ParseUint(text, 0, 64)
+		s.Advice.Fit.Seed = seed.Option(asked)
 		return err
 	})
 }

@@ -1,7 +1,6 @@
 package bufferfit
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -11,12 +10,13 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest"
+	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
 // DefaultSeed is that of every command and of the library.
-const DefaultSeed = 1
+const DefaultSeed = seed.Default
 
 // Settings are all that decides a result. Zero values are the command's defaults.
 type Settings struct {
@@ -42,8 +42,6 @@ type Settings struct {
 	// Inspect, if set, sees the selected packets as they were recorded.
 	Inspect func(ingest.Capture) error
 
-	// zeroSeed says that a seed of 0 was asked for in so many words.
-	zeroSeed bool
 	// names, if set, are what a result calls the captures.
 	names []string
 }
@@ -64,12 +62,7 @@ func (s Settings) Check() error {
 }
 
 // Seed returns that of the random numbers.
-func (s Settings) Seed() uint64 {
-	if s.zeroSeed {
-		return s.Advice.Fit.Seed
-	}
-	return cmp.Or(s.Advice.Fit.Seed, DefaultSeed)
-}
+func (s Settings) Seed() uint64 { return seed.Of(s.Advice.Fit.Seed) }
 
 // Texts returns each setting of the groups, or of all, as its flag would take it.
 // A text is empty if the setting is left to the capture or the method.

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/advise/internal/regime"
 	"github.com/bufferfit/bufferfit/cluster"
@@ -13,6 +15,7 @@ import (
 	"github.com/bufferfit/bufferfit/fitmap"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/model"
 	"github.com/bufferfit/bufferfit/trace"
@@ -41,7 +44,12 @@ type FitOptions struct {
 	Restarts   int     `json:"restarts,omitzero"`
 	Iterations int     `json:"iterations,omitzero"`
 	Tolerance  float64 `json:"tolerance,omitzero"`
-	Seed       uint64  `json:"seed"`
+	MaxPackets int     `json:"max_packets,omitzero"`
+	// Seed is 1 by default.
+	Seed uint64 `json:"seed"`
+	// LengthStates and UntunedLengths steer the lengths' HMM of MAP and MMPP, as in fithmm.Options.
+	LengthStates   int  `json:"length_states,omitzero"`
+	UntunedLengths bool `json:"untuned_lengths,omitzero"`
 }
 
 // Fitted is a model, with how it came about.
@@ -55,6 +63,10 @@ type Fitted struct {
 	LogLikelihood *float64 `json:"log_likelihood_per_packet,omitzero"`
 	// TypicalMiss, for Auto, is the factor between its buffers and the replay's across loads and targets.
 	TypicalMiss float64 `json:"typical_miss,omitzero"`
+	// Unconverged says that EM stopped at its limit of iterations.
+	Unconverged bool `json:"unconverged,omitzero"`
+	// LengthError is the root mean square error of the HMM's autocorrelation over 100 lags, if the model has one.
+	LengthError *float64 `json:"length_autocorrelation_error,omitzero"`
 }
 
 // fewestPackets is what any fit takes.
@@ -88,18 +100,17 @@ func Fit(ctx context.Context, t *trace.Trace, options FitOptions) (Fitted, []dia
 	return f.fit(ctx)
 }
 
-// classicPackets bounds the work of the papers' recipe, which is there to be compared with.
-const classicPackets = 1 << 16
+// paperRecipe is configs/paper.yaml: section 6.1 of Rusek et al., on as many packets as they had.
+var paperRecipe = FitOptions{Method: MAP, States: 4, Classes: 2, LengthStates: 4, UntunedLengths: true, MaxPackets: 150_000}
 
 // fitModels fits the chosen model, and the papers' recipe if it can.
 func (l *link) fitModels(ctx context.Context) (chosen Fitted, classic *Fitted, warnings []diag.Warning, err error) {
 	f := fitting{FitOptions: l.asked.Fit, trace: l.trace, focusLoad: l.load()}
-	if err := f.classify(); err != nil {
+	recipe := fitting{FitOptions: paperRecipe, trace: l.trace}
+	recipe.Restarts, recipe.Iterations, recipe.Seed = f.Restarts, f.Iterations, f.Seed
+	if err := cmp.Or(f.classify(), recipe.classify()); err != nil {
 		return chosen, nil, nil, err
 	}
-	recipe := f
-	recipe.Method, recipe.States, recipe.maxPackets = MAP, 4, classicPackets
-	recipe.Restarts, recipe.Iterations = cmp.Or(recipe.Restarts, 6), cmp.Or(recipe.Iterations, 60)
 	var recipeErr error
 	classic = new(Fitted)
 	err = parallel.Do(ctx,
@@ -117,8 +128,6 @@ type fitting struct {
 	classes *cluster.Classes
 	// focusLoad counts for more than the others in the method Auto, if it is set.
 	focusLoad float64
-	// maxPackets bounds EM's work, if it is set.
-	maxPackets int
 }
 
 func (f *fitting) classify() error {
@@ -133,11 +142,13 @@ func (f *fitting) classify() error {
 func (f fitting) fit(ctx context.Context) (fitted Fitted, warnings []diag.Warning, err error) {
 	fitted = Fitted{Method: cmp.Or(f.Method, Auto), Classes: f.classes}
 	timesNS, lengths := f.trace.TimesNS(), f.trace.Lengths()
-	options := fitmap.Options{States: f.States, Restarts: f.Restarts, Iterations: f.Iterations, Tolerance: f.Tolerance, Seed: f.Seed, MaxPackets: f.maxPackets}
+	options := fitmap.Options{
+		States: f.States, Restarts: f.Restarts, Iterations: f.Iterations, Tolerance: f.Tolerance, Seed: f.Seed, MaxPackets: f.MaxPackets,
+	}
 	var gaps fitmap.Result
 	switch fitted.Method {
 	case Auto:
-		grown, err := regime.Fit(ctx, timesNS, lengths, *f.classes, f.focusLoad, f.Seed)
+		grown, err := regime.Fit(ctx, timesNS, lengths, *f.classes, f.focusLoad, seed.Of(f.Seed))
 		if err != nil {
 			return fitted, nil, err
 		}
@@ -153,22 +164,49 @@ func (f fitting) fit(ctx context.Context) (fitted Fitted, warnings []diag.Warnin
 		fitGaps := map[Method]func(context.Context, []int64, fitmap.Options) (fitmap.Result, error){MAP: fitmap.MAP, MMPP: fitmap.MMPP}[fitted.Method]
 		err = parallel.Do(ctx,
 			func() (err error) { gaps, err = fitGaps(ctx, timesNS, options); return err },
-			func() (err error) { fitted.Model.Lengths, err = f.fitLengths(ctx); return err })
+			func() (err error) { warnings, err = f.fitLengths(ctx, &fitted); return err })
 	default:
 		err = fmt.Errorf("there is no method %q; give auto, map, mmpp or marked", f.Method)
 	}
-	if !gaps.Converged && f.Iterations == 0 && f.Tolerance >= 0 {
-		warnings = append(warnings, diag.NotConverged.Warn("allow more with --iterations", "the likelihood was still rising after %d iterations", gaps.Iterations))
-	}
 	fitted.Model.Arrivals, fitted.Iterations, fitted.LogLikelihood = gaps.Arrivals, gaps.Iterations, &gaps.LogLikelihood
+	if fitted.Unconverged = !gaps.Converged; fitted.Unconverged && f.Tolerance >= 0 {
+		warnings = slices.Insert(warnings, 0, stoppedEarly("EM", gaps.Iterations))
+	}
 	return fitted, warnings, err
 }
 
-func (f fitting) fitLengths(ctx context.Context) (*model.Lengths, error) {
+func stoppedEarly(method string, iterations int) diag.Warning {
+	return diag.NotConverged.Warn("allow more with --iterations",
+		"%s stopped at its limit of %s, and not because the likelihood had settled", method, units.Plural(iterations, "iteration"))
+}
+
+// mostLengthError is the most that an HMM's autocorrelation may be off, beyond the trace's own noise.
+// Over 100 lags it adds up to 4 times the variance that independent lengths give a long sum.
+const mostLengthError = 0.02
+
+// fitLengths gives a fit its HMM, unless the trace has gaps alone.
+func (f fitting) fitLengths(ctx context.Context, fitted *Fitted) (warnings []diag.Warning, err error) {
 	if f.classes == nil {
 		return nil, nil
 	}
-	options := fithmm.Options{Restarts: min(f.Restarts, 8), Iterations: min(f.Iterations, 100), Seed: f.Seed, MaxPackets: f.maxPackets}
-	result, err := fithmm.Fit(progress.With(ctx, nil), f.trace.Lengths(), *f.classes, options)
-	return &result.Lengths, err
+	result, err := fithmm.Fit(progress.With(ctx, nil), f.trace.Lengths(), *f.classes, fithmm.Options{
+		States: f.LengthStates, Restarts: min(f.Restarts, 8), Iterations: f.Iterations,
+		Seed: f.Seed, MaxPackets: f.MaxPackets, Untuned: f.UntunedLengths,
+	})
+	if err != nil {
+		return nil, err
+	}
+	fitted.Model.Lengths, fitted.LengthError = &result.Lengths, &result.AutocorrelationError
+	if !result.Converged {
+		warnings = append(warnings, stoppedEarly("Baum-Welch on the lengths", result.Iterations))
+	}
+	if result.AutocorrelationError > mostLengthError+2/math.Sqrt(float64(f.trace.Len())) {
+		remedy := "try more --length-states, or --method marked or auto"
+		if f.UntunedLengths {
+			remedy = "set --untuned-lengths=false, or try more --length-states"
+		}
+		warnings = append(warnings, diag.LengthsMissed.Warn(remedy,
+			"the lengths' autocorrelation is off by %.3f over 100 lags, so the model may misjudge large buffers", result.AutocorrelationError))
+	}
+	return warnings, nil
 }

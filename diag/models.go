@@ -6,6 +6,7 @@ var (
 	OutsideFittedRange = declare("outside_fitted_range", Note)
 	UnknownKey         = declare("unknown_key", Note)
 	NotConverged       = declare("not_converged", Note)
+	LengthsMissed      = declare("lengths_missed", Note)
 	StatesUnused       = declare("states_unused", Note)
 	FlagsUnused        = declare("flags_unused", Note)
 	BusiestQueueOnly   = declare("busiest_queue_only", Note)

@@ -106,7 +106,7 @@ const (
 
 // climb runs EM from a start, sped up by SQUAREM (Varadhan and Roland, 2008).
 // It ends on a plain step, which gives the mixture the mean of an uncut sample.
-func climb(groups []group, laws model.Mixture) (logLikelihood float64, best model.Mixture) {
+func climb(groups []group, laws model.Mixture) (logLikelihood float64, best model.Mixture, converged bool) {
 	logLikelihood = math.Inf(-1)
 	for range mostRounds {
 		_, once := step(groups, laws)
@@ -116,10 +116,10 @@ func climb(groups []group, laws model.Mixture) (logLikelihood float64, best mode
 		}
 		gain := reached - logLikelihood
 		if logLikelihood, laws = reached, twice; gain < settledGain {
-			break
+			return logLikelihood, laws, true
 		}
 	}
-	return logLikelihood, laws
+	return logLikelihood, laws, false
 }
 
 // leap extrapolates three successive mixtures, in logarithms so that they stay valid.

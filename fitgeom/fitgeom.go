@@ -41,6 +41,8 @@ type Result struct {
 	// TailFactor is the most by which the fitted tail is above or below the
 	// sample's, at the sizes that 30 flows exceed. It is 1 if there are none.
 	TailFactor float64
+	// Unconverged says that EM stopped at its limit of iterations.
+	Unconverged bool
 }
 
 const judgedFlows = 30
@@ -56,15 +58,16 @@ func (s *Sample) Fit(ctx context.Context, options Options) (Result, error) {
 	first, last := cmp.Or(options.Order, 1), cmp.Or(options.Order, MaxOrder)
 	coarse, exact := s.groups(groupWidth), s.groups(1)
 	fits, err := parallel.Map(ctx, last-first+1, func(i int) (Result, error) {
-		laws := s.feldmannWhitt(first + i)
+		laws, converged := s.feldmannWhitt(first+i), true
 		if options.Method == EM {
-			laws = s.maximize(coarse, laws, first+i)
+			laws, converged = s.maximize(coarse, laws, first+i)
 		}
 		slices.SortStableFunc(laws, byMean)
 		fit := Result{Mixture: laws}
 		if fit.LogLikelihood, _ = step(exact, laws); options.Method == EM {
 			fit = s.keepingMean(exact, fit)
 		}
+		fit.Unconverged = !converged
 		return fit, nil
 	})
 	if err != nil {
@@ -101,17 +104,17 @@ func (s *Sample) keepingMean(groups []group, fit Result) Result {
 
 // maximize climbs from the recursion's mixture and from an even spread of
 // means, which reaches the few largest flows that the recursion leaves out.
-func (s *Sample) maximize(groups []group, start model.Mixture, order int) model.Mixture {
+func (s *Sample) maximize(groups []group, start model.Mixture, order int) (laws model.Mixture, converged bool) {
 	largest := float64(s.sizes[len(s.sizes)-1].packets)
 	even := make(model.Mixture, order)
 	for k := range even {
 		even[k] = model.Geometric{Weight: 1 / float64(order), MeanPackets: 0.5 + math.Pow(largest, (float64(k)+0.5)/float64(order))}
 	}
-	evenReached, fromEven := climb(groups, even)
-	if reached, fromStart := climb(groups, filled(start, order, largest)); reached >= evenReached {
-		return fromStart
+	evenReached, fromEven, evenConverged := climb(groups, even)
+	if reached, fromStart, converged := climb(groups, filled(start, order, largest)); reached >= evenReached {
+		return fromStart, converged
 	}
-	return fromEven
+	return fromEven, evenConverged
 }
 
 // filled adds light laws in the widest gaps between the means, until there are enough.

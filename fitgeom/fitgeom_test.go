@@ -105,7 +105,7 @@ func TestOneLawHasItsClosedForm(t *testing.T) {
 	// 3 ends were seen, and 1+4+9 and 6+2 packets that were not the last.
 	sample, _ := mustFit(t, []int64{2, 5, 10}, []int64{7, 3}, Options{})
 	const ends = 3.0 / 25
-	logLikelihood, laws := climb(sample.groups(1), model.Mixture{{Weight: 1, MeanPackets: 2}})
+	logLikelihood, laws, _ := climb(sample.groups(1), model.Mixture{{Weight: 1, MeanPackets: 2}})
 	if got := laws[0].MeanPackets; math.Abs(got*ends-1) > 1e-12 {
 		t.Errorf("the mean is %g, want %g", got, 1/ends)
 	}

@@ -1,7 +1,8 @@
 // Package fithmm fits a hidden Markov model of packet lengths by Baum-Welch.
 //
 // Of several starts it keeps the one whose autocorrelation is nearest the
-// trace's (Rusek, Janowski and Papir, 2014, section 6.1).
+// trace's (Rusek, Janowski and Papir, 2014, section 6.1). Unless told not to,
+// it first tunes each of them toward that autocorrelation.
 package fithmm
 
 import (
@@ -11,6 +12,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -26,12 +28,29 @@ import (
 // MaxStates is the highest order.
 const MaxStates = em.MaxStates
 
-// Options steer a fit. By default it has 4 States and 8 Restarts. Each gets 100 Iterations on up to
-// a million MaxPackets, and stops at a Tolerance of 1e-7 in the log-likelihood of a packet.
-// A negative Tolerance runs every iteration. Seed sets the starts.
-type Options em.Options
+// DefaultStates is the order that the paper uses.
+const DefaultStates = 4
 
-var defaults = em.Options{States: 4, Restarts: 8, Iterations: 100, Tolerance: 1e-7, MaxPackets: 1 << 20}
+// Options steer a fit. Zero values are defaults.
+type Options struct {
+	// States is the order, 4 by default.
+	States int
+	// Restarts is the number of random starts, 8 by default.
+	Restarts int
+	// Iterations bounds those of each start, 100 by default.
+	Iterations int
+	// Tolerance is the gain in log-likelihood, for each packet and iteration, below
+	// which a start stops: 1e-7 by default. A negative one runs every iteration.
+	Tolerance float64
+	// Seed sets the starts, 1 by default.
+	Seed uint64
+	// MaxPackets bounds the work, at a million by default. A longer trace is fitted on evenly spaced stretches.
+	MaxPackets int
+	// Untuned leaves each start as Baum-Welch does, which is the paper's recipe.
+	Untuned bool
+}
+
+var defaults = em.Options{States: DefaultStates, Restarts: 8, Iterations: 100, Tolerance: 1e-7, MaxPackets: 1 << 20}
 
 // A Result is a fitted model, with the classes' shares and so their mean length.
 type Result struct {
@@ -41,13 +60,18 @@ type Result struct {
 	// AutocorrelationError is the root mean square difference from the trace's, over 100 lags.
 	AutocorrelationError float64
 	Iterations           int
+	// Converged is false if the iterations of Baum-Welch ran out.
+	Converged bool
 }
 
 const lags = 100
 
 // Fit fits the sequence of the lengths' classes.
 func Fit(ctx context.Context, lengths []uint32, classes cluster.Classes, options Options) (Result, error) {
-	o, err := em.Options(options).Resolve(defaults, len(lengths))
+	o, err := em.Options{
+		States: options.States, Restarts: options.Restarts, Iterations: options.Iterations,
+		Tolerance: options.Tolerance, Seed: options.Seed, MaxPackets: options.MaxPackets,
+	}.Resolve(defaults, len(lengths))
 	switch count := len(classes.MeanBytes); {
 	case err != nil:
 		return Result{}, err
@@ -59,24 +83,55 @@ func Fit(ctx context.Context, lengths []uint32, classes cluster.Classes, options
 	task := progress.Start(ctx, "fitting lengths", int64(o.Restarts))
 	defer task.Done()
 	sequence := em.NewSequence(len(lengths), o.MaxPackets, func(i int) uint16 { return uint16(classes.Of(lengths[i])) })
-	everyLag := make([]int, lags)
-	for i := range everyLag {
-		everyLag[i] = i + 1
-	}
-	observed := series.Autocorrelation(len(lengths), o.MaxPackets, everyLag, func(i int) float64 { return float64(lengths[i]) })
+	observed := series.Autocorrelation(len(lengths), o.MaxPackets, firstLags(lags), lengthOf(lengths))
 	form := shape{o.States, len(classes.MeanBytes)}
-	results, err := parallel.Map(ctx, o.Restarts, func(i int) (Result, error) {
+	tuning := sync.OnceValue(func() tuner { return newTuner(form, classes, lengths) })
+	results, err := parallel.Map(ctx, o.Restarts, func(i int) ([]Result, error) {
 		defer task.Add(1)
+		step := form.step(sequence)
 		climb := em.Climb{Params: form.start(rand.New(rand.NewPCG(o.Seed, uint64(i))), classes.Shares)}
-		climb.Run(ctx, form.step(sequence), o.Iterations, o.Tolerance)
-		fitted := form.lengths(climb.Params, classes)
-		own := model.Model{Arrivals: model.Poisson(1), Lengths: &fitted}.LengthAutocorrelation(lags)
-		return Result{fitted, climb.LogLikelihood, floats.Distance(own, observed, 2) / math.Sqrt(lags), climb.Iterations}, ctx.Err()
+		climb.Run(ctx, step, o.Iterations, o.Tolerance)
+		result := func(params []float64, logLikelihood float64) Result {
+			fitted := form.lengths(params, classes)
+			own := model.Model{Arrivals: model.Poisson(1), Lengths: &fitted}.LengthAutocorrelation(lags)
+			return Result{fitted, logLikelihood, floats.Distance(own, observed, 2) / math.Sqrt(lags), climb.Iterations, climb.Converged}
+		}
+		candidates := []Result{result(climb.Params, climb.LogLikelihood)}
+		if !options.Untuned && o.States > 1 {
+			_, _, counts := step(ctx, climb.Params)
+			tuned := tuning().tune(ctx, climb.Params, counts)
+			logLikelihood, _, _ := step(ctx, tuned)
+			candidates = append(candidates, result(tuned, logLikelihood))
+		}
+		return candidates, ctx.Err()
 	})
 	if err != nil {
 		return Result{}, err
 	}
-	return slices.MinFunc(results, func(a, b Result) int { return cmp.Compare(a.AutocorrelationError, b.AutocorrelationError) }), nil
+	tie := samplingNoise(min(len(lengths), o.MaxPackets)) / 2
+	if options.Untuned {
+		tie = 0
+	}
+	return best(slices.Concat(results...), tie), nil
+}
+
+// best returns the likeliest of the fits whose error is within tie of the least.
+func best(fits []Result, tie float64) Result {
+	nearest := slices.MinFunc(fits, func(a, b Result) int { return cmp.Compare(a.AutocorrelationError, b.AutocorrelationError) })
+	fits = slices.DeleteFunc(fits, func(r Result) bool { return r.AutocorrelationError > nearest.AutocorrelationError+tie })
+	return slices.MaxFunc(fits, func(a, b Result) int { return cmp.Compare(a.LogLikelihood, b.LogLikelihood) })
+}
+
+func firstLags(count int) []int {
+	all := make([]int, count)
+	for i := range all {
+		all[i] = i + 1
+	}
+	return all
+}
+
+func lengthOf(lengths []uint32) func(int) float64 {
+	return func(i int) float64 { return float64(lengths[i]) }
 }
 
 // A shape lays out the parameters: for each state, its transitions and then its emissions.

@@ -43,6 +43,41 @@ func TestRecoversAKnownChain(t *testing.T) {
 	}
 }
 
+// Two states can follow the classes that alternate, or the slow swing of the mean length. Likelihood prefers the first.
+func TestTuningFindsAWeakLongCorrelation(t *testing.T) {
+	rng, lengths := rand.New(rand.NewPCG(4, 4)), make([]uint32, 100_000)
+	longShare, jumbo := 0.35, false
+	for i := range lengths {
+		if rng.Float64() < 1.0/400 {
+			longShare = 1 - longShare
+		}
+		jumbo = jumbo != (rng.Float64() < 0.01)
+		if lengths[i] = 64; rng.Float64() < longShare {
+			lengths[i] = map[bool]uint32{false: 1300, true: 1500}[jumbo]
+		}
+	}
+	classes := Must(cluster.Fit(lengths, 3))
+	atLag100 := func(options Options) float64 {
+		fit := Must(Fit(t.Context(), lengths, classes, options))
+		return model.Model{Arrivals: known.Arrivals, Lengths: &fit.Lengths}.LengthAutocorrelation(100)[99]
+	}
+	want := 0.09 * math.Pow(1-2.0/400, 100)
+	Near(t, "the tuned correlation", atLag100(Options{States: 2}), want, 0.25)
+	if got := atLag100(Options{States: 2, Restarts: 2, Untuned: true}); got > want/4 {
+		t.Errorf("Baum-Welch alone has %g, so the test shows nothing", got)
+	}
+}
+
+func TestTheZeroSeedIsTheDefault(t *testing.T) {
+	_, lengths := Sample(known, 2000, 1)
+	fit := func(seed uint64) Result {
+		return Must(Fit(t.Context(), lengths, Must(cluster.Fit(lengths, 3)), Options{Seed: seed, Restarts: 1, Iterations: 2}))
+	}
+	if zero := fit(0); zero.LogLikelihood != fit(1).LogLikelihood || zero.LogLikelihood == fit(2).LogLikelihood || zero.Converged {
+		t.Errorf("got %+v", zero)
+	}
+}
+
 func sequenceOf(packets int) (em.Sequence, cluster.Classes) {
 	_, lengths := Sample(known, packets, 2)
 	classes := Must(cluster.Fit(lengths, 3))
@@ -93,7 +128,7 @@ func ExampleFit() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fit, err := Fit(context.Background(), lengths, classes, Options{States: 2})
+	fit, err := Fit(context.Background(), lengths, classes, Options{States: 2, Untuned: true})
 	if err != nil {
 		log.Fatal(err)
 	}

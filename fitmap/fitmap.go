@@ -27,10 +27,22 @@ const AutoStates = -1
 // MaxStates is the highest order.
 const MaxStates = em.MaxStates
 
-// Options steer a fit. By default it has 4 States, and 24 Restarts race on a part of the trace.
-// The winner gets 500 Iterations on up to 4 million MaxPackets, and stops at a Tolerance of 1e-8
-// in the log-likelihood of a packet. A negative Tolerance runs every iteration. Seed sets the starts.
-type Options em.Options
+// Options steer a fit. Zero values are defaults.
+type Options struct {
+	// States is the order, 4 by default, or AutoStates.
+	States int
+	// Restarts is the number of random starts that race on a part of the trace, 24 by default.
+	Restarts int
+	// Iterations bounds those of the winner, 500 by default.
+	Iterations int
+	// Tolerance is the gain in log-likelihood, for each packet and iteration, below
+	// which the winner stops: 1e-8 by default. A negative one runs every iteration.
+	Tolerance float64
+	// Seed sets the starts, 1 by default.
+	Seed uint64
+	// MaxPackets bounds the work, at 4 million by default. A longer trace is fitted on evenly spaced stretches.
+	MaxPackets int
+}
 
 // DefaultStates is the order that the papers use.
 const DefaultStates = 4
@@ -40,7 +52,7 @@ var defaults = em.Options{States: DefaultStates, Restarts: 24, Iterations: 500, 
 // A Result is a fitted process, scaled to the trace's mean rate.
 type Result struct {
 	Arrivals model.Arrivals
-	// LogLikelihood is for each of the first MaxPackets gaps, unrounded and in seconds.
+	// LogLikelihood is for each gap, unrounded and in seconds, of the first 4 million or MaxPackets if that is more.
 	// That of a marked fit includes the classes.
 	LogLikelihood float64
 	Iterations    int
@@ -138,7 +150,8 @@ func (f fitter) fit(ctx context.Context, form shape) (Result, error) {
 
 	arrivals := form.arrivals(winner.Params, f.classes.MeanBytes)
 	arrivals = arrivals.Faster(f.ratePPS() / arrivals.RatePPS())
-	result := Result{arrivals, f.logLikelihood(ctx, arrivals, min(f.gaps(), f.MaxPackets)), winner.Iterations, winner.Converged}
+	judged := min(f.gaps(), max(f.MaxPackets, defaults.MaxPackets)) // so that fits on fewer packets still compare
+	result := Result{arrivals, f.logLikelihood(ctx, arrivals, judged), winner.Iterations, winner.Converged}
 	if err := ctx.Err(); err != nil {
 		return Result{}, err
 	}

@@ -126,6 +126,9 @@ func (s *study) fitSizes(ctx context.Context, all []flows.Flow) error {
 	if err != nil {
 		return err
 	}
+	if fit.Unconverged {
+		s.warn(diag.NotConverged, "fit fewer laws with --flow-order", "EM on the flow sizes stopped at its limit of iterations")
+	}
 	s.traffic.Sizes = fit.Mixture
 	s.Flows.Cut, s.Flows.MeanPackets, s.Flows.TailFactor = len(cut), sample.MeanPackets(), fit.TailFactor
 	for packets := int64(1); ; packets += 1 + packets/5 {

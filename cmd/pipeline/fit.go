@@ -26,6 +26,9 @@ type fitResult struct {
 	States        int              `json:"states"`
 	Iterations    int              `json:"iterations"`
 	LogLikelihood *float64         `json:"log_likelihood_per_packet,omitzero"`
+	Converged     *bool            `json:"converged,omitzero"`
+	LengthStates  int              `json:"length_states,omitzero"`
+	LengthError   *float64         `json:"length_autocorrelation_error,omitzero"`
 	TypicalMiss   float64          `json:"typical_miss,omitzero"`
 	Range         *model.Range     `json:"fitted_range,omitzero"`
 	Classes       *cluster.Classes `json:"classes,omitzero"`
@@ -72,8 +75,15 @@ func (a *app) fitCommand() *cobra.Command {
 			}
 			q := loaded.Queues[0]
 			r := fitResult{
-				q.Name, q.Trace.Len(), fitted.Method, fitted.Model.Arrivals.Phases(), fitted.Iterations,
-				fitted.LogLikelihood, fitted.TypicalMiss, nil, fitted.Classes, fitWarnings(loaded, fitted.Method, s.Advice.Fit),
+				Queue: q.Name, Packets: q.Trace.Len(), Method: fitted.Method, States: fitted.Model.Arrivals.Phases(),
+				Iterations: fitted.Iterations, LogLikelihood: fitted.LogLikelihood, LengthError: fitted.LengthError,
+				TypicalMiss: fitted.TypicalMiss, Classes: fitted.Classes, Warnings: fitWarnings(loaded, fitted.Method, s.Advice.Fit),
+			}
+			if fitted.Method != advise.Auto {
+				r.Converged = new(!fitted.Unconverged)
+			}
+			if lengths := fitted.Model.Lengths; lengths != nil {
+				r.LengthStates = len(lengths.Transition)
 			}
 			if held, known := fitted.Model.Range(); known {
 				r.Range = &held
@@ -99,8 +109,13 @@ func queueWarnings(loaded bufferfit.Capture) []diag.Warning {
 
 func fitWarnings(loaded bufferfit.Capture, method advise.Method, o advise.FitOptions) []diag.Warning {
 	warnings := queueWarnings(loaded)
-	if method == advise.Auto && (o.Restarts != 0 || o.Iterations != 0 || o.Tolerance != 0) {
-		warnings = append(warnings, diag.FlagsUnused.Warn("add --method map, mmpp or marked to fit by EM", "the method auto is no EM, and takes no --restarts, --iterations or --tolerance"))
+	if method == advise.Auto && (o.Restarts != 0 || o.Iterations != 0 || o.Tolerance != 0 || o.MaxPackets != 0) {
+		warnings = append(warnings, diag.FlagsUnused.Warn("add --method map, mmpp or marked to fit by EM",
+			"the method auto is no EM, and takes no --restarts, --iterations, --tolerance or --fit-packets"))
+	}
+	if (method == advise.Auto || method == advise.Marked) && (o.LengthStates != 0 || o.UntunedLengths) {
+		warnings = append(warnings, diag.FlagsUnused.Warn("add --method map or mmpp",
+			"the method %s has no HMM of lengths, and takes no --length-states or --untuned-lengths", method))
 	}
 	return warnings
 }
@@ -109,7 +124,15 @@ func (r fitResult) write(w io.Writer, out string) {
 	fmt.Fprintf(w, "Packets\t%s (%s)\n", units.Count(r.Packets), r.Queue)
 	fmt.Fprintf(w, "Model\t%s, %d phases\n", r.Method, r.States)
 	if r.LogLikelihood != nil {
-		fmt.Fprintf(w, "Log-likelihood\t%.5f a packet, after %d iterations\n", *r.LogLikelihood, r.Iterations)
+		ending := "converged"
+		if !*r.Converged {
+			ending = "stopped at the limit"
+		}
+		fmt.Fprintf(w, "Log-likelihood\t%.5f a packet; %s after %s\n", *r.LogLikelihood, ending, units.Plural(r.Iterations, "iteration"))
+	}
+	if r.LengthError != nil {
+		fmt.Fprintf(w, "Lengths\tan HMM of %s; its autocorrelation is off by %.4f (rms over 100 lags)\n",
+			units.Plural(r.LengthStates, "state"), *r.LengthError)
 	}
 	if held := r.Range; held != nil {
 		fmt.Fprintf(w, "Fitted for\t%s to %s (loads %s to %s)\n", units.Rate(held.LowestRateBPS), units.Rate(held.HighestRateBPS), units.Number(held.HeaviestLoad), units.Number(held.LightestLoad))

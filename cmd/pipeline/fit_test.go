@@ -44,3 +44,30 @@ func TestCompareFindsTheOrderThatMadeTheTrace(t *testing.T) {
 		t.Errorf("the CSV is %v", records)
 	}
 }
+
+func TestAFitSaysHowItWent(t *testing.T) {
+	d := newDesk(t)
+	d.ask("generate @agh.json --packets 20000 --out @agh.csv")
+	for flags, want := range map[string][]string{
+		"--iterations 3":    {"stopped at the limit", "not_converged"},
+		"--length-states 1": {"converged after", "an HMM of 1 state", "lengths_missed"},
+		"--length-states 2": {"converged after", "off by 0.0"},
+	} {
+		_, stdout, stderr := d.call(t.Context(), "fit @agh.csv --as-captured --method mmpp --states 2 --restarts 2 --out @m.json "+flags)
+		if mentions(t, stdout+stderr, want...); flags == "--length-states 2" && stderr != "" {
+			t.Errorf("a good fit warns: %s", stderr)
+		}
+	}
+}
+
+func TestTheReportsRecipeIsThatOfTheConfig(t *testing.T) {
+	d := newDesk(t)
+	d.ask("generate @agh.json --packets 3000 --out @agh.csv")
+	fitted := d.ask("fit @agh.csv --config ../../configs/paper.yaml --out @paper.json")
+	solved := d.ask("solve @paper.json --rate 3M --loss 1e-3")
+	report := d.ask("run @agh.csv --as-captured --rate 3M --loss 1e-3 --out @report")
+	for _, key := range []string{"log_likelihood_per_packet", "length_autocorrelation_error"} {
+		Near(t, key, report("classic_fit."+key), fitted(key), 0)
+	}
+	Near(t, "the need", report("classic.packets"), solved("needed.packets"), 0)
+}

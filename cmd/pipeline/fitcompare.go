@@ -37,7 +37,6 @@ func (a *app) compareFits(ctx context.Context, s bufferfit.Settings, orders []in
 	if err != nil {
 		return err
 	}
-	s.Advice.Fit.Seed = s.Seed()
 	table, warnings, err := advise.CompareFits(ctx, loaded.Queues[0].Trace, s.Advice, orders...)
 	if err != nil {
 		return diag.InFiles(paths, err)

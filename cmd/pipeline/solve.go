@@ -11,6 +11,7 @@ import (
 	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
@@ -23,6 +24,7 @@ type solveFlags struct {
 	link                            linkFlags
 	serviceS                        float64
 	system                          queue.System
+	seed                            uint64
 	start                           queue.Start
 	times, quantiles                []float64
 	independent, skipLost, variance bool
@@ -67,7 +69,7 @@ Given both --buffer and --loss but no rate, it finds the smallest rate.`,
 	flags.BoolVar(&f.skipLost, "skip-lost-lengths", false, "move the lengths' chain on for lost packets too")
 	flags.Var(setting.One(&f.system.SimulatedPackets, "packets", parseCount, nil), "simulate", "how many packets a simulation takes (default 16,777,216)")
 	flags.Var(setting.Factor(&f.system.MaxWork), "max-work", "refuse what needs more operations (default 1e12, about a minute)")
-	flags.Uint64Var(&f.system.Seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
+	flags.Uint64Var(&f.seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
 	return cmd
 }
 
@@ -133,6 +135,7 @@ func (s *solution) solve(ctx context.Context, m model.Model) (err error) {
 		m = m.IndependentLengths()
 	}
 	system := f.system
+	system.Seed = seed.Option(f.seed)
 	if system.Traffic = m; !m.HasLengths() && (f.link.rateBPS > 0 || f.link.buffer.Unit == port.Nanoseconds) {
 		return errors.New("the model has no packet lengths, so a rate in bits means nothing; give --load or --service-time, and the buffer in packets")
 	}

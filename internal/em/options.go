@@ -3,6 +3,8 @@ package em
 import (
 	"cmp"
 	"fmt"
+
+	"github.com/bufferfit/bufferfit/internal/seed"
 )
 
 // MaxStates is the highest order.
@@ -29,7 +31,7 @@ type Options struct {
 func (o Options) Resolve(defaults Options, packets int) (Options, error) {
 	o.States, o.Restarts = cmp.Or(o.States, defaults.States), cmp.Or(o.Restarts, defaults.Restarts)
 	o.Iterations, o.Tolerance = cmp.Or(o.Iterations, defaults.Iterations), cmp.Or(o.Tolerance, defaults.Tolerance)
-	o.MaxPackets = cmp.Or(o.MaxPackets, defaults.MaxPackets)
+	o.MaxPackets, o.Seed = cmp.Or(o.MaxPackets, defaults.MaxPackets), seed.Of(o.Seed)
 	if o.States < 1 || o.States > MaxStates || o.Restarts < 0 || o.Iterations < 0 || o.MaxPackets < 0 {
 		return o, fmt.Errorf("a fit takes 1 to %d states, and no negative count", MaxStates)
 	}
