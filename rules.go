@@ -45,6 +45,7 @@ var changes = []change{
 	{2, "the default model is now fitted up to the peak rate, and EM spreads the packets of one clock tick", fitKeys, modelKeys},
 	{3, "each port is now judged by its own trial, with senders that are fitted to the capture", adviceKeys, nil},
 	{3, "the default model's goals are now found by another search", fitKeys, modelKeys},
+	{3, "the papers' recipe is now that of configs/paper.yaml, and the lengths' HMM is tuned", fitKeys, modelKeys},
 }
 
 // blameTheRules marks the differences that the methods since those of the original explain, and says so.
