@@ -43,6 +43,8 @@ func (p *preparation) dropDuplicates(context.Context) error {
 		dropped += p.dropRepeats(keys, p.isTranslation, recorded/100)
 	}
 
+	dropped += p.dropDecrypted()
+
 	const found = "left out %s of %s packets as copies of one just before"
 	p.change("duplicates", dropped, found, units.Count(dropped), units.Count(recorded))
 	if dropped > recorded/1000 {

@@ -49,7 +49,7 @@ func isUsualMTU(bytes int) bool { return bytes%500 == 0 || bytes%1024 == 0 || by
 
 // wholeSegments says whether a payload divides evenly among packets of an ordinary path's MTU.
 func wholeSegments(ipBytes, payloadBytes int) bool {
-	const leastFullPacket = 1228 // QUIC's, in IPv4
+	const leastFullPacket = wire.LeastQUICBytes + 28 // in UDP and IPv4
 	for n := max(ipBytes/wire.EthernetMTU, 2); n <= ipBytes/(leastFullPacket-100); n++ {
 		if size := ipBytes - payloadBytes + payloadBytes/n; payloadBytes%n == 0 && size >= leastFullPacket && size <= wire.EthernetMTU {
 			return true

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"context"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -32,6 +33,7 @@ func (p *preparation) splitOffloaded(context.Context) error {
 	if p.options.MTU == 0 && mtu > wire.EthernetMTU {
 		p.change("jumbo", p.Len(), "took the link to carry jumbo frames, with an MTU of %s bytes; if offload made them, give --mtu 1500", units.Count(mtu))
 	}
+	datagramBytes := p.datagramSizes(largest)
 	// segmentBytes returns the payload of each piece of a row, or 0 if it stays whole.
 	segmentBytes := func(row int) int {
 		if int(p.lengths[row]) <= largest {
@@ -41,6 +43,9 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		headerBytes := ipBytes - payloadBytes
 		if ipBytes <= largest || headerBytes > mtu/2 || p.options.MTU == 0 && p.flows[p.flowIndex(row)].Link == OtherLink {
 			return 0
+		}
+		if size := datagramBytes[p.flowIndex(row)]; size > 0 {
+			return min(size, mtu-headerBytes)
 		}
 		return mtu - headerBytes
 	}
@@ -91,6 +96,35 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		row += n
 	}
 	return nil
+}
+
+// datagramSizes returns, for each flow of UDP with packets above the given length, the payload that most of them are a multiple of.
+// UDP's offload joins datagrams of the sender's own size, which for QUIC is seldom what the MTU would allow.
+func (t *Trace) datagramSizes(largest int) map[uint32]int {
+	const least, most = wire.LeastQUICBytes, wire.EthernetMTU
+	votes := map[uint32]*[most - least + 1]int32{}
+	for row, length := range t.lengths {
+		if int(length) <= largest || t.flows[t.flowIndex(row)].Protocol != UDP {
+			continue
+		}
+		flow, payloadBytes := t.flowIndexes[row], int(t.payloadBytes(row))
+		if votes[flow] == nil {
+			votes[flow] = new([most - least + 1]int32)
+		}
+		for n := (payloadBytes + most - 1) / most; n > 0 && n*least <= payloadBytes; n++ {
+			if payloadBytes%n == 0 {
+				votes[flow][payloadBytes/n-least]++
+			}
+		}
+	}
+	sizes := map[uint32]int{}
+	for flow, counts := range votes {
+		// One odd length has a divisor by chance.
+		if count := slices.Max(counts[:]); count > 1 {
+			sizes[flow] = least + slices.Index(counts[:], count)
+		}
+	}
+	return sizes
 }
 
 // cutCopies turns n copies of a packet into its n pieces.

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"math"
 	"math/bits"
 
 	"github.com/bufferfit/bufferfit/internal/wire"
@@ -118,11 +119,12 @@ func (c *datagramTally) add(d Datagram, digest uint32) {
 }
 
 // transport goes by the one thing that all of QUIC's short headers share: a clear top bit above five random ones.
-// RTP sets that bit, DNS and ciphertext do so half the time, and DTLS, TURN and OpenVPN repeat a few values.
+// RTP sets that bit, DNS and ciphertext do so half the time, and DTLS, TURN and OpenVPN repeat a few values, as text does.
 func (c *datagramTally) transport(f *Flow) Transport {
-	const httpsPort, leastShort, enoughValues = 443, 8, 20
+	const httpsPort, leastShort, values = 443, 12, 32.0
 	mostly := func(count int32) bool { return count > 0 && count >= c.all-c.all/10 }
-	random := c.short >= leastShort && bits.OnesCount32(c.protectedValues) >= int(min(c.short/2, enoughValues))
+	expectedValues := values * (1 - math.Pow(1-1/values, float64(c.short)))
+	random := c.short >= leastShort && float64(bits.OnesCount32(c.protectedValues)) >= 0.7*expectedValues
 	switch {
 	case mostly(c.long+c.short) && (c.long > 0 || random):
 		return OverQUIC

@@ -39,6 +39,7 @@ func TestQUICIsToldFromOtherUDP(t *testing.T) {
 		"DNS":                    {datagrams(300, 53, random(0, 0xff)), OverUDP},
 		"DTLS 1.3 on 443":        {datagrams(300, 443, random(0x2c, 0x03)), OverUDP},
 		"TURN":                   {datagrams(300, 3478, random(0x40, 0)), OverUDP},
+		"SIP":                    {datagrams(40, 5060, func(i int) Datagram { return startingWith("ISAB"[i%4]) }), OverUDP},
 		"too few to tell":        {datagrams(4, 8443, random(0x40, 0x3f)), OverUDP},
 		"WireGuard on 443":       {datagrams(30, 443, all(WireGuardDatagram)), OverWireGuard},
 		"ESP through NAT":        {datagrams(30, 4500, random(0x11, 0)), OverESP},

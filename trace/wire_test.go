@@ -203,3 +203,36 @@ func TestAFINShowsThatTheMiddleIsMissing(t *testing.T) {
 	}), Options{})
 	wantWarnings(t, p, "missing_packets")
 }
+
+func TestOffloadedDatagramsAreSplitAtTheSendersSize(t *testing.T) {
+	payloads := []uint32{3 * 1252, 5 * 1252, 2*1252 + 300, 40 * 1252}
+	packets := segments(len(payloads), func(i int, p *Packet) {
+		p.Flow.Protocol, p.PayloadBytes, p.Length = UDP, payloads[i], payloads[i]+42
+	})
+	counts := map[uint32]int{}
+	for _, length := range prepare(packets, Options{Framing: noFraming}).Queues[0].Trace.Lengths() {
+		counts[length-42]++
+	}
+	if len(counts) != 2 || counts[1252] != 50 || counts[300] != 1 {
+		t.Errorf("got payloads %v", counts)
+	}
+}
+
+func TestIPsecThatIsSeenAgainDecryptedCountsOnce(t *testing.T) {
+	// In one capture each ESP packet is followed by its content. In the other it only shares the link with a flow that is as long.
+	for plainPerESP, want := range map[int]int{1: 300, 2: 900} {
+		var packets []Packet
+		for i, p := range segments(300*plainPerESP, func(_ int, p *Packet) { p.Length, p.PayloadBytes = 1400, 1334 }) {
+			encrypted := p
+			encrypted.TimeNS, encrypted.Length = p.TimeNS-20e3, p.Length+58
+			encrypted.Flow.Protocol, encrypted.Flow.SrcPort, encrypted.Flow.DstPort = esp, 0, 0
+			if i%plainPerESP == 0 {
+				packets = append(packets, encrypted)
+			}
+			packets = append(packets, p)
+		}
+		if queue := prepare(packets, Options{}).Queues[0].Trace; queue.Len() != want || queue.Packet(0).Flow.Protocol != esp {
+			t.Errorf("kept %d packets, want %d", queue.Len(), want)
+		}
+	}
+}

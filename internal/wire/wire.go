@@ -8,6 +8,8 @@ const (
 	IPv6HeaderBytes     = 40
 	// PlainHeaderBytes is IPv4 and TCP without options, which is assumed where a capture shows only lengths.
 	PlainHeaderBytes = 40
+	// LeastQUICBytes is the UDP payload that every path of QUIC must carry (RFC 9000, 14).
+	LeastQUICBytes = 1200
 	// MaxPacketBytes is eight times the largest packet that BIG TCP makes.
 	MaxPacketBytes = 4 << 20
 )
