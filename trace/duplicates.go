@@ -33,7 +33,7 @@ func (p *preparation) dropDuplicates(context.Context) error {
 		f := &p.flows[i]
 		keys[i] = mix(f.wayThere(), uint64(f.Tunnel)<<8|uint64(p.sides.ofFlow[i]))
 	}
-	dropped := p.dropRepeats(keys, nil, 1)
+	dropped := p.dropDecrypted() + p.dropRepeats(keys, nil, 1)
 
 	for i := range keys {
 		keys[i] = mix(0, uint64(p.flows[i].Protocol)<<8|uint64(p.sides.ofFlow[i]))
@@ -42,8 +42,6 @@ func (p *preparation) dropDuplicates(context.Context) error {
 		p.loads = nil // the flows have lost their plain copies
 		dropped += p.dropRepeats(keys, p.isTranslation, recorded/100)
 	}
-
-	dropped += p.dropDecrypted()
 
 	const found = "left out %s of %s packets as copies of one just before"
 	p.change("duplicates", dropped, found, units.Count(dropped), units.Count(recorded))

@@ -80,31 +80,56 @@ func (t *Trace) Transports() []Transport {
 	}
 	for row, flow := range t.flowIndexes {
 		if transports[flow] == OverUDP {
-			tallies[flow].add(t.datagram(row), t.seqs[row])
+			tallies[flow].add(t.datagram(row), t.seqs[row], t.payloadBytes(row))
 		}
 	}
 	for i, transport := range transports {
 		if transport == OverUDP {
-			transports[i] = tallies[i].transport(&t.flows[i])
+			transports[i] = tallies[i].transport()
 		}
 	}
+	t.tellQUICByPort(transports, tallies)
 	return transports
+}
+
+// tellQUICByPort is for captures without payloads. VPNs use QUIC's port too, but only QUIC's ACKs are tiny.
+func (t *Trace) tellQUICByPort(transports []Transport, tallies []datagramTally) {
+	const httpsPort, mostPerTiny = 443, 100
+	var flows []int
+	// balance is by connection, both ways together.
+	balance := map[uint64]int{}
+	for i := range tallies {
+		if f, c := &t.flows[i], &tallies[i]; c.mostly(c.uncaptured) && (f.SrcPort == httpsPort || f.DstPort == httpsPort) {
+			flows = append(flows, i)
+			balance[f.wayThere()^f.wayBack()] += mostPerTiny*int(c.tiny) - int(c.all)
+		}
+	}
+	for _, i := range flows {
+		if f := &t.flows[i]; balance[f.wayThere()^f.wayBack()] > 0 {
+			transports[i] = OverQUIC
+		}
+	}
 }
 
 // A datagramTally counts the datagrams of one flow by their kind.
 type datagramTally struct {
-	all, uncaptured, long, short, wireGuard int32
+	all, tiny, uncaptured, long, short, wireGuard int32
 	// protectedValues has a bit for each value that the low five bits of a short header took.
 	protectedValues uint32
 	latestDigest    uint32
 }
 
-func (c *datagramTally) add(d Datagram, digest uint32) {
-	if digest == c.latestDigest && c.all > 0 { // the pieces of an offloaded packet have the first one's header
+func (c *datagramTally) add(d Datagram, digest, payloadBytes uint32) {
+	const tinyBytes = 55 // less than a tunnel can make of an ACK of TCP
+	// The pieces of an offloaded packet have the first one's header.
+	if digest == c.latestDigest && d.Kind != UncapturedDatagram && c.all > 0 {
 		return
 	}
 	c.all++
 	c.latestDigest = digest
+	if payloadBytes <= tinyBytes {
+		c.tiny++
+	}
 	switch d.Kind {
 	case UncapturedDatagram:
 		c.uncaptured++
@@ -118,19 +143,20 @@ func (c *datagramTally) add(d Datagram, digest uint32) {
 	}
 }
 
+func (c *datagramTally) mostly(count int32) bool { return count > 0 && count >= c.all-c.all/10 }
+
 // transport goes by the one thing that all of QUIC's short headers share: a clear top bit above five random ones.
 // RTP sets that bit, DNS and ciphertext do so half the time, and DTLS, TURN and OpenVPN repeat a few values, as text does.
-func (c *datagramTally) transport(f *Flow) Transport {
-	const httpsPort, leastShort, values = 443, 12, 32.0
-	mostly := func(count int32) bool { return count > 0 && count >= c.all-c.all/10 }
-	expectedValues := values * (1 - math.Pow(1-1/values, float64(c.short)))
-	random := c.short >= leastShort && float64(bits.OnesCount32(c.protectedValues)) >= 0.7*expectedValues
+func (c *datagramTally) transport() Transport {
+	const leastShort, values = 12, 32.0
+	random := func() bool {
+		expected := values * (1 - math.Pow(1-1/values, float64(c.short)))
+		return float64(bits.OnesCount32(c.protectedValues)) >= 0.7*expected
+	}
 	switch {
-	case mostly(c.long+c.short) && (c.long > 0 || random):
+	case c.mostly(c.long+c.short) && (c.long > 0 || c.short >= leastShort && random()):
 		return OverQUIC
-	case mostly(c.uncaptured) && (f.SrcPort == httpsPort || f.DstPort == httpsPort):
-		return OverQUIC
-	case mostly(c.wireGuard):
+	case c.mostly(c.wireGuard):
 		return OverWireGuard
 	}
 	return OverUDP

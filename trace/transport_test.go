@@ -26,6 +26,12 @@ func TestQUICIsToldFromOtherUDP(t *testing.T) {
 		return func(int) Datagram { return startingWith(fixed | uint8(rng.Uint32())&mask) }
 	}
 	all := func(kind DatagramKind) func(int) Datagram { return func(int) Datagram { return Datagram{Kind: kind} } }
+	acknowledged := func(port uint16, ackBytes uint32) []Packet {
+		packets := datagrams(30, port, all(UncapturedDatagram))
+		reverse(&packets[9])
+		packets[9].Length, packets[9].PayloadBytes = ackBytes+42, ackBytes
+		return packets
+	}
 	for name, c := range map[string]struct {
 		packets []Packet
 		want    Transport
@@ -33,8 +39,9 @@ func TestQUICIsToldFromOtherUDP(t *testing.T) {
 		"no handshake, any port": {datagrams(30, 8443, random(0x40, 0x3f)), OverQUIC},
 		"a greased fixed bit":    {datagrams(300, 8443, random(0, 0x7f)), OverQUIC},
 		"a handshake alone":      {datagrams(2, 8443, all(QUICHandshake)), OverQUIC},
-		"headers only, on 443":   {datagrams(30, 443, all(UncapturedDatagram)), OverQUIC},
-		"headers only, on 5004":  {datagrams(30, 5004, all(UncapturedDatagram)), OverUDP},
+		"headers only, on 443":   {acknowledged(443, 33), OverQUIC},
+		"a VPN there":            {acknowledged(443, 93), OverUDP},
+		"headers only, on 5004":  {acknowledged(5004, 33), OverUDP},
 		"RTP":                    {datagrams(300, 5004, random(0x80, 0x10)), OverUDP},
 		"DNS":                    {datagrams(300, 53, random(0, 0xff)), OverUDP},
 		"DTLS 1.3 on 443":        {datagrams(300, 443, random(0x2c, 0x03)), OverUDP},
