@@ -52,6 +52,12 @@ func scaleOf(weight, spread float64, episodes int) float64 {
 	return qdisc.DropError + weight*math.Hypot(spread, loneEpisode/math.Sqrt(float64(max(episodes, 1))))
 }
 
+// blendScales goes over into the replay's scale as the share of the bytes that react falls to 0, so that the advice does not jump.
+func blendScales(replayed, reacting, share float64) float64 {
+	const calibratedShare = 0.8 // ACKs and some UDP are always replayed
+	return reacting + (replayed-reacting)*max(1-share/calibratedShare, 0)
+}
+
 // spreadOf takes needs below the least as equal, since no buffer is smaller.
 func spreadOf(needs []int64, least int64) float64 {
 	logs := make([]float64, len(needs))

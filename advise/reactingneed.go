@@ -21,7 +21,7 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 		return f, err
 	}
 	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
-	f.Scale = math.Hypot(scaleOf(perReactingSpread, f.Spread, f.episodes), simulationError)
+	f.Scale = blendScales(f.Scale, math.Hypot(scaleOf(perReactingSpread, f.Spread, f.episodes), simulationError), s.Senders.ReactingShare)
 	r.Bytes, r.ByBytes = bytes.Size, outcomesOf(bytes)
 	r.Packets = int64(math.Ceil(float64(r.Bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
 	if l.asked.traits().Queues {

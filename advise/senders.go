@@ -7,6 +7,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/replayed"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
 	"github.com/bufferfit/bufferfit/simulate"
@@ -14,8 +15,8 @@ import (
 )
 
 const (
-	// leastReacting is the share of the bytes below which senders are not worth simulating.
-	leastReacting = 0.2
+	// leastReacting is the share of the bytes below which senders make too little difference to be worth simulating.
+	leastReacting = 0.02
 	// MostSimulatedPackets bounds the simulation. Of a longer capture, it takes the window of so many in which the replay drops the most.
 	MostSimulatedPackets = 2_000_000
 )
@@ -52,6 +53,7 @@ func (l *link) sendersAt(ctx context.Context, captured port.Port, answers func()
 	}
 	traffic, err := simulate.New(ctx, setting, l.trace, answers()...)
 	if errors.Is(err, simulate.ErrNoTCP) || err == nil && traffic.Senders.ReactingShare < leastReacting {
+		s.warnings = replayed.Warnings(l.trace, 0)
 		return s
 	}
 	if err == nil {
@@ -61,9 +63,9 @@ func (l *link) sendersAt(ctx context.Context, captured port.Port, answers func()
 		return senders{warnings: leftOut("the simulation of senders", err)}
 	}
 	if s.warnings = s.check.Warnings; s.check.Holds {
-		// A report gives the share that reacts, and its rate is often one that the user only has in mind.
+		// A report's rate is often one that the user only has in mind.
 		s.Traffic, s.warnings = traffic, slices.DeleteFunc(slices.Clone(traffic.Warnings), func(w diag.Warning) bool {
-			return w.Is(diag.SendersPartly) || w.Is(diag.SendersOtherPort) && l.asked.CapturedRateBPS == 0
+			return w.Is(diag.SendersOtherPort) && l.asked.CapturedRateBPS == 0
 		})
 	}
 	return s

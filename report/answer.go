@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/device"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -94,7 +95,9 @@ func notesOf(r *advise.Result) (notes []fact) {
 		notes = append(notes, fact{"Better", fmt.Sprintf("%s meets the target too, at a p99 delay of %s. 'pipeline report --lines linux --discipline %s' gives its lines.",
 			better.Discipline.Traits().Name, units.Seconds(better.WaitS.P99), better.Discipline)})
 	}
-	if r.Reactive != nil && r.Reactive.Senders.Controls.Assumed > 0.5 {
+	if i := slices.IndexFunc(r.Warnings, diag.SendersPartly.Matches); i >= 0 {
+		notes = append(notes, fact{"Senders", r.Warnings[i].Message + "."})
+	} else if r.Reactive != nil && r.Reactive.Senders.Controls.Assumed > 0.5 {
 		notes = append(notes, fact{"Senders", "Cubic is assumed: no loss shows their control. Reno needs more (--control reno)."})
 	}
 	return notes

@@ -15,6 +15,7 @@ import (
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/replayed"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
@@ -77,7 +78,7 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 		t.bytes += float64(length)
 	}
 	t.Senders = describe(demand, t.bytes)
-	t.Warnings = t.doubts(setting.Today)
+	t.Warnings = append(replayed.Warnings(queue, t.Senders.ReactingShare), t.doubts(setting.Today)...)
 	return t, nil
 }
 
@@ -113,14 +114,10 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 	return s
 }
 
-// doubts tells what does not react, and where the capture disagrees with the port that it is said to have met.
+// doubts tells where the capture disagrees with the port that it is said to have met.
 func (t *Traffic) doubts(given port.Port) (warnings []diag.Warning) {
-	const muchReplayed, muchResent = 0.2, 0.005
+	const muchResent = 0.005
 	d := t.demand
-	if replayed := 1 - t.Senders.ReactingShare; replayed > muchReplayed {
-		warnings = append(warnings, diag.SendersPartly.Warn("if much of it is QUIC, expect it to back off and to fill buffers as TCP does",
-			"%s of the bytes are replayed as recorded: UDP, QUIC, which is not simulated yet, and TCP with no data or no round trip to be seen", units.Share(replayed)))
-	}
 	resent := float64(d.Resent) / float64(d.Segments)
 	switch {
 	case given.RateBPS != d.Today.RateBPS:
