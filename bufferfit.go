@@ -23,7 +23,8 @@ func Run(ctx context.Context, options advise.Options, paths ...string) (*advise.
 
 // Run sizes the buffer for the files, merged by time. The result records how to make it again.
 func (s Settings) Run(ctx context.Context, paths ...string) (*advise.Result, error) {
-	if err := s.Check(); err != nil {
+	s, err := s.ReadLayouts()
+	if err = cmp.Or(err, s.Check()); err != nil {
 		return nil, err
 	}
 	s.Advice.Fit.Seed = seed.Option(s.Seed())

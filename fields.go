@@ -15,6 +15,7 @@ import (
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/device"
+	"github.com/bufferfit/bufferfit/internal/layout"
 	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -34,7 +35,7 @@ type Field struct {
 
 // Private reports whether the setting can tell whose network it is. An anonymized report hides it.
 func (f Field) Private() bool {
-	return slices.Contains([]string{"device", "filter", "interface", "src", "dst", "src-mac", "dst-mac"}, f.Name)
+	return slices.Contains([]string{"device", "layout", "captured-layout", "filter", "interface", "src", "dst", "src-mac", "dst-mac"}, f.Name)
 }
 
 // A Group is settings that belong together, by their heading in the help.
@@ -52,24 +53,24 @@ const (
 
 // Fields returns the settings of the groups, or of all. Setting one changes s.
 func (s *Settings) Fields(groups ...Group) []Field {
-	a, red, fit, c, only := &s.Advice, &s.Advice.Discipline.RED, &s.Advice.Fit, &s.Capture, &s.Capture.Select
+	a, fit, c, only := &s.Advice, &s.Advice.Fit, &s.Capture, &s.Capture.Select
 	all := []Field{
 		{"rate", setting.Rate(&a.RateBPS), "the link's bits a second, such as 50M or 2.5G", Link},
 		{"load", setting.Factor(&a.Load), "set the rate to the mean offered rate over this", Link},
 		{"buffer", s.buffer(), "the buffer that the link has today: 64p, 96000B, 1.5MB or 5ms", Link},
+		{"layout", setting.One(&s.Layout, "file", asTyped, nil), "a file of the device's ports and queues, in place of --rate, --buffer and --discipline", Link},
+		{"at-provider", setting.Switch(&a.AtProvider), "the queue is the provider's: advise a shaper of your own, just below its rate", Link},
 		{"device", setting.One(&s.Device, "name", parseDevice, nil), "the port's name, for the lines to paste", Link},
 		{"platform", setting.One(&s.Platform, "platform", parsePlatform, nil).Or(device.Platforms()[0]), "whose lines to show: " + strings.Join(device.Platforms(), ", "), Link},
 		{"captured-rate", setting.Rate(&a.CapturedRateBPS), "the port's rate while the capture was taken, if it differs", Link},
 		{"captured-buffer", setting.One(&a.CapturedBuffer, "size", port.ParseSize, nil), "the port's buffer then", Link},
+		{"captured-layout", setting.One(&s.CapturedLayout, "file", asTyped, nil), "the device's layout then", Link},
 		{"control", setting.One(&a.Control, "name", flows.ParseControl, nil).Or("auto"), "the senders' congestion control: auto, cubic, reno or bbr", Link},
-
-		{"discipline", setting.One(&a.Discipline.Kind, "name", port.ParseKind, nil).Or(string(port.KindTailDrop)), "taildrop, shaper, policer (--buffer is its burst), red or fq_codel", Discipline},
-		{"burst", setting.Bytes(&a.Discipline.Shaper.BurstBytes), "a shaper's bucket (default two of the longest frames)", Discipline},
-		{"red-min", setting.Bytes(&red.MinBytes), "the average queue from which RED drops (default a third of --red-max)", Discipline},
-		{"red-max", setting.Bytes(&red.MaxBytes), "the average from which it drops all (default a quarter of --buffer)", Discipline},
-		{"red-probability", setting.Factor(&red.Probability), "its chance of a drop just below that (default as in tc)", Discipline},
-		{"red-weight", setting.Factor(&red.Weight), "the weight of each packet in the average (default as in tc)", Discipline},
-
+	}
+	for _, key := range layout.DisciplineKeys(&a.Discipline) {
+		all = append(all, Field{key.Name, key.Value, key.Help, Discipline})
+	}
+	all = append(all, []Field{
 		{"loss", setting.One(&a.LossTarget, "share", parseLoss, formatLoss).Or(units.ExactNumber(advise.DefaultLossTarget)), "the share of packets that may be dropped, such as 0.1%; 0 is none", Question},
 		{"max-delay", setting.Seconds(&a.MaxDelayS).Or(units.ExactSeconds(advise.DefaultMaxDelayS)), "the longest that a buffer may hold a packet", Question},
 		{"confidence", setting.One(&a.Confidence, "share", parseConfidence, units.ExactNumber).Or(units.ExactNumber(advise.DefaultConfidence)), "the chance that the advice is enough for other traffic like this", Question},
@@ -81,7 +82,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"anonymize", setting.Switch(&s.Anonymize), "leave addresses and the names of files and interfaces out of all output", Question},
 
 		{"filter", setting.One(&only.Filter, "words", trace.ParseFilter, nil), "select as tcpdump does: 'tcp and not net 10.0.0.0/8'", Selecting},
-		{"interface", setting.Several(&only.Interfaces, "names", func(name string) (string, error) { return name, nil }), "select these interfaces, by name or number", Selecting},
+		{"interface", setting.Several(&only.Interfaces, "names", asTyped), "select these interfaces, by name or number", Selecting},
 		{"vlan", setting.Several(&only.VLANs, "numbers", units.ParseWhole[uint16](0, 4095)), "select these outer VLANs; 0 is untagged", Selecting},
 		{"dscp", setting.Several(&only.DSCPs, "classes", trace.ParseDSCP), "select these DSCP classes, such as 46 or ef", Selecting},
 		{"direction", setting.One(&only.Direction, "in|out", trace.ParseDirection, nil), "select by the capture's direction flag", Selecting},
@@ -98,7 +99,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"as-captured", setting.Switch(&c.AsCaptured), "take packets as recorded: add no framing, split and remove nothing", Reading},
 		{"tunnel", setting.One(&s.Tunnels, "packet", ingest.ParseTunnels, nil).Or("auto"), "inner or outer; auto takes the inner packets of a mirror only", Reading},
 		{"record-times", setting.Switch(&s.RecordTimes), "take the file's own times, even where a device has stamped the packets", Reading},
-		{"framing", setting.One(&c.Framing, "link", trace.ParseFraming, formatFraming).Or("auto"), "what the link adds: auto, ethernet, none, or bytes a packet", Reading},
+		{"framing", setting.One(&c.Framing, "link", trace.ParseFraming, trace.Framing.Text).Or("auto"), "what the link adds: auto, ethernet, none, bytes a packet, or CAKE's words: docsis, 'overhead 40 atm'", Reading},
 		{"mtu", setting.One(&c.MTU, "bytes", units.ParseWhole[int](576, 65535), nil), "split larger packets to this size (default 1500, or that of jumbo frames)", Reading},
 		{"one-queue", setting.Switch(&c.OneQueue), "all packets leave by one port: do not split by direction", Reading},
 		{"keep-duplicates", setting.Switch(&c.KeepDuplicates), "keep the packets that look like a mirror's copies", Reading},
@@ -115,7 +116,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"iterations", setting.Count(&fit.Iterations, 1, 10_000_000), "the most iterations of EM", Fitting},
 		{"tolerance", setting.One(&fit.Tolerance, "gain", parseTolerance, formatTolerance), "stop EM at this gain in log-likelihood a packet; 0 runs every iteration", Fitting},
 		{"seed", s.seed(), "seed of the random numbers", Fitting},
-	}
+	}...)
 	return slices.DeleteFunc(all, func(f Field) bool { return len(groups) > 0 && !slices.Contains(groups, f.Group) })
 }
 

@@ -33,6 +33,10 @@ func (s Settings) Windows(ctx context.Context, paths []string, use func(Capture)
 }
 
 func (s Settings) load(ctx context.Context, paths []string, digest bool) (Capture, error) {
+	s, err := s.selectingPorts()
+	if err != nil {
+		return Capture{}, err
+	}
 	recorded, err := ingest.Read(ctx, paths, s.readOptions(digest))
 	if err != nil {
 		return Capture{}, err
@@ -41,8 +45,12 @@ func (s Settings) load(ctx context.Context, paths []string, digest bool) (Captur
 }
 
 func (s Settings) windows(ctx context.Context, paths []string, digest bool, use func(Capture) error) error {
+	s, err := s.selectingPorts()
+	if err != nil {
+		return err
+	}
 	selected := false
-	err := ingest.Windows(ctx, paths, s.readOptions(digest), s.Every, func(w ingest.Window) error {
+	err = ingest.Windows(ctx, paths, s.readOptions(digest), s.Every, func(w ingest.Window) error {
 		window, err := s.prepare(ctx, w.Capture, paths)
 		if err != nil && !errors.Is(err, trace.ErrNothingSelected) {
 			return err

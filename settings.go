@@ -12,6 +12,7 @@ import (
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -37,17 +38,26 @@ type Settings struct {
 	// Device names the port in the lines to paste, and Platform says whose lines come first.
 	Device, Platform string
 
+	// Layout and CapturedLayout are each a layout file's path, or its JSON. They fill in those of Advice.
+	Layout, CapturedLayout string
+
 	// Stdin is read for the path "-".
 	Stdin io.Reader
 	// Inspect, if set, sees the selected packets as they were recorded.
 	Inspect func(ingest.Capture) error
 
+	// lone is the layout, if it has one queue, and so has become the rate, the buffer and the discipline.
+	lone *port.Layout
 	// names, if set, are what a result calls the captures.
 	names []string
 }
 
 // Check says why Run would refuse the settings, if it would.
 func (s Settings) Check() error {
+	s, err := s.ReadLayouts()
+	if err != nil {
+		return err
+	}
 	if c := s.Capture; c.AsCaptured && (c.MTU != 0 || c.Framing.OverheadBytes != 0) {
 		return diag.Errorf("%s leaves lengths as they are; leave out either that, or %s and %s",
 			diag.ForSetting("as-captured", "taking packets as captured"), diag.ForSetting("framing", "the framing"), diag.ForSetting("mtu", "the MTU"))

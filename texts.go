@@ -20,6 +20,8 @@ import (
 
 // The settings that have a text of their own. Each format is read back by its parser.
 
+func asTyped(text string) (string, error) { return text, nil }
+
 func parseGrowth(text string) (float64, error) {
 	factor, err := units.ParseFactor(strings.TrimSuffix(text, "x"))
 	if strings.HasSuffix(strings.TrimSpace(text), "%") {
@@ -77,13 +79,6 @@ func formatMoment(m trace.Moment) string {
 		return strconv.FormatFloat(m.AfterS, 'g', -1, 64) + "s"
 	}
 	return m.Date.Format(time.RFC3339Nano)
-}
-
-func formatFraming(f trace.Framing) string {
-	if named, err := trace.ParseFraming(f.Name); err == nil && named == f {
-		return f.Name
-	}
-	return strconv.Itoa(f.OverheadBytes)
 }
 
 var deviceName = regexp.MustCompile(`^[A-Za-z0-9][\w./:@-]{0,63}$`)

@@ -24,6 +24,12 @@ type Options struct {
 	BufferS       float64 `json:"buffer_s,omitzero"`
 	// Discipline is today's, tail drop by default. For a policer, the advice is a burst.
 	Discipline port.Choice `json:"-"`
+	// Layout, if set, is today's device, in place of the buffer and the discipline. The rate is then the sum of its ports'.
+	Layout *port.Layout `json:"-"`
+	// AtProvider says that today's queue is out of the user's hands, so that a shaper before it is advised too.
+	AtProvider bool `json:"at_provider,omitzero"`
+	// CapturedLayout is the device while the capture was taken, if it was not as it is today.
+	CapturedLayout *port.Layout `json:"-"`
 	// CapturedRateBPS and CapturedBuffer describe the port while the capture was taken, if it was not as it is today.
 	CapturedRateBPS float64   `json:"captured_rate_bps,omitzero"`
 	CapturedBuffer  port.Size `json:"-"`
@@ -113,7 +119,7 @@ func (o Options) withDefaults() Options {
 	o.Senders, o.Discipline.Kind = cmp.Or(o.Senders, Reacting), cmp.Or(o.Discipline.Kind, port.KindTailDrop)
 	o.mostSimulated = cmp.Or(o.mostSimulated, MostSimulatedPackets)
 	if o.Buffer().N == 0 {
-		o.SetBuffer(o.traits().DefaultSize)
+		o.SetBuffer(o.Discipline.Kind.DefaultSize(o.RateBPS))
 	}
 	if !o.traits().Queues {
 		o.MaxDelayS = MostBurstS

@@ -135,7 +135,7 @@ func (l *link) planCandidates(ctx context.Context, f finding, d Decision) ([]Por
 		// RED's limit keeps the delay. Beyond a few times the advice, more of it would never be used.
 		limit := max(min(max(4*d.Bytes, 64*l.LongestBytes), most.Bytes), 12*l.LongestBytes)
 		red := port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: port.Bytes, N: limit}, Discipline: port.RED{}}
-		fqCodel := port.Port{RateBPS: l.rateBPS, Size: port.KindFQCodel.Traits().DefaultSize, Discipline: port.FQCodel{}}
+		fqCodel := port.Port{RateBPS: l.rateBPS, Size: port.KindFQCodel.DefaultSize(l.rateBPS), Discipline: port.FQCodel{}}
 		plan = append(plan, planTrial(ManagedPort, red), planTrial(ManagedPort, fqCodel))
 	}
 	if !d.Beyond || f.reactive == nil && f.Overloaded {

@@ -1,10 +1,6 @@
 package port
 
-import (
-	"math"
-
-	"github.com/bufferfit/bufferfit/internal/ring"
-)
+import "math"
 
 // The constants of RFC 8289.
 const (
@@ -12,58 +8,58 @@ const (
 	codelIntervalNS = 100e6
 )
 
-// A codel is one flow's queue, which drops from its head while packets have waited too long for a whole interval (RFC 8289).
+// A codel is the state of one flow's AQM, which signals while the sojourn time has been over the target for a whole interval (RFC 8289).
 type codel struct {
-	packets ring.Ring[Packet]
-	bytes   int64
-
 	// aboveUntilNS is when the delay will have been above the target for an interval, if isAbove.
 	aboveUntilNS, dropNextNS int64
 	isAbove, dropping        bool
 	count, lastCount         int
+	// blue is CAKE's.
+	blue
 }
 
-// take removes the head, and says whether it may be dropped. The backlog is that of all flows.
-func (c *codel) take(q *fqCodel, nowNS int64) (p Packet, found, mayDrop bool) {
-	if c.packets.Len() == 0 {
-		c.isAbove = false
-		return p, false, false
-	}
-	p = q.remove(c)
-	switch {
-	case nowNS-p.ArrivalNS < codelTargetNS || q.bytes <= quantumBytes:
-		c.isAbove = false
-	case !c.isAbove:
-		c.isAbove, c.aboveUntilNS = true, nowNS+codelIntervalNS
-	}
-	return p, true, c.isAbove && nowNS > c.aboveUntilNS
+// spacingNS is the control law: the time to the next signal.
+func (c *codel) spacingNS(intervalNS int64) int64 {
+	return int64(float64(intervalNS) / math.Sqrt(float64(max(c.count, 1))))
 }
 
-// dequeue returns the next packet to send, after the drops that are due.
-func (c *codel) dequeue(q *fqCodel, nowNS int64) (Packet, bool) {
-	p, found, mayDrop := c.take(q, nowNS)
-	if mayDrop && !c.dropping {
-		q.observer.Dropped(p)
-		p, found, _ = c.take(q, nowNS)
+// head takes a flow's oldest packet, and says whether it may be dropped.
+func (q *fqCodel) head(f *flowQueue, nowNS int64) (p *Packet, mayDrop bool) {
+	switch p = q.take(f); {
+	case p == nil || nowNS-p.ArrivalNS < codelTargetNS || q.class.bytes <= q.quantumBytes:
+		f.isAbove = false
+	case !f.isAbove:
+		f.isAbove, f.aboveUntilNS = true, nowNS+codelIntervalNS
+	}
+	return p, f.isAbove && nowNS > f.aboveUntilNS
+}
+
+func (q *fqCodel) codel(f *flowQueue, nowNS int64) *Packet {
+	p, mayDrop := q.head(f, nowNS)
+	if mayDrop && !f.dropping {
+		if q.NoECN || !p.mark() {
+			q.class.drop(p)
+			p, _ = q.head(f, nowNS)
+		}
 		// The rate of drops that lately held the queue is a better start than the lowest.
-		recent := c.count - c.lastCount
-		if recent <= 1 || nowNS-c.dropNextNS >= 16*codelIntervalNS {
+		recent := f.count - f.lastCount
+		if recent <= 1 || nowNS-f.dropNextNS >= 16*codelIntervalNS {
 			recent = 1
 		}
-		c.dropping, c.count, c.lastCount = true, recent, recent
-		c.dropNextNS = nowNS + c.spacingNS()
-		return p, found
+		f.dropping, f.count, f.lastCount = true, recent, recent
+		f.dropNextNS = nowNS + f.spacingNS(codelIntervalNS)
+		return p
 	}
-	for mayDrop && nowNS >= c.dropNextNS {
-		q.observer.Dropped(p)
-		c.count++
-		p, found, mayDrop = c.take(q, nowNS)
+	for marked := false; mayDrop && !marked && nowNS >= f.dropNextNS; {
+		f.count++
+		if marked = !q.NoECN && p.mark(); !marked {
+			q.class.drop(p)
+			p, mayDrop = q.head(f, nowNS)
+		}
 		if mayDrop {
-			c.dropNextNS += c.spacingNS()
+			f.dropNextNS += f.spacingNS(codelIntervalNS)
 		}
 	}
-	c.dropping = mayDrop
-	return p, found
+	f.dropping = mayDrop
+	return p
 }
-
-func (c *codel) spacingNS() int64 { return int64(codelIntervalNS / math.Sqrt(float64(c.count))) }

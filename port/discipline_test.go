@@ -46,7 +46,7 @@ func paced(flow uint32, count int, gapNS int64) (packets []Packet) {
 func TestEveryPacketIsHeardOfOnceAndNoneIsSentTooFast(t *testing.T) {
 	const rateBPS, size = 8e6, 30_000
 	packets := randomPackets(1, 20_000)
-	for _, kind := range []Kind{KindTailDrop, KindShaper, KindPolicer, KindRED, KindFQCodel} {
+	for _, kind := range []Kind{KindTailDrop, KindShaper, KindPolicer, KindRED, KindFQCodel, KindCAKE} {
 		r := play(Port{rateBPS, Size{Bytes, size}, Choice{Kind: kind}.Discipline()}, packets)
 		sentBytes, lastNS := 0.0, int64(0)
 		for i, p := range packets {

@@ -2,6 +2,7 @@ package port
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/bufferfit/bufferfit/diag"
 )
@@ -16,14 +17,17 @@ const (
 	KindPolicer  Kind = "policer"
 	KindRED      Kind = "red"
 	KindFQCodel  Kind = "fq_codel"
+	KindCAKE     Kind = "cake"
+	// KindLayout is that of a Layout, which no user names.
+	KindLayout Kind = "layout"
 )
 
 // ParseKind reads a discipline's name.
 func ParseKind(text string) (Kind, error) {
-	if _, known := traits[Kind(text)]; known {
+	if _, known := traits[Kind(text)]; known && Kind(text) != KindLayout {
 		return Kind(text), nil
 	}
-	return "", errors.New("give taildrop, shaper, policer, red or fq_codel")
+	return "", errors.New("give taildrop, shaper, policer, red, fq_codel or cake")
 }
 
 // Signals reports whether the discipline drops in order to slow senders down, so that it means nothing without ones that react.
@@ -34,11 +38,57 @@ type Choice struct {
 	Kind   Kind
 	RED    RED
 	Shaper Shaper
+	// ECN is for RED, fq_codel and CAKE. By default it is as in Linux: off for RED, and on for the others.
+	ECN Toggle
+	// MemoryBytes is fq_codel's memory_limit.
+	MemoryBytes int64
 }
+
+// A Toggle is on, off, or empty for the default.
+type Toggle string
+
+// The toggles.
+const (
+	On  Toggle = "on"
+	Off Toggle = "off"
+)
+
+// ParseToggle reads on or off, also as YAML's true or false.
+func ParseToggle(text string) (Toggle, error) {
+	switch strings.ToLower(text) {
+	case "on", "true", "yes":
+		return On, nil
+	case "off", "false", "no":
+		return Off, nil
+	}
+	return "", errors.New("give on or off")
+}
+
+func (c Choice) red() RED {
+	c.RED.ECN = c.ECN == On || c.RED.ECN && c.ECN != Off
+	return c.RED
+}
+
+func (c Choice) fqCodel() FQCodel { return FQCodel{c.ECN == Off, c.MemoryBytes} }
+func (c Choice) cake() CAKE       { return CAKE{c.ECN == Off} }
 
 // Discipline returns the one that is chosen.
 func (c Choice) Discipline() Discipline {
-	return map[Kind]Discipline{"": TailDrop{}, KindTailDrop: TailDrop{}, KindShaper: c.Shaper, KindPolicer: Policer{}, KindRED: c.RED, KindFQCodel: FQCodel{}}[c.Kind]
+	switch c.Kind {
+	case "", KindTailDrop:
+		return TailDrop{}
+	case KindShaper:
+		return c.Shaper
+	case KindPolicer:
+		return Policer{}
+	case KindRED:
+		return c.red()
+	case KindFQCodel:
+		return c.fqCodel()
+	case KindCAKE:
+		return c.cake()
+	}
+	return nil
 }
 
 // Check says what is wrong with the choice for a buffer of this size, which may be zero.
@@ -52,6 +102,10 @@ func (c Choice) Check(size Size) error {
 		return diag.Errorf("RED's thresholds, probability and weight are for no other queue; set %s to red", discipline)
 	case c.Kind != KindShaper && c.Shaper != Shaper{}:
 		return diag.Errorf("%s is a shaper's; set %s to shaper. A policer's is its buffer", diag.ForSetting("burst", "the burst"), discipline)
+	case c.ECN == On && !c.Kind.Signals():
+		return diag.Errorf("only RED, fq_codel and CAKE mark; set %s to one of them, or leave out %s", discipline, diag.ForSetting("ecn", "ECN"))
+	case c.MemoryBytes != 0 && c.Kind != KindFQCodel:
+		return diag.Errorf("%s is fq_codel's; set %s to fq_codel. CAKE's is its buffer", diag.ForSetting("memory-limit", "the memory limit"), discipline)
 	case !c.Kind.Traits().Queues && size.In(Packets) > 0:
 		return diag.Errorf("a policer counts bytes; give %s as its burst, such as 150kB or 10ms", diag.ForSetting("buffer", "the buffer"))
 	case c.Kind != KindRED:

@@ -24,12 +24,34 @@ type Packet struct {
 	Flow uint32
 	// Tag is the caller's own.
 	Tag uint64
+	// TOS is the IP header's byte: the DSCP, and the two bits of ECN.
+	TOS uint8
+	// Queue is set by a Layout, to the number of the one that takes the packet.
+	Queue uint16
+}
+
+// congestionExperienced is ECN's mark (RFC 3168).
+const congestionExperienced = 3
+
+// DSCP is the packet's class of service.
+func (p *Packet) DSCP() uint8 { return p.TOS >> 2 }
+
+// Marked reports whether it bears ECN's mark of congestion.
+func (p *Packet) Marked() bool { return p.TOS&congestionExperienced == congestionExperienced }
+
+// mark reports whether the sender takes a mark in place of a drop.
+func (p *Packet) mark() bool {
+	if p.TOS&congestionExperienced == 0 {
+		return false
+	}
+	p.TOS |= congestionExperienced
+	return true
 }
 
 // An Observer hears of each packet once. It must not call the Queue back.
 type Observer interface {
 	Dropped(p Packet)
-	// Sent comes in the order of departure, as soon as that is decided, which may be before startNS.
+	// Sent comes in each port's order of departure, as soon as that is decided, which may be before startNS.
 	Sent(p Packet, startNS, endNS int64)
 }
 

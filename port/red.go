@@ -8,8 +8,8 @@ import (
 	"github.com/bufferfit/bufferfit/internal/qdisc"
 )
 
-// RED is Random Early Detection (Floyd and Jacobson, 1993) as Linux has it: in
-// bytes, not gentle, and without ECN. The port's size is its hard limit. Zero values are tc's defaults.
+// RED is Random Early Detection (Floyd and Jacobson, 1993) as Linux has it under a
+// shaper: in bytes, and not gentle. The port's size is its hard limit. Zero values are tc's defaults.
 type RED struct {
 	// Between these two averages of the queue, the chance of a drop rises from 0 to Probability. Above, all is dropped.
 	MinBytes    int64   `json:"min_bytes"`
@@ -17,9 +17,11 @@ type RED struct {
 	Probability float64 `json:"probability"`
 	// Weight is that of each new length in the average.
 	Weight float64 `json:"weight"`
+	// ECN marks the packets that allow it, in place of an early drop.
+	ECN bool `json:"ecn,omitzero"`
 }
 
-// REDPacketBytes is tc's avpkt: an idle queue's average decays as if packets of this length kept finding it empty.
+// REDPacketBytes is tc's avpkt, from which it derives the weight.
 const REDPacketBytes = qdisc.REDPacketBytes
 
 // For fills in the defaults for a buffer of this size, in packets or bytes.
@@ -40,33 +42,24 @@ func (r RED) BurstPackets() int64 {
 
 // Open implements Discipline.
 func (r RED) Open(rateBPS float64, size Size, observer Observer) Queue {
-	return &red{RED: r.For(size), tailDrop: tailDrop{newBucket(rateBPS, size), observer}, random: rand.New(rand.NewPCG(1, 0))}
+	return openAlone(rateBPS, size, Choice{Kind: KindRED, RED: r}, observer)
 }
 
 type red struct {
 	RED
-	tailDrop
 	random       *rand.Rand
 	averageBytes float64
 	// count is the packets since the last drop, and the next comes when count times the chance reaches draw.
 	count, draw float64
-	// idleBytes is how much of the present idle spell the average has seen.
-	idleBytes float64
 }
 
-func (q *red) Offer(p Packet) {
-	if backlog := q.backlogBytes(p.ArrivalNS); backlog >= 0 {
-		q.averageBytes += q.Weight * (backlog - q.averageBytes)
-	} else {
-		q.averageBytes *= math.Pow(1-q.Weight, (-backlog-q.idleBytes)/REDPacketBytes)
-		q.idleBytes = -backlog
-	}
-	if q.drops() {
-		q.observer.Dropped(p)
-		return
-	}
-	q.idleBytes = 0
-	q.tailDrop.Offer(p)
+func (r RED) open(size Size) *red { return &red{RED: r.For(size), random: rand.New(rand.NewPCG(1, 0))} }
+
+// admits may mark the packet. The average moves only with arrivals: a shaper never asks an
+// empty queue for a packet, so Linux's RED never learns that it is idle.
+func (q *red) admits(p *Packet, waitingBytes int64) bool {
+	q.averageBytes += q.Weight * (float64(waitingBytes) - q.averageBytes)
+	return !q.drops() || q.ECN && p.mark()
 }
 
 // drops spaces its drops evenly between 1 and 1/chance packets apart.

@@ -133,11 +133,6 @@ func (b *bucket) offer(p Packet) (aheadBytes float64, admitted bool) {
 	return b.Offer(float64(p.ArrivalNS-b.originNS), float64(p.Bytes))
 }
 
-// backlogBytes is below 0 by what the link could have sent since it fell idle.
-func (b *bucket) backlogBytes(nowNS int64) float64 {
-	return (b.last - float64(nowNS-min(b.originNS, nowNS))*b.rateBPS) / workPerByte
-}
-
 func (b *bucket) ns(bytes float64) int64 { return int64(bytes*b.nsPerByte + 0.5) }
 
 type tailDrop struct {

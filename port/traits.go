@@ -1,5 +1,7 @@
 package port
 
+import "github.com/bufferfit/bufferfit/internal/wire"
+
 // Traits are what a discipline is like, so that no caller need ask which one it is.
 type Traits struct {
 	// Kind is empty for a discipline from outside this package.
@@ -12,8 +14,8 @@ type Traits struct {
 	TailDrop bool
 	// Signals says that it drops in order to slow senders down, so that it means nothing without ones that react.
 	Signals bool
-	// DefaultSize is zero unless it has a usual one.
-	DefaultSize Size
+	// Shapes says that it sets a rate of its own, so that it cannot be one class among several.
+	Shapes bool
 }
 
 // IsFIFO says that it is a plain queue, for which a FIFO may stand in.
@@ -21,10 +23,25 @@ func (t Traits) IsFIFO() bool { return t.TailDrop && t.Queues }
 
 var traits = map[Kind]Traits{
 	KindTailDrop: {Name: "FIFO", SizeName: "buffer", Queues: true, TailDrop: true},
-	KindShaper:   {Name: "shaper", SizeName: "buffer", Queues: true},
-	KindPolicer:  {Name: "policer", SizeName: "burst", TailDrop: true},
+	KindShaper:   {Name: "shaper", SizeName: "buffer", Queues: true, Shapes: true},
+	KindPolicer:  {Name: "policer", SizeName: "burst", TailDrop: true, Shapes: true},
 	KindRED:      {Name: "RED", SizeName: "buffer", Queues: true, Signals: true},
-	KindFQCodel:  {Name: "fq_codel", SizeName: "buffer", Queues: true, Signals: true, DefaultSize: Size{Packets, FQCodelPackets}},
+	KindFQCodel:  {Name: "fq_codel", SizeName: "buffer", Queues: true, Signals: true},
+	KindCAKE:     {Name: "CAKE", SizeName: "buffer", Queues: true, Signals: true},
+	KindLayout:   {Name: "layout", SizeName: "buffer", Queues: true},
+}
+
+// DefaultSize is Linux's on a link of this rate, or zero if the discipline has no usual one.
+func (k Kind) DefaultSize(rateBPS float64) Size {
+	const cakeLeastBytes, cakeIntervals = 4 << 20, 4
+	switch k {
+	case KindFQCodel:
+		return Size{Packets, FQCodelPackets}
+	case KindCAKE:
+		inIntervals := cakeIntervals * codelIntervalNS * rateBPS / 8e9
+		return Size{Bytes, int64(min(max(inIntervals, cakeLeastBytes), FQCodelPackets*(wire.EthernetMTU+wire.EthernetHeaderBytes)))}
+	}
+	return Size{}
 }
 
 // Traits returns those of the discipline with this name. The empty name is tail drop's.
@@ -41,7 +58,15 @@ func (k Kind) Traits() Traits {
 }
 
 // Traits returns those of the port's discipline.
-func (p Port) Traits() Traits { return p.Choice().Kind.Traits() }
+func (p Port) Traits() Traits {
+	t := p.Choice().Kind.Traits()
+	if layout, is := p.Discipline.(*Layout); is {
+		for _, c := range layout.Classes {
+			t.Signals = t.Signals || c.Choice.Kind.Signals()
+		}
+	}
+	return t
+}
 
 // Choice names the port's discipline, with the defaults that depend on its size filled in.
 func (p Port) Choice() Choice {
@@ -55,9 +80,20 @@ func (p Port) Choice() Choice {
 	case RED:
 		return Choice{Kind: KindRED, RED: d.For(p.Size.At(p.RateBPS))}
 	case FQCodel:
-		return Choice{Kind: KindFQCodel}
+		return Choice{Kind: KindFQCodel, ECN: offIf(d.NoECN), MemoryBytes: d.MemoryBytes}
+	case CAKE:
+		return Choice{Kind: KindCAKE, ECN: offIf(d.NoECN)}
+	case *Layout:
+		return Choice{Kind: KindLayout}
 	}
 	return Choice{Kind: "queue"}
+}
+
+func offIf(off bool) Toggle {
+	if off {
+		return Off
+	}
+	return ""
 }
 
 // Reduced returns the port with less room for a burst, by a factor. If that meets a target too, the port has so much to spare.

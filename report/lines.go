@@ -41,7 +41,7 @@ func Lines(r *advise.Result, platformID string, size port.Size) (Paste, error) {
 // PortLines is Lines for any discipline. A port without a rate has the link's. One without a size has the advised size, or under fq_codel Linux's default.
 func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) {
 	today, asked, own := r.Discipline.Traits(), p.Traits(), diag.ForSetting("buffer", "a size of your own")
-	sized := p.Size.N > 0 || asked.DefaultSize.N > 0
+	sized := p.Size.N > 0 || asked.Kind.DefaultSize(r.RateBPS).N > 0
 	switch {
 	case r.RateAssumed && p.RateBPS == 0:
 		return Paste{}, errors.New("the report is for no known link rate, so it has no lines; run again with the link's rate")

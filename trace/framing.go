@@ -14,11 +14,13 @@ import (
 // packet with its link header and without a check sequence. The two sizes are
 // the "overhead" and "mpu" of Linux's tc-stab.
 type Framing struct {
-	// Name is "ethernet", "none" or "fixed".
+	// Name is "ethernet", "none", "fixed", or "ip" for one that counts from the IP packet, as CAKE's does. Its frame is then that packet with 14 bytes.
 	Name          string `json:"name"`
 	OverheadBytes int    `json:"overhead_bytes"`
 	// MinimumBytes is the least that a packet takes, overhead included.
 	MinimumBytes int `json:"minimum_bytes"`
+	// Cells is "atm" or "ptm" if the link then cuts the packet up so.
+	Cells string `json:"cells,omitzero"`
 }
 
 var (
@@ -27,7 +29,7 @@ var (
 	noFraming       = Framing{Name: "none"}
 )
 
-// ParseFraming reads "auto", "ethernet", "none", or a number of bytes to add to each packet.
+// ParseFraming reads "auto", "ethernet", "none", a number of bytes to add to each packet, or the words of tc-cake(8).
 func ParseFraming(text string) (Framing, error) {
 	const mostBytes = 1000
 	switch strings.ToLower(text) {
@@ -39,8 +41,12 @@ func ParseFraming(text string) (Framing, error) {
 		return noFraming, nil
 	}
 	bytes, err := strconv.Atoi(strings.TrimSuffix(text, "B"))
+	if f, ok := parseCAKEFraming(text); ok {
+		return f, nil
+	}
 	if err != nil || bytes < 0 || bytes > mostBytes {
-		return Framing{}, fmt.Errorf("%q is not a framing; give auto, ethernet, none, or up to %d bytes to add to each packet", text, mostBytes)
+		return Framing{}, fmt.Errorf("%q is not a framing; give auto, ethernet, none, up to %d bytes to add to each packet, "+
+			"or the words of tc-cake, such as docsis or 'overhead 40 atm'", text, mostBytes)
 	}
 	return Framing{Name: "fixed", OverheadBytes: bytes}, nil
 }
@@ -56,7 +62,10 @@ func (t *Trace) likelyFraming() Framing {
 // addedBytes is what turns a recorded length of the flow into bytes on the wire, before padding.
 func (f Framing) addedBytes(flow *Flow) int {
 	added := f.OverheadBytes - int(flow.CaptureBytes)
-	if f.Name != ethernetFraming.Name {
+	if f.Name == ipFraming && flow.Link == Ethernet {
+		return added - int(flow.FCSBytes) + wire.EthernetHeaderBytes - max(int(flow.LinkBytes), wire.EthernetHeaderBytes)
+	}
+	if f.Name != ethernetFraming.Name && f.Name != ipFraming {
 		return added
 	}
 	switch added -= int(flow.FCSBytes); flow.Link {
@@ -68,10 +77,14 @@ func (f Framing) addedBytes(flow *Flow) int {
 	return added
 }
 
-// lengthen adds to each length the bytes of its flow, and pads it to the least.
-func (t *Trace) lengthen(added []int32, least int64) (changed int, addedBytes int64) {
+// lengthen adds to each length the bytes of its flow, pads it to the least, and fills its last cell.
+func (t *Trace) lengthen(added []int32, f Framing) (changed int, addedBytes int64) {
+	least := int64(max(f.MinimumBytes, 1))
 	for row, length := range t.lengths {
 		wire := max(int64(length)+int64(added[t.flowIndex(row)]), least)
+		if f.Cells != "" {
+			wire = f.inCells(wire)
+		}
 		more := wire - int64(length)
 		t.lengths[row], addedBytes = uint32(wire), addedBytes+more
 		if more != 0 {
@@ -95,7 +108,7 @@ func (p *preparation) frame(t *Trace, framing Framing, queue *diag.Text) {
 	for i := range added {
 		added[i] = int32(framing.addedBytes(&t.flows[i]))
 	}
-	changed, addedBytes := t.lengthen(added, int64(max(framing.MinimumBytes, 1)))
+	changed, addedBytes := t.lengthen(added, framing)
 	what := "added framing"
 	switch framing.Name {
 	case ethernetFraming.Name:

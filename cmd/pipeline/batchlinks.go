@@ -28,11 +28,11 @@ func readLinks(file string, common bufferfit.Settings) (links []batch.Link, warn
 		link, err := newLink("default", []string{"*"}, common)
 		return []batch.Link{link}, nil, err
 	}
-	text, err := readSmallFile(file)
+	text, err := setting.ReadFile(file)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w; check the path after --links", usertext.Terminal(file), errors.Unwrap(err))
 	}
-	if decoded := textenc.Decode(text); len(text) <= maxConfigBytes && !utf8.Valid(decoded) {
+	if decoded := textenc.Decode(text); len(text) <= setting.MostFileBytes && !utf8.Valid(decoded) {
 		text = fromWindows1252(decoded)
 		warnings = warningList{diag.EncodingAssumed.Warn("save it as UTF-8", "%s is not in UTF-8, and its encoding is taken to be Windows-1252", usertext.Terminal(file))}
 	}
@@ -103,7 +103,7 @@ func parseLink(node *yaml.Node, common bufferfit.Settings) (link batch.Link, err
 	for pair := range slices.Chunk(node.Content, 2) {
 		switch key, flag := pair[0].Value, keys.Flags().Lookup(pair[0].Value); {
 		case flag == nil:
-			err = fmt.Errorf("%s is not a link's setting; did you mean %s?", usertext.Excerpt(key), nearest(key, settingNames(keys)))
+			err = fmt.Errorf("%s is not a link's setting; did you mean %s?", usertext.Excerpt(key), setting.Nearest(key, settingNames(keys)))
 		case flag.Changed:
 			err = fmt.Errorf("%s is already set for this link; keep one of them, or start the next link with '-'", key)
 		case key == "anonymize":

@@ -20,10 +20,14 @@ func (c *captureFlags) register(cmd *cobra.Command, others ...bufferfit.Group) {
 
 // ready returns the settings for these captures, if the command line makes sense.
 func (c *captureFlags) ready(a *app, paths []string) (bufferfit.Settings, error) {
-	s := c.Settings
 	if len(paths) == 0 {
-		return s, usagef("name a capture, or - for the standard input")
+		return c.Settings, usagef("name a capture, or - for the standard input")
 	}
+	s, err := c.ReadLayouts()
+	if err != nil {
+		return s, err
+	}
+	c.Settings = s // for the command to go by too
 	if err := s.Check(); err != nil {
 		return s, usageError{err}
 	}

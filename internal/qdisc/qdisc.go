@@ -10,7 +10,15 @@ const (
 	DropError = 0.1
 	// REDPacketBytes is tc's avpkt.
 	REDPacketBytes = 1000
+	// FQCodelMemoryBytes is fq_codel's default memory_limit.
+	FQCodelMemoryBytes = 32 << 20
 )
+
+// KernelBytes is about what a forwarded packet takes of a memory limit: a driver's buffer of at least 2 KiB, and the kernel's own record.
+func KernelBytes(lengthBytes int64) int64 {
+	const leastBuffer, headroom, record = 2048, 384, 256
+	return max(lengthBytes+headroom, leastBuffer) + record
+}
 
 // REDHalvings gives RED's weight as tc does, as a power of a half: the largest that lets a burst of
 // so many packets through an empty queue with no drop (Floyd and Jacobson, 1993, equation 3).

@@ -4,6 +4,7 @@ package wire
 // Sizes, in bytes.
 const (
 	EthernetHeaderBytes = 14
+	FCSBytes            = 4
 	EthernetMTU         = 1500
 	IPv6HeaderBytes     = 40
 	// PlainHeaderBytes is IPv4 and TCP without options, which is assumed where a capture shows only lengths.

@@ -1,0 +1,195 @@
+// Package layout reads and writes layout files: a device's ports and queues, as YAML or JSON. docs/layouts.md has the format.
+package layout
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/setting"
+	"github.com/bufferfit/bufferfit/internal/usertext"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// Format is the version of a layout file.
+const Format = 1
+
+// A File is a layout, with the framing of its links if it names one.
+type File struct {
+	*port.Layout
+	Framing trace.Framing
+}
+
+const form = "write 'ports:', and under it each port as '- rate: 20M' with its 'queues:'"
+
+// Parse reads a layout. An error names the line, and the cure.
+func Parse(text []byte) (File, error) {
+	pairs, err := setting.ParseYAML(text, "a layout; "+form)
+	if err != nil {
+		return File{}, err
+	}
+	f := File{Layout: new(port.Layout)}
+	var portLines []int
+	var queueLines [][]int
+	err = readMap(&yaml.Node{Kind: yaml.MappingNode, Content: pairs}, "a layout", f.keys(), map[string]func(*yaml.Node) error{
+		"format":   checkFormat,
+		"warnings": func(*yaml.Node) error { return nil }, // 'pipeline layout --json' adds them
+		"pool": func(node *yaml.Node) error {
+			f.Pool = new(port.Pool)
+			if err := readMap(node, "the pool", poolKeys(f.Pool), nil); err != nil {
+				return err
+			}
+			return atLine(node, checkPool(f.Pool))
+		},
+		"ports": func(list *yaml.Node) error {
+			return readList(list, "ports", port.MostPorts, func(node *yaml.Node) error {
+				p, lines, err := readPort(node, len(f.Ports))
+				f.Ports, portLines, queueLines = append(f.Ports, p), append(portLines, node.Line), append(queueLines, lines)
+				return err
+			})
+		},
+	})
+	if err != nil {
+		return File{}, err
+	}
+	if fault, found := errors.AsType[Fault](Check(f.Layout)); found {
+		line := 1
+		if fault.Queue >= 0 {
+			line = queueLines[fault.Port][fault.Queue]
+		} else if fault.Port >= 0 {
+			line = portLines[fault.Port]
+		}
+		return File{}, fmt.Errorf("line %d: %w", line, fault)
+	}
+	return f, nil
+}
+
+func checkFormat(node *yaml.Node) error {
+	if node.Value != strconv.Itoa(Format) {
+		return atLine(node, fmt.Errorf("the file is in format %s, and this release reads format %d; use a newer release", usertext.Excerpt(node.Value), Format))
+	}
+	return nil
+}
+
+// readPort also returns the line of each queue.
+func readPort(node *yaml.Node, number int) (p port.LayoutPort, lines []int, err error) {
+	keys := append(portKeys(&p), Key{Name: "rate_bps", Value: setting.Rate(&p.RateBPS)})
+	p.Name = fmt.Sprint("port", number)
+	err = readMap(node, "a port", keys, map[string]func(*yaml.Node) error{"queues": func(list *yaml.Node) error {
+		return readList(list, "queues", port.MostQueuesOfPort, func(node *yaml.Node) error {
+			c := port.Class{Name: fmt.Sprint("queue", len(p.Queues))}
+			err := readMap(node, "a queue", classKeys(&c), nil)
+			p.Queues, lines = append(p.Queues, c), append(lines, node.Line)
+			return err
+		})
+	}})
+	return p, lines, err
+}
+
+func atLine(node *yaml.Node, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("line %d: %w", node.Line, err)
+}
+
+func unaliased(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
+func readList(list *yaml.Node, what string, most int, read func(*yaml.Node) error) error {
+	switch list = unaliased(list); {
+	case list.Kind != yaml.SequenceNode:
+		return atLine(list, fmt.Errorf("%s is a list; start each item with '- ' on a line of its own", what))
+	case len(list.Content) > most:
+		return atLine(list, fmt.Errorf("there are %d %s, and the limit is %d; leave out those that carry no captured traffic", len(list.Content), what, most))
+	}
+	for _, item := range list.Content {
+		if err := read(item); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readMap sets each key, and hands each nested part to its reader.
+func readMap(node *yaml.Node, what string, keys []Key, parts map[string]func(*yaml.Node) error) error {
+	if node = unaliased(node); node.Kind != yaml.MappingNode {
+		return atLine(node, fmt.Errorf("write %s as 'key: value' pairs, with a space after each colon", what))
+	}
+	known, lines := map[string]bool{}, map[string]int{}
+	for _, key := range keys {
+		known[key.Name] = true
+	}
+	for name := range parts {
+		known[name] = true
+	}
+	for pair := range slices.Chunk(node.Content, 2) {
+		name, err := pair[0].Value, error(nil)
+		switch at := slices.IndexFunc(keys, func(k Key) bool { return k.Name == name }); {
+		case lines[name] != 0:
+			err = atLine(pair[0], fmt.Errorf("%s is already set on line %d; keep one of them, or start the next item with '- '", name, lines[name]))
+		case at >= 0:
+			err = atLine(pair[0], setting.SetFromYAML(keys[at].Value, name, pair[1]))
+		case parts[name] != nil:
+			err = parts[name](pair[1])
+		default:
+			err = atLine(pair[0], fmt.Errorf("%s is not a key of %s; check its indent, or did you mean %s?", usertext.Excerpt(name), what, setting.Nearest(name, known)))
+		}
+		if lines[name] = pair[0].Line; err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Lone returns the one queue of a layout that has nothing else.
+func Lone(l *port.Layout) (p port.Port, c port.Class, is bool) {
+	if l.Pool != nil || len(l.Ports) > 1 || len(l.Ports[0].Queues) > 1 {
+		return p, c, false
+	}
+	c = l.Ports[0].Queues[0]
+	return port.Port{RateBPS: l.RateBPS(), Size: c.Size, Discipline: c.Choice.Discipline()}, c, true
+}
+
+// Selection returns the words for the packets that some port takes, or "" if that is all.
+func Selection(l *port.Layout) string {
+	var filters []string
+	for _, p := range l.Ports {
+		if p.Filter == "" {
+			return ""
+		}
+		filters = append(filters, "("+p.Filter+")")
+	}
+	return strings.Join(filters, " or ")
+}
+
+// For returns the port that a layout is to the packets of a queue, at a rate or else at its own.
+func For(l *port.Layout, q trace.Queue, rateBPS float64) (port.Port, error) {
+	p, _, lone := Lone(l)
+	if !lone {
+		bound, err := l.For(port.Traffic{Flows: len(q.Trace.Flows()), OverheadBytes: q.Framing.OverheadBytes, Matching: func(words string) ([]bool, error) {
+			if q.Trace.FlowIndexes() == nil {
+				return nil, diag.Errorf("the capture has no addresses for the filters of %s; give one with headers", diag.ForSetting("layout", "the layout"))
+			}
+			filter, err := trace.ParseFilter(words)
+			return q.Trace.Matching(filter), err
+		}})
+		if err != nil {
+			return p, err
+		}
+		p = bound.Port()
+	}
+	p.RateBPS = cmp.Or(rateBPS, p.RateBPS)
+	return p, nil
+}
