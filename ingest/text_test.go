@@ -114,3 +114,10 @@ func TestGaps(t *testing.T) {
 	_, err = read(plainPcap(randomFrames(1, 1)), Options{Gaps: true})
 	wantError(t, err, "reading as gaps", "pcap")
 }
+
+func TestAColumnOfClasses(t *testing.T) {
+	got := mustRead(t, []byte("time;length;dscp\n0.1;60;46\n0.2;60;46.0\n0.3;60;EF\n0.4;60;46,0\n0.5;60;\n")).Trace.TOS()
+	if !slices.Equal(got, []trace.TOS{46 << 2, 46 << 2, 46 << 2, 46 << 2, 0}) {
+		t.Errorf("got %v", got)
+	}
+}

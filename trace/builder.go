@@ -146,7 +146,7 @@ func (b *Builder) Finish() (*Trace, error) {
 	if len(b.interfaces) > 0 {
 		t.interfaces = slices.Clip(b.interfaces)
 	}
-	if b.GapsOnly || rows == 0 || slices.Equal(d.flows, t.flows) {
+	if b.GapsOnly || rows == 0 || slices.Equal(d.flows, t.flows) && c.tos == nil {
 		return t, nil
 	}
 	for i := range d.flows {

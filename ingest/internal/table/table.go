@@ -215,10 +215,7 @@ func (r *Reader) parseRow(row string, p *trace.Packet) (err error) {
 		return err
 	}
 	r.parseKeys(&p.Flow)
-	if outermost, _, _ := strings.Cut(r.value(dscpRole), ","); outermost != "" {
-		dscp, _ := trace.ParseDSCP(outermost)
-		p.TOS = trace.TOS(dscp << 2)
-	}
+	p.TOS = parseTOS(r.value(dscpRole))
 	return nil
 }
 
@@ -290,6 +287,16 @@ func parseDirection(text string) trace.Direction {
 		return trace.Outbound
 	}
 	return trace.NoDirection
+}
+
+// parseTOS takes a DSCP by its name, or as a spreadsheet writes a number.
+func parseTOS(text string) trace.TOS {
+	outermost, _, _ := strings.Cut(text, ",")
+	dscp := int(parseUint16(outermost))
+	if outermost >= "A" {
+		dscp, _ = trace.ParseDSCP(outermost)
+	}
+	return trace.TOS(dscp << 2)
 }
 
 func parseMAC(text string) (mac trace.MAC) {
