@@ -64,6 +64,8 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"platform", setting.One(&s.Platform, "platform", parsePlatform, nil).Or(device.Platforms()[0]), "whose lines to show: " + strings.Join(device.Platforms(), ", "), Link},
 		{"captured-rate", setting.Rate(&a.CapturedRateBPS), "the port's rate while the capture was taken, if it differs", Link},
 		{"captured-buffer", setting.One(&a.CapturedBuffer, "size", port.ParseSize, nil), "the port's buffer then", Link},
+		{"capture-point", setting.One(&a.CapturePoint, "side", flows.ParsePoint, nil).Or("auto"), "where the capture was taken: auto, before or behind the port", Link},
+		{"access-rate", setting.Rate(&a.AccessBPS), "how fast packets can reach the port (default: inferred)", Link},
 		{"captured-layout", setting.One(&s.CapturedLayout, "file", asTyped, nil), "the device's layout then", Link},
 		{"control", setting.One(&a.Control, "name", flows.ParseControl, nil).Or("auto"), "the senders' congestion control: auto, cubic, reno or bbr", Link},
 	}

@@ -76,7 +76,7 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 	}
 	r.Warnings = append(append(r.Warnings, ofPlace...), l.senders().warnings...)
 	var modelled Size
-	if r.Extrapolated {
+	if r.Extrapolated && !l.senders().behind() { // a model of what left the port says nothing of its need
 		m := l.models()
 		if m.err != nil {
 			return finding{}, m.err

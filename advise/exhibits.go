@@ -87,8 +87,12 @@ func (l *link) weighTrade(ctx context.Context, f finding, r *Result) (Trade, err
 	sizes = slices.DeleteFunc(slices.Compact(sizes), func(size int64) bool { return size < least.in(unit) || tried(size, 1) })
 	more, err := parallel.Map(ctx, len(sizes), func(i int) (SizeOutcome, error) {
 		outcome, err := f.traffic.Try(ctx, l.candidate(unit, sizes[i]))
-		return SizeOutcome{sizes[i], outcome}, err
+		return SizeOutcome{Size: sizes[i], Outcome: outcome}, err
 	})
 	trade.Points = slices.SortedFunc(slices.Values(slices.Concat(trade.Points, more)), bySize)
+	for i := 0; i < len(trade.Points) && f.reactive != nil && err == nil; i++ {
+		p := &trade.Points[i]
+		p.LossRange, err = l.senders().LossRange(ctx, l.candidate(unit, p.Size), l.asked.Fit.Seed, p.LossRatio)
+	}
 	return trade, err
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -111,7 +110,7 @@ func linksOf(ctx context.Context, capture trace.Prepared, o Options) (links, err
 		return nil, err
 	}
 	for i, l := range all {
-		if l.need.in(o.unit()) > all[0].need.in(o.unit()) && checkFittable(l.trace) == nil && !l.onlyAcknowledges() {
+		if l.need.in(o.unit()) > all[0].need.in(o.unit()) && checkFittable(l.trace) == nil && !l.onlyAcknowledges() && !all[0].mayBeBehind() {
 			all[0], all[i] = l, all[0]
 		}
 	}
@@ -126,17 +125,6 @@ func tracesOf(queues []trace.Queue) (traces []*trace.Trace) {
 		traces = append(traces, q.Trace)
 	}
 	return traces
-}
-
-// checkPlace warns if the leading or the busiest direction has already passed the port.
-func (all links) checkPlace() (warnings []diag.Warning) {
-	busiest := slices.MaxFunc(all, func(a, b *link) int { return cmp.Compare(a.Bytes, b.Bytes) })
-	for _, l := range slices.Compact(links{all[0], busiest}) {
-		for _, rateBPS := range slices.Compact([]float64{l.rateBPS, cmp.Or(l.asked.CapturedRateBPS, l.rateBPS)}) {
-			warnings = withNewCodes(warnings, trace.CheckAgainstLink(l.trace, rateBPS))
-		}
-	}
-	return warnings
 }
 
 func estimate(ctx context.Context, r *replay.Replay, target float64) Size {

@@ -58,6 +58,12 @@ func blendScales(replayed, reacting, share float64) float64 {
 	return reacting + (replayed-reacting)*max(1-share/calibratedShare, 0)
 }
 
+// reactingScale adds the simulation's own error, and a scale whose ninth decile is what the rival stacks need.
+func reactingScale(spread float64, episodes int, rivalNeed float64) float64 {
+	ofRivals := math.Log(rivalNeed) / distuv.StudentsT{Sigma: 1, Nu: captureFreedom}.Quantile(0.9)
+	return math.Hypot(scaleOf(perReactingSpread, spread, episodes), math.Hypot(simulationError, ofRivals))
+}
+
 // spreadOf takes needs below the least as equal, since no buffer is smaller.
 func spreadOf(needs []int64, least int64) float64 {
 	logs := make([]float64, len(needs))

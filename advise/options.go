@@ -33,6 +33,9 @@ type Options struct {
 	// CapturedRateBPS and CapturedBuffer describe the port while the capture was taken, if it was not as it is today.
 	CapturedRateBPS float64   `json:"captured_rate_bps,omitzero"`
 	CapturedBuffer  port.Size `json:"-"`
+	// CapturePoint is the side of that port on which it was taken, and AccessBPS how fast packets can reach it. Both are inferred by default.
+	CapturePoint flows.Point `json:"-"`
+	AccessBPS    float64     `json:"-"`
 	// Control is the congestion control of the senders. It is inferred for each server by default.
 	Control flows.Control `json:"-"`
 	// Senders is Reacting by default.
@@ -92,7 +95,7 @@ const (
 
 // Check says what is wrong with the options, if anything is.
 func (o Options) Check() error {
-	for _, value := range []float64{o.RateBPS, o.Load, o.LossTarget, float64(o.BufferPackets), float64(o.BufferBytes), o.BufferS, o.Margin, o.MaxDelayS, o.Growth, o.CapturedRateBPS} {
+	for _, value := range []float64{o.RateBPS, o.Load, o.LossTarget, float64(o.BufferPackets), float64(o.BufferBytes), o.BufferS, o.Margin, o.MaxDelayS, o.Growth, o.CapturedRateBPS, o.AccessBPS} {
 		if !(value >= 0) || math.IsInf(value, 0) {
 			return fmt.Errorf("%g is not a rate, load, share, size or time; give one above 0", value)
 		}

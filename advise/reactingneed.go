@@ -21,7 +21,12 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 		return f, err
 	}
 	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
-	f.Scale = blendScales(f.Scale, math.Hypot(scaleOf(perReactingSpread, f.Spread, f.episodes), simulationError), s.Senders.ReactingShare)
+	f.episodes = episodesOf(bytes, l.target())
+	r.RivalNeed, err = s.RivalNeed(ctx, l.searchOf(f, simulate.Search{Unit: port.Bytes}))
+	if err != nil {
+		return f, err
+	}
+	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed), s.Senders.ReactingShare)
 	r.Bytes, r.ByBytes = bytes.Size, outcomesOf(bytes)
 	r.Packets = int64(math.Ceil(float64(r.Bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
 	if l.asked.traits().Queues {
@@ -36,14 +41,30 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	return f, nil
 }
 
+// episodesOf returns how many runs of drops the need rests on: those of the largest size that missed the target, scaled down to it.
+func episodesOf(need simulate.Need, target float64) int {
+	for _, p := range slices.Backward(need.Points) {
+		if p.LossRatio > target {
+			return int(math.Ceil(p.Episodes * math.Sqrt(target/p.LossRatio)))
+		}
+	}
+	return 0
+}
+
+// searchOf completes a search with what is asked of the link.
+func (l *link) searchOf(f finding, s simulate.Search) simulate.Search {
+	s.RateBPS, s.Discipline, s.Loss, s.Seed = l.rateBPS, l.asked.sized(), l.target(), l.asked.Fit.Seed
+	if !l.asked.traits().Queues {
+		s.Most = l.asked.most(f.Outlook).in(s.Unit)
+	}
+	return s
+}
+
 // searchReacting returns the size from which on all meet the target. If that is too deep, and a smaller
 // buffer meets it too, it returns that one: TCP overshoots a deep buffer by more. f.Most then keeps the margin below the rise.
 func (l *link) searchReacting(ctx context.Context, f *finding, s simulate.Search) (simulate.Need, error) {
-	s.RateBPS, s.Discipline, s.Loss, s.Seed = l.rateBPS, l.asked.sized(), l.target(), l.asked.Fit.Seed
+	s = l.searchOf(*f, s)
 	deepest := l.asked.most(f.Outlook).in(s.Unit)
-	if !l.asked.traits().Queues {
-		s.Most = deepest
-	}
 	need, err := l.senders().Needed(ctx, s)
 	if err != nil || need.Size <= deepest {
 		return need, err
@@ -95,7 +116,7 @@ func (l *link) curve(ctx context.Context, t traffic, unit port.Unit, most int64)
 // outcomesOf returns each size that a search tried once, in order.
 func outcomesOf(need simulate.Need) (points []SizeOutcome) {
 	for _, p := range need.Points {
-		points = append(points, SizeOutcome{p.Size, outcomeOf(p.Result)})
+		points = append(points, SizeOutcome{Size: p.Size, Outcome: outcomeOf(p.Result)})
 	}
 	slices.SortFunc(points, bySize)
 	return slices.CompactFunc(points, func(a, b SizeOutcome) bool { return a.Size == b.Size })

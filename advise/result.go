@@ -269,6 +269,8 @@ type Reactive struct {
 	Size
 	Senders simulate.Senders `json:"senders"`
 	Check   simulate.Check   `json:"check"`
+	// RivalNeed is the factor on the need that covers the other stacks which fit the capture.
+	RivalNeed float64 `json:"rival_need,omitzero"`
 	// Window is set if only that part of the capture was simulated.
 	Window *Stretch `json:"window,omitzero"`
 	// These are the sizes that the search tried.
@@ -281,6 +283,8 @@ type Outcome struct {
 	LossRatio float64         `json:"loss_ratio"`
 	WaitS     simulate.Times  `json:"wait_s"`
 	TransferS *simulate.Times `json:"transfer_s"`
+	// ThroughputBPS is 0 unless senders react.
+	ThroughputBPS float64 `json:"throughput_bps,omitzero"`
 	// Unfinished says that the senders were stopped with data still to send, which meets no target.
 	Unfinished bool `json:"unfinished,omitzero"`
 }
@@ -289,6 +293,8 @@ type Outcome struct {
 type SizeOutcome struct {
 	Size int64 `json:"size"`
 	Outcome
+	// LossRange is only in a Trade, and only with senders that react.
+	LossRange simulate.Range `json:"loss_range,omitzero"`
 }
 
 // A PortName says why a port was tried.

@@ -61,7 +61,7 @@ func (r reacting) loss(ctx context.Context, p port.Port) (float64, error) {
 }
 
 func outcomeOf(r simulate.Result) Outcome {
-	return Outcome{LossRatio: r.LossRatio, WaitS: r.WaitS, TransferS: &r.TransferS, Unfinished: r.Unfinished}
+	return Outcome{LossRatio: r.LossRatio, WaitS: r.WaitS, TransferS: &r.TransferS, ThroughputBPS: r.ThroughputBPS, Unfinished: r.Unfinished}
 }
 
 // missed is the loss to set against a target.

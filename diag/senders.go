@@ -6,5 +6,6 @@ var (
 	SendersResent     = declare("senders_resent", Doubt)
 	SendersOtherPort  = declare("senders_other_port", Note)
 	SendersUnfaithful = declare("senders_unfaithful", Doubt)
+	SendersUncertain  = declare("senders_uncertain", Doubt)
 	SendersUnfinished = declare("senders_unfinished", Note)
 )

@@ -17,6 +17,8 @@ type (
 	Sender = demand.Sender
 	// A Message is data that an application wrote at once.
 	Message = demand.Message
+	// A Point is where a capture was taken. The zero value leaves that to be inferred.
+	Point = demand.Point
 	// A Control is a congestion control. The zero value is none in particular.
 	Control = stack.Control
 )
@@ -28,14 +30,27 @@ const (
 	BBR   = stack.BBR
 )
 
+// The two sides of a port.
+const (
+	Before = demand.Before
+	Behind = demand.Behind
+)
+
+// ErrHiddenArrivals is the error for a capture that is said to be from behind the port, and does not show what arrived there.
+var ErrHiddenArrivals = demand.ErrHiddenArrivals
+
 // Last ends a chain of rows.
 const Last = demand.Last
 
 // ParseControl reads what Control.String writes.
 func ParseControl(text string) (Control, error) { return stack.ParseControl(text) }
 
+// ParsePoint reads what Point.String writes.
+func ParsePoint(text string) (Point, error) { return demand.ParsePoint(text) }
+
 // FindDemand reads the demand of a queue. The others are as for Find.
 // It has no senders if the queue has no data whose RTT shows.
+// Their controls are a first guess, from their losses alone. simulate.New fits them.
 func FindDemand(ctx context.Context, setting Setting, queue *trace.Trace, others ...*trace.Trace) (*Demand, error) {
 	return demand.Find(ctx, setting, queue, others...)
 }

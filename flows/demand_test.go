@@ -225,26 +225,19 @@ func TestTheWindowsOfASender(t *testing.T) {
 	}
 }
 
-func TestPacingAndTheAccessRate(t *testing.T) {
-	for name, c := range map[string]struct {
-		firstNS, laterNS int64
-		control          Control
-		accessBPS        float64
-	}{
-		"paced after ten":   {gapNS, ms, BBR, 0},
-		"a slower way here": {ms, ms, Cubic, 8 * (segmentBytes + 86) * 1e3},
-	} {
-		s := newScene(1)
-		s.prompt(ack|trace.PSH, 200)
-		s.round(10, c.firstNS, false)
-		s.prompt(ack, 0)
-		s.round(20, c.laterNS, true)
-		if got := s.demand(t, Setting{}, nil).Senders[0]; got.Control != c.control || math.Abs(got.AccessBPS-c.accessBPS) > 0.04*c.accessBPS {
-			t.Errorf("%s: got %+v", name, got)
-		}
-		if got := s.demand(t, Setting{Control: Reno}, nil).Senders[0]; got.Control != Reno {
-			t.Errorf("%s: the stated control became %v", name, got.Control)
-		}
+func TestTheAccessRateAndAStatedControl(t *testing.T) {
+	s := newScene(1)
+	s.prompt(ack|trace.PSH, 200)
+	s.round(10, ms, false)
+	s.prompt(ack, 0)
+	s.round(20, ms, true)
+	const accessBPS = 8 * (segmentBytes + 86) * 1e3
+	if got := s.demand(t, Setting{}, nil).Senders[0]; got.Control != Cubic || math.Abs(got.AccessBPS/accessBPS-1) > 0.04 {
+		t.Errorf("got %+v", got)
+	}
+	d := s.demand(t, Setting{Control: Reno, AccessBPS: 5e6}, nil)
+	if got := d.Senders[0]; got.Control != Reno || got.Assumed || d.LineBPS != 5e6 {
+		t.Errorf("what was stated became %+v, at %g b/s", got, d.LineBPS)
 	}
 }
 

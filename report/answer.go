@@ -56,11 +56,13 @@ func answerOf(r *advise.Result) answer {
 	} else {
 		a.Grounds = []fact{{"Bare need", describeNeed(r)}}
 	}
-	if a.Sized {
+	if a.Sized && !fromBehind(r) {
 		a.Replayed = []fact{{"Loss", describeLoss(r)}}
+	}
+	if a.Sized {
 		a.Grounds = append(a.Grounds, fact{"Margin", r.Recommendation.Reason})
 	}
-	if r.Current != nil && today.TailDrop {
+	if r.Current != nil && today.TailDrop && !fromBehind(r) {
 		a.Replayed = append(a.Replayed, fact{"Today", describeToday(r)})
 	}
 	if r.Reactive != nil {
@@ -97,10 +99,22 @@ func notesOf(r *advise.Result) (notes []fact) {
 	}
 	if i := slices.IndexFunc(r.Warnings, diag.SendersPartly.Matches); i >= 0 {
 		notes = append(notes, fact{"Senders", r.Warnings[i].Message + "."})
-	} else if r.Reactive != nil && r.Reactive.Senders.Controls.Assumed > 0.5 {
-		notes = append(notes, fact{"Senders", "Cubic is assumed: no loss shows their control. Reno needs more (--control reno)."})
+	}
+	if keptFull(r) {
+		notes = append(notes, fact{"Full", "TCP keeps this link full, and probes until it loses. Go by the standing delay and the throughput."})
+	}
+	if r.Reactive != nil {
+		notes = append(notes, fact{"Fitted", sentence(r.Reactive.Senders.Fitted())})
 	}
 	return notes
+}
+
+// keptFull reports that long transfers fill the link, as in a speed test.
+func keptFull(r *advise.Result) bool {
+	const full, longS = 0.88, 3
+	return slices.ContainsFunc(r.Ports, func(t advise.PortTrial) bool {
+		return t.ThroughputBPS >= full*t.RateBPS && t.TransferS.Mean >= longS
+	})
 }
 
 func advisedSize(r *advise.Result) string { return sizeFor(r, r.Recommendation.Size) }
@@ -136,8 +150,15 @@ func changeOf(r *advise.Result) [][]string {
 	for i, remark := range []string{"", "the target is " + target(r.LossTarget), "p99, in the queue", "mean, with TCP reacting"} {
 		rows[i] = append(rows[i], remark)
 	}
-	if trials[0].TransferS == nil {
+	switch {
+	case trials[0].TransferS == nil:
 		rows = rows[:3]
+	case keptFull(r):
+		standing, throughput := []string{"Standing"}, []string{"Throughput"}
+		for _, t := range trials {
+			standing, throughput = append(standing, units.Seconds(t.WaitS.P50)), append(throughput, units.Rate(t.ThroughputBPS))
+		}
+		rows = append(rows[:3], append(standing, "the median delay"), append(throughput, "with TCP reacting"))
 	}
 	if !r.Discipline.Traits().Queues {
 		rows = slices.Delete(rows, 2, 3)

@@ -76,7 +76,15 @@ func describeToday(r *advise.Result) string {
 	return text + "."
 }
 
+// fromBehind reports that the recorded packets are the port's departures, of which a replay or a model says nothing.
+func fromBehind(r *advise.Result) bool {
+	return r.Reactive != nil && r.Reactive.Senders.Captured != nil && r.Reactive.Senders.Captured.Behind
+}
+
 func describeNeed(r *advise.Result) string {
+	if fromBehind(r) {
+		return "Senders that react need " + sizeFor(r, r.Reactive.Size) + ". The capture has passed the port, so its replay and its models need far less, and are not used."
+	}
 	text := "A replay of the capture just meets the target with " + sizeFor(r, r.Replay)
 	if r.Reactive != nil {
 		text = "Senders that react need " + sizeFor(r, r.Reactive.Size) + ", and the advice starts from that. " + text

@@ -28,6 +28,10 @@ func trade(r *advise.Result) chart.Chart {
 	lost, delay := chart.Series{Name: "Loss", Pen: modelPen}, chart.Series{Name: "p99 delay", Pen: capturePen, OnRight: true}
 	for _, p := range r.Trade.Points {
 		lost.Add(float64(p.Size), p.LossRatio)
+		if p.LossRange.High > 0 {
+			lost.Band = append(lost.Band, chart.Span{X: float64(p.Size), Low: p.LossRange.Low, High: p.LossRange.High})
+			lost.Name = "Loss, and its range in 8 cases of 10"
+		}
 		if r.Discipline.Traits().Queues {
 			delay.Add(float64(p.Size), p.WaitS.P99)
 		}

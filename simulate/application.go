@@ -35,7 +35,7 @@ func (c *connection) openMessage(startNS int64) {
 	m := &c.sender.Messages[a.opened]
 	a.opened++
 	a.row, a.readyNS = m.Row, startNS
-	a.held = m.Unhindered
+	a.held = m.Unhindered && !c.network.unheld
 	*a.transfers.Push() = transfer{startNS: startNS}
 }
 
@@ -59,6 +59,12 @@ func (c *connection) takeSegment() {
 	default:
 		c.openMessage(demand.TimesNS[a.row] + a.lateNS + offsetNS(&messages[a.opened]))
 	}
+}
+
+// abandon sends no more new data.
+func (c *connection) abandon() {
+	a := &c.application
+	a.row, a.readyNS, a.awaitsDelivery = flows.Last, port.Never, false
 }
 
 // deliver takes note that all segments before the given one have left the port.

@@ -38,14 +38,18 @@ const (
 	// sets the senders' pace, so they must keep close to it. At a port that drops, the largest bursts are a few overshoots, which vary more.
 	lossFactor                                           = 1.6
 	freeBurstFactor, queuedBurstFactor, lossyBurstFactor = 1.3, 2.0, 2.5
-	burstSlackBytes                                      = 3000
+	// Arrivals that were rebuilt from behind the port lack the losses that left no hole.
+	rebuiltBurstFactor = 3.5
+	burstSlackBytes    = 3000
 	// Drops come in bursts, so that fewer than these say little.
 	slackDrops, slackLoss = 50, 2e-4
+	// mostHaste allows for disks, applications and slower links elsewhere. Real captures have up to 1.7.
+	mostHaste = 4
 	// fullestLoad keeps the bursts' queue from growing without end.
 	fullestLoad = 0.8
 )
 
-// Check tells whether the senders are faithful to the capture, for questions about a port of the given rate. It takes one run.
+// Check tells whether the senders are faithful to the capture, for questions about a port of the given rate. It takes about one run.
 func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Check, error) {
 	if err := checkPort(port.Port{RateBPS: rateBPS}); err != nil {
 		return Check{}, err
@@ -54,40 +58,81 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 	spanNS := max(d.TimesNS[len(d.TimesNS)-1]-d.TimesNS[0], 1)
 	rateBPS = max(rateBPS, 8e9*t.bytes/float64(spanNS)/fullestLoad)
 	recorded, simulated := t.recordedBacklog(rateBPS), newBacklog(rateBPS, d.TimesNS[0])
-	today := d.Today
-	if today.RateBPS == 0 {
-		today.RateBPS = noQueueBPS
-	}
 	task := progress.Start(ctx, "checking the senders", int64(len(d.TimesNS)))
 	defer task.Done()
-	result, err := t.run(ctx, today, seed, task, simulated.arrive)
+	result, err := t.run(ctx, t.capturedPort(), seed, task, simulated.arrive)
 	if err != nil {
 		return Check{}, err
 	}
 	c := Check{
 		BurstBytes: Comparison{recorded.burstBytes(), simulated.burstBytes()},
-		LossRatio:  Comparison{float64(d.Dropped) / float64(len(d.TimesNS)), result.LossRatio},
+		LossRatio:  t.lossBeside(result),
 	}
 	factor := queuedBurstFactor
 	switch {
 	case d.Today.RateBPS == 0:
 		factor = freeBurstFactor
+	case d.Behind:
+		factor = rebuiltBurstFactor
 	case d.Dropped > 0:
 		factor = lossyBurstFactor
+	}
+	haste, err := t.haste(ctx, seed)
+	if err != nil {
+		return Check{}, err
 	}
 	const remedy = "go by the replay, in which senders do not react; a longer capture of both directions, with the right rate and buffer of today's port, may help"
 	switch {
 	case result.Unfinished:
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders do not finish what the captured ones did"))
-	case !c.LossRatio.within(lossFactor, max(slackDrops/result.Offered, slackLoss)):
+	case !t.losesAsCaptured(result):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "at today's port the simulated senders lose %s, where the captured ones lost %s",
 			units.Share(c.LossRatio.Simulated), units.Share(c.LossRatio.Recorded)))
 	case !c.BurstBytes.within(factor, burstSlackBytes):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders' bursts queue %s at %s, where the captured ones queue %s",
 			units.Bytes(c.BurstBytes.Simulated), units.Rate(rateBPS), units.Bytes(c.BurstBytes.Recorded)))
+	case haste > mostHaste:
+		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy,
+			"unless they are held to the capture's pace, the simulated senders are %s times too fast, so their RTTs or windows are wrong", units.Number(haste)))
 	}
 	c.Holds = len(c.Warnings) == 0
 	return c, nil
+}
+
+// haste returns how many times faster the transfers are when nothing holds them to the capture's pace.
+// Held senders that met no queue repeat the capture, right or wrong. At a port that drops, few are held, and it is 1.
+func (t *Traffic) haste(ctx context.Context, seed uint64) (float64, error) {
+	if t.demand.Dropped > 0 {
+		return 1, nil
+	}
+	excerpt, _ := t.rivals()
+	var meanS [2]float64
+	for i, unheld := range []bool{false, true} {
+		n := newNetwork(excerpt.demand, t.capturedPort(), seed)
+		n.unheld = unheld
+		if _, err := n.run(ctx, silent(ctx)); err != nil {
+			return 0, err
+		}
+		meanS[i] = n.meter.transfers.MeanS()
+	}
+	return meanS[0] / max(meanS[1], 1e-9), nil
+}
+
+// capturedPort is one without limit if the capture met none.
+func (t *Traffic) capturedPort() port.Port {
+	if t.demand.Today.RateBPS == 0 {
+		return port.Port{RateBPS: noQueueBPS}
+	}
+	return t.demand.Today
+}
+
+func (t *Traffic) lossBeside(simulated Result) Comparison {
+	return Comparison{float64(t.demand.Dropped) / float64(len(t.demand.TimesNS)), simulated.LossRatio}
+}
+
+// losesAsCaptured takes a run at today's port.
+func (t *Traffic) losesAsCaptured(r Result) bool {
+	return t.lossBeside(r).within(lossFactor, max(slackDrops/r.Offered, slackLoss))
 }
 
 // A backlog measures the bursts in a stream of arrivals.

@@ -191,7 +191,7 @@ func (c *connection) lose(t tag) {
 // accessGapNS is the time that a packet takes on the sender's own way to the
 // port. It is never more than the capture shows between it and the next.
 func (c *connection) accessGapNS(row uint32) int64 {
-	if c.sender.AccessBPS == 0 {
+	if c.sender.AccessBPS == 0 || c.pacer.paced { // the gaps that it was read from were those of pacing
 		return 0
 	}
 	demand := c.network.demand

@@ -75,7 +75,7 @@ type controllers struct {
 // begin returns the controller of a new connection.
 func (all *controllers) begin(sender *flows.Sender, s *congestion, random *random) controller {
 	if sender.Control != flows.BBR {
-		all.lossBased.begin(sender, s)
+		all.lossBased.begin(sender, s, random)
 		return &all.lossBased
 	}
 	if all.bbr == nil {

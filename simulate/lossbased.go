@@ -38,7 +38,7 @@ type avoidance interface {
 	onTimeout()
 }
 
-func (l *lossBased) begin(sender *flows.Sender, s *congestion) {
+func (l *lossBased) begin(sender *flows.Sender, s *congestion, random *random) {
 	options := &sender.Options
 	*l = lossBased{
 		pacingGain: float64(options.PacingGain),
@@ -62,7 +62,7 @@ func (l *lossBased) begin(sender *flows.Sender, s *congestion) {
 	case stack.HyStartPlusPlus:
 		l.exit = &l.parts.plusPlus
 	default:
-		l.parts.hyStart = hyStart{paced: options.Paced, ignoresTrains: exit == stack.HyStartDelay}
+		l.parts.hyStart = hyStart{paced: options.Paced, ignoresTrains: exit == stack.HyStartDelay, random: random}
 		l.exit = &l.parts.hyStart
 	}
 	l.setPacingRate(s)

@@ -19,6 +19,9 @@ type network struct {
 	meter  meter
 	random random
 
+	// unheld lets every message go as fast as its sender can.
+	unheld bool
+
 	nowNS int64
 	// So many senders have started and ended, and open has the connection of each in between.
 	started, ended int
@@ -227,7 +230,7 @@ func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
 // Dropped implements port.Observer.
 func (n *network) Dropped(p port.Packet) {
 	t := tag(p.Tag)
-	n.meter.drop(t.part())
+	n.meter.drop(p)
 	if c := n.connectionOf(t); c != nil {
 		c.lose(t)
 	}

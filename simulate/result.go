@@ -16,6 +16,10 @@ type Result struct {
 	LossRatio float64 `json:"loss_ratio"`
 	// Utilisation is the share of the capture's time for which the port was sending.
 	Utilisation float64 `json:"utilisation"`
+	// ThroughputBPS is the rate at which the port sent in the half second around a byte, on average.
+	ThroughputBPS float64 `json:"throughput_bps"`
+	// Episodes counts the runs of drops that an empty queue keeps apart.
+	Episodes float64 `json:"-"`
 	// WaitS is the time before a packet's own service.
 	WaitS Times `json:"wait_s"`
 	// TransferS is the time from a request to the last byte of its answer,
@@ -51,7 +55,7 @@ func timesOf(w *port.Waits) Times {
 
 // figures returns all of its numbers.
 func (r *Result) figures() []*float64 {
-	all := []*float64{&r.Offered, &r.Dropped, &r.LossRatio, &r.Utilisation}
+	all := []*float64{&r.Offered, &r.Dropped, &r.LossRatio, &r.Utilisation, &r.ThroughputBPS, &r.Episodes}
 	for _, t := range []*Times{&r.WaitS, &r.TransferS} {
 		all = append(all, &t.Mean, &t.P50, &t.P99, &t.Longest)
 	}
@@ -91,6 +95,7 @@ type meter struct {
 	// sentBytes counts what left by lastNS, the end of the capture.
 	sentBytes       int64
 	firstNS, lastNS int64
+	throughput      throughput
 }
 
 const partBits = 40
@@ -106,10 +111,14 @@ func (m *meter) offer(row uint32) (part int) {
 	return part
 }
 
-func (m *meter) drop(part int) { m.parts[part].dropped++ }
+func (m *meter) drop(p port.Packet) {
+	m.parts[tag(p.Tag).part()].dropped++
+	m.waits.Dropped(p)
+}
 
 func (m *meter) send(p port.Packet, startNS, endNS int64) {
-	m.waits.Add(float64(startNS - p.ArrivalNS))
+	m.waits.Sent(p, startNS, endNS)
+	m.throughput.add(endNS, float64(p.Bytes))
 	if endNS <= m.lastNS {
 		m.sentBytes += int64(p.Bytes)
 	}
@@ -121,7 +130,29 @@ func (m *meter) result(rateBPS float64) Result {
 		r.Parts[i] = Part{float64(part.offered), float64(part.dropped)}
 		r.Offered, r.Dropped = r.Offered+r.Parts[i].Offered, r.Dropped+r.Parts[i].Dropped
 	}
-	r.LossRatio = r.lossRatio()
+	r.LossRatio, r.Episodes, r.ThroughputBPS = r.lossRatio(), float64(m.waits.Episodes), min(m.throughput.bps(), rateBPS)
 	r.Utilisation = min(8e9*float64(m.sentBytes)/rateBPS/float64(max(m.lastNS-m.firstNS, 1)), 1)
 	return r
+}
+
+// throughput weighs the rate of each interval by its bytes, so that idle times do not count.
+type throughput struct {
+	endNS int64
+	// bytes is of the current interval, and the sums are of those before.
+	bytes, sum, sumOfSquares float64
+}
+
+const throughputIntervalNS = 500e6
+
+func (t *throughput) add(nowNS int64, bytes float64) {
+	if nowNS >= t.endNS || t.bytes == 0 {
+		t.sum += t.bytes
+		t.sumOfSquares += t.bytes * t.bytes
+		t.bytes, t.endNS = 0, nowNS+throughputIntervalNS
+	}
+	t.bytes += bytes
+}
+
+func (t *throughput) bps() float64 {
+	return 8e9 / throughputIntervalNS * (t.sumOfSquares + t.bytes*t.bytes) / max(t.sum+t.bytes, 1)
 }

@@ -93,24 +93,26 @@ func TestCubicFollowsItsCurve(t *testing.T) {
 	}
 }
 
-// cubicWindow returns the mean window at one loss in each period of segments, from the integral of RFC 9438's curve.
+// cubicWindow returns the mean window at one loss in each period of segments, by stepping along RFC 9438's curve in whole segments.
+// The curve's integral gives a tenth more: with fast convergence, the rounding decides which cycle the window settles into.
 func cubicWindow(roundTripS, period float64) float64 {
-	const c, beta, cycles = 0.4, 0.7, 100
-	window, peak, totalS := 1.054*math.Pow(roundTripS*period, 0.75), 0.0, 0.0
+	const c, beta, cycles, step = 0.4, 0.7, 200, 0.1
+	window, peak, rounds := 1.054*math.Pow(roundTripS*period, 0.75), 0.0, 0.0
 	for range cycles {
 		if window < peak {
 			peak = window * (1 + beta) / 2
 		} else {
 			peak = window
 		}
-		k := math.Cbrt((peak - beta*window) / c)
-		s := 0.0
-		for peak*s+c*(math.Pow(s-k, 4)-math.Pow(k, 4))/4 < period*roundTripS {
-			s += 0.01
+		window = math.Floor(beta * window)
+		k := math.Cbrt((peak - window) / c)
+		rounds++ // of recovery
+		for sent, s := window, roundTripS; sent < period; sent += step * window {
+			rounds, s = rounds+step, s+step*roundTripS
+			window += step * max(math.Floor(c*math.Pow(s-k, 3)+peak)-window, 0)
 		}
-		window, totalS = c*(s-k)*(s-k)*(s-k)+peak, totalS+s
 	}
-	return cycles * period * roundTripS / totalS
+	return cycles * period / rounds
 }
 
 // Reno's closed form is that of Mathis et al. (1997). Cubic follows it on short paths.

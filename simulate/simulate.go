@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
@@ -32,24 +33,14 @@ type Traffic struct {
 	// bytes sums the lengths of all its packets.
 	bytes float64
 	memo  memo
-}
 
-// Senders describes the traffic that reacts.
-type Senders struct {
-	// ReactingShare is their share of the bytes.
-	ReactingShare float64 `json:"reacting_share"`
-	// Count counts each direction of a connection that carries data.
-	Count int `json:"senders"`
-	// RoundTripS weighs each sender by its bytes, and leaves out today's queue.
-	RoundTripS Times `json:"round_trip_s"`
-	// Controls has the share of their bytes that each control sends.
-	Controls struct {
-		Cubic float64 `json:"cubic"`
-		Reno  float64 `json:"reno"`
-		BBR   float64 `json:"bbr"`
-		// Assumed is the part of Cubic that no loss tells from Reno.
-		Assumed float64 `json:"assumed"`
-	} `json:"controls"`
+	// belief is what the capture shows of the hosts' stacks, and choice what the senders run.
+	belief belief
+	choice choice
+	// The rivals are made when they are first asked for.
+	excerptOnce  sync.Once
+	excerpt      *Traffic
+	rivalTraffic []*Traffic
 }
 
 // New reads the demand of a queue. The others show the opposite directions, as for flows.Find.
@@ -73,65 +64,46 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 	case len(demand.Senders) > mostSenders:
 		return nil, fmt.Errorf("there are %s senders, and the limit is %s; take a part of the capture", units.Count(len(demand.Senders)), units.Count(mostSenders))
 	}
+	t, err := fit(ctx, demand)
+	if err != nil {
+		return nil, err
+	}
+	t.Warnings = append(replayed.Warnings(queue, t.Senders.ReactingShare), t.doubts(setting)...)
+	return t, nil
+}
+
+func newTraffic(demand *flows.Demand) *Traffic {
 	t := &Traffic{demand: demand}
 	for _, length := range demand.Lengths {
 		t.bytes += float64(length)
 	}
 	t.Senders = describe(demand, t.bytes)
-	t.Warnings = append(replayed.Warnings(queue, t.Senders.ReactingShare), t.doubts(setting.Today)...)
-	return t, nil
+	return t
 }
 
-func describe(demand *flows.Demand, allBytes float64) Senders {
-	type weighed struct{ seconds, bytes float64 }
-	var reacting, assumed float64
-	var byControl [flows.BBR + 1]float64
-	trips := make([]weighed, len(demand.Senders))
-	for i, s := range demand.Senders {
-		trips[i] = weighed{float64(s.RoundTripNS) / 1e9, float64(s.Bytes)}
-		reacting += trips[i].bytes
-		byControl[s.Control] += trips[i].bytes
-		if s.Assumed {
-			assumed += trips[i].bytes
-		}
+// fit gives each host its likeliest stack. If the senders then fail to lose what the captured ones did, it tries those that are less likely.
+func fit(ctx context.Context, demand *flows.Demand) (*Traffic, error) {
+	const retries, seed = 4, 1
+	b, err := fitStacks(ctx, demand)
+	if err != nil {
+		return nil, err
 	}
-	s := Senders{ReactingShare: reacting / allBytes, Count: len(trips)}
-	s.Controls.Cubic, s.Controls.Reno, s.Controls.BBR = byControl[flows.Cubic]/reacting, byControl[flows.Reno]/reacting, byControl[flows.BBR]/reacting
-	s.Controls.Assumed = assumed / reacting
-	slices.SortFunc(trips, func(a, b weighed) int { return cmp.Compare(a.seconds, b.seconds) })
-	below := 0.0
-	for _, trip := range trips {
-		if below < 0.5*reacting {
-			s.RoundTripS.P50 = trip.seconds
+	var likeliest *Traffic
+	for _, c := range slices.CompactFunc(append([]choice{b.likeliest()}, b.draws(retries)...), slices.Equal) {
+		chosen := c.applied(demand)
+		b.markAssumed(chosen)
+		t := newTraffic(chosen)
+		t.belief, t.choice = b, c
+		if demand.Dropped == 0 {
+			return t, nil
 		}
-		if below < 0.99*reacting {
-			s.RoundTripS.P99 = trip.seconds
+		result, err := t.Run(ctx, demand.Today, seed)
+		if err != nil || t.losesAsCaptured(result) {
+			return t, err
 		}
-		below += trip.bytes
-		s.RoundTripS.Mean += trip.seconds * trip.bytes / reacting
-		s.RoundTripS.Longest = trip.seconds
+		likeliest = cmp.Or(likeliest, t)
 	}
-	return s
-}
-
-// doubts tells where the capture disagrees with the port that it is said to have met.
-func (t *Traffic) doubts(given port.Port) (warnings []diag.Warning) {
-	const muchResent = 0.005
-	d := t.demand
-	resent := float64(d.Resent) / float64(d.Segments)
-	switch {
-	case given.RateBPS != d.Today.RateBPS:
-		warnings = append(warnings, diag.SendersOtherPort.Warn("if this is a port that you only have in mind, nothing is wrong",
-			"the captured senders show no sign of a port of %s, so they are taken to have met no queue", units.Rate(given.RateBPS)))
-	case given.Size.N > 0 && given.Size != d.Today.Size:
-		warnings = append(warnings, diag.SendersOtherPort.Warn("check today's buffer; if it is one that you only have in mind, nothing is wrong",
-			"the captured senders did not resend what a buffer of %s drops, so they are taken to have met a larger one", given.Size))
-	case d.Dropped == 0 && resent > muchResent:
-		warnings = append(warnings, diag.SendersResent.WarnText(
-			diag.Textf("if it was this port that dropped them, give %s and %s", diag.ForSetting("captured-rate", "its rate"), diag.ForSetting("captured-buffer", "its buffer")),
-			"%s of the TCP segments were sent again, and are taken to have been lost elsewhere", units.Share(resent)))
-	}
-	return warnings
+	return likeliest, nil
 }
 
 func checkPort(p port.Port) error {
@@ -202,3 +174,6 @@ func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progre
 	result.peak[port.Packets], result.peak[port.Bytes] = n.fifo.Peak(port.Packets), n.fifo.Peak(port.Bytes)
 	return result, err
 }
+
+// silent is the task of a run that is too short to report.
+func silent(ctx context.Context) progress.Task { return progress.Start(progress.With(ctx, nil), "", 0) }

@@ -159,17 +159,36 @@ func TestTheCheckFailsForWrongSenders(t *testing.T) {
 	if check := must(traffic.Check(t.Context(), 50e6, 1)); check.Holds {
 		t.Errorf("senders with a tiny window pass: %+v", check)
 	}
+	// Held to the capture's pace, these repeat its bursts exactly.
+	traffic = must(New(t.Context(), flows.Setting{}, queue, answers...))
+	for i := range traffic.demand.Senders {
+		s := &traffic.demand.Senders[i]
+		s.RoundTripNS = ms / 5
+		for k := range s.Messages {
+			s.Messages[k].Answers, s.Messages[k].OffsetS = false, 0
+		}
+	}
+	if check := must(traffic.Check(t.Context(), 50e6, 1)); check.Holds || !check.BurstBytes.within(1.05, 0) {
+		t.Errorf("senders with a tiny RTT: %+v", check)
+	}
 }
 
 func TestWarnings(t *testing.T) {
-	for today, want := range map[port.Port]diag.Code{
-		{}:               diag.SendersResent,
-		{RateBPS: 100e6}: diag.SendersResent,
-		fifo(8e6, 32):    diag.SendersOtherPort,
-		fifo(20e6, 4):    diag.SendersOtherPort,
+	for _, c := range []struct {
+		setting flows.Setting
+		want    []diag.Code
+	}{
+		{flows.Setting{}, nil},
+		{flows.Setting{Today: fifo(40e6, 64)}, nil},
+		{flows.Setting{Today: fifo(21e6, 34), TodayKnown: true}, nil},
+		{flows.Setting{Today: fifo(8e6, 32), TodayKnown: true}, []diag.Code{diag.SendersOtherPort}},
+		{flows.Setting{Today: fifo(20e6, 4)}, []diag.Code{diag.SendersOtherPort}},
+		{flows.Setting{Today: fifo(20e6, 1000)}, []diag.Code{diag.SendersOtherPort}},
+		{flows.Setting{Today: fifo(1e9, 1000), TodayKnown: true}, []diag.Code{diag.SendersResent}},
 	} {
-		if got := recorded(t, flows.Setting{Today: today}, nil).Warnings; len(got) != 1 || !got[0].Is(want) {
-			t.Errorf("%+v: got %+v", today, got)
+		got := recorded(t, c.setting, nil).Warnings
+		if !slices.EqualFunc(got, c.want, diag.Warning.Is) {
+			t.Errorf("%+v: got %+v", c.setting, got)
 		}
 	}
 	plain := must(trace.New([]int64{0, 1}, []uint32{100, 100}))

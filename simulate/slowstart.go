@@ -42,25 +42,30 @@ func risenNS(baseNS int64) int64 {
 // hyStart is that of Ha and Rhee (Taming the elephants, 2011), as in Linux's hystart_update.
 type hyStart struct {
 	paced, ignoresTrains bool
+	random               *random
 
 	found bool
 	round rttRound
 	// The round's train of ACKs has run from roundNS to trainNS.
 	roundNS, trainNS int64
+	trainEnded       bool
 }
 
 func (h *hyStart) gain(s *congestion, e *ackEvent) float64 {
 	const leastWindow, trainGapNS, ackDelayNS = 16, 2e6, 1e6
+	// Real hosts and links stall now and then for longer than that gap, which ends a train.
+	const stallsPerS = 4
 	if h.found {
 		return 1
 	}
 	if s.oldest > h.round.end {
-		h.round, h.roundNS, h.trainNS = newRTTRound(s), e.nowNS, e.nowNS
+		h.round, h.roundNS, h.trainNS, h.trainEnded = newRTTRound(s), e.nowNS, e.nowNS, h.ignoresTrains
 	}
 	if s.cwnd < leastWindow {
 		return 1
 	}
-	if e.nowNS-h.trainNS <= trainGapNS && !h.ignoresTrains {
+	gapNS := e.nowNS - h.trainNS
+	if h.trainEnded = h.trainEnded || gapNS > trainGapNS || h.random.happens(stallsPerS*float32(gapNS)/1e9); !h.trainEnded {
 		h.trainNS = e.nowNS
 	}
 	h.round.add(e.rttNS)
@@ -75,7 +80,9 @@ func (h *hyStart) gain(s *congestion, e *ackEvent) float64 {
 	return 1
 }
 
-func (h *hyStart) onTimeout() { *h = hyStart{paced: h.paced, ignoresTrains: h.ignoresTrains} }
+func (h *hyStart) onTimeout() {
+	*h = hyStart{paced: h.paced, ignoresTrains: h.ignoresTrains, random: h.random}
+}
 
 // hyStartPlusPlus is that of RFC 9406. When the RTT rises it grows at a quarter
 // of the pace for five rounds, and goes back to slow start if the RTT falls again.

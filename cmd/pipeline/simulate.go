@@ -18,6 +18,7 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
+	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
@@ -37,8 +38,8 @@ func (a *app) simulateCommand() *cobra.Command {
 		Use:   "simulate CAPTURE... (--rate R | --load X) --buffer B",
 		Short: "Predict what the capture's TCP senders do at another buffer or rate",
 		Long: `Take the demand from a capture, and let simulated TCP senders carry it through a port.
-All other packets are replayed. If the captured packets went on to a port that
-queued or dropped them, describe it with --captured-rate and --captured-buffer.`,
+All other packets are replayed. The capture may be from before or behind a port that
+queued or dropped it. That port, and each server's TCP, are fitted to the capture.`,
 		Example: `  pipeline simulate capture.pcap --rate 50M --buffer 64p
   pipeline simulate capture.pcap --captured-rate 20M --captured-buffer 32p --rate 20M --buffer 128p`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
@@ -62,11 +63,11 @@ queued or dropped them, describe it with --captured-rate and --captured-buffer.`
 			return a.print(result, result.Warnings, result.write)
 		},
 	}
-	addFlags(cmd, f.named("rate", "load", "buffer", "captured-rate", "captured-buffer", "control", "seed")...)
+	addFlags(cmd, f.named("rate", "load", "buffer", "captured-rate", "captured-buffer", "capture-point", "access-rate", "control", "seed")...)
 	flags := cmd.Flags()
 	flags.Lookup("buffer").Usage = "the buffer to try: 64p, 96000B, 1.5MB or 5ms"
-	flags.Lookup("captured-rate").Usage = "the port's rate while the capture was taken (default: it met no queue)"
-	flags.Lookup("captured-buffer").Usage = "the port's buffer then (default: found from the retransmissions)"
+	flags.Lookup("captured-rate").Usage = "the port's rate while the capture was taken (default: fitted to the capture)"
+	flags.Lookup("captured-buffer").Usage = "the port's buffer then (default: fitted too)"
 	flags.Var(setting.Count(&f.runs, 1, 10_000), "runs", "how many runs to take the mean of")
 	flags.StringVar(&f.out, "out", "", "write the first run's arrivals at the port to this CSV `file`")
 	f.register(cmd, bufferfit.Discipline)
@@ -105,6 +106,7 @@ type simulateResult struct {
 type simulatedQueue struct {
 	Queue string `json:"queue"`
 	simulate.Summary
+	LossRange simulate.Range `json:"loss_range"`
 	simulate.Senders
 	Check    simulate.Check `json:"check"`
 	traffic  *simulate.Traffic
@@ -122,7 +124,7 @@ func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) 
 	for i, queue := range loaded.Queues {
 		q, err := f.simulateQueue(ctx, loaded, i, result.port)
 		switch {
-		case errors.Is(err, simulate.ErrNoTCP):
+		case errors.Is(err, simulate.ErrNoTCP), i > 0 && errors.Is(err, flows.ErrHiddenArrivals):
 			noTCP = err
 			const bareACKs = 10 // a direction with less than one part in so many of the bytes
 			if bareACKs*queue.Trace.Bytes() > loaded.Queues[0].Trace.Bytes() {
@@ -144,16 +146,25 @@ func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) 
 }
 
 func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capture, index int, p port.Port) (q simulatedQueue, err error) {
-	captured := flows.Setting{Today: port.Port{RateBPS: f.Advice.CapturedRateBPS, Size: f.Advice.CapturedBuffer}, Control: f.Advice.Control}
-	if q.traffic, err = simulate.New(ctx, captured, loaded.Queues[index].Trace, loaded.Answers(index)...); err != nil {
+	o, queue := f.Advice, loaded.Queues[index]
+	captured := flows.Setting{
+		Today: port.Port{RateBPS: cmp.Or(o.CapturedRateBPS, p.RateBPS), Size: o.CapturedBuffer}, TodayKnown: o.CapturedRateBPS > 0,
+		Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control,
+	}
+	if q.traffic, err = simulate.New(ctx, captured, queue.Trace, loaded.Answers(index)...); err != nil {
 		return q, err
 	}
-	q.Queue, q.Senders = loaded.Queues[index].Name, q.traffic.Senders
-	q.warnings = slices.Concat(trace.CheckAgainstLink(loaded.Queues[index].Trace, cmp.Or(captured.Today.RateBPS, p.RateBPS)), q.traffic.Warnings)
+	q.Queue, q.Senders, q.warnings = queue.Name, q.traffic.Senders, q.traffic.Warnings
+	if q.Captured == nil && o.CapturePoint == 0 {
+		q.warnings = slices.Concat(trace.CheckAgainstLink(queue.Trace, captured.Today.RateBPS), q.warnings)
+	}
 	if q.Check, err = q.traffic.Check(ctx, p.RateBPS, f.Seed()); err != nil {
 		return q, err
 	}
-	q.Summary, err = q.traffic.Runs(ctx, p, f.Seed(), f.runs)
+	if q.Summary, err = q.traffic.Runs(ctx, p, f.Seed(), f.runs); err != nil {
+		return q, err
+	}
+	q.LossRange, err = q.traffic.LossRange(progress.With(ctx, nil), p, f.Seed(), q.LossRatio)
 	return q, err
 }
 
@@ -189,18 +200,18 @@ func (q simulatedQueue) write(w io.Writer) {
 		}
 		return format(mean) + " ± " + format(spread)
 	}
-	fmt.Fprintf(w, "Senders\t%s with %s of the bytes; Cubic %s, Reno %s, BBR %s; median round trip %s\n", units.Count(q.Count), units.Share(q.ReactingShare),
-		units.Share(q.Controls.Cubic), units.Share(q.Controls.Reno), units.Share(q.Controls.BBR), units.Seconds(q.RoundTripS.P50))
-	if q.Controls.Assumed > 0.5 {
-		fmt.Fprintf(w, "\tno loss tells Cubic from Reno for %s; Reno would need more buffer, as --control reno shows\n", units.Share(q.Controls.Assumed))
-	}
+	fmt.Fprintf(w, "Senders\t%s with %s of the bytes\n", units.Count(q.Count), units.Share(q.ReactingShare))
+	fmt.Fprintf(w, "Fitted\t%s\n", q.Fitted())
 	if q.Check.Holds {
 		fmt.Fprintf(w, "Check\tholds: at the port that the capture met, they behave as the captured ones did\n")
 	} else {
 		fmt.Fprintf(w, "Check\tFAILS, so do not rely on what follows: %s\n", q.Check.Warnings[0].Message)
 	}
 	fmt.Fprintf(w, "Loss\t%s of %s packets, over %s\n", withSpread(units.Share, q.LossRatio, q.Spread.LossRatio), units.Count(int64(q.Offered)), units.Plural(q.Runs, "run"))
-	fmt.Fprintf(w, "Waits\tmean %s, 99%% within %s, longest %s\n", withSpread(units.Seconds, q.WaitS.Mean, q.Spread.WaitS.Mean), units.Seconds(q.WaitS.P99), units.Seconds(q.WaitS.Longest))
-	fmt.Fprintf(w, "Transfers\tmean %s, median %s, 99%% within %s\n", withSpread(units.Seconds, q.TransferS.Mean, q.Spread.TransferS.Mean), units.Seconds(q.TransferS.P50), units.Seconds(q.TransferS.P99))
-	fmt.Fprintf(w, "Utilisation\t%s\n", units.Share(q.Utilisation))
+	fmt.Fprintf(w, "Range\t%s to %s, in 8 cases of 10\n", units.Share(q.LossRange.Low), units.Share(q.LossRange.High))
+	fmt.Fprintf(w, "Waits\tmean %s, median %s, p99 %s, longest %s\n", withSpread(units.Seconds, q.WaitS.Mean, q.Spread.WaitS.Mean),
+		units.Seconds(q.WaitS.P50), units.Seconds(q.WaitS.P99), units.Seconds(q.WaitS.Longest))
+	fmt.Fprintf(w, "Transfers\tmean %s, median %s, p99 %s\n", withSpread(units.Seconds, q.TransferS.Mean, q.Spread.TransferS.Mean),
+		units.Seconds(q.TransferS.P50), units.Seconds(q.TransferS.P99))
+	fmt.Fprintf(w, "Utilisation\t%s, with a throughput of %s while busy\n", units.Share(q.Utilisation), units.Rate(q.ThroughputBPS))
 }

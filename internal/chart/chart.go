@@ -54,7 +54,12 @@ type Series struct {
 	// OnRight reads the values on the chart's Right axis.
 	OnRight bool
 	Points  []Point
+	// Band, if any, is shaded behind the line, on the left axis.
+	Band []Span
 }
+
+// A Span is the range of values at one X.
+type Span struct{ X, Low, High float64 }
 
 // A Point is in the units of the axes.
 type Point struct{ X, Y float64 }
@@ -108,6 +113,10 @@ func (c Chart) CSV() ([]byte, error) {
 		}
 		for _, p := range s.Points {
 			rows = append(rows, []string{usertext.Cell(s.Name), number(p.X), number(p.Y)})
+		}
+		for _, b := range s.Band {
+			rows = append(rows, []string{usertext.Cell(s.Name + ": low"), number(b.X), number(b.Low)})
+			rows = append(rows, []string{usertext.Cell(s.Name + ": high"), number(b.X), number(b.High)})
 		}
 	}
 	for _, g := range c.X.Guides {

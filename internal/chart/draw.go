@@ -126,6 +126,9 @@ func (c Chart) plot() *plot.Plot {
 			}
 			points[i], xs = plotter.XY(point), append(xs, point.X)
 		}
+		if len(s.Band) > 1 {
+			p.Add(band(s))
+		}
 		style := s.Pen.style()
 		if len(points) > 100 {
 			style.Width = 1
@@ -144,6 +147,20 @@ func (c Chart) plot() *plot.Plot {
 
 func dot(p Pen) draw.GlyphStyle {
 	return draw.GlyphStyle{Color: p.style().Color, Radius: 2.5, Shape: draw.CircleGlyph{}}
+}
+
+type band Series
+
+func (b band) Plot(c draw.Canvas, p *plot.Plot) {
+	const opacity = 0x30
+	toX, toY := p.Transforms(&c)
+	outline := make([]vg.Point, 2*len(b.Band))
+	for i, span := range b.Band {
+		outline[i] = vg.Point{X: toX(span.X), Y: toY(max(span.High, p.Y.Min))}
+		outline[len(outline)-1-i] = vg.Point{X: toX(span.X), Y: toY(max(span.Low, p.Y.Min))}
+	}
+	pen := pens[int(b.Pen)%len(pens)].color
+	c.FillPolygon(color.NRGBA{pen.R, pen.G, pen.B, opacity}, c.ClipPolygonXY(outline))
 }
 
 type guides Chart

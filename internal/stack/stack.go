@@ -68,8 +68,8 @@ type Candidate struct {
 	Options
 	// InitialWindow, unless 0, replaces that of each sender whose start was captured.
 	InitialWindow int
-	// Doubt is minus the logarithm of how likely it is before any simulation, up to a constant.
-	Doubt float64
+	// Chance is its share among hosts at large.
+	Chance float64
 }
 
 // A Host is the senders that share one stack.
@@ -78,4 +78,6 @@ type Host struct {
 	Senders []int
 	// Candidates has at least one.
 	Candidates []Candidate
+	// Votes counts the losses after which the flight was what each control would leave.
+	Votes [BBR + 1]int
 }

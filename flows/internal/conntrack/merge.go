@@ -9,29 +9,39 @@ import (
 )
 
 // Together returns the queue and then each of the others once, if they can be read as one capture.
-func Together(queue *trace.Trace, others []*trace.Trace) ([]*trace.Trace, error) {
+func Together(queue *trace.Trace, others []*trace.Trace) ([]Packets, error) {
 	traces := []*trace.Trace{queue}
 	for _, other := range others {
 		if other.Len() > 0 && !slices.Contains(traces, other) {
 			traces = append(traces, other)
 		}
 	}
+	var all []Packets
 	for _, t := range traces {
-		if t.FlowIndexes() == nil || &t.Flows()[0] != &queue.Flows()[0] {
+		if all = append(all, t); t.FlowIndexes() == nil || &t.Flows()[0] != &queue.Flows()[0] {
 			return nil, errors.New("the traces are not queues of one capture; read its files together")
 		}
 		if !slices.IsSorted(t.TimesNS()) {
 			return nil, errors.New("the packets are out of order; sort them by time first")
 		}
 	}
-	return traces, nil
+	return all, nil
+}
+
+// Packets are the columns of a queue, in order of time.
+type Packets interface {
+	TimesNS() []int64
+	Lengths() []uint32
+	FlowIndexes() []uint32
+	Packet(row int) trace.Packet
 }
 
 // InOrder hands over the packets of all traces by time, from one time up to
 // another, with their row if they are of the first trace and otherwise -1.
-func InOrder(ctx context.Context, traces []*trace.Trace, fromNS, toNS int64, see func(p *trace.Packet, index uint32, row int)) error {
-	rows := make([]int, len(traces))
+func InOrder(ctx context.Context, traces []Packets, fromNS, toNS int64, see func(p *trace.Packet, index uint32, row int)) error {
+	rows, timesNS, indexes := make([]int, len(traces)), make([][]int64, len(traces)), make([][]uint32, len(traces))
 	for i, t := range traces {
+		timesNS[i], indexes[i] = t.TimesNS(), t.FlowIndexes()
 		rows[i], _ = slices.BinarySearch(t.TimesNS(), fromNS)
 	}
 	var p trace.Packet
@@ -40,8 +50,8 @@ func InOrder(ctx context.Context, traces []*trace.Trace, fromNS, toNS int64, see
 			return ctx.Err()
 		}
 		next, earliestNS := -1, toNS
-		for i, t := range traces {
-			if times := t.TimesNS(); rows[i] < len(times) && times[rows[i]] < earliestNS {
+		for i, times := range timesNS {
+			if rows[i] < len(times) && times[rows[i]] < earliestNS {
 				next, earliestNS = i, times[rows[i]]
 			}
 		}
@@ -53,7 +63,7 @@ func InOrder(ctx context.Context, traces []*trace.Trace, fromNS, toNS int64, see
 			row = rows[0]
 		}
 		p = traces[next].Packet(rows[next])
-		see(&p, traces[next].FlowIndexes()[rows[next]], row)
+		see(&p, indexes[next][rows[next]], row)
 		rows[next]++
 	}
 }

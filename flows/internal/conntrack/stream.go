@@ -81,9 +81,9 @@ func (s *Stream) see(p *trace.Packet, seq uint32) bool {
 }
 
 const (
-	// A packet that is this little late, in time and in segments, was reordered
+	// ReorderNS and reorderSegments are how late a packet may be that was only reordered
 	// or copied: it takes three duplicate acknowledgements or a timeout to resend one.
-	reorderNS       = 1e6
+	ReorderNS       = 1e6
 	reorderSegments = 3
 )
 
@@ -96,8 +96,8 @@ func (s *Stream) seeLate(first, nowNS int64) {
 		if s.resent++; s.resent == 2 {
 			s.SingleLosses--
 		}
-	case inEvent && nowNS-s.lostNS < reorderNS:
-	case !inEvent && nowNS-s.highNS < reorderNS && s.high-first <= reorderSegments*int64(s.largest):
+	case inEvent && nowNS-s.lostNS < ReorderNS:
+	case !inEvent && nowNS-s.highNS < ReorderNS && s.high-first <= reorderSegments*int64(s.largest):
 	default:
 		s.lostAt, s.recoverAt, s.lostNS, s.resent = first, s.high, nowNS, 1
 		s.LossEvents++

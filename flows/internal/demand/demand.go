@@ -4,8 +4,10 @@
 package demand
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -15,10 +17,16 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// A Setting says how a demand is read. With the zero value, the whole capture is read, as having met no queue.
+// A Setting says how a demand is read. With the zero value, the whole capture is read, and all else is inferred.
 type Setting struct {
-	// Today is the port that the packets went on to while they were captured. Its size may be unknown.
-	Today port.Port
+	// Today is the port that the packets met while they were captured. Its size may be unknown.
+	// It is only a first guess, unless TodayKnown is set. Either way, one that the capture refutes is replaced.
+	Today      port.Port
+	TodayKnown bool
+	// Point is the side of that port on which they were captured.
+	Point Point
+	// AccessBPS, unless 0, is the rate at which packets can reach the port.
+	AccessBPS float64
 	// Control, if set, is that of every sender.
 	Control stack.Control
 	// FromNS and ToNS, unless equal, bound the packets that are read, on their own clock.
@@ -37,16 +45,30 @@ type Demand struct {
 	FirstReplayed uint32
 	// Senders are in the order of their first segment.
 	Senders []Sender
+	// Hosts groups them by the stack that they share. Package simulate picks among the candidates for each.
+	Hosts []stack.Host
 	// LineBPS is the rate at which packets can reach the port, from all senders together.
 	// A burst may run ahead of that by LineSlackNS.
 	LineBPS     float64
 	LineSlackNS int64
-	// Today is the port that the capture bears out: the one given, that one with another size, or none.
+	// Today is the port that the capture bears out: the one given, another, or none.
+	// Shown says that drops or waits in the capture confirm it.
 	Today port.Port
+	Shown bool
+	// Behind says that the capture was taken behind it. The columns then hold the arrivals that were rebuilt, dropped ones included.
+	Behind bool
 	// Dropped counts the packets that it drops in a replay.
 	Dropped int
 	// Segments counts the senders' packets of new data, and Resent those that had passed before.
 	Segments, Resent int
+
+	sojourns sojourns
+	marks    []mark
+}
+
+// Fate returns how long today's port held the packet in a row, and how often its data was lost, there or elsewhere.
+func (d *Demand) Fate(row uint32) (sojournNS int64, losses int) {
+	return d.sojourns.ns(row), d.marks[row].losses()
 }
 
 // Last ends a chain of rows.
@@ -99,32 +121,26 @@ func Find(ctx context.Context, setting Setting, queue *trace.Trace, others ...*t
 	if queue.FlowIndexes() == nil || queue.Lengths() == nil {
 		return &Demand{}, nil
 	}
-	traces, err := conntrack.Together(queue, others)
+	packets, err := conntrack.Together(queue, others)
 	if err != nil {
 		return nil, err
 	}
 	if setting.FromNS == setting.ToNS {
 		setting.FromNS, setting.ToNS = math.MinInt64, math.MaxInt64
 	}
-	first, _ := slices.BinarySearch(queue.TimesNS(), setting.FromNS)
-	end, _ := slices.BinarySearch(queue.TimesNS(), setting.ToNS)
-	if first >= end {
-		return nil, errors.New("no packet lies between the two times; choose others")
-	}
-	r := reading{dictionary: queue.Flows(), marks: make([]mark, end-first), Demand: &Demand{
-		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
-		Next: make([]uint32, end-first),
-	}}
-	tcp := newTCPReader(&r)
-	see := func(p *trace.Packet, index uint32, row int) { tcp.see(p, index, int32(max(row-first, -1))) }
-	if err := conntrack.InOrder(ctx, traces, setting.FromNS, setting.ToNS, see); err != nil {
+	r, err := read(ctx, setting, queue.Flows(), packets)
+	if err != nil {
 		return nil, err
 	}
-	tcp.finish()
-	r.LineBPS = lineRate(r.TimesNS, r.Lengths)
-	r.LineSlackNS = lineSlackNS(r.TimesNS, r.Lengths, r.LineBPS)
-	r.findToday(ctx, setting.Today)
-	tcp.settleRTTs()
+	if setting.Point != Behind {
+		r.Shown = r.fitPort(ctx, setting.Today, setting.TodayKnown)
+	}
+	r.settleRTTs()
+	if setting.Point != Before && !r.Shown {
+		if r, err = r.orFromBehind(ctx, setting, queue, packets); err != nil {
+			return nil, err
+		}
+	}
 	if err := r.findSenders(ctx, setting.Control); err != nil {
 		return nil, err
 	}
@@ -132,20 +148,92 @@ func Find(ctx context.Context, setting Setting, queue *trace.Trace, others ...*t
 	return r.Demand, nil
 }
 
+// ErrHiddenArrivals is the error for a capture that is said to be from behind the port, and does not show what arrived there.
+var ErrHiddenArrivals = errors.New("the port's arrivals cannot be rebuilt")
+
+// orFromBehind reads the capture anew as the port's arrivals, if it holds the departures.
+func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trace.Trace, packets []conntrack.Packets) (*reading, error) {
+	// usualAccess is the access rate over the port's, unless given. Beyond five or so it changes little.
+	const usualAccess = 10
+	rateBPS := r.upstreamRate(setting, queue)
+	var rebuilt *arrivals
+	if rateBPS > 0 {
+		setting.AccessBPS = max(cmp.Or(setting.AccessBPS, usualAccess*rateBPS), rateBPS)
+		rebuilt = r.rebuild(rateBPS, setting.AccessBPS)
+	}
+	switch {
+	case rebuilt == nil && setting.Point == Behind:
+		return nil, fmt.Errorf("%w: that takes TCP with timestamps, which keeps the port busy at times; capture with tcpdump -s 128, or before the port", ErrHiddenArrivals)
+	case rebuilt == nil:
+		return r, nil
+	}
+	setting.FromNS = min(setting.FromNS, rebuilt.timesNS[0])
+	behind, err := read(ctx, setting, r.dictionary, slices.Concat([]conntrack.Packets{rebuilt}, packets[1:]))
+	if err != nil {
+		return nil, err
+	}
+	setting.Today.RateBPS = rateBPS
+	behind.Behind, behind.Shown = true, behind.fitPort(ctx, setting.Today, true)
+	if !behind.Shown && setting.Point != Behind {
+		return r, nil
+	}
+	behind.settleRTTs()
+	behind.raiseRTTs(r)
+	return behind, nil
+}
+
 // A reading is a Demand in the making.
 type reading struct {
 	*Demand
 	dictionary []trace.Flow
+	// source has the packets, of which that in firstRow is row 0 of the demand.
+	source   conntrack.Packets
+	firstRow int
+	// tickNS is the resolution of the capture's clock.
+	tickNS int64
+	tcp    *tcpReader
 	// flows are in the order of their first packets.
 	flows []*flow
-	// samples are a sample of the times that packets of the queue took to be acknowledged.
-	samples  []rttSample
-	sojourns sojourns
-	marks    []mark
+	// samples are some of the times that packets of the queue took to be acknowledged.
+	samples []rttSample
+	fills   []fill
 }
+
+// read links the first of the packets, those of the queue, into flows.
+func read(ctx context.Context, setting Setting, dictionary []trace.Flow, packets []conntrack.Packets) (*reading, error) {
+	queue := packets[0]
+	first, _ := slices.BinarySearch(queue.TimesNS(), setting.FromNS)
+	end, _ := slices.BinarySearch(queue.TimesNS(), setting.ToNS)
+	if first >= end {
+		return nil, errors.New("no packet lies between the two times; choose others")
+	}
+	r := &reading{dictionary: dictionary, source: queue, firstRow: first, Demand: &Demand{
+		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
+		Next: make([]uint32, end-first), marks: make([]mark, end-first),
+	}}
+	r.tcp = newTCPReader(r)
+	see := func(p *trace.Packet, index uint32, row int) { r.tcp.see(p, index, int32(max(row-first, -1))) }
+	if err := conntrack.InOrder(ctx, packets, setting.FromNS, setting.ToNS, see); err != nil {
+		return nil, err
+	}
+	r.tcp.finish()
+	r.tickNS = tickNS(r.TimesNS)
+	if r.LineBPS = setting.AccessBPS; r.LineBPS == 0 {
+		r.LineBPS = lineRate(r.TimesNS, r.Lengths, r.tickNS)
+		r.LineSlackNS = max(lineSlackNS(r.TimesNS, r.Lengths, r.LineBPS)-r.tickNS, 0)
+	}
+	return r, nil
+}
+
+// settleRTTs comes once today's port is known.
+func (r *reading) settleRTTs() { r.tcp.settleRTTs() }
+
+func (r *reading) packet(row uint32) trace.Packet { return r.source.Packet(r.firstRow + int(row)) }
 
 // A path is a source and a destination.
 type path struct{ src, dst trace.Addr }
+
+func (p path) reversed() path { return path{p.dst, p.src} }
 
 func (r *reading) pathOf(row uint32) path {
 	f := &r.dictionary[r.Flows[row]]

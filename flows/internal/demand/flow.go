@@ -3,15 +3,21 @@ package demand
 import (
 	"math"
 	"slices"
+
+	"github.com/bufferfit/bufferfit/internal/stack"
 )
 
 // A flow is the packets of data that one end of a connection sends, whatever the protocol. They are linked through Demand.Next.
 type flow struct {
 	first, last uint32
-	// packets counts all, retransmitted those with nothing new, and dropped those that today's port drops in a replay.
-	packets, retransmitted, dropped int
-	// lostAtPort says that what it retransmitted was lost at today's port.
-	lostAtPort bool
+	// candidates are the stacks that its protocol has.
+	candidates []stack.Candidate
+	// packets counts all, and retransmitted those with nothing new.
+	packets, retransmitted int
+	// showsLosses says that its lost packets are marked. lostAtPort says that today's port dropped some.
+	showsLosses, lostAtPort bool
+	// lossesElsewhere counts the runs of packets that were lost outside the port.
+	lossesElsewhere int
 	// opened says that the capture has its handshake.
 	opened bool
 
@@ -35,7 +41,28 @@ const (
 	pushedMark
 	// promptedMark says that it acknowledges more of the peer's data than the new segment before it.
 	promptedMark
+	// lostMark says that its data was sent again later.
+	lostMark
+	// afterHoleMark says that data before it was lost on its way here, and fillMark that it brings such data.
+	afterHoleMark
+	fillMark
+	// Each lostAgainMark, of up to three, stands for a retransmission of its data that was lost too.
+	lostAgainMark
 )
+
+func (m mark) losses() int {
+	if m&(lostMark|afterHoleMark) == 0 {
+		return 0
+	}
+	return 1 + int(m/lostAgainMark)
+}
+
+// A fill is a segment that came late into a hole. Its first copy belonged
+// between two rows, at a place among so many segments. The rows are equal at the start of a flow.
+type fill struct {
+	row, before, after uint32
+	place, segments    int
+}
 
 const (
 	// replayed is the link of a packet that is in no flow's chain.
@@ -63,7 +90,7 @@ func (r *reading) rows(f *flow) func(yield func(row uint32, retransmitted bool) 
 	return func(yield func(uint32, bool) bool) {
 		for row := f.first; row != Last; {
 			link := r.Next[row]
-			if !yield(row, r.marks[row] == retransmittedMark) {
+			if !yield(row, r.marks[row]&retransmittedMark != 0) {
 				return
 			}
 			row = link

@@ -6,13 +6,27 @@ import (
 	"github.com/bufferfit/bufferfit/port"
 )
 
-// rates is a histogram of rates in bits a second.
-type rates struct{ port.Waits }
+// A histogram counts values of any unit in cells 2% apart.
+type histogram struct{ port.Waits }
+
+// exceededBy returns the value that at most the given share exceed, rounded up.
+func (h *histogram) exceededBy(share float64) float64 { return 1e9 * h.ExceededByS(share) }
+
+// rates are in bits a second.
+type rates struct{ histogram }
 
 func (r *rates) add(bytes uint32, ns int64) { r.Add(8e9 * float64(bytes) / float64(max(ns, 1))) }
 
-// exceededBy returns the rate that at most the given share exceed, rounded up by at most 2%.
-func (r *rates) exceededBy(share float64) float64 { return 1e9 * r.ExceededByS(share) }
+// tickNS returns the largest power of ten that divides every gap.
+func tickNS(timesNS []int64) int64 {
+	tick := int64(1e7)
+	for row := 1; row < len(timesNS) && tick > 1; row++ {
+		for (timesNS[row]-timesNS[row-1])%tick != 0 {
+			tick /= 10
+		}
+	}
+	return tick
+}
 
 // trainPackets is the length of a burst whose rate can be trusted.
 const trainPackets = 8
@@ -23,25 +37,25 @@ const fastest = 0.001
 // lineRate returns the rate of the fastest trains of packets. Single gaps would
 // not do: clocks are coarse, and shapers let a few packets pass at once. Long
 // trains err the least, but only if the capture has bursts of that length.
-func lineRate(timesNS []int64, lengths []uint32) float64 {
+func lineRate(timesNS []int64, lengths []uint32, tickNS int64) float64 {
 	const leastPackets, longPackets, alike = 100, 4 * trainPackets, 0.7
 	if len(timesNS) < leastPackets {
 		return math.Inf(1)
 	}
-	shortBPS, longBPS := trainRate(timesNS, lengths, trainPackets), trainRate(timesNS, lengths, longPackets)
+	shortBPS, longBPS := trainRate(timesNS, lengths, trainPackets, tickNS), trainRate(timesNS, lengths, longPackets, tickNS)
 	if longBPS > alike*shortBPS {
 		return longBPS
 	}
 	return shortBPS
 }
 
-func trainRate(timesNS []int64, lengths []uint32, packets int) float64 {
+func trainRate(timesNS []int64, lengths []uint32, packets int, tickNS int64) float64 {
 	var trains rates
 	var bytes uint32
 	for row := 1; row < len(timesNS); row++ {
 		bytes += lengths[row-1]
 		if row >= packets {
-			trains.add(bytes, timesNS[row]-timesNS[row-packets])
+			trains.add(bytes, timesNS[row]-timesNS[row-packets]+tickNS)
 			bytes -= lengths[row-packets]
 		}
 	}
@@ -50,7 +64,7 @@ func trainRate(timesNS []int64, lengths []uint32, packets int) float64 {
 
 // lineSlackNS returns how far the packets run ahead of a line of the given rate.
 func lineSlackNS(timesNS []int64, lengths []uint32, lineBPS float64) int64 {
-	var ahead port.Waits
+	var ahead histogram
 	backlogNS, nsPerByte := 0.0, 8e9/lineBPS
 	for row := 1; row < len(timesNS); row++ {
 		backlogNS += float64(lengths[row-1])*nsPerByte - float64(timesNS[row]-timesNS[row-1])
@@ -59,5 +73,5 @@ func lineSlackNS(timesNS []int64, lengths []uint32, lineBPS float64) int64 {
 		}
 		ahead.Add(backlogNS)
 	}
-	return int64(1e9 * ahead.ExceededByS(fastest))
+	return int64(ahead.exceededBy(fastest))
 }

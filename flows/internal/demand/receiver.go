@@ -1,5 +1,7 @@
 package demand
 
+import "math"
+
 // A receiver gathers what the flows to one host show of its window. All are in bytes of payload.
 type receiver struct {
 	// offered is the largest window whose scale is known.
@@ -31,7 +33,7 @@ func (r *receiver) window(s *flow) int {
 	switch {
 	case r.offered > 0 && r.offered <= fixedWindowBytes:
 		bytes = r.offered
-	case tolerance*float64(r.cap) >= float64(r.mostFlight):
+	case r.offered == 0 && tolerance*float64(r.cap) >= float64(r.mostFlight):
 		bytes = r.cap
 	case s.capped:
 		bytes = 0
@@ -68,5 +70,8 @@ func (t *study) isCapped() bool {
 	const rounds, leastFlight = 12, 4
 	most := t.flow.mostFlight
 	fillsLine := 8e9*float64(most)*float64(t.sender.FullBytes)/float64(t.sender.RoundTripNS) > 0.7*t.LineBPS
-	return most >= leastFlight && t.plateau.longest >= rounds && !fillsLine
+	// After a loss Cubic stays within 5% of its last peak for a time of twice the cube root of 0.05 W/C.
+	cubicLevelNS := 2e9 * math.Cbrt(0.05*float64(most)/0.4)
+	mayBeCubic := t.flow.retransmitted+t.flow.lossesElsewhere > 0 && float64(t.plateau.longest)*float64(t.sender.RoundTripNS) < cubicLevelNS
+	return most >= leastFlight && t.plateau.longest >= rounds && !fillsLine && !mayBeCubic
 }

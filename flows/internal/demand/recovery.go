@@ -37,7 +37,7 @@ func (t *study) seeReduction(p *transmission) {
 	switch {
 	case !e.clear:
 	case light && p.timeNS >= e.firstNS, p.timeNS >= e.endNS:
-		t.server.votes.cast((float64(e.after) - 0.25) / float64(e.before))
+		t.host.votes.cast((float64(e.after) - 0.25) / float64(e.before))
 		e.clear = false
 	case !p.full:
 		e.clear = false

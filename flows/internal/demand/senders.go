@@ -1,7 +1,6 @@
 package demand
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -9,57 +8,68 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// A host is a source of flows that have a round trip. They share its control and its way to the port.
-type host struct {
-	// places are those of its flows.
-	places []int
-	votes  votes
-	// control is 0 until it is settled.
-	control     stack.Control
-	accessBPS   float64
-	keepsWindow bool
-}
-
-// findSenders turns each flow that has a round trip into a sender.
+// findSenders turns each flow that has an RTT into a sender, with a first guess at its stack.
 func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
-	hosts, receivers := map[trace.Addr]*host{}, map[trace.Addr]*receiver{}
-	for i, s := range r.flows {
-		if s.rttNS > 0 {
-			h := entry(hosts, r.pathOf(s.first).src)
-			h.places = append(h.places, i)
-		}
-	}
-	r.Senders = make([]Sender, len(r.flows))
-	var all votes
-	study := study{reading: r, server: new(source)}
-	for _, h := range hosts {
-		*study.server = source{}
-		for _, i := range h.places {
+	reacting := slices.DeleteFunc(slices.Clone(r.flows), func(f *flow) bool { return f.rttNS == 0 })
+	r.Senders, r.Hosts = make([]Sender, len(reacting)), r.groupByHost(reacting)
+	receivers := map[trace.Addr]*receiver{}
+	study := study{reading: r, host: new(host)}
+	usualLoss := lossElsewhere(reacting, 0)
+	for i := range r.Hosts {
+		h, own := &r.Hosts[i], []*flow(nil)
+		*study.host = host{}
+		for _, place := range h.Senders {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			r.Senders[i] = study.follow(r.flows[i])
-			entry(receivers, r.pathOf(r.flows[i].first).dst).see(r.flows[i])
+			f := reacting[place]
+			r.Senders[place], own = study.follow(f), append(own, f)
+			entry(receivers, r.pathOf(f.first).dst).see(f)
 		}
-		h.control, h.votes, h.keepsWindow = stated, study.server.votes, study.server.keepsWindow
-		if study.server.runsBBR(r.LineBPS) {
-			h.control, h.votes = cmp.Or(stated, stack.BBR), votes{}
-		}
-		h.accessBPS = study.server.accessBPS(h.control == stack.BBR, r.Demand)
-		all[stack.Cubic], all[stack.Reno] = all[stack.Cubic]+h.votes[stack.Cubic], all[stack.Reno]+h.votes[stack.Reno]
-	}
-	for _, h := range hosts {
-		for _, i := range h.places {
-			sender, s := &r.Senders[i], r.flows[i]
-			sender.Control, sender.AccessBPS, sender.KeepsWindow = cmp.Or(h.control, h.votes.lossControl(&all)), h.accessBPS, h.keepsWindow
-			sender.Assumed = stated == 0 && sender.Control == stack.Cubic && h.votes[stack.Cubic] == 0
-			sender.ReceiveWindow = receivers[r.pathOf(s.first).dst].window(s)
+		h.Candidates, h.Votes = candidatesOf(own[0].candidates, stated), study.host.votes
+		likeliest := firstGuess(h)
+		accessBPS, loss := study.host.accessBPS(r.Demand), lossElsewhere(own, usualLoss)
+		for _, place := range h.Senders {
+			s := &r.Senders[place]
+			s.Control, s.Options = likeliest.Control, likeliest.Options
+			s.Assumed = stated == 0 && s.Control == stack.Cubic && study.host.votes[stack.Cubic] == 0
+			s.AccessBPS, s.KeepsWindow, s.LossElsewhere = accessBPS, study.host.keepsWindow, float32(loss)
 		}
 	}
-	for _, s := range r.flows {
-		r.settleLinks(s)
+	for place, f := range reacting {
+		r.Senders[place].ReceiveWindow = receivers[r.pathOf(f.first).dst].window(f)
 	}
-	// The flows were in the order of their first packets already.
-	r.Senders = slices.DeleteFunc(r.Senders, func(s Sender) bool { return s.RoundTripNS == 0 })
+	for _, f := range r.flows {
+		r.settleLinks(f)
+	}
 	return ctx.Err()
+}
+
+// groupByHost keeps the protocols of one address apart, as each has a stack of its own.
+func (r *reading) groupByHost(flows []*flow) (hosts []stack.Host) {
+	type key struct {
+		address  trace.Addr
+		protocol uint8
+	}
+	places := map[key]int{}
+	for i, f := range flows {
+		sent := &r.dictionary[r.Flows[f.first]]
+		k := key{sent.Src, sent.Protocol}
+		if _, known := places[k]; !known {
+			places[k], hosts = len(hosts), append(hosts, stack.Host{})
+		}
+		hosts[places[k]].Senders = append(hosts[places[k]].Senders, i)
+	}
+	return hosts
+}
+
+// lossElsewhere returns the losses outside the port for each packet. Flows with few packets are drawn to the usual figure.
+func lossElsewhere(flows []*flow, usual float64) float64 {
+	const usualPackets, most = 2000, 0.1
+	losses, packets := usual*usualPackets, usualPackets
+	for _, f := range flows {
+		losses += float64(f.lossesElsewhere)
+		packets += f.packets
+	}
+	return min(losses/float64(packets), most)
 }

@@ -11,7 +11,7 @@ import (
 // port, so it needs only the direction of the data.
 type study struct {
 	*reading
-	server *source
+	host *host
 
 	// The rest is of the current flow.
 	flow   *flow
@@ -43,7 +43,7 @@ type transmission struct {
 }
 
 func (t *study) follow(c *flow) Sender {
-	*t = study{reading: t.reading, server: t.server, flow: c, acksNS: t.acksNS[:0], writer: t.writer.emptied()}
+	*t = study{reading: t.reading, host: t.host, flow: c, acksNS: t.acksNS[:0], writer: t.writer.emptied()}
 	t.sender = Sender{
 		RoundTripNS:   c.rttNS,
 		FullBytes:     c.fullBytes,

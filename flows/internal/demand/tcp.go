@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
+	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -22,14 +23,43 @@ type tcpStream struct {
 	*conntrack.Stream
 	// The bytes before high have passed, but for the holes, which are in order.
 	high  int64
-	holes []stretch
+	holes []hole
+	// highRow is the row that reached high.
+	highRow uint32
 	// ack is that of the latest new segment.
 	ack uint32
 }
 
 type stretch struct{ from, to int64 }
 
-const mostHoles = 64
+// A hole is what is still missing of the bytes between two rows.
+type hole struct {
+	stretch
+	whole         stretch
+	before, after uint32
+}
+
+const mostHoles = 1024
+
+// tcpCandidates are the stacks of TCP, each with and without offload. Their chances are a judgement:
+// Cubic is the default of every common system, and Linux paces only under fq or BBR.
+var tcpCandidates = func() (all []stack.Candidate) {
+	for _, c := range []stack.Candidate{
+		{Control: stack.BBR, Options: stack.Options{Paced: true}, Chance: 0.12},
+		{Control: stack.Cubic, Options: stack.Options{Paced: true}, Chance: 0.16},
+		{Control: stack.Cubic, Chance: 0.56},
+		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartPlusPlus}, Chance: 0.05},
+		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartDelay}, Chance: 0.05},
+		{Control: stack.Reno, Options: stack.Options{Paced: true}, Chance: 0.01},
+		{Control: stack.Reno, Chance: 0.05},
+	} {
+		c.Chance /= 2
+		offloaded := c
+		offloaded.Offload = true
+		all = append(all, c, offloaded)
+	}
+	return all
+}()
 
 func newTCPReader(r *reading) *tcpReader {
 	return &tcpReader{reading: r, tracker: conntrack.NewTracker(r.dictionary)}
@@ -51,17 +81,18 @@ func (r *tcpReader) seeData(stream *conntrack.Stream, p *trace.Packet, row uint3
 	from := stream.Offset(conntrack.DataSeq(p))
 	s := element(&r.streams, stream.Number)
 	if s.Stream == nil {
-		s.Stream, s.high = stream, min(from, 0)
+		s.Stream, s.high, s.highRow = stream, min(from, 0), row
+		s.candidates, s.showsLosses = tcpCandidates, true
 		r.flows = append(r.flows, &s.flow)
 	}
 	if p.Flags&(trace.PSH|trace.FIN) == 0 {
 		s.fullBytes = max(s.fullBytes, p.Length)
 	}
-	if !s.cover(stretch{from, from + int64(p.PayloadBytes)}) {
-		r.link(&s.flow, row, retransmittedMark)
+	marks := r.cover(s, stretch{from, from + int64(p.PayloadBytes)}, row)
+	if marks&retransmittedMark != 0 {
+		r.link(&s.flow, row, marks)
 		return
 	}
-	var marks mark
 	if p.Flags&trace.PSH != 0 {
 		marks |= pushedMark
 	}
@@ -78,6 +109,7 @@ func (r *tcpReader) finish() {
 	r.tracker.Finish()
 	r.streams = slices.DeleteFunc(r.streams, func(s *tcpStream) bool { return s == nil })
 	for _, s := range r.streams {
+		r.markLost(&s.flow)
 		s.payloadBytes, s.opened = s.MSS, s.Opened()
 		if s.WindowExact {
 			s.offeredBytes = s.WindowBytes
@@ -99,21 +131,59 @@ func element[V any](values *[]*V, place int) *V {
 	return (*values)[place]
 }
 
-// cover says whether any of the bytes are new. Those that fill a hole were lost or delayed before they came here.
-func (s *tcpStream) cover(bytes stretch) bool {
+// cover takes the bytes of a row, and returns whether they are a retransmission or fill a hole.
+func (r *tcpReader) cover(s *tcpStream, bytes stretch, row uint32) mark {
 	if bytes.to > s.high {
-		if bytes.from > s.high {
-			s.holes = append(s.holes[max(len(s.holes)-mostHoles, 0):], stretch{s.high, bytes.from})
+		if missing := (stretch{s.high, bytes.from}); missing.from < missing.to {
+			s.holes = append(s.holes[max(len(s.holes)-mostHoles, 0):], hole{missing, missing, s.highRow, row})
 		}
-		s.high = bytes.to
-		return true
+		s.high, s.highRow = bytes.to, row
+		return 0
 	}
-	i := slices.IndexFunc(s.holes, func(hole stretch) bool { return bytes.from < hole.to && bytes.to > hole.from })
+	i := slices.IndexFunc(s.holes, func(h hole) bool { return bytes.from < h.to && bytes.to > h.from })
 	if i < 0 {
-		return false
+		return retransmittedMark
 	}
-	hole := s.holes[i]
-	rest := slices.DeleteFunc([]stretch{{hole.from, bytes.from}, {bytes.to, hole.to}}, func(part stretch) bool { return part.from >= part.to })
-	s.holes = slices.Replace(s.holes, i, i+1, rest...)
-	return true
+	h := s.holes[i]
+	rest := []hole{h, h}
+	rest[0].to, rest[1].from = bytes.from, bytes.to
+	s.holes = slices.Replace(s.holes, i, i+1, slices.DeleteFunc(rest, func(part hole) bool { return part.from >= part.to })...)
+	if r.TimesNS[row]-r.TimesNS[h.after] < conntrack.ReorderNS {
+		return 0
+	}
+	size := int64(s.LargestPayload())
+	segments := (h.whole.to - h.whole.from + size - 1) / size
+	r.fills = append(r.fills, fill{row, h.before, h.after, int(max(bytes.from-h.whole.from, 0) / size), int(segments)})
+	r.marks[h.after] |= afterHoleMark
+	return fillMark
+}
+
+// markLost marks each copy of a segment that another followed.
+func (r *tcpReader) markLost(f *flow) {
+	if f.retransmitted == 0 {
+		return
+	}
+	type copies struct{ first, latest uint32 }
+	bySeq := map[uint32]copies{}
+	for row, retransmitted := range r.rows(f) {
+		if retransmitted {
+			bySeq[r.packet(row).Seq] = copies{Last, Last}
+		}
+	}
+	for row, retransmitted := range r.rows(f) {
+		seq := r.packet(row).Seq
+		c, isRepeated := bySeq[seq]
+		switch {
+		case !isRepeated:
+			continue
+		case c.first == Last || !retransmitted:
+			c.first = row
+		default:
+			r.marks[c.latest] |= lostMark
+			if c.latest != c.first && r.marks[c.first] < 3*lostAgainMark {
+				r.marks[c.first] += lostAgainMark
+			}
+		}
+		bySeq[seq] = copies{c.first, row}
+	}
 }

@@ -1,12 +1,17 @@
 package demand
 
-import "github.com/bufferfit/bufferfit/trace"
+import (
+	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
+	"github.com/bufferfit/bufferfit/trace"
+)
 
 // A loopTimer finds whole round trips in one direction alone. It times each
 // flight, from its first packet to the first that its acknowledgement can have caused.
 type loopTimer struct {
 	// least is the shortest of the samples that a handshake or a timestamp ends.
 	least rttSample
+	// clocked is the shortest of those in which the sender had more to send, so that no pause of its application is in it.
+	clocked rttSample
 	// pause is the shortest of those that only a gap ends, which are less sure.
 	pause rttSample
 
@@ -19,6 +24,9 @@ type loopTimer struct {
 	// syns counts those sent. The rest is of the latest packet with data.
 	syns         uint8
 	sent, pushed bool
+	// full says that it was as long as the one before it, and so most likely a full one.
+	full         bool
+	payloadBytes uint32
 	echo         uint16
 	ack          uint32
 	dataNS       int64
@@ -58,6 +66,7 @@ func (k *loopTimer) see(p *trace.Packet, row int32, beganNS int64) (sure rttSamp
 		k.alone = k.sent && (gapNS >= restNS || k.pushed && p.Ack != k.ack) || !k.sent && (k.syns > 0 || p.TimeNS-beganNS >= restNS)
 		k.silenceNS, k.packets = gapNS, 1
 	}
+	k.full, k.payloadBytes = p.PayloadBytes == k.payloadBytes && p.PayloadBytes >= conntrack.LeastMSS, p.PayloadBytes
 	k.sent, k.dataNS, k.ack, k.echo, k.pushed = true, nowNS, p.Ack, p.Timestamps.Echo, p.Flags&trace.PSH != 0
 	return sure
 }
@@ -73,8 +82,13 @@ func (k *loopTimer) continueFlight(p *trace.Packet, gapNS int64) (sure rttSample
 	case p.Timestamps.Echo != k.echo:
 		sure = k.flight.stop(p.TimeNS)
 		k.least.lower(sure)
+		if k.full {
+			k.clocked.lower(sure)
+		}
 	case stalled && p.Timestamps == trace.Timestamps{}:
-		k.pause.lower(k.flight.stop(p.TimeNS))
+		pause := k.flight.stop(p.TimeNS)
+		k.pause.lower(pause)
+		k.clocked.lower(pause)
 	default:
 		k.packets++
 	}

@@ -2,6 +2,7 @@ package demand
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/trace"
@@ -10,41 +11,79 @@ import (
 // leastRTTNS is what two hosts on one switch take.
 const leastRTTNS = 50e3
 
-// settleRTTs gives each stream its round trip, less today's queue. If
-// both directions show, it is the sum of the parts before and behind the capture point.
-func (r *tcpReader) settleRTTs() {
-	byHost, byPair, loops, pauses := pool[trace.Addr]{}, pool[path]{}, pool[path]{}, pool[path]{}
+// pathRTTs has what all the connections of a host or a path show together, less today's queue.
+type pathRTTs struct {
+	// The echoes are from the capture point to a host and back.
+	echoByHost map[trace.Addr]int64
+	echo       map[path]int64
+	// The others are whole RTTs, as a loopTimer has them.
+	loop, pause, clocked map[path]int64
+}
+
+func (r *tcpReader) poolRTTs() pathRTTs {
+	const leastClocked = 3
+	byHost, echoes, loops, pauses, clocked := pool[trace.Addr]{}, pool[path]{}, pool[path]{}, pool[path]{}, pool[path]{}
 	for _, s := range r.streams {
-		f := r.pathOf(s.first)
+		p := r.pathOf(s.first)
 		own, peer := r.timersOf(s.End())
 		behindNS, beforeNS := r.unqueuedNS(own.echo), r.unqueuedNS(peer.echo)
-		byHost.add(f.dst, behindNS)
-		byHost.add(f.src, beforeNS)
-		byPair.add(f, behindNS)
-		byPair.add(path{f.dst, f.src}, beforeNS)
-		loops.add(f, r.unqueuedNS(own.loop.least))
-		pauses.add(f, r.unqueuedNS(own.loop.pause))
+		byHost.add(p.dst, behindNS)
+		byHost.add(p.src, beforeNS)
+		echoes.add(p, behindNS)
+		echoes.add(p.reversed(), beforeNS)
+		loops.add(p, r.unqueuedNS(own.loop.least))
+		pauses.add(p, r.unqueuedNS(own.loop.pause))
+		clocked.add(p, r.unqueuedNS(own.loop.clocked))
 	}
-	hostNS, pairNS, loopNS, pauseNS := byHost.quantiles(0.25), byPair.quantiles(0.25), loops.quantiles(0.25), pauses.quantiles(0.5)
+	maps.DeleteFunc(clocked, func(_ path, samplesNS []int64) bool { return len(samplesNS) < leastClocked })
+	return pathRTTs{byHost.quantiles(0.25), echoes.quantiles(0.25), loops.quantiles(0.25), pauses.quantiles(0.5), clocked.quantiles(0.25)}
+}
+
+// settleRTTs gives each stream its RTT, less today's queue. If both
+// directions show, it is the sum of the parts before and behind the capture point.
+func (r *tcpReader) settleRTTs() {
+	pooled := r.poolRTTs()
 	// One address may stand for many hosts, so a connection's own samples come first, if they can be trusted.
-	echoNS := func(k *rttTimer, from, to trace.Addr) int64 {
+	echoNS := func(k *rttTimer, p path) int64 {
 		if k.trusted() {
 			return r.unqueuedNS(k.echo)
 		}
-		return cmp.Or(leastKnown(r.unqueuedNS(k.echo), pairNS[path{from, to}]), hostNS[to])
+		return cmp.Or(leastKnown(r.unqueuedNS(k.echo), pooled.echo[p]), pooled.echoByHost[p.dst])
 	}
 	for _, s := range r.streams {
-		f := r.pathOf(s.first)
+		p := r.pathOf(s.first)
 		own, peer := r.timersOf(s.End())
-		behindNS, beforeNS := echoNS(own, f.src, f.dst), echoNS(peer, f.dst, f.src)
-		rttNS := beforeNS + behindNS
-		if beforeNS == 0 || behindNS == 0 {
-			rttNS = leastKnown(loopNS[f], pauseNS[f])
+		behindNS, beforeNS := echoNS(own, p), echoNS(peer, p.reversed())
+		ownNS, pathNS := r.unqueuedNS(own.loop.clocked), pooled.clocked[p]
+		rttNS := leastKnown(pooled.loop[p], pooled.pause[p])
+		if beforeNS > 0 && behindNS > 0 {
+			rttNS = withoutOffset(beforeNS+behindNS, ownNS, pathNS)
+		}
+		if s.opened && pathNS > 0 {
+			rttNS = pastProxy(rttNS, leastKnown(ownNS, pathNS))
 		}
 		if rttNS > 0 && !s.Stray {
 			s.rttNS = max(rttNS, leastRTTNS)
 		}
 	}
+}
+
+// withoutOffset checks a sum of two echoes by the rounds of data, which one tap times alone: a connection's own, and those of its path.
+// An offset between two taps cancels in the sum, unless it puts an ACK before its data. The sum is then too long.
+func withoutOffset(sumNS, ownNS, pathNS int64) int64 {
+	if dataNS := max(ownNS, pathNS); pathNS > 0 && 10*sumNS > 11*dataNS {
+		return dataNS
+	}
+	return sumNS
+}
+
+// pastProxy takes the RTT from the rounds of data if even the shortest is far longer. A proxy has then answered the handshake.
+func pastProxy(rttNS, dataNS int64) int64 {
+	const slackNS = 1e6
+	if dataNS > 4*rttNS+slackNS {
+		return dataNS
+	}
+	return rttNS
 }
 
 // leastKnown is min, for times of which 0 means unknown.

@@ -61,8 +61,8 @@ func (r *tcpReader) time(from conntrack.End, p *trace.Packet, row int32) {
 	own, peer := r.timersOf(from)
 	const rowsPerEcho = 64
 	echo := peer.hear(p)
-	if own.echo.ns == 0 || peer.echo.ns == 0 {
-		echo = cmp.Or(own.loop.see(p, row, r.TimesNS[0]), echo)
+	if loop := own.loop.see(p, row, r.TimesNS[0]); own.echo.ns == 0 || peer.echo.ns == 0 {
+		echo = cmp.Or(loop, echo)
 	}
 	if echo.ns > 0 && echo.row >= 0 && len(r.samples) <= 1000+int(echo.row)/rowsPerEcho {
 		r.samples = append(r.samples, echo)

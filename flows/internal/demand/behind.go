@@ -1,0 +1,218 @@
+package demand
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
+	"github.com/bufferfit/bufferfit/trace"
+)
+
+// A rebuilding works out, from the packets that left a FIFO, when they arrived and which were dropped.
+//
+// A TCP timestamp tells when its packet was sent, to a tick and up to an offset for each connection. The least delay
+// of the connection bounds that offset. So do the packets of others, since a FIFO keeps the order of arrival.
+type rebuilding struct {
+	// reading is of the capture as it is, so that its times are those of departure.
+	*reading
+	rateBPS, accessBPS float64
+	stamps             stamps
+	// latestNS is a bound on each packet's arrival, and arrivalNS the estimate.
+	latestNS, arrivalNS []int64
+	// fullNS is the wait in a full queue.
+	fullNS int64
+	drops  []arrival
+}
+
+// An arrival is a packet of the capture, or a dropped one that was like it.
+type arrival struct {
+	timeNS int64
+	row    uint32
+	// header is the row whose ACK number and timestamps it has.
+	header uint32
+}
+
+// arrivals is the capture that a tap before the port would have taken.
+type arrivals struct {
+	source         conntrack.Packets
+	firstRow       int
+	list           []arrival
+	timesNS        []int64
+	lengths, flows []uint32
+}
+
+func (a *arrivals) TimesNS() []int64      { return a.timesNS }
+func (a *arrivals) Lengths() []uint32     { return a.lengths }
+func (a *arrivals) FlowIndexes() []uint32 { return a.flows }
+
+func (a *arrivals) Packet(row int) trace.Packet {
+	one := a.list[row]
+	p := a.source.Packet(a.firstRow + int(one.row))
+	if one.header != one.row {
+		header := a.source.Packet(a.firstRow + int(one.header))
+		p.Ack, p.Timestamps = header.Ack, header.Timestamps
+	}
+	p.TimeNS = one.timeNS
+	return p
+}
+
+// rebuild returns nil if too few packets tell when they were sent.
+func (r *reading) rebuild(rateBPS, accessBPS float64) *arrivals {
+	const leastStampedShare = 0.2
+	b := rebuilding{reading: r, rateBPS: rateBPS, accessBPS: accessBPS, stamps: r.readStamps()}
+	if b.stamps.share() < leastStampedShare {
+		return nil
+	}
+	b.boundArrivals()
+	b.estimateArrivals()
+	b.dropIntoHoles()
+	b.dropTails()
+	a := &arrivals{source: r.source, firstRow: r.firstRow, list: make([]arrival, 0, len(r.TimesNS)+len(b.drops))}
+	for row, timeNS := range b.arrivalNS {
+		a.list = append(a.list, arrival{timeNS, uint32(row), uint32(row)})
+	}
+	a.list = append(a.list, b.drops...)
+	slices.SortStableFunc(a.list, func(x, y arrival) int { return cmp.Compare(x.timeNS, y.timeNS) })
+	a.timesNS, a.lengths, a.flows = make([]int64, len(a.list)), make([]uint32, len(a.list)), make([]uint32, len(a.list))
+	for i, one := range a.list {
+		a.timesNS[i], a.lengths[i], a.flows[i] = one.timeNS, r.Lengths[one.row], r.Flows[one.row]
+	}
+	return a
+}
+
+func (b *rebuilding) accessNS(row uint32) int64 {
+	return max(int64(float64(b.Lengths[row])*8e9/b.accessBPS), 1)
+}
+
+func (b *rebuilding) waitNS(row uint32) int64 { return b.TimesNS[row] - b.arrivalNS[row] }
+
+// boundArrivals passes bounds back and forth between the connections' offsets and the order of the queue.
+func (b *rebuilding) boundArrivals() {
+	const rounds = 3
+	s := &b.stamps
+	b.latestNS = slices.Clone(b.TimesNS)
+	offsetsNS := slices.Repeat([]int64{math.MaxInt64}, len(s.ticksNS))
+	for range rounds {
+		for row, clock := range s.clocks {
+			offsetsNS[clock] = min(offsetsNS[clock], b.latestNS[row]-s.sentNS[row])
+		}
+		nextNS := int64(math.MaxInt64)
+		for row, clock := range slices.Backward(s.clocks) {
+			if clock != noClock {
+				nextNS = min(nextNS, s.sentNS[row]+s.ticksNS[clock]+offsetsNS[clock])
+			}
+			nextNS = min(nextNS, b.latestNS[row])
+			b.latestNS[row] = nextNS
+		}
+	}
+}
+
+// estimateArrivals has each packet come as early as its timestamp, the access rate and the size of the queue allow.
+func (b *rebuilding) estimateArrivals() {
+	s := &b.stamps
+	b.arrivalNS = make([]int64, len(b.TimesNS))
+	var freeNS, busyUntilNS int64 = math.MinInt64, math.MinInt64
+	b.fullNS = b.longestWaitNS()
+	burst := 0
+	for i, leftNS := range b.TimesNS {
+		row := uint32(i)
+		earliestNS := leftNS - b.fullNS
+		if clock := s.clocks[row]; clock != noClock {
+			earliestNS = b.latestNS[row] - s.ticksNS[clock]
+		}
+		// The tap may stamp either end of a packet, and a host is not punctual.
+		const jitterNS = 200e3
+		serviceNS := int64(float64(b.Lengths[row]) * 8e9 / b.rateBPS)
+		if leftNS-2*serviceNS-jitterNS-b.tickNS > busyUntilNS {
+			earliestNS = leftNS
+		}
+		busyUntilNS = max(busyUntilNS, leftNS+serviceNS)
+		if burst++; row == 0 || b.Flows[row] != b.Flows[row-1] || earliestNS == leftNS {
+			burst = 0
+		}
+		if b.Next[row] == replayed && s.clocks[row] == noClock && burst > 0 {
+			b.dropWithinBurst(row, burst, freeNS, earliestNS)
+		}
+		b.arrivalNS[row] = min(max(earliestNS, freeNS), leftNS)
+		freeNS = b.arrivalNS[row] + b.accessNS(row)
+	}
+}
+
+// longestWaitNS is taken for that of a full queue.
+func (b *rebuilding) longestWaitNS() int64 {
+	var waits histogram
+	for row, clock := range b.stamps.clocks {
+		if clock != noClock {
+			waits.Add(float64(b.TimesNS[row] - b.latestNS[row] + b.stamps.ticksNS[clock]/2))
+		}
+	}
+	return int64(waits.exceededBy(0.01))
+}
+
+// dropWithinBurst fills a gap in a burst that has no sequence numbers. One that filled the queue at the access rate
+// is taken to have gone on so, and to have lost what found no room. A burst far longer than the queue is a steady stream.
+func (b *rebuilding) dropWithinBurst(row uint32, packetsBefore int, fromNS, toNS int64) {
+	const longestBursts = 2
+	burstNS := float64(packetsBefore) * float64(b.Lengths[row]) * 8e9 / b.rateBPS
+	if burstNS > longestBursts*float64(b.fullNS) || len(b.fills) < fewPredictions {
+		return
+	}
+	for gapNS := b.accessNS(row - 1); fromNS+gapNS <= toNS && len(b.drops) < len(b.TimesNS); fromNS += gapNS {
+		b.drops = append(b.drops, arrival{fromNS, row - 1, row - 1})
+	}
+}
+
+// dropIntoHoles puts back the first copy of each segment that filled a hole.
+// It came in the burst of one of its neighbours, and that is the one which met the fuller queue.
+func (b *rebuilding) dropIntoHoles() {
+	for _, f := range b.fills {
+		gapNS := b.accessNS(f.row)
+		beforeNS, afterNS := b.arrivalNS[f.before], b.arrivalNS[f.after]
+		sameMessage := f.before != f.after && b.marks[f.after]&promptedMark == 0
+		drop := arrival{afterNS - int64(f.segments-f.place)*gapNS, f.row, f.after}
+		switch {
+		case !sameMessage:
+		case afterNS-beforeNS < b.fullNS/2:
+			drop.timeNS = beforeNS + (afterNS-beforeNS)*int64(f.place+1)/int64(f.segments+1)
+		case b.waitNS(f.before) > b.waitNS(f.after):
+			drop.timeNS, drop.header = beforeNS+int64(f.place+1)*gapNS, f.before
+		}
+		if f.before != f.after {
+			drop.timeNS = min(max(drop.timeNS, beforeNS+1), afterNS-1)
+		}
+		b.drops = append(b.drops, drop)
+	}
+}
+
+// dropTails finds the losses that leave no hole: a full segment meets a full queue, and its message goes on only after a timeout.
+func (b *rebuilding) dropTails() {
+	for _, f := range b.flows {
+		for row := range b.rows(f) {
+			next := b.Next[row]
+			if next == Last || b.marks[next]&(promptedMark|retransmittedMark|fillMark|afterHoleMark) != 0 || b.marks[row]&fillMark != 0 {
+				continue
+			}
+			timedOut := b.arrivalNS[next]-b.TimesNS[row] > 2*f.rttNS+b.fullNS
+			if timedOut && b.Lengths[row] >= f.fullBytes && 4*b.waitNS(row) > 3*b.fullNS {
+				b.drops = append(b.drops, arrival{b.arrivalNS[row] + b.accessNS(row), next, row})
+			}
+		}
+	}
+}
+
+// raiseRTTs corrects the RTTs that were read from rebuilt arrivals. The least of many samples is the one
+// whose arrival was put the most too early. Those read from the departures are exact, unless the queue never emptied.
+func (r *reading) raiseRTTs(departures *reading) {
+	const mostErrorNS = 5e6
+	asCapturedNS := map[path]int64{}
+	for _, f := range departures.flows {
+		p := departures.pathOf(f.first)
+		asCapturedNS[p] = leastKnown(asCapturedNS[p], f.rttNS)
+	}
+	for _, f := range r.flows {
+		if f.rttNS > 0 {
+			f.rttNS = min(max(f.rttNS, asCapturedNS[r.pathOf(f.first)]), f.rttNS+mostErrorNS)
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package demand
+
+import (
+	"context"
+	"math"
+
+	"github.com/bufferfit/bufferfit/internal/search"
+	"github.com/bufferfit/bufferfit/port"
+)
+
+// fitPort finds the port that the packets went on to, and says whether the capture shows it.
+// The given one stands unless another scores clearly better.
+func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (shown bool) {
+	const clearly = 1.15
+	r.sojourns = make(sojourns, len(r.TimesNS))
+	e := r.gatherEvidence()
+	var best verdict
+	challenge := func(v verdict) {
+		if v.borneOut() && (!best.borneOut() || v.score() > clearly*best.score()) {
+			best = v
+		}
+	}
+	if given.RateBPS > 0 {
+		if v := e.judge(given); v.idle || v.borneOut() {
+			best = v
+		}
+		challenge(e.fitSize(ctx, e.atRate(ctx, given.RateBPS)))
+	}
+	// A port that is known, and never queued, is not to be mistaken for another one further on.
+	if !known || !best.idle {
+		challenge(e.fitSize(ctx, e.fitRate(ctx)))
+	}
+	r.adopt(best.port)
+	return best.borneOut()
+}
+
+// adopt takes a port for today's, and tells the losses there from those elsewhere.
+func (r *reading) adopt(p port.Port) {
+	r.Today = p
+	fullNS := int64(0)
+	if p.RateBPS == 0 {
+		r.sojourns = nil
+	} else {
+		log := r.replay(p, span{0, uint32(len(r.TimesNS))})
+		r.Dropped, fullNS = len(log.dropped), log.longestNS/2
+	}
+	if !p.Traits().TailDrop { // it drops long before it is full
+		fullNS = 0
+	}
+	for _, f := range r.flows {
+		inLoss := false
+		for row := range r.rows(f) {
+			isLost := r.marks[row]&lostMark != 0
+			atPort := isLost && r.Dropped > 0 && (r.sojourns.dropped(row) || r.sojourns.ns(row) >= fullNS)
+			f.lostAtPort = f.lostAtPort || atPort
+			// The last segment is often sent twice only because its ACK was delayed.
+			probed := r.Next[row] != Last && r.marks[r.Next[row]]&retransmittedMark != 0
+			if r.marks[row]&afterHoleMark != 0 || isLost && !atPort && !inLoss && !probed {
+				f.lossesElsewhere++
+			}
+			inLoss = isLost
+		}
+	}
+}
+
+// fitRate comes down from the line's rate to the traffic's own, and then closes in on the best.
+// A rate a little too high still predicts the large bursts, so a coarse grid does not miss the peak.
+func (e *evidence) fitRate(ctx context.Context) (best verdict) {
+	const coarsest, finest, mostSteps = 1.25, 1.001, 32
+	if len(e.waits) <= fewPredictions && e.losses <= fewPredictions {
+		return best
+	}
+	try := func(rateBPS float64) {
+		if v := e.atRate(ctx, rateBPS); v.score() > best.score() {
+			best = v
+		}
+	}
+	bytes := 0.0
+	for _, length := range e.Lengths[e.rows.from:e.rows.to] {
+		bytes += float64(length)
+	}
+	deliveredShare := 1 - float64(e.losses)/float64(e.rows.to-e.rows.from)
+	leastBPS := deliveredShare * 8e9 * bytes / float64(max(e.TimesNS[e.rows.to-1]-e.TimesNS[e.rows.from], 1))
+	mostBPS := min(e.LineBPS, leastBPS*math.Pow(coarsest, mostSteps))
+	for rateBPS := leastBPS; rateBPS < mostBPS && rateBPS >= 1; rateBPS *= coarsest {
+		try(rateBPS)
+	}
+	for step := math.Sqrt(coarsest); step > finest && best.score() > 0; step = math.Sqrt(step) {
+		middleBPS := best.port.RateBPS
+		try(middleBPS * step)
+		try(middleBPS / step)
+	}
+	return best
+}
+
+// atRate returns the better of two FIFOs: one without limit, and one that drops as many packets as were lost.
+func (e *evidence) atRate(ctx context.Context, rateBPS float64) verdict {
+	if ctx.Err() != nil { // Find will see it too
+		return verdict{}
+	}
+	best := e.judge(port.Port{RateBPS: rateBPS})
+	if e.losses > fewPredictions && !best.idle {
+		if v := e.judge(port.Port{RateBPS: rateBPS, Size: e.sizeThatLoses(ctx, rateBPS)}); v.score() > best.score() {
+			return v
+		}
+	}
+	return best
+}
+
+// fitSize lets a size grow, since some of the losses may have been elsewhere, and tries it in bytes too.
+func (e *evidence) fitSize(ctx context.Context, best verdict) verdict {
+	const coarsest, finest, fullFrameBytes = 1.5, 1.02, 1538
+	try := func(unit port.Unit, size float64) bool {
+		v := e.judge(port.Port{RateBPS: best.port.RateBPS, Size: port.Size{Unit: unit, N: max(int64(math.Round(size)), 1)}})
+		better := v.score() > best.score()
+		if better {
+			best = v
+		}
+		return better
+	}
+	for step := coarsest; step > finest && best.port.Size.N > 0 && ctx.Err() == nil; {
+		size := best.port.Size
+		if !try(size.Unit, float64(size.N)*step) && !try(size.Unit, float64(size.N)/step) {
+			step = math.Sqrt(step)
+		}
+	}
+	if best.port.Size.N > 0 {
+		try(port.Bytes, float64(best.port.Size.N*fullFrameBytes))
+	}
+	return best
+}
+
+func (e *evidence) sizeThatLoses(ctx context.Context, rateBPS float64) port.Size {
+	const mostPackets, usualPackets = 1 << 20, 64
+	curve := search.Curve{Least: 1, Most: mostPackets, Try: func(packets int64) (float64, error) {
+		fifo, dropped := port.NewFIFO(rateBPS, port.Size{Unit: port.Packets, N: packets}), 0
+		for row := e.rows.from; row < e.rows.to; row++ {
+			_, _, admitted := fifo.Pass(e.TimesNS[row]-e.TimesNS[0], e.Lengths[row])
+			if !admitted && e.fine.ofRow[row-e.rows.from] != 0 {
+				dropped++
+			}
+		}
+		return float64(dropped), nil
+	}}
+	// Its only error is the context's.
+	crossing, _ := curve.Find(ctx, search.Goal{Loss: float64(e.losses), Within: 1.1, Guess: usualPackets})
+	return port.Size{Unit: port.Packets, N: max(int64(math.Round(crossing.Exact)), 1)}
+}

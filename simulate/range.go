@@ -1,0 +1,115 @@
+package simulate
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/port"
+)
+
+// A Range is where a figure of the real port should fall in 8 cases of 10.
+type Range struct {
+	Low  float64 `json:"low"`
+	High float64 `json:"high"`
+}
+
+const (
+	// rivalCount is how many equally likely sets of stacks stand for all that fit the capture.
+	rivalCount = 8
+	// mostExcerptRows bounds the work of trying them.
+	mostExcerptRows = 60_000
+)
+
+// rivals returns the traffic of an excerpt, and the same with each set of stacks. Equal sets share one Traffic.
+func (t *Traffic) rivals() (own *Traffic, rivals []*Traffic) {
+	t.excerptOnce.Do(func() {
+		t.excerpt = t
+		if len(t.demand.TimesNS) > mostExcerptRows {
+			t.excerpt = newTraffic(excerptOf(t.demand, mostExcerptRows))
+		}
+		choices, made := []choice{t.choice}, []*Traffic{t.excerpt}
+		for _, draw := range t.belief.draws(rivalCount) {
+			i := slices.IndexFunc(choices, func(c choice) bool { return slices.Equal(c, draw) })
+			if i < 0 {
+				i, choices, made = len(made), append(choices, draw), append(made, newTraffic(draw.applied(t.excerpt.demand)))
+			}
+			t.rivalTraffic = append(t.rivalTraffic, made[i])
+		}
+	})
+	return t.excerpt, t.rivalTraffic
+}
+
+// LossRange returns the range around a simulated loss ratio at a port.
+//
+// It is a normal interval on the logarithm. On each side the variance is that of the
+// rival stacks, each run with a seed of its own, plus that of the simulation's error.
+func (t *Traffic) LossRange(ctx context.Context, p port.Port, seed uint64, lossRatio float64) (Range, error) {
+	const ninthDecile, fewDrops = 1.2816, 20
+	own, rivals := t.rivals()
+	middle := lossRatio
+	if own != t {
+		result, err := own.Run(ctx, p, seed)
+		if err != nil {
+			return Range{}, err
+		}
+		middle = result.LossRatio
+	}
+	results, err := parallel.Map(ctx, len(rivals), func(i int) (Result, error) { return rivals[i].Run(ctx, p, seed+uint64(i)) })
+	if err != nil {
+		return Range{}, err
+	}
+	// Adding a few drops to every figure gives a loss of none a range too.
+	floor := fewDrops / float64(len(t.demand.TimesNS))
+	excerptFloor := fewDrops / float64(len(own.demand.TimesNS))
+	below, above := math.Pow(t.lossError(), 2), math.Pow(t.lossError(), 2)
+	for _, r := range results {
+		off := math.Log((r.LossRatio + excerptFloor) / (middle + excerptFloor))
+		below += 2 * math.Pow(min(off, 0), 2) / rivalCount
+		above += 2 * math.Pow(max(off, 0), 2) / rivalCount
+	}
+	return Range{
+		Low:  max((lossRatio+floor)/math.Exp(ninthDecile*math.Sqrt(below))-floor, 0),
+		High: min((lossRatio+floor)*math.Exp(ninthDecile*math.Sqrt(above))-floor, 1),
+	}, nil
+}
+
+// lossError is the standard deviation of the logarithm of a kernel's loss over the simulated one. docs/senders.md has how it holds.
+func (t *Traffic) lossError() float64 {
+	const before, behind = 0.14, 0.2
+	if t.demand.Behind {
+		return behind
+	}
+	return before
+}
+
+// RivalNeed returns the factor on the need that covers about nine in ten of the stacks that fit the capture. It is at least 1.
+func (t *Traffic) RivalNeed(ctx context.Context, s Search) (float64, error) {
+	own, rivals := t.rivals()
+	s.SkipParts, s.Headroom, s.Guess = true, 0, 0
+	need, err := own.Needed(ctx, s)
+	if err != nil {
+		return 0, err
+	}
+	s.Guess = need.Size
+	needs, err := parallel.Map(ctx, len(rivals), func(i int) (Need, error) { return rivals[i].Needed(ctx, s) })
+	if err != nil {
+		return 0, err
+	}
+	slices.SortFunc(needs, func(a, b Need) int { return cmp.Compare(b.Size, a.Size) })
+	return max(math.Sqrt(float64(needs[0].Size)*float64(needs[1].Size))/float64(need.Size), 1), nil
+}
+
+// excerptOf returns the demand of so many rows, where they come the fastest.
+func excerptOf(d *flows.Demand, rows int) *flows.Demand {
+	first := 0
+	for row := 0; row+rows <= len(d.TimesNS); row += rows / 8 {
+		if d.TimesNS[row+rows-1]-d.TimesNS[row] < d.TimesNS[first+rows-1]-d.TimesNS[first] {
+			first = row
+		}
+	}
+	return d.Excerpt(first, first+rows)
+}
