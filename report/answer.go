@@ -113,7 +113,7 @@ func notesOf(r *advise.Result) (notes []fact) {
 func keptFull(r *advise.Result) bool {
 	const full, longS = 0.88, 3
 	return slices.ContainsFunc(r.Ports, func(t advise.PortTrial) bool {
-		return t.ThroughputBPS >= full*t.RateBPS && t.TransferS.Mean >= longS
+		return t.TransferS != nil && t.ThroughputBPS >= full*t.RateBPS && t.TransferS.Mean >= longS
 	})
 }
 

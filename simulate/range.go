@@ -86,7 +86,7 @@ func (t *Traffic) lossError() float64 {
 	return before
 }
 
-// RivalNeed returns the factor on the need that covers about nine in ten of the stacks that fit the capture. It is at least 1.
+// RivalNeed returns the factor on the need that covers all but the most demanding of the rival stacks. It is at least 1.
 func (t *Traffic) RivalNeed(ctx context.Context, s Search) (float64, error) {
 	own, rivals := t.rivals()
 	s.SkipParts, s.Headroom, s.Guess = true, 0, 0
@@ -100,7 +100,7 @@ func (t *Traffic) RivalNeed(ctx context.Context, s Search) (float64, error) {
 		return 0, err
 	}
 	slices.SortFunc(needs, func(a, b Need) int { return cmp.Compare(b.Size, a.Size) })
-	return max(math.Sqrt(float64(needs[0].Size)*float64(needs[1].Size))/float64(need.Size), 1), nil
+	return max(float64(needs[1].Size)/float64(need.Size), 1), nil
 }
 
 // excerptOf returns the demand of so many rows, where they come the fastest.
