@@ -37,7 +37,11 @@ func (a *app) papersCommand() *cobra.Command {
 
 func (a *app) printPapers(rows []papers.Row) error {
 	missed := 0
-	err := a.print(map[string]any{"rows": rows, "warnings": warningList{}}, nil, func(w io.Writer) {
+	result := struct {
+		Rows     []papers.Row `json:"rows"`
+		Warnings warningList  `json:"warnings"`
+	}{Rows: rows}
+	err := a.print(result, nil, func(w io.Writer) {
 		fmt.Fprintln(w, "source\tquantity\tprinted\tours\tdifference\tremark")
 		for _, row := range rows {
 			if !agrees(row) {
@@ -64,16 +68,5 @@ func writeFigures(ctx context.Context, dir string) error {
 	if err != nil {
 		return err
 	}
-	charts := make([]chart.Chart, len(figures))
-	for i, f := range figures {
-		charts[i] = chart.Chart{Name: f.Name, Title: f.Title, X: chart.Axis{Label: f.XLabel}, Y: chart.Axis{Label: f.YLabel, Log: f.LogY}}
-		for pen, curve := range f.Curves {
-			line := chart.Series{Name: curve.Name, Pen: chart.Pen(pen)}
-			for j, x := range curve.X {
-				line.Add(x, curve.Y[j])
-			}
-			charts[i].Series = append(charts[i].Series, line)
-		}
-	}
-	return chart.Save(ctx, dir, charts)
+	return chart.Save(ctx, dir, figures)
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"testing"
+
+	. "github.com/bufferfit/bufferfit/internal/testmodels"
 )
 
 func TestTables(t *testing.T) {
@@ -23,29 +25,50 @@ func TestTables(t *testing.T) {
 func TestFigures(t *testing.T) {
 	t.Parallel()
 	for _, f := range figures() {
-		for i, c := range f.Curves {
-			if !f.LogY { // late times share one inversion, and smooth ones are quick
-				f.Curves[i].X = c.X[len(c.X)-3:]
+		if f.name == "rusek-3" {
+			f.curves = f.curves[1:]
+		}
+		if f.name == "rusek-2" || f.y.Label == "Autocorrelation" {
+			continue
+		}
+		for i, c := range f.curves {
+			if f.x.Label == timeAxis.Label { // late times share one inversion, and smooth ones are quick
+				f.curves[i].x = c.x[len(c.x)-3:]
+			} else if f.y.Label == "Probability" { // past the largest batch
+				f.curves[i].x = c.x[17:40]
 			}
 		}
-		if f.Name == "rusek-3" {
-			f.Curves = f.Curves[1:]
-		}
-		if err := f.solve(t.Context()); err != nil {
-			t.Fatal(err)
-		}
-		for _, c := range f.Curves {
-			y := slices.Clone(c.Y)
-			if f.YLabel == "Loss ratio" || f.YLabel == "Probability of staying below 10" {
+		for _, line := range Must(f.solve(t.Context())).Series {
+			var y []float64
+			for _, p := range line.Points {
+				y = append(y, p.Y)
+			}
+			if slices.Contains([]string{"Loss ratio", "Probability of staying below 10", "Probability"}, f.y.Label) {
 				slices.Reverse(y)
 			}
-			if f.Name == "rusek-2" { // both starts settle where the text says
-				if last := y[len(y)-1]; last < 30 || last > 42 {
-					t.Errorf("%s settles at %g drops a second", c.Name, last)
-				}
-			} else if len(y) != len(c.X) || !slices.IsSorted(y) || y[0] == y[len(y)-1] {
-				t.Errorf("%s, %s: %v", f.Name, c.Name, c.Y)
+			if !slices.IsSorted(y) || y[0] == y[len(y)-1] {
+				t.Errorf("%s, %s: %v", f.name, line.Name, y)
 			}
 		}
+	}
+}
+
+// The text says that both starts settle at about 35 drops a second, after a peak of over ten times that.
+func TestTheLossIntensityShowsItsPeak(t *testing.T) {
+	t.Parallel()
+	empty, full := semiMarkovFigures()[0].curves[0], semiMarkovFigures()[0].curves[1]
+	settled := Must(empty.solve(t.Context(), empty.x[len(empty.x)-1:]))[0]
+	if Near(t, "the settled intensity", settled, 35, 0.1); Must(full.solve(t.Context(), full.x[:1]))[0] < 10*settled {
+		t.Error("the figure starts after the peak")
+	}
+}
+
+func TestTheDistributionsHaveTheTablesMeans(t *testing.T) {
+	for i, printed := range []float64{21.401, 18.420, 16.979} {
+		c, mean := accessLink.refinements()[i].distribution("", steps(1001, 0, 1000)), 0.0
+		for packets, share := range Must(c.solve(t.Context(), c.x)) {
+			mean += float64(packets) * share
+		}
+		Near(t, refinementNames[i], mean, printed, 1e-4)
 	}
 }

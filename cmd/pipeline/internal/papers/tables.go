@@ -28,9 +28,17 @@ type Row struct {
 // A claim is a row with the way to find our value.
 type claim struct {
 	Row
-	traffic model.Model
-	load    float64
-	find    question
+	find func(context.Context) (float64, error)
+}
+
+func claimOn(r Row, traffic model.Model, load float64, ask question) claim {
+	return claim{r, func(ctx context.Context) (float64, error) {
+		q, err := queue.New(queue.System{Traffic: traffic, Load: load})
+		if err != nil {
+			return 0, err
+		}
+		return ask(ctx, q)
+	}}
 }
 
 type question func(context.Context, *queue.Queue) (float64, error)
@@ -80,10 +88,10 @@ func row(source, quantity string, printed, expected float64, remark string) Row 
 func lossRatioClaims() []claim {
 	mmpp, bmap := papermodels.SlowMMPP(), papermodels.BMAP()
 	return []claim{
-		{row(adamczyk+", VI", "MMPP: empty probability", 0.507129, 2e-6, ""), mmpp, mmpp.Arrivals.RatePPS(), empty(40)},
-		{row(adamczyk+", VI", "MMPP: loss ratio", 0.0006493, 4e-4, "the paper's formula cancels in 1 - p0"), mmpp, mmpp.Arrivals.RatePPS(), loss(40)},
-		{row(adamczyk+", VI", "BMAP: empty probability", 0.377399, 3e-6, ""), bmap, bmap.Arrivals.RatePPS() / 10, empty(40)},
-		{row(adamczyk+", VI", "BMAP: loss ratio", 0.066099, 2e-5, ""), bmap, bmap.Arrivals.RatePPS() / 10, loss(40)},
+		claimOn(row(adamczyk+", VI", "MMPP: empty probability", 0.507129, 2e-6, ""), mmpp, mmpp.Arrivals.RatePPS(), empty(40)),
+		claimOn(row(adamczyk+", VI", "MMPP: loss ratio", 0.0006493, 4e-4, "the paper's formula cancels in 1 - p0"), mmpp, mmpp.Arrivals.RatePPS(), loss(40)),
+		claimOn(row(adamczyk+", VI", "BMAP: empty probability", 0.377399, 3e-6, ""), bmap, bmap.Arrivals.RatePPS()/10, empty(40)),
+		claimOn(row(adamczyk+", VI", "BMAP: loss ratio", 0.066099, 2e-5, ""), bmap, bmap.Arrivals.RatePPS()/10, loss(40)),
 	}
 }
 
@@ -92,8 +100,8 @@ func overflowClaims() (claims []claim) {
 	for i, printed := range [][2]float64{{5.958e7, 1.629}, {8.780e4, 3.543e-2}, {3.367e2, 1.441e-2}, {3.004, 1.128e-2}, {7.256e-2, 9.758e-3}} {
 		load, source := float64(5+i)/10, chydzinski+", Table 2"
 		claims = append(claims,
-			claim{row(source, fmt.Sprintf("Poisson: seconds to overflow, load %g", load), printed[0], 3e-4, ""), poisson, load, overflowTime(24)},
-			claim{row(source, fmt.Sprintf("MMPP: seconds to overflow, load %g", load), printed[1], 9e-4, ""), papermodels.FRG(), load, overflowTime(24)})
+			claimOn(row(source, fmt.Sprintf("Poisson: seconds to overflow, load %g", load), printed[0], 3e-4, ""), poisson, load, overflowTime(24)),
+			claimOn(row(source, fmt.Sprintf("MMPP: seconds to overflow, load %g", load), printed[1], 9e-4, ""), papermodels.FRG(), load, overflowTime(24)))
 	}
 	last := &claims[len(claims)-1]
 	last.Expected, last.Remark = 0.05, "a misprint; simulation agrees with ours"
@@ -106,7 +114,7 @@ func levelClaims() (claims []claim) {
 		if phase > 0 {
 			quantity += fmt.Sprintf(", phase %d", phase)
 		}
-		claims = append(claims, claim{row(chrost+", "+place, quantity, printed, rounding/printed, ""), traffic, load, staysBelow(seconds, phase)})
+		claims = append(claims, claimOn(row(chrost+", "+place, quantity, printed, rounding/printed, ""), traffic, load, staysBelow(seconds, phase)))
 	}
 	byTime := func(table string, traffic model.Model, rows map[int][2]float64) {
 		for tenths := range 51 {
@@ -128,7 +136,10 @@ func levelClaims() (claims []claim) {
 	})
 	byLoad("Table II", papermodels.Strong(), 5, 0.9999636, 0.8926249, 0.3337932, 0.2232732, 0.1953409, 0.1832879, 0.1766358, 0.1724321, 0.1695390, 0.1674275,
 		0.1658192, 0.1645534, 0.1635308, 0.1626867, 0.1619765, 0.1613685, 0.1608396, 0.1603724, 0.1599542, 0.1595755)
+	add("equation 20", papermodels.Strong(), 0.75, 1, 1, 0.0261, 1e-4)
+	add("equation 21", papermodels.Strong(), 0.99, 1, 1, 0.0246, 1e-4)
 	add("equation 22", papermodels.Strong(), 0.75, 1, 2, 0.1814, 1e-4)
+	add("equation 23", papermodels.Strong(), 0.99, 1, 2, 0.1789, 1e-4)
 	byTime("Table III", papermodels.Weak(), map[int][2]float64{
 		2: {0.98078737, 0.8475935}, 5: {0.93616447, 0.5147387}, 10: {0.86604330, 0.2200322}, 15: {0.80117429, 0.0940435},
 		20: {0.74116414, 0.0401950}, 25: {0.68564892, 0.0171796}, 30: {0.63429194, 0.0073427}, 35: {0.58678174, 0.0031383},
@@ -152,23 +163,19 @@ func semiMarkovClaims() []claim {
 		return ratio * agh.Arrivals.RatePPS(), err
 	}
 	return []claim{
-		{row(rusek+", 6.2", "drops a second, 62 packets", 35, 0.15, remark), agh, 0.8, drops},
-		{row(rusek+", 6.2", "seconds to overflow, 168 packets", 13, 0.15, remark), agh, 0.8, overflowTime(168)},
-		{row(rusek+", 6.2", "the same, independent lengths", 240, 0.15, remark), agh.IndependentLengths(), 0.8, overflowTime(168)},
+		claimOn(row(rusek+", 6.2", "drops a second, 62 packets", 35, 0.15, remark), agh, 0.8, drops),
+		claimOn(row(rusek+", 6.2", "seconds to overflow, 168 packets", 13, 0.15, remark), agh, 0.8, overflowTime(168)),
+		claimOn(row(rusek+", 6.2", "the same, independent lengths", 240, 0.15, remark), agh.IndependentLengths(), 0.8, overflowTime(168)),
 	}
 }
 
 // Tables solves the examples for which the papers print a number.
 func Tables(ctx context.Context) ([]Row, error) {
-	claims := slices.Concat(lossRatioClaims(), overflowClaims(), levelClaims(), semiMarkovClaims())
+	claims := slices.Concat(lossRatioClaims(), overflowClaims(), levelClaims(), semiMarkovClaims(), tcpClaims())
 	return parallel.Map(ctx, len(claims), func(i int) (Row, error) {
 		c := claims[i]
-		q, err := queue.New(queue.System{Traffic: c.traffic, Load: c.load})
-		if err != nil {
-			return Row{}, err
-		}
-		c.Ours, err = c.find(ctx, q)
-		c.Difference = c.Ours/c.Printed - 1
+		ours, err := c.find(ctx)
+		c.Ours, c.Difference = ours, ours/c.Printed-1
 		return c.Row, err
 	})
 }
