@@ -13,7 +13,6 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest"
 	"github.com/bufferfit/bufferfit/internal/device"
-	"github.com/bufferfit/bufferfit/internal/seed"
 )
 
 // Run sizes the buffer for all the packets in the files. Settings has the other choices.
@@ -27,7 +26,6 @@ func (s Settings) Run(ctx context.Context, paths ...string) (*advise.Result, err
 	if err = cmp.Or(err, s.Check()); err != nil {
 		return nil, err
 	}
-	s.Advice.Fit.Seed = seed.Option(s.Seed())
 	names := s.namer(paths)
 	result, files, err := s.advise(ctx, names)
 	if err != nil {

@@ -23,7 +23,7 @@ type Capture struct {
 
 // Load reads the files, merged by time, and prepares their queues.
 func (s Settings) Load(ctx context.Context, paths ...string) (Capture, error) {
-	return s.load(ctx, paths, false)
+	return s.load(ctx, paths, s.Digest)
 }
 
 // Windows is Load for one stretch of Every after another, in constant memory. A

@@ -18,6 +18,11 @@ import (
 // hidden stands for the value of a private setting in an anonymized report.
 const hidden = "(hidden)"
 
+// Provenance records the settings with the files at the paths, which must have their digests.
+func (s Settings) Provenance(command string, paths []string, files []ingest.File) *advise.Provenance {
+	return s.provenance(command, s.namer(paths), files)
+}
+
 // provenance records the settings of the groups, or of all.
 func (s Settings) provenance(command string, n namer, files []ingest.File, groups ...Group) *advise.Provenance {
 	p := &advise.Provenance{Command: command, Version: version.String(), Rules: rules, Processor: processor(), Seed: s.Seed(), Settings: s.Texts(groups...)}

@@ -1,6 +1,7 @@
 package bufferfit
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -11,27 +12,30 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/filehash"
+	"github.com/bufferfit/bufferfit/internal/table"
 	"github.com/bufferfit/bufferfit/internal/textenc"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/internal/version"
 )
 
-// An Original is a report or a model, as it was stored.
+// An Original is a report, a model or a table, as it was stored.
 type Original struct {
 	// Settings are those that it was made with.
 	Settings Settings
 	// Hidden names those that anonymizing took out. They must be set again.
 	Hidden []string
+	// RemakeTable must be set for a table of the command's, such as a sweep. It returns that file as it would be written now.
+	RemakeTable func(ctx context.Context, p advise.Provenance, asCSV bool, paths []string) ([]byte, error)
 
-	provenance advise.Provenance
-	isModel    bool
-	text       []byte
+	provenance              advise.Provenance
+	isModel, isTable, isCSV bool
+	text                    []byte
 }
 
-// ReadOriginal reads a report.json or a model's file.
+// ReadOriginal reads a report.json, a model's file, or a table in CSV or JSON.
 func ReadOriginal(r io.Reader) (*Original, error) {
-	const maxBytes, cure = 256 << 20, "name first the report.json or the model that 'pipeline run' or 'pipeline fit' wrote"
+	const maxBytes, cure = 256 << 20, "name first the report.json, the model or the table that pipeline wrote"
 	var stored struct {
 		Format     int               `json:"format"`
 		Provenance advise.Provenance `json:"provenance"`
@@ -39,7 +43,13 @@ func ReadOriginal(r io.Reader) (*Original, error) {
 		Warnings   []diag.Warning    `json:"warnings"`
 	}
 	text, err := io.ReadAll(io.LimitReader(r, maxBytes))
-	if text = textenc.Decode(text); err == nil {
+	text = textenc.Decode(text)
+	rows, csvErr := table.JSON(text)
+	isCSV := !errors.Is(csvErr, table.ErrNoProvenance)
+	if isCSV {
+		text, err = rows, cmp.Or(err, csvErr)
+	}
+	if err == nil {
 		err = json.Unmarshal(text, &stored)
 	}
 	p := stored.Provenance
@@ -47,12 +57,18 @@ func ReadOriginal(r io.Reader) (*Original, error) {
 	case stored.Format > advise.Format:
 		return nil, fmt.Errorf("it is in format %d, and this release reads format %d; use a newer release", stored.Format, advise.Format)
 	case err != nil:
-		return nil, fmt.Errorf("it cannot be read as a report or a model (%w); %s", err, cure)
-	case len(p.Inputs) == 0 || p.Command != "run" && p.Command != "fit":
+		return nil, fmt.Errorf("it cannot be read as a report, a model or a table (%w); %s", err, cure)
+	case len(p.Inputs) == 0 || p.Command == "":
 		return nil, errors.New("it does not record how it was made; " + cure)
+	}
+	if p.Command != "run" && stored.Arrivals == nil {
+		return &Original{provenance: p, isTable: true, isCSV: isCSV, text: text}, nil
 	}
 	if p.Rules < secondRules {
 		dropFirstDefaults(p.Settings, stored.Warnings)
+	}
+	if p.Rules < thirdRules && p.Settings != nil {
+		keepUntunedLengths(p.Settings)
 	}
 	o := &Original{provenance: p, isModel: stored.Arrivals != nil, text: text}
 	for _, f := range o.Settings.Fields() {
@@ -77,7 +93,7 @@ type Reproduction struct {
 	Warnings []diag.Warning `json:"warnings"`
 }
 
-// Reproduce makes the report or the model again from its captures, which may have other names by now.
+// Reproduce makes the original again from its inputs, which may have other names by now.
 func (o *Original) Reproduce(ctx context.Context, paths ...string) (r Reproduction, err error) {
 	r = Reproduction{Comparison{Outcome: OtherInput, Differences: []Difference{}}, []string{}, o.surroundings()}
 	if paths, r.Inputs, err = o.arrange(ctx, paths); err != nil || len(r.Inputs) > 0 {
@@ -141,6 +157,9 @@ func (o *Original) arrange(ctx context.Context, paths []string) (arranged, diffe
 
 // again returns the JSON of the original's command, with its settings and its names for the captures.
 func (o *Original) again(ctx context.Context, paths []string) ([]byte, error) {
+	if o.isTable {
+		return o.tableAgain(ctx, paths)
+	}
 	s := o.Settings
 	for _, input := range o.provenance.Inputs {
 		s.names = append(s.names, diag.ForFile(input.Name).Text)
@@ -160,6 +179,17 @@ func (o *Original) again(ctx context.Context, paths []string) ([]byte, error) {
 		return json.Marshal(result.Fit.Model)
 	}
 	return json.Marshal(result)
+}
+
+func (o *Original) tableAgain(ctx context.Context, paths []string) ([]byte, error) {
+	if o.RemakeTable == nil {
+		return nil, errors.New("it is a table; use 'pipeline reproduce', or set RemakeTable")
+	}
+	text, err := o.RemakeTable(ctx, o.provenance, o.isCSV, paths)
+	if err != nil || !o.isCSV {
+		return text, err
+	}
+	return table.JSON(text)
 }
 
 // surroundings names what else is not as it was, since it would explain a difference.

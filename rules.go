@@ -9,7 +9,7 @@ import (
 )
 
 // rules is today's advise.Provenance.Rules. The first release recorded none.
-const rules, secondRules = 3, 2
+const rules, thirdRules, secondRules = 3, 3, 2
 
 // dropFirstDefaults takes out what the first release recorded as if it had been asked for.
 func dropFirstDefaults(settings map[string]string, warnings []diag.Warning) {
@@ -18,6 +18,13 @@ func dropFirstDefaults(settings map[string]string, warnings []diag.Warning) {
 	}
 	if settings["margin"] == "2" {
 		delete(settings, "margin")
+	}
+}
+
+// keepUntunedLengths asks for the only fit of lengths that earlier releases had.
+func keepUntunedLengths(settings map[string]string) {
+	if method := advise.Method(settings["method"]); method == advise.MAP || method == advise.MMPP {
+		settings["untuned-lengths"] = "true"
 	}
 }
 
@@ -45,7 +52,8 @@ var changes = []change{
 	{2, "the default model is now fitted up to the peak rate, and EM spreads the packets of one clock tick", fitKeys, modelKeys},
 	{3, "each port is now judged by its own trial, with senders that are fitted to the capture", adviceKeys, nil},
 	{3, "the default model's goals are now found by another search", fitKeys, modelKeys},
-	{3, "the papers' recipe is now that of configs/paper.yaml, and the lengths' HMM is tuned", fitKeys, modelKeys},
+	{3, "the papers' recipe is now that of configs/paper.yaml", fitKeys, modelKeys},
+	{3, "the capture's overflows and drops are now timed from every start", []string{"current.time_to_overflow", "evidence"}, nil},
 }
 
 // blameTheRules marks the differences that the methods since those of the original explain, and says so.

@@ -41,6 +41,9 @@ type Settings struct {
 	// Layout and CapturedLayout are each a layout file's path, or its JSON. They fill in those of Advice.
 	Layout, CapturedLayout string
 
+	// Digest makes Load take each file's SHA-256, for a Provenance.
+	Digest bool
+
 	// Stdin is read for the path "-".
 	Stdin io.Reader
 	// Inspect, if set, sees the selected packets as they were recorded.

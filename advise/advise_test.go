@@ -56,6 +56,9 @@ func TestSteadyTrafficEarnsGoodAndItsAdviceHolds(t *testing.T) {
 	today := r.Current
 	Near(t, "today's loss", today.Loss.Replay, Must(q.Loss(ctx, queue.Packets, 30)).Value, 0.15)
 	Near(t, "today's time to overflow", *today.TimeToOverflow.ReplayS, Must(q.TimeToOverflow(ctx, queue.Packets, 30, queue.Start{})).Value, 0.25)
+	if truth := Must(q.Loss(ctx, queue.Packets, 30)).Value; !(*today.Loss.Low < truth && truth < *today.Loss.High) {
+		t.Errorf("the loss's interval is %g to %g, and the truth %g", *today.Loss.Low, *today.Loss.High, truth)
+	}
 	if o := today.TimeToOverflow; today.MeetsTarget || !today.Undersized || !(*o.LowS < *o.ReplayS && *o.ReplayS < *o.HighS) {
 		t.Errorf("today: %+v", today)
 	}

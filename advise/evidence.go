@@ -3,11 +3,9 @@ package advise
 import (
 	"context"
 	"math"
-	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
+	"github.com/bufferfit/bufferfit/internal/empirical"
 	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -34,7 +32,7 @@ func (l *link) gatherEvidence(ctx context.Context, m models, advised Size, burst
 			for _, size := range ladder(l.LongestBytes, l.need.Bytes, 6) {
 				e.OverflowByBytes = append(e.OverflowByBytes, OverflowPoint{size, l.overflow(ctx, m, port.Bytes, size)})
 			}
-			e.LossIntensity = l.measureLossIntensity(e.LossByBytes, bursts)
+			e.LossIntensity = l.measureLossIntensity(ctx, e.LossByBytes, bursts)
 			return nil
 		},
 		func() error {
@@ -50,7 +48,8 @@ func (l *link) compareLosses(ctx context.Context, m models, u port.Unit, sizes [
 	// The largest comes first, so that a solver sets itself up once.
 	for i, size := range slices.Backward(sizes) {
 		if ctx.Err() == nil {
-			points[i] = LossPoint{size, Losses{replayed[i].Ratio, m.chosen.loss(ctx, u, size)}, m.classic.loss(ctx, u, size), m.poisson.loss(ctx, u, size)}
+			losses := l.completeLosses(ctx, m, u, size, Losses{Replay: replayed[i].Ratio})
+			points[i] = LossPoint{size, losses, m.classic.loss(ctx, u, size), m.poisson.loss(ctx, u, size)}
 		}
 	}
 	return points
@@ -63,38 +62,23 @@ func (l *link) measureDelays(sizes []int64) (points []DelayPoint) {
 	return points
 }
 
-// overflow times the replay from random starts (Rusek et al., 6.2). A start that
-// meets no overflow before the capture ends goes on from its beginning.
+func (l *link) buffer(u port.Unit, size int64) empirical.Queue {
+	return empirical.Queue{Run: l.run(), RateBPS: l.rateBPS, Size: port.Size{Unit: u, N: size}}
+}
+
+// completeLosses adds the interval and the model's loss to the replay's.
+func (l *link) completeLosses(ctx context.Context, m models, u port.Unit, size int64, losses Losses) Losses {
+	if losses.Model = m.chosen.loss(ctx, u, size); losses.Replay > 0 {
+		measured := empirical.Loss(port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: u, N: size}}, l.run())
+		losses.Low, losses.High = finite(measured.Low), finite(measured.High)
+	}
+	return losses
+}
+
 func (l *link) overflow(ctx context.Context, m models, u port.Unit, size int64) Overflow {
-	const starts, resamples = 500, 1000
-	result := Overflow{ModelS: m.chosen.overflowS(ctx, u, size), ClassicS: m.classic.overflowS(ctx, u, size)}
-	timesNS, rng := l.trace.TimesNS(), rand.New(rand.NewPCG(l.asked.Fit.Seed, starts))
-	spanNS := timesNS[len(timesNS)-1] - timesNS[0]
-	momentsNS, firsts := make([]int64, starts), make([]int, 1+starts)
-	for i := range momentsNS {
-		momentsNS[i] = timesNS[0] + rng.Int64N(spanNS)
+	mean := l.buffer(u, size).Overflows().MeanS()
+	return Overflow{
+		ReplayS: finite(mean.Value), LowS: finite(mean.Low), HighS: finite(mean.High), EveryStart: true,
+		ModelS: m.chosen.overflowS(ctx, u, size), ClassicS: m.classic.overflowS(ctx, u, size),
 	}
-	slices.Sort(momentsNS)
-	for i, moment := range momentsNS {
-		firsts[1+i], _ = slices.BinarySearch(timesNS, moment)
-	}
-	found := l.NextOverflows(ctx, u, size, firsts)
-	if found[0] < 0 {
-		return result
-	}
-	seconds, means := make([]float64, starts), make([]float64, resamples)
-	for i, packet := range found[1:] {
-		if packet < 0 {
-			seconds[i], packet = float64(spanNS)/1e9, found[0]
-		}
-		seconds[i] += float64(timesNS[packet]-momentsNS[i]) / 1e9
-	}
-	for i := range means {
-		for range starts {
-			means[i] += seconds[rng.IntN(starts)] / starts
-		}
-	}
-	slices.Sort(means)
-	result.ReplayS, result.LowS, result.HighS = new(stat.Mean(seconds, nil)), &means[resamples/40], &means[resamples-1-resamples/40]
-	return result
 }

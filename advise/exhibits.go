@@ -39,10 +39,11 @@ func (all links) addExhibits(ctx context.Context, r *Result, lead finding, queue
 
 func (l *link) addModelLosses(ctx context.Context, m models, r *Result) {
 	advice := &r.Recommendation
-	advice.PacketsLoss.Model = m.chosen.loss(ctx, port.Packets, advice.Packets)
-	advice.BytesLoss.Model = m.chosen.loss(ctx, port.Bytes, advice.Bytes)
+	advice.PacketsLoss = l.completeLosses(ctx, m, port.Packets, advice.Packets, advice.PacketsLoss)
+	advice.BytesLoss = l.completeLosses(ctx, m, port.Bytes, advice.Bytes, advice.BytesLoss)
 	if size := l.today(); r.Current != nil {
-		r.Current.Loss.Model, r.Current.TimeToOverflow = m.chosen.loss(ctx, size.Unit, size.N), l.overflow(ctx, m, size.Unit, size.N)
+		r.Current.Loss = l.completeLosses(ctx, m, size.Unit, size.N, r.Current.Loss)
+		r.Current.TimeToOverflow = l.overflow(ctx, m, size.Unit, size.N)
 	}
 }
 

@@ -101,6 +101,9 @@ type LossIntensity struct {
 	// ReplayPPS is the mean over all starts, for one step of time after another.
 	StepS     float64   `json:"step_s"`
 	ReplayPPS []float64 `json:"replay_pps"`
+	// LowPPS and HighPPS are its 95% interval. A step without a drop has no upper end.
+	LowPPS  []float64  `json:"replay_low_pps,omitzero"`
+	HighPPS []*float64 `json:"replay_high_pps,omitzero"`
 	// These are the models' in the long run.
 	ModelPPS   *float64 `json:"model_pps"`
 	ClassicPPS *float64 `json:"classic_pps"`

@@ -103,13 +103,17 @@ func Fit(ctx context.Context, t *trace.Trace, options FitOptions) (Fitted, []dia
 // paperRecipe is configs/paper.yaml: section 6.1 of Rusek et al., on as many packets as they had.
 var paperRecipe = FitOptions{Method: MAP, States: 4, Classes: 2, LengthStates: 4, UntunedLengths: true, MaxPackets: 150_000}
 
-// fitModels fits the chosen model, and the papers' recipe if it can.
+// fitModels fits the chosen model, and the papers' recipe if it can and a report will show it.
 func (l *link) fitModels(ctx context.Context) (chosen Fitted, classic *Fitted, warnings []diag.Warning, err error) {
 	f := fitting{FitOptions: l.asked.Fit, trace: l.trace, focusLoad: l.load()}
 	recipe := fitting{FitOptions: paperRecipe, trace: l.trace}
 	recipe.Restarts, recipe.Iterations, recipe.Seed = f.Restarts, f.Iterations, f.Seed
 	if err := cmp.Or(f.classify(), recipe.classify()); err != nil {
 		return chosen, nil, nil, err
+	}
+	if l.asked.Brief {
+		chosen, warnings, err = f.fit(ctx)
+		return chosen, nil, warnings, err
 	}
 	var recipeErr error
 	classic = new(Fitted)

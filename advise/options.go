@@ -7,6 +7,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -118,6 +119,7 @@ func (o Options) Check() error {
 }
 
 func (o Options) withDefaults() Options {
+	o.Fit.Seed = cmp.Or(o.Fit.Seed, seed.Default)
 	o.LossTarget, o.Confidence, o.MaxDelayS = cmp.Or(o.LossTarget, DefaultLossTarget), cmp.Or(o.Confidence, DefaultConfidence), cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
 	o.Senders, o.Discipline.Kind = cmp.Or(o.Senders, Reacting), cmp.Or(o.Discipline.Kind, port.KindTailDrop)
 	o.mostSimulated = cmp.Or(o.mostSimulated, MostSimulatedPackets)

@@ -2,7 +2,7 @@ package advise
 
 // Provenance is all that it takes to get a result again. It has no clock time and no folder.
 type Provenance struct {
-	// Command is "run" or "fit".
+	// Command is "run" or "fit", or that of a table: "solve", "replay" or "validate".
 	Command string `json:"command"`
 	Version string `json:"version"`
 	// Rules numbers the methods, and rises when a release changes a figure on purpose. The first release has none.

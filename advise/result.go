@@ -186,6 +186,9 @@ type Recommendation struct {
 type Losses struct {
 	Replay float64  `json:"replay"`
 	Model  *float64 `json:"model"`
+	// Low and High are the 95% interval of Replay, for more traffic like this. They are nil without a drop, and in a brief result.
+	Low  *float64 `json:"replay_low,omitzero"`
+	High *float64 `json:"replay_high,omitzero"`
 }
 
 // A Range holds the least and the most that the stretches and the whole need.
@@ -228,12 +231,14 @@ type Current struct {
 
 // Overflow is the mean time from an empty buffer to its first overflow. Each is nil if that never comes.
 type Overflow struct {
-	// ReplayS is the mean of 500 random starts, within LowS to HighS at 95% by the bootstrap.
-	ReplayS  *float64 `json:"replay_s"`
-	LowS     *float64 `json:"replay_low_s"`
-	HighS    *float64 `json:"replay_high_s"`
-	ModelS   *float64 `json:"model_s"`
-	ClassicS *float64 `json:"classic_s"`
+	// ReplayS is the mean over all starts, and LowS to HighS its 95% interval. A capture without an overflow gives only LowS.
+	ReplayS *float64 `json:"replay_s"`
+	LowS    *float64 `json:"replay_low_s"`
+	HighS   *float64 `json:"replay_high_s"`
+	// EveryStart is false in an earlier release's report, which has 500 random starts and their bootstrap.
+	EveryStart bool     `json:"replay_every_start,omitzero"`
+	ModelS     *float64 `json:"model_s"`
+	ClassicS   *float64 `json:"classic_s"`
 }
 
 // A WhatIf is the need when one thing is different.

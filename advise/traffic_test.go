@@ -27,7 +27,7 @@ func linkOf(tb testing.TB, t *trace.Trace, rateBPS float64) *link {
 func TestLossIntensityLevelsOffAtTheReplaysLoss(t *testing.T) {
 	l := onOffLink(t, 20_000)
 	l.asked.BufferBytes = 9000
-	got := l.measureLossIntensity([]LossPoint{{Size: 2000}, {Size: 8000, Classic: new(0.5)}, {Size: 30_000}}, l.findBursts())
+	got := l.measureLossIntensity(t.Context(), []LossPoint{{Size: 2000}, {Size: 8000, Classic: new(0.5)}, {Size: 30_000}}, l.findBursts())
 	want := float64(l.Loss(replay.Bytes, 8000).Dropped) / l.DurationS
 	if got.Bytes != 8000 || math.Abs(got.ReplayPPS[len(got.ReplayPPS)-1]/want-1) > 0.01 || *got.ClassicPPS != 10_000/l.DurationS {
 		t.Errorf("got %+v, want it to end at %g", got, want)
@@ -115,23 +115,6 @@ func TestDelaysAreThoseOfAPlainReplay(t *testing.T) {
 	}
 }
 
-func TestDropsByAgeAreThoseOfEveryStart(t *testing.T) {
-	const size, stepNS, ages = 8000, 7_000_000, 6
-	l := onOffLink(t, 2000)
-	timesNS, want := l.trace.TimesNS(), make([]int, ages)
-	for start := timesNS[0] - ages*stepNS; start <= timesNS[len(timesNS)-1]; start += stepNS {
-		first, _ := slices.BinarySearch(timesNS, start)
-		for i, bytes := range offerPlainly(l, first, size) {
-			if age := (timesNS[first+i] - start) / stepNS; bytes < 0 && age < ages {
-				want[age]++
-			}
-		}
-	}
-	if got := l.dropsByAge(size, stepNS, ages); !slices.Equal(got, want) || want[0] >= want[ages-1] {
-		t.Errorf("got %v, want %v, which should rise", got, want)
-	}
-}
-
 func TestBurstsNameTheirSenders(t *testing.T) {
 	var packets trace.Builder
 	port, _ := packets.Interface(trace.Interface{})
@@ -186,7 +169,7 @@ func BenchmarkTraffic(b *testing.B) {
 	for b.Loop() {
 		bursts := l.describeTraffic(b.Context(), l.findBursts()).Bursts
 		l.tryRules(bursts)
-		l.measureLossIntensity(nil, bursts)
+		l.measureLossIntensity(b.Context(), nil, bursts)
 		l.measureDelays(ladder(l.LongestBytes, 4*l.need.Bytes, 12))
 	}
 }

@@ -7,6 +7,8 @@ var (
 	UnknownKey         = declare("unknown_key", Note)
 	NotConverged       = declare("not_converged", Note)
 	LengthsMissed      = declare("lengths_missed", Note)
+	FittedToThis       = declare("fitted_to_this", Note)
+	OtherMeanRate      = declare("other_mean_rate", Note)
 	StatesUnused       = declare("states_unused", Note)
 	FlagsUnused        = declare("flags_unused", Note)
 	BusiestQueueOnly   = declare("busiest_queue_only", Note)

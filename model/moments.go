@@ -181,3 +181,36 @@ func (m Model) LengthAutocorrelation(maxLag int) []float64 {
 	linalg.Scale(covariances, 1/covariances[0])
 	return covariances[1:]
 }
+
+// LengthLogLikelihood returns that of a sequence of lengths, for each of them. Each counts as the model's
+// length that is nearest it, and gaps play no part. It is NaN for a model without lengths, or with batches that have them.
+func (m Model) LengthLogLikelihood(lengths []uint32) float64 {
+	chain := m.lengthChain()
+	if !m.HasLengths() || slices.Max(chain.repeats) > 1 {
+		return math.NaN()
+	}
+	bytes, _ := m.LengthShares()
+	steps := make([]linalg.Real, len(bytes))
+	for i := range steps {
+		steps[i] = linalg.Zeros(len(chain.start), len(chain.start))
+	}
+	for c, step := range chain.steps {
+		steps[slices.Index(bytes, chain.bytes[c])].AddScaled(1, step)
+	}
+	law, next, sum := slices.Clone(chain.start), make([]float64, len(chain.start)), 0.0
+	for _, length := range lengths {
+		nearest := 0
+		for nearest+1 < len(bytes) && 2*float64(length) > bytes[nearest]+bytes[nearest+1] {
+			nearest++
+		}
+		clear(next)
+		linalg.RowVector(next).MulAdd(linalg.RowVector(law), steps[nearest])
+		total := linalg.Sum(next)
+		if total == 0 {
+			return math.Inf(-1)
+		}
+		linalg.Scale(next, 1/total)
+		law, next, sum = next, law, sum+math.Log(total)
+	}
+	return sum / float64(len(lengths))
+}

@@ -1,6 +1,8 @@
 package report
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/advise"
@@ -56,6 +58,12 @@ func addEach(lines []chart.Series, x float64, ys ...*float64) {
 			lines[i].Add(x, *y)
 		}
 	}
+}
+
+// addMeasured adds a figure of the capture with its interval, whose ends are unknown in an earlier release's report.
+func addMeasured(line *chart.Series, x float64, y, low, high *float64) {
+	nan, inf := math.NaN(), math.Inf(1)
+	line.AddWithin(x, *cmp.Or(y, &nan), *cmp.Or(low, &nan), *cmp.Or(high, &inf))
 }
 
 func linkGuide(r *advise.Result) []chart.Guide {
@@ -135,12 +143,20 @@ func delayByBytes(r *advise.Result) chart.Chart {
 	}
 }
 
+// overflowInterval leaves out that of an earlier release, whose bootstrap was far too narrow.
+func overflowInterval(o advise.Overflow) (lowS, highS *float64) {
+	if !o.EveryStart {
+		return nil, nil
+	}
+	return o.LowS, o.HighS
+}
+
 func timeToOverflow(r *advise.Result) chart.Chart {
 	lines := sources()
-	lines[3] = chart.Series{Name: "The capture's 95% interval", Pen: capturePen, Dots: true}
 	for _, p := range r.Evidence.OverflowByBytes {
-		addEach(lines, float64(p.Size), p.ReplayS, p.ModelS, p.ClassicS, p.LowS)
-		addEach(lines[3:], float64(p.Size), p.HighS)
+		lowS, highS := overflowInterval(p.Overflow)
+		addMeasured(&lines[0], float64(p.Size), p.ReplayS, lowS, highS)
+		addEach(lines[1:], float64(p.Size), p.ModelS, p.ClassicS)
 	}
 	return chart.Chart{
 		Name: "time-to-overflow", Title: "Time to overflow", Series: lines,
@@ -153,7 +169,13 @@ func lossIntensity(r *advise.Result) chart.Chart {
 	intensity, lines := r.Evidence.LossIntensity, sources()[:3]
 	lines[1].Name, lines[2].Name = "Model, in the long run", "Papers' recipe, in the long run"
 	for i, pps := range intensity.ReplayPPS {
-		addEach(lines, (float64(i)+0.5)*intensity.StepS, &pps, intensity.ModelPPS, intensity.ClassicPPS)
+		var low, high *float64
+		if i < min(len(intensity.LowPPS), len(intensity.HighPPS)) {
+			low, high = &intensity.LowPPS[i], intensity.HighPPS[i]
+		}
+		atS := (float64(i) + 0.5) * intensity.StepS
+		addMeasured(&lines[0], atS, &pps, low, high)
+		addEach(lines[1:], atS, intensity.ModelPPS, intensity.ClassicPPS)
 	}
 	return chart.Chart{
 		Name: "loss-intensity", Title: "Loss intensity of a buffer of " + units.Bytes(intensity.Bytes), Series: lines,

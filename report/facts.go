@@ -61,7 +61,11 @@ func describeToday(r *advise.Result) string {
 	}
 	text := fmt.Sprintf("%s, a %s of %s drops %s", replayed(r), r.Discipline.Traits().SizeName, today, loss(c.Loss.Replay))
 	if c.Dropped > 0 {
-		text += fmt.Sprintf(" (%s)", units.Plural(c.Dropped, "packet"))
+		text += " (" + units.Plural(c.Dropped, "packet")
+		if c.Loss.Low != nil && c.Loss.High != nil {
+			text += fmt.Sprintf("; 95%% interval: %s to %s", loss(*c.Loss.Low), loss(*c.Loss.High))
+		}
+		text += ")"
 	}
 	switch {
 	case r.LossTarget == 0 || r.Reactive != nil:
@@ -72,6 +76,9 @@ func describeToday(r *advise.Result) string {
 	}
 	if after := c.TimeToOverflow.ReplayS; after != nil {
 		text += fmt.Sprintf(". From empty, it fills up after %s on average", units.Seconds(*after))
+		if lowS, highS := overflowInterval(c.TimeToOverflow); lowS != nil && highS != nil {
+			text += fmt.Sprintf(" (95%% interval: %s to %s)", units.Seconds(*lowS), units.Seconds(*highS))
+		}
 	}
 	return text + "."
 }

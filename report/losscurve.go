@@ -79,7 +79,8 @@ func (c lossCurve) axis() chart.Axis {
 func (c lossCurve) chart(r *advise.Result) chart.Chart {
 	lines := sources()
 	for _, p := range c.Points {
-		addEach(lines, float64(p.Size), &p.Replay, p.Model, p.Classic, p.Poisson)
+		addMeasured(&lines[0], float64(p.Size), &p.Replay, p.Low, p.High)
+		addEach(lines[1:], float64(p.Size), p.Model, p.Classic, p.Poisson)
 	}
 	reacting := chart.Series{Name: "Senders that react", Pen: reactingPen}
 	for _, p := range c.Reacting {

@@ -64,7 +64,7 @@ func (a *app) fitCommand() *cobra.Command {
 				return err
 			}
 			if compare {
-				return a.compareFits(cmd.Context(), s, orders, paths, out)
+				return a.compareFits(cmd, s, orders, paths, out)
 			}
 			fitted, loaded, err := s.Fit(cmd.Context(), paths...)
 			if err != nil {

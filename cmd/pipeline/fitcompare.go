@@ -1,90 +1,70 @@
 package main
 
 import (
-	"bytes"
-	"context"
-	"encoding/csv"
-	"encoding/json"
 	"fmt"
 	"io"
 	"math"
-	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
+
+	"github.com/spf13/cobra"
 
 	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/atomicfile"
+	"github.com/bufferfit/bufferfit/internal/table"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
 // fitComparison is what fit --compare prints and writes.
 type fitComparison struct {
-	Format int    `json:"format"`
-	Queue  string `json:"queue"`
+	Queue string `json:"queue"`
 	advise.FitTable
 	Warnings warningList `json:"warnings"`
+	record
 }
 
-func (a *app) compareFits(ctx context.Context, s bufferfit.Settings, orders []int, paths []string, out string) error {
-	ending := strings.ToLower(filepath.Ext(out))
-	if out != "" && ending != ".csv" && ending != ".json" {
-		return usagef("--compare writes a table, not a model; give --out a name that ends in .csv or .json")
+func (a *app) compareFits(cmd *cobra.Command, s bufferfit.Settings, orders []int, paths []string, out string) error {
+	if err := checkTableName(out, paths); err != nil {
+		return err
 	}
-	loaded, err := s.Load(ctx, paths...)
+	s.Digest = true
+	loaded, err := s.Load(cmd.Context(), paths...)
 	if err != nil {
 		return err
 	}
-	table, warnings, err := advise.CompareFits(ctx, loaded.Queues[0].Trace, s.Advice, orders...)
+	fits, warnings, err := advise.CompareFits(cmd.Context(), loaded.Queues[0].Trace, s.Advice, orders...)
 	if err != nil {
 		return diag.InFiles(paths, err)
 	}
-	c := fitComparison{1, loaded.Queues[0].Name, table, append(queueWarnings(loaded), warnings...)}
-	if out != "" {
-		if err := c.save(out, ending); err != nil {
-			return err
-		}
-	}
-	return a.print(c, c.Warnings, c.write)
+	c := fitComparison{loaded.Queues[0].Name, fits, append(queueWarnings(loaded), warnings...), recordOf(cmd, s, paths, loaded.Files)}
+	return a.deliver(c, c.Warnings, out)
 }
 
-func (c fitComparison) save(path, ending string) error {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetIndent("", "  ")
-	write := func() error { return encoder.Encode(c) }
-	if ending == ".csv" {
-		write = func() error { return csv.NewWriter(&text).WriteAll(c.records()) }
-	}
-	if err := write(); err != nil {
-		return err
-	}
-	return atomicfile.WriteBytes(path, text.Bytes())
-}
-
-func (c fitComparison) records() [][]string {
-	records := [][]string{strings.Fields(`method states parameters log_likelihood_per_packet bic gap_moment_1_s gap_moment_2_s2 gap_moment_3_s3
-		gap_autocorrelation_1 gap_autocorrelation_10 gap_autocorrelation_100 needed_packets needed_bytes load loss_target`)}
-	add := func(f advise.FitFigures, record ...string) {
-		for _, value := range slices.Concat(f.GapMomentsS[:], f.GapAutocorrelation[:]) {
-			record = append(record, fmt.Sprint(value))
+func (c fitComparison) tableRows() (rows []table.Row) {
+	add := func(r advise.FitRow, states, parameters float64) {
+		var row table.Row
+		row.Text("method", string(r.Method))
+		row.Number("states", states)
+		row.Number("parameters", parameters)
+		row.Number("log_likelihood_per_packet", r.LogLikelihood)
+		row.Number("bic", r.BIC)
+		for i, column := range []string{"gap_moment_1_s", "gap_moment_2_s2", "gap_moment_3_s3"} {
+			row.Number(column, r.GapMomentsS[i])
 		}
-		for _, need := range []*int64{f.NeededPackets, f.NeededBytes} {
-			cell := ""
-			if need != nil {
-				cell = fmt.Sprint(*need)
-			}
-			record = append(record, cell)
+		for i, column := range []string{"gap_autocorrelation_1", "gap_autocorrelation_10", "gap_autocorrelation_100"} {
+			row.Number(column, r.GapAutocorrelation[i])
 		}
-		records = append(records, append(record, fmt.Sprint(c.Load), fmt.Sprint(c.LossTarget)))
+		row.Count("needed_packets", r.NeededPackets)
+		row.Count("needed_bytes", r.NeededBytes)
+		row.Number("load", c.Load)
+		row.Number("loss_target", c.LossTarget)
+		rows = append(rows, row)
 	}
-	add(c.Trace, "trace", "", "", "", "")
+	none := math.NaN()
+	add(advise.FitRow{Method: "trace", LogLikelihood: none, BIC: none, FitFigures: c.Trace}, none, none)
 	for _, r := range c.Fits {
-		add(r.FitFigures, string(r.Method), fmt.Sprint(r.States), fmt.Sprint(r.Parameters), fmt.Sprint(r.LogLikelihood), strconv.FormatFloat(r.BIC, 'f', 2, 64))
+		add(r, float64(r.States), float64(r.Parameters))
 	}
-	return records
+	return rows
 }
 
 func (c fitComparison) write(w io.Writer) {

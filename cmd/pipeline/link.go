@@ -16,9 +16,6 @@ import (
 type linkFlags struct {
 	rateBPS, load, loss float64
 	buffer              port.Size
-	discipline          port.Choice
-	// hasLoss tells a loss of 0 from none.
-	hasLoss bool
 }
 
 func (l *linkFlags) register(flags *pflag.FlagSet, lossUsage, bufferUsage string) {

@@ -43,6 +43,8 @@ type app struct {
 	config  string
 	// started is false while an error can only be the command line's fault.
 	started bool
+	// remade, if reproduce sets it, gets a table in place of its file and the terminal.
+	remade *[]byte
 	// log, if a command sets it, gets the last error in place of stderr.
 	log *slog.Logger
 }
@@ -102,7 +104,8 @@ func (a *app) rootCommand() *cobra.Command {
 	groupHelp(root)
 	addGroup(root, "For operators", a.runCommand(), a.reportCommand(), a.ingestCommand(), a.replayCommand(), a.simulateCommand())
 	addGroup(root, "For nightly jobs", a.batchCommand())
-	addGroup(root, "For researchers", a.fitCommand(), a.solveCommand(), a.modelCommand(), a.generateCommand(), a.exportCommand(), a.tcpCommand(), a.reproduceCommand(), a.papersCommand())
+	addGroup(root, "For researchers", a.fitCommand(), a.solveCommand(), a.validateCommand(),
+		a.modelCommand(), a.generateCommand(), a.exportCommand(), a.tcpCommand(), a.reproduceCommand(), a.papersCommand())
 	return root
 }
 

@@ -4,118 +4,153 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"flag"
 	"fmt"
-	"io"
 	"slices"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/empirical"
+	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
+type replayFlags struct {
+	captureFlags
+	sweepFlags
+	bootstrap bool
+}
+
+const bootstrapUsage = "time overflows as Rusek et al. do, by 500 starts and their bootstrap, whose interval is too narrow"
+
 func (a *app) replayCommand() *cobra.Command {
-	var link linkFlags
-	var captures captureFlags
+	var f replayFlags
 	cmd := &cobra.Command{
 		Use:   "replay CAPTURE... (--rate R | --load X) (--buffer B | --loss T)",
 		Short: "Send a capture's own packets through a buffer",
+		Long:  "Send a capture's own packets through a buffer. It gives what solve gives for a model, with 95% intervals.\n" + sweepHelp,
 		Example: `  pipeline replay capture.pcap --rate 50M --buffer 64p
-  pipeline replay capture.pcap --load 0.5 --loss 1e-3`,
+  pipeline replay capture.pcap --load 0.5 --loss 1e-3
+  pipeline replay capture.pcap --load 0.7,0.8 --buffer 8p..168p:8p --out trace.csv`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			if err := link.checkRate(true); err != nil {
+			if err := f.check(paths); err != nil {
 				return err
 			}
-			link.hasLoss = captures.Advice.LossTarget > 0
-			if link.loss = captures.Advice.LossTarget; link.loss == advise.NoLoss {
-				link.loss = 0
-			}
-			if !link.hasBuffer() && !link.hasLoss {
-				return usagef("give a --buffer to try, or a --loss to meet")
-			}
-			link.discipline = captures.Advice.Discipline
-			if err := link.checkReplayable(); err != nil {
-				return usageError{err}
-			}
-			loaded, err := captures.load(cmd.Context(), a, paths)
+			f.Digest = f.out != ""
+			loaded, err := f.load(cmd.Context(), a, paths)
 			if err != nil {
 				return err
 			}
-			result, err := replayCapture(cmd.Context(), loaded, link)
+			all, err := f.replay(cmd.Context(), loaded)
 			if err != nil {
 				return diag.InFiles(paths, err)
 			}
-			return a.print(result, result.Warnings, result.write)
+			if f.out != "" {
+				all.record = recordOf(cmd, f.Settings, paths, loaded.Files)
+			}
+			if len(all.Rows) > 1 {
+				return a.deliver(all, all.Warnings, f.out)
+			}
+			only := all.Rows[0]
+			only.record, only.Warnings = all.record, all.Warnings
+			return a.deliver(only, only.Warnings, f.out)
 		},
 	}
-	link.register(cmd.Flags(), "find the smallest buffers that drop at most this share; 0 is none", "count what this buffer drops")
-	cmd.Flags().Lookup("loss").Value = pflag.PFlagFromGoFlag(&flag.Flag{Value: captures.named("loss")[0].Value}).Value // which takes 0
-	captures.register(cmd)
-	addFlags(cmd, captures.named("discipline", "burst")...)
+	f.sweepFlags.register(cmd.Flags(), "count what these buffers drop")
+	loss := f.named("loss")[0]
+	loss.Help, loss.Group = "find the smallest buffers that drop at most this share; 0 is none", ""
+	addFlags(cmd, loss)
+	cmd.Flags().Lookup("loss").DefValue = ""
+	cmd.Flags().BoolVar(&f.bootstrap, "bootstrap", false, bootstrapUsage)
+	f.captureFlags.register(cmd)
+	addFlags(cmd, f.named("discipline", "burst", "seed")...)
 	return cmd
 }
 
-func (l linkFlags) checkReplayable() error {
-	switch traits := l.discipline.Kind.Traits(); {
-	case traits.Signals:
-		return fmt.Errorf("%s drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'", traits.Kind)
-	case !traits.TailDrop && l.hasLoss:
-		return errors.New("a shaper needs the bytes that tail drop does, less its burst; find those without --discipline, or give a --buffer to try")
+func (f *replayFlags) hasTarget() bool { return f.Advice.LossTarget > 0 }
+
+func (f *replayFlags) check(paths []string) error {
+	link := f.first()
+	if err := cmp.Or(link.checkRate(true), f.sweepFlags.check(paths)); err != nil {
+		return err
 	}
-	return l.discipline.Check(l.buffer)
+	var err error
+	switch traits := f.Advice.Discipline.Kind.Traits(); {
+	case !link.hasBuffer() && !f.hasTarget():
+		err = errors.New("give a --buffer to try, or a --loss to meet")
+	case traits.Signals:
+		err = fmt.Errorf("%s drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'", traits.Kind)
+	case !traits.TailDrop && f.hasTarget():
+		err = errors.New("a shaper needs the bytes that tail drop does, less its burst; find those without --discipline, or give a --buffer to try")
+	case !traits.TailDrop && (f.timesS != nil || f.bootstrap):
+		err = errors.New("--time and --bootstrap are about the overflows of a plain buffer; leave out --discipline")
+	default:
+		err = f.Advice.Discipline.Check(link.buffer)
+	}
+	if err != nil {
+		return usageError{err}
+	}
+	return nil
 }
 
 // A replayResult leads with the worse direction.
 type replayResult struct {
 	replayedQueue
-	RateBPS     float64         `json:"rate_bps"`
 	OtherQueues []replayedQueue `json:"other_queues,omitempty"`
 	Warnings    warningList     `json:"warnings"`
+	record
 }
 
-type replayedQueue struct {
-	Queue   string `json:"queue"`
-	Packets int    `json:"packets"`
-	// Loss is that of the given buffer, or else of the needed packets.
-	replay.Loss
-	// LongestWaitS is before a packet's own service, in that same buffer.
-	LongestWaitS float64 `json:"longest_wait_s"`
-	Needed       *sizes  `json:"needed,omitempty"`
-}
-
-func replayCapture(ctx context.Context, loaded bufferfit.Capture, link linkFlags) (result replayResult, err error) {
+func (f *replayFlags) replay(ctx context.Context, loaded bufferfit.Capture) (all sweep[replayResult], err error) {
 	if err := loaded.AssumeLengths(); err != nil {
-		return result, err
+		return all, err
 	}
-	if result.RateBPS, err = link.rateFor(loaded.Queues[0].Trace); err != nil {
-		return result, err
-	}
-	result.Warnings = loaded.Warnings
-	var queues []replayedQueue
-	for _, q := range loaded.Queues {
-		replayed, err := replayQueue(ctx, q, result.RateBPS, link)
+	task := progress.Start(ctx, "replaying", int64(f.rows()*len(loaded.Queues)))
+	defer task.Done()
+	all.Warnings = loaded.Warnings
+	for _, link := range f.links() {
+		rateBPS, err := link.rateFor(loaded.Queues[0].Trace)
 		if err != nil {
-			return result, err
+			return all, err
 		}
-		queues = append(queues, replayed)
-		result.Warnings = append(result.Warnings, trace.CheckAgainstLink(q.Trace, result.RateBPS)...)
+		byBuffer, warnings := make([][]replayedQueue, len(orZero(f.buffers))), warningList{}
+		for _, q := range loaded.Queues {
+			replayed, err := f.replayQueue(ctx, q, rateBPS, task)
+			if err != nil {
+				return all, err
+			}
+			for i := range replayed {
+				byBuffer[i] = append(byBuffer[i], replayed[i])
+			}
+			warnings = append(warnings, trace.CheckAgainstLink(q.Trace, rateBPS)...)
+			if f.timesS != nil && slices.Max(f.timesS) > q.Trace.DurationS() {
+				warnings = append(warnings, diag.TooRare.Warn("ask about earlier times, or capture for longer",
+					"the packets last %s, so they say nothing of later times", units.Seconds(q.Trace.DurationS())))
+			}
+		}
+		for _, queues := range byBuffer {
+			all.Rows = append(all.Rows, worseFirst(queues, warnings))
+		}
+		all.Warnings = withNew(all.Warnings, warnings)
 	}
+	return all, nil
+}
+
+func worseFirst(queues []replayedQueue, warnings warningList) replayResult {
 	worse := 0
 	for i, q := range queues {
 		if q.severity() > queues[worse].severity() {
 			worse = i
 		}
 	}
-	result.replayedQueue = queues[worse]
-	result.OtherQueues = slices.Delete(queues, worse, worse+1)
-	return result, nil
+	lead := queues[worse]
+	return replayResult{replayedQueue: lead, OtherQueues: slices.Delete(queues, worse, worse+1), Warnings: warnings}
 }
 
 func (q replayedQueue) severity() float64 {
@@ -125,49 +160,49 @@ func (q replayedQueue) severity() float64 {
 	return q.Ratio
 }
 
-func replayQueue(ctx context.Context, q trace.Queue, rateBPS float64, link linkFlags) (replayedQueue, error) {
-	result := replayedQueue{Queue: q.Name, Packets: q.Trace.Len()}
+// replayQueue returns an answer for each buffer or, with none, for the one that is needed.
+func (f *replayFlags) replayQueue(ctx context.Context, q trace.Queue, rateBPS float64, task progress.Task) ([]replayedQueue, error) {
 	r, err := replay.New(q.Trace.TimesNS(), q.Trace.Lengths(), rateBPS)
 	if err != nil {
+		return nil, err
+	}
+	common := replayedQueue{Queue: q.Name, Packets: q.Trace.Len(), place: place{RateBPS: rateBPS}}
+	if q.Trace.DurationS() > 0 {
+		common.Load = 8 * float64(q.Trace.Bytes()) / q.Trace.DurationS() / rateBPS
+	}
+	link := port.Port{RateBPS: rateBPS, Discipline: f.Advice.Discipline.Discipline()}
+	if f.hasTarget() {
+		if common.Needed, link.Size, err = f.findNeeded(ctx, r, link.Traits().Queues); err != nil {
+			return nil, err
+		}
+	}
+	buffers := orZero(f.buffers)
+	return parallel.Map(ctx, len(buffers), func(i int) (replayedQueue, error) {
+		defer task.Add(1)
+		result, tried := common, link
+		result.setBuffer(cmp.Or(buffers[i], link.Size))
+		tried.Size = result.size()
+		run := port.Run{TimesNS: q.Trace.TimesNS(), Lengths: q.Trace.Lengths()}
+		result.measureWaits(tried, run, f.quantiles)
+		if !tried.Traits().TailDrop {
+			return result, nil
+		}
+		result.Loss = r.Loss(tried.Size.Unit, tried.Size.N)
+		err := result.measureBuffer(ctx, empirical.Queue{Run: run, RateBPS: rateBPS, Size: tried.Size}, tried.Traits().Queues, f)
 		return result, err
-	}
-	tried := port.Port{RateBPS: rateBPS, Size: link.buffer.At(rateBPS), Discipline: link.discipline.Discipline()}
-	if link.hasLoss {
-		bytes, err := r.Needed(ctx, replay.Bytes, link.loss)
-		if err != nil {
-			return result, err
-		}
-		needed := port.Size{Unit: port.Bytes, N: bytes}
-		result.Needed = &sizes{Bytes: &bytes}
-		if tried.Traits().Queues {
-			needed.Unit = port.Packets
-			if needed.N, err = r.Needed(ctx, replay.Packets, link.loss); err != nil {
-				return result, err
-			}
-			result.Needed.Packets = &needed.N
-		}
-		tried.Size = cmp.Or(tried.Size, needed)
-	}
-	waits := tried.Replay(port.Run{TimesNS: q.Trace.TimesNS(), Lengths: q.Trace.Lengths()})
-	result.Loss, result.LongestWaitS = r.Loss(tried.Size.Unit, tried.Size.N), waits.LongestS()
-	if !tried.Traits().TailDrop {
-		result.Loss = replay.Loss{Dropped: waits.Drops, Ratio: float64(waits.Drops) / float64(result.Packets), Episodes: waits.Episodes}
-	}
-	return result, nil
+	})
 }
 
-func (r replayResult) write(w io.Writer) {
-	fmt.Fprintf(w, "Link\t%s\n", units.Rate(r.RateBPS))
-	for _, q := range append([]replayedQueue{r.replayedQueue}, r.OtherQueues...) {
-		if len(r.OtherQueues) > 0 {
-			fmt.Fprintf(w, "\nQueue\t%s\n", q.Queue)
-		}
-		if q.Needed != nil && q.Needed.Packets == nil {
-			fmt.Fprintf(w, "Needs\ta burst of %s bytes\n", units.Count(*q.Needed.Bytes))
-		} else if q.Needed != nil {
-			fmt.Fprintf(w, "Needs\t%s packets, or %s bytes\n", units.Count(*q.Needed.Packets), units.Count(*q.Needed.Bytes))
-		}
-		fmt.Fprintf(w, "Drops\t%s of %s packets (%s), in %s\n", units.Count(q.Dropped), units.Count(q.Packets), units.Share(q.Ratio), units.Plural(q.Episodes, "episode"))
-		fmt.Fprintf(w, "Longest wait\t%s\n", units.Seconds(q.LongestWaitS))
+// findNeeded also returns the need in packets as a size, or in bytes for a port that holds none.
+func (f *replayFlags) findNeeded(ctx context.Context, r *replay.Replay, inPackets bool) (*sizes, port.Size, error) {
+	target := f.Advice.LossTarget
+	if target == advise.NoLoss {
+		target = 0
 	}
+	bytes, err := r.Needed(ctx, replay.Bytes, target)
+	if err != nil || !inPackets {
+		return &sizes{Bytes: &bytes}, port.Size{Unit: port.Bytes, N: bytes}, err
+	}
+	packets, err := r.Needed(ctx, replay.Packets, target)
+	return &sizes{&packets, &bytes}, port.Size{Unit: port.Packets, N: packets}, err
 }

@@ -1,9 +1,11 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -11,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bufferfit/bufferfit"
+	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
@@ -18,13 +21,15 @@ import (
 func (a *app) reproduceCommand() *cobra.Command {
 	var private bufferfit.Settings
 	cmd := &cobra.Command{
-		Use:   "reproduce REPORT.json CAPTURE...",
-		Short: "Make a report or a model again, and say whether every figure came back",
+		Use:   "reproduce FILE INPUT...",
+		Short: "Make a report, a model or a table again, and say whether every figure came back",
 		Example: `  pipeline reproduce report/report.json capture.pcap
-  pipeline reproduce model.json capture.pcap`,
+  pipeline reproduce model.json capture.pcap
+  pipeline reproduce sweep.csv model.json
+  pipeline reproduce figures/validation.json model.json capture.pcap`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) < 2 {
-				return usagef("name a report.json or a model, and then the captures that it was made from")
+				return usagef("name a report.json, a model or a table, and then the files that it was made from")
 			}
 			o, err := readOriginal(args[0])
 			if err != nil {
@@ -38,7 +43,7 @@ func (a *app) reproduceCommand() *cobra.Command {
 					return err
 				}
 			}
-			o.Settings.Stdin = a.stdin
+			o.Settings.Stdin, o.RemakeTable = a.stdin, a.remakeTable
 			r, err := o.Reproduce(cmd.Context(), args[1:]...)
 			if err == nil {
 				err = a.print(r, r.Warnings, func(w io.Writer) { writeReproduction(w, r) })
@@ -58,10 +63,34 @@ func (a *app) reproduceCommand() *cobra.Command {
 	return cmd
 }
 
+// remakeTable runs the command of a table's provenance, which writes and prints nothing.
+func (a *app) remakeTable(ctx context.Context, p advise.Provenance, asCSV bool, paths []string) (text []byte, err error) {
+	args := []string{p.Command, "--out=again.json"} // which names a folder for validate
+	if asCSV {
+		args[1] = "--out=again.csv"
+	}
+	root := (&app{stdin: a.stdin, stdout: io.Discard, stderr: io.Discard, remade: &text}).rootCommand()
+	cmd, _, err := root.Find(args[:1])
+	if err != nil || !slices.Contains([]string{"solve", "replay", "validate"}, p.Command) && (p.Command != "fit" || p.Settings["compare"] != "true") {
+		return nil, fmt.Errorf("this release makes no table by the command %s; use the release that made the file", usertext.Excerpt(p.Command))
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.Settings)) {
+		if cmd.Flags().Lookup(name) == nil || slices.Contains(unrecorded, name) {
+			return nil, fmt.Errorf("this release has no setting %s; use the release that made the file", usertext.Excerpt(name))
+		}
+		if p.Settings[name] != "" {
+			args = append(args, "--"+name+"="+p.Settings[name])
+		}
+	}
+	root.SetArgs(slices.Concat(args, []string{"--"}, paths))
+	err = root.ExecuteContext(ctx)
+	return text, err
+}
+
 func readOriginal(path string) (*bufferfit.Original, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("%w; name first the report.json or the model", errors.Unwrap(err))
+		return nil, fmt.Errorf("%w; name first the report.json, the model or the table", errors.Unwrap(err))
 	}
 	defer func() { _ = f.Close() }() // it was only read
 	return bufferfit.ReadOriginal(f)
@@ -79,7 +108,7 @@ func writeReproduction(w io.Writer, r bufferfit.Reproduction) {
 	default:
 		fmt.Fprintf(w, "Differs: %s of %s figures did not come back.\n", units.Count(len(r.Differences)), units.Count(r.Figures))
 		if explained := slices.DeleteFunc(slices.Clone(r.Differences), func(d bufferfit.Difference) bool { return !d.ByNewerRule }); len(explained) > 0 {
-			fmt.Fprintf(w, "The original is of the first release, and a newer rule is why %s of them differ. Those have a *.\n", units.Count(len(explained)))
+			fmt.Fprintf(w, "The original is of an earlier release, and a newer rule is why %s of them differ. Those have a *.\n", units.Count(len(explained)))
 		}
 		fmt.Fprint(w, "\nKey\tRecorded\tNow\n")
 		// The answer's own keys are the shortest.

@@ -1,15 +1,19 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/ingest"
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/setting"
@@ -21,12 +25,11 @@ import (
 )
 
 type solveFlags struct {
-	link                            linkFlags
-	serviceS                        float64
+	sweepFlags
+	loss, serviceS                  float64
 	system                          queue.System
 	seed                            uint64
 	start                           queue.Start
-	times, quantiles                []float64
 	independent, skipLost, variance bool
 }
 
@@ -36,34 +39,46 @@ func (a *app) solveCommand() *cobra.Command {
 		Use:   "solve MODEL (--rate R | --load X | --service-time S) (--buffer B | --loss T)",
 		Short: "Solve the queue of a model",
 		Long: `Solve the queue of a model: the loss of a buffer, or the buffer for a loss.
-Given both --buffer and --loss but no rate, it finds the smallest rate.`,
+Given both --buffer and --loss but no rate, it finds the smallest rate.
+` + sweepHelp,
 		Example: `  pipeline solve model.json --rate 50M --loss 1e-6
   pipeline solve model.json --load 0.8 --buffer 168p --time 0.25,1 --quantile 0.99
-  pipeline solve model.json --buffer 96000B --loss 1e-4`,
+  pipeline solve model.json --buffer 96000B --loss 1e-4
+  pipeline solve model.json --load 0.7,0.8 --buffer 8p..168p:8p --out model.csv`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			if err := f.check(); err != nil {
+			if err := cmp.Or(f.check(), f.sweepFlags.check(paths)); err != nil {
 				return err
 			}
-			m, warnings, err := model.Load(paths[0])
+			m, file, warnings, err := loadModel(paths[0])
 			if err != nil {
 				return err
 			}
-			s := solution{flags: &f, Warnings: warnings}
-			if err := s.solve(cmd.Context(), m); err != nil {
+			all, err := f.solve(cmd.Context(), m)
+			if err != nil {
 				return fmt.Errorf("%s: %w", usertext.Terminal(paths[0]), err)
 			}
-			return a.print(s, s.Warnings, s.write)
+			all.Warnings = append(warnings, all.Warnings...)
+			if f.out != "" {
+				all.record = recordOf(cmd, bufferfit.Settings{}, paths, []ingest.File{file})
+				all.Provenance.Seed = f.seed
+			}
+			if len(all.Rows) > 1 {
+				return a.deliver(all, all.Warnings, f.out)
+			}
+			only := all.Rows[0]
+			only.record, only.Warnings = all.record, all.Warnings
+			return a.deliver(only, only.Warnings, f.out)
 		},
 	}
 	flags := cmd.Flags()
-	f.link.register(flags, "find the smallest buffers that lose at most this share", "solve this buffer")
+	f.register(flags, "solve these buffers")
+	flags.Var(setting.Share(&f.loss), "loss", "find the smallest buffers that lose at most this share")
 	flags.Var(setting.Seconds(&f.serviceS), "service-time", "the mean time to send a packet")
-	flags.Var(setting.One(&f.system.Service, "law", parseService, nil), "service", "the law of service times: "+serviceLaws+" (default deterministic)")
-	flags.Var(setting.Several(&f.times, "times", units.ParseSeconds), "time", "also give the state at these times after the start")
-	flags.Var(setting.Several(&f.quantiles, "shares", units.ParseShare), "quantile", "also give these quantiles of the delay")
+	flags.Var(serviceFlag(&f.system.Service), "service", "the law of service times: "+serviceLaws+" (default deterministic)")
 	flags.BoolVar(&f.variance, "variance", false, "also give the variance of the time to overflow")
 	flags.Var(setting.One(&f.start.Packets, "packets", units.ParseWhole[int](0, math.MaxInt32), nil), "initial", "start with this many packets, at the start of a service")
+	flags.BoolVar(&f.start.Full, "full", false, "start with the buffer full, be it of packets or bytes")
 	flags.Var(setting.One(&f.start.Phase, "number", units.ParseWhole[int](1, math.MaxInt32), nil), "phase", "start the arrivals in this phase, counted from 1")
 	flags.BoolVar(&f.independent, "independent-lengths", false, "draw each length afresh from the stationary law: MAP/G/1/b")
 	flags.BoolVar(&f.skipLost, "skip-lost-lengths", false, "move the lengths' chain on for lost packets too")
@@ -74,41 +89,49 @@ Given both --buffer and --loss but no rate, it finds the smallest rate.`,
 }
 
 func (f *solveFlags) check() error {
-	given := 0
-	for _, value := range []float64{f.link.rateBPS, f.link.load, f.serviceS} {
+	const mostLevels = 50_000_000
+	link, given, levels := f.first(), 0, int64(0)
+	for _, value := range []float64{link.rateBPS, link.load, f.serviceS} {
 		if value > 0 {
 			given++
 		}
 	}
-	switch asksMore := f.times != nil || f.quantiles != nil || f.variance || f.start != (queue.Start{}); {
+	for _, size := range f.buffers {
+		levels += min(size.In(port.Packets), mostLevels) * int64(f.rows()/len(f.buffers))
+	}
+	switch asksMore := f.timesS != nil || f.quantiles != nil || f.variance || f.start != (queue.Start{}); {
 	case given > 1:
 		return usagef("--rate, --load and --service-time all set the link's speed; give one of them")
-	case !f.link.hasBuffer() && f.link.loss == 0:
+	case !link.hasBuffer() && f.loss == 0:
 		return usagef("give a --buffer to solve, or a --loss to meet")
-	case given == 0 && !(f.link.hasBuffer() && f.link.loss > 0):
+	case given == 0 && !(link.hasBuffer() && f.loss > 0):
 		return usagef("give the link's --rate, the --load or the --service-time")
-	case given == 0 && f.link.buffer.Unit == port.Nanoseconds:
+	case given == 0 && link.buffer.Unit == port.Nanoseconds:
 		return usagef("a buffer in time depends on the rate that is to be found; give it in packets or bytes")
-	case asksMore && !f.link.hasBuffer():
-		return usagef("--time, --quantile, --variance, --initial and --phase ask about one buffer; give it with --buffer")
-	case f.skipLost && f.link.buffer.Unit != port.Packets:
+	case asksMore && !link.hasBuffer():
+		return usagef("--time, --quantile, --variance, --initial, --full and --phase ask about a buffer; give it with --buffer")
+	case f.start.Full && f.start.Packets > 0:
+		return usagef("--full and --initial both set the start; give one of them")
+	case f.skipLost && link.buffer.Unit != port.Packets:
 		return usagef("--skip-lost-lengths is for packet buffers; a byte buffer takes lost packets into account as it is")
+	case f.rows() > 1 && levels > mostLevels:
+		return usagef("the sweep's distributions would have over %s levels in all; give fewer or smaller buffers", units.Count(mostLevels))
 	}
 	return nil
 }
 
-// A solution is all that solve found.
+// A solution is all that solve found for one link and buffer.
 type solution struct {
 	flags *solveFlags
 
-	Load     float64 `json:"load"`
-	RateBPS  float64 `json:"rate_bps,omitzero"`
+	place
 	ServiceS float64 `json:"service_time_s"`
 	*solvedBuffer
 	Needed      *sizes        `json:"needed,omitempty"`
 	NeededError *neededErrors `json:"needed_relative_error,omitempty"`
 	Method      string        `json:"method"`
 	Warnings    warningList   `json:"warnings"`
+	record
 }
 
 type neededErrors struct {
@@ -117,7 +140,7 @@ type neededErrors struct {
 }
 
 func (s *solution) warn(code, message, remedy string) {
-	s.Warnings = append(s.Warnings, diag.Warning{Code: code, Message: message, Remedy: remedy})
+	s.Warnings = append(slices.Clip(s.Warnings), diag.Warning{Code: code, Message: message, Remedy: remedy})
 }
 
 // note adds how something was found to the method.
@@ -128,56 +151,86 @@ func (s *solution) note(what string, e queue.Estimate) {
 	}
 }
 
-func (s *solution) solve(ctx context.Context, m model.Model) (err error) {
-	defer progress.Start(ctx, "solving", -1).Done()
-	f, original := s.flags, m
-	if f.independent {
-		m = m.IndependentLengths()
+func (f *solveFlags) solve(ctx context.Context, m model.Model) (all sweep[solution], err error) {
+	if link := f.first(); !m.HasLengths() && (link.rateBPS > 0 || link.buffer.Unit == port.Nanoseconds) {
+		return all, errors.New("the model has no packet lengths, so a rate in bits means nothing; give --load or --service-time, and the buffer in packets")
 	}
+	// The buffers of a link share its queue. If the rate is to be found, each has a link of its own.
+	links, buffers := f.links(), [][]port.Size{f.buffers}
+	if links[0] == (linkFlags{}) && f.serviceS == 0 {
+		links, buffers = make([]linkFlags, len(f.buffers)), slices.Collect(slices.Chunk(f.buffers, 1))
+	}
+	steps := int64(f.rows())
+	if steps == 1 {
+		steps = -1
+	}
+	task := progress.Start(ctx, "solving", steps)
+	defer task.Done()
+	solved, err := parallel.Map(ctx, len(links), func(i int) ([]solution, error) {
+		return f.solveLink(ctx, m, links[i], buffers[i%len(buffers)], task)
+	})
+	all.Rows = slices.Concat(solved...)
+	for _, s := range all.Rows {
+		all.Warnings = withNew(all.Warnings, s.Warnings)
+	}
+	return all, err
+}
+
+// solveLink returns a solution for each buffer, or one if there is none.
+func (f *solveFlags) solveLink(ctx context.Context, m model.Model, link linkFlags, buffers []port.Size, task progress.Task) ([]solution, error) {
 	system := f.system
-	system.Seed = seed.Option(f.seed)
-	if system.Traffic = m; !m.HasLengths() && (f.link.rateBPS > 0 || f.link.buffer.Unit == port.Nanoseconds) {
-		return errors.New("the model has no packet lengths, so a rate in bits means nothing; give --load or --service-time, and the buffer in packets")
+	system.Traffic, system.Seed, system.Sizes = m, seed.Option(f.seed), len(buffers)
+	if f.independent {
+		system.Traffic = m.IndependentLengths()
 	}
-	if system.Load, err = s.findLoad(ctx, system); err != nil {
-		return err
+	var err error
+	if system.Load, err = f.findLoad(ctx, system, link, orZero(buffers)[0]); err != nil {
+		return nil, err
 	}
-	s.Warnings = append(s.Warnings, original.CheckLoad(system.Load)...)
-	s.Load, s.RateBPS, s.ServiceS = system.Load, m.RateBPS()/system.Load, system.Load/m.Arrivals.RatePPS()
-	if f.link.rateBPS > 0 {
-		s.RateBPS = f.link.rateBPS
+	q, err := queue.New(system)
+	if err != nil {
+		return nil, err
 	}
-	if f.link.hasBuffer() {
-		if err := s.solveBuffer(ctx, system); err != nil {
-			return err
+	s := solution{flags: f, ServiceS: system.Load / system.Traffic.Arrivals.RatePPS(), Warnings: m.CheckLoad(system.Load)}
+	s.Load, s.RateBPS = system.Load, cmp.Or(link.rateBPS, system.Traffic.RateBPS()/system.Load)
+	if f.loss > 0 {
+		if err := s.findNeeded(ctx, system); err != nil {
+			return nil, err
 		}
 	}
-	if f.link.loss > 0 {
-		return s.findNeeded(ctx, system)
+	// The largest comes first, and the others reuse its work.
+	rows, order := slices.Repeat([]solution{s}, max(len(buffers), 1)), make([]int, len(buffers))
+	for i := range order {
+		order[i] = i
 	}
-	return nil
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(buffers[j].N, buffers[i].N) })
+	for _, i := range order {
+		rows[i].setBuffer(buffers[i])
+		if err := rows[i].solveBuffer(ctx, system, q); err != nil {
+			if f.rows() > 1 {
+				err = fmt.Errorf("%s at load %s: %w", buffers[i], units.Number(s.Load), err)
+			}
+			return nil, err
+		}
+		task.Add(1)
+	}
+	return rows, nil
 }
 
-func (s *solution) buffer() (queue.Unit, int64) {
-	size := s.flags.link.buffer.At(s.RateBPS)
-	return size.Unit, size.N
-}
-
-func (s *solution) findLoad(ctx context.Context, system queue.System) (load float64, err error) {
-	switch f := s.flags; {
-	case f.link.load > 0:
-		return f.link.load, nil
-	case f.link.rateBPS > 0:
-		return system.Traffic.RateBPS() / f.link.rateBPS, nil
+func (f *solveFlags) findLoad(ctx context.Context, system queue.System, link linkFlags, buffer port.Size) (load float64, err error) {
+	switch {
+	case link.load > 0:
+		return link.load, nil
+	case link.rateBPS > 0:
+		return system.Traffic.RateBPS() / link.rateBPS, nil
 	case f.serviceS > 0:
 		return f.serviceS * system.Traffic.Arrivals.RatePPS(), nil
 	case f.skipLost:
-		if system, err = system.SkipLostLengths(f.link.loss); err != nil {
+		if system, err = system.SkipLostLengths(f.loss); err != nil {
 			return 0, err
 		}
 	}
-	unit, size := s.buffer()
-	highest, err := system.HighestLoad(ctx, unit, size, s.flags.link.loss)
+	highest, err := system.HighestLoad(ctx, buffer.Unit, buffer.N, f.loss)
 	return highest.Value, err
 }
 
@@ -189,7 +242,7 @@ func (s *solution) findNeeded(ctx context.Context, system queue.System) error {
 		if err != nil {
 			return nil, 0, err
 		}
-		need, err := q.Needed(ctx, unit, s.flags.link.loss)
+		need, err := q.Needed(ctx, unit, s.flags.loss)
 		switch {
 		case errors.Is(err, queue.ErrNoBuffer):
 			s.note(what, queue.Estimate{Method: "none is enough"})
@@ -206,7 +259,7 @@ func (s *solution) findNeeded(ctx context.Context, system queue.System) error {
 	}
 	corrected, err := system, error(nil)
 	if s.flags.skipLost {
-		if corrected, err = system.SkipLostLengths(s.flags.link.loss); err != nil {
+		if corrected, err = system.SkipLostLengths(s.flags.loss); err != nil {
 			return err
 		}
 	}

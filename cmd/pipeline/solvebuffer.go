@@ -45,20 +45,18 @@ type momentValues struct {
 	Intensity float64 `json:"loss_intensity_pps"`
 }
 
-func (s *solution) solveBuffer(ctx context.Context, system queue.System) (err error) {
-	f := s.flags
-	unit, size := s.buffer()
+func (s *solution) solveBuffer(ctx context.Context, system queue.System, q *queue.Queue) (err error) {
+	f, unit, size := s.flags, s.size().Unit, s.size().N
 	if f.skipLost {
 		if system, err = system.SkipOwnLostLengths(ctx, size); err != nil {
 			return err
 		}
-	}
-	q, err := queue.New(system)
-	if err != nil {
-		return err
+		if q, err = queue.New(system); err != nil {
+			return err
+		}
 	}
 	// The dearest questions come first, so that a request that is too large is refused at once.
-	states, err := q.Transient(ctx, unit, size, f.start, f.times...)
+	states, err := q.Transient(ctx, unit, size, f.start, f.timesS...)
 	if err != nil {
 		return err
 	}

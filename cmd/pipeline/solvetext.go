@@ -8,11 +8,22 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/bufferfit/bufferfit/internal/setting"
+	"github.com/bufferfit/bufferfit/internal/table"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/queue"
 )
 
 const serviceLaws = "deterministic, exponential, erlang:K, gamma:SHAPE, uniform:LOW,HIGH, discrete:T1@W1,T2@W2 or hyperexponential:M1@W1,M2@W2"
+
+func serviceFlag(law *queue.Service) *setting.Value {
+	given := ""
+	return setting.New("law", func() string { return given }, func(text string) (err error) {
+		given = text
+		*law, err = parseService(text)
+		return err
+	})
+}
 
 func parseService(text string) (queue.Service, error) {
 	name, list, _ := strings.Cut(strings.ToLower(text), ":")
@@ -65,17 +76,60 @@ func (s solution) write(w io.Writer) {
 		s.solvedBuffer.write(w)
 	}
 	fmt.Fprintf(w, "Method\t%s\n", strings.ReplaceAll(s.Method, "; ", "\n\t"))
-	if s.solvedBuffer != nil && s.Transient != nil {
-		fmt.Fprintln(w, "\nTime\tOverflow by then\tIts density a second\tLosses by then\tLosses a second")
-		for _, t := range s.Transient {
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", units.Seconds(t.TimeS), sure(t.Overflow, t.Error.Overflow),
-				sure(t.Density, t.Error.Density), sure(t.Losses, t.Error.Losses), sure(t.Intensity, t.Error.Intensity))
-		}
+	if s.solvedBuffer != nil {
+		writeTimes(w, s.Transient)
 	}
 }
 
+func (t moment) addTo(row *table.Row, l *line) {
+	row.Number("time_s", t.TimeS)
+	l.add("Time", units.Seconds(t.TimeS))
+	add := func(column, heading string, value, err float64) {
+		row.Number(column, value)
+		row.Number(column+"_absolute_error", err)
+		l.add(heading, sure(value, err))
+	}
+	add("overflow_probability", "Overflow by then", t.Overflow, t.Error.Overflow)
+	add("overflow_density_per_s", "Its density a second", t.Density, t.Error.Density)
+	add("expected_losses", "Losses by then", t.Losses, t.Error.Losses)
+	add("loss_intensity_pps", "Losses a second", t.Intensity, t.Error.Intensity)
+}
+
+func (s solution) tabulate() ([]table.Row, []line) {
+	row, l := s.cells(), s.line()
+	var times []moment
+	if b := s.solvedBuffer; b != nil {
+		row.Number("loss_ratio", b.Loss)
+		row.Number("loss_relative_error", b.LossError)
+		row.Number("mean_time_to_overflow_s", float64(b.OverflowS))
+		if b.OverflowVariance != nil {
+			row.Number("time_to_overflow_variance_s2", float64(*b.OverflowVariance))
+		}
+		row.Number("empty_probability", b.EmptyProbability)
+		row.Number("mean_queue_packets", b.MeanPackets)
+		l.add("Loss ratio", b.sureLoss())
+		overflow := "-"
+		if seconds := float64(b.OverflowS); seconds < math.Inf(1) {
+			overflow = units.Seconds(seconds)
+		}
+		l.add("Time to overflow", overflow)
+		addDelays(&row, &l, b.MeanDelayS, b.Quantiles)
+		times = b.Transient
+	}
+	s.Needed.addTo(&row, &l)
+	row.Text("method", s.Method)
+	return byTime(nil, nil, row, l, times)
+}
+
+func (s solution) tableRows() []table.Row {
+	rows, _ := s.tabulate()
+	return rows
+}
+
+func (b *solvedBuffer) sureLoss() string { return sure(b.Loss, max(b.Loss*b.LossError, 1e-250)) }
+
 func (b *solvedBuffer) write(w io.Writer) {
-	fmt.Fprintf(w, "Loss ratio\t%s\n", sure(b.Loss, max(b.Loss*b.LossError, 1e-250)))
+	fmt.Fprintf(w, "Loss ratio\t%s\n", b.sureLoss())
 	fmt.Fprintf(w, "Empty\t%.4g of the time\n", b.EmptyProbability)
 	fmt.Fprintf(w, "Mean queue\t%.4g packets\n", b.MeanPackets)
 	fmt.Fprintf(w, "Mean delay\t%s\n", units.Seconds(b.MeanDelayS))
@@ -95,5 +149,9 @@ func sure(value, err float64) string {
 	if value == 0 {
 		return fmt.Sprintf("below %.1g", err)
 	}
-	return fmt.Sprintf("%.*g", int(min(max(math.Log10(value/err)+1, 1), 7)), value)
+	digits := int(min(max(math.Log10(value/err)+1, 1), 7))
+	if whole := int(math.Log10(value)) + 1; value >= 1 && digits < whole && whole <= 7 { // which %g would write as 8e+01
+		return fmt.Sprintf("%.0f ± %.0f", value, math.Ceil(err))
+	}
+	return fmt.Sprintf("%.*g", digits, value)
 }

@@ -10,6 +10,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
@@ -25,6 +26,8 @@ type Chart struct {
 	// Right is a second, linear axis for the series that ask for it.
 	Right  Axis
 	Series []Series
+	// ForPaper makes the files one column of a two-column page wide, and leaves the title to the caption.
+	ForPaper bool
 }
 
 // An Axis spans the points that it can show, and its guides.
@@ -54,11 +57,12 @@ type Series struct {
 	// OnRight reads the values on the chart's Right axis.
 	OnRight bool
 	Points  []Point
-	// Band, if any, is shaded behind the line, on the left axis.
-	Band []Span
+	// Band, if any, is shaded behind the line, on the left axis. BandName says in the legend what it is.
+	Band     []Span
+	BandName string
 }
 
-// A Span is the range of values at one X.
+// A Span is the range of the values at one X. An end that is unknown is NaN or infinite.
 type Span struct{ X, Low, High float64 }
 
 // A Point is in the units of the axes.
@@ -66,6 +70,26 @@ type Point struct{ X, Y float64 }
 
 // Add appends a point.
 func (s *Series) Add(x, y float64) { s.Points = append(s.Points, Point{x, y}) }
+
+// AddWithin appends a point and its 95% interval.
+func (s *Series) AddWithin(x, y, low, high float64) {
+	s.Add(x, y)
+	s.Band, s.BandName = append(s.Band, Span{x, low, high}), "its 95% interval"
+}
+
+func (i Span) known() bool {
+	return !math.IsNaN(i.Low) && !math.IsNaN(i.High) && (i.Low > 0 || !math.IsInf(i.High, 1))
+}
+
+func (s Series) hasBand() bool { return slices.ContainsFunc(s.Band, Span.known) }
+
+// legend returns the name, and what its band is.
+func (s Series) legend() string {
+	if s.hasBand() && s.BandName != "" {
+		return s.Name + ", with " + s.BandName
+	}
+	return s.Name
+}
 
 func (a Axis) shows(value float64) bool {
 	return math.Abs(value) < 1e300 && (!a.Log || value > 1e-300)
@@ -98,7 +122,7 @@ func (c Chart) visible() (series []Series) {
 // Empty reports that there is no point to draw.
 func (c Chart) Empty() bool { return len(c.visible()) == 0 }
 
-// CSV returns a row for each point, in base units. A guide is a row with one value.
+// CSV returns a row for each point, in base units. A guide is a row with one value. Bands add the columns low and high.
 func (c Chart) CSV() ([]byte, error) {
 	number := func(x float64) string {
 		if math.IsNaN(x - x) {
@@ -112,11 +136,11 @@ func (c Chart) CSV() ([]byte, error) {
 			s.Name += ": " + c.Right.heading()
 		}
 		for _, p := range s.Points {
-			rows = append(rows, []string{usertext.Cell(s.Name), number(p.X), number(p.Y)})
-		}
-		for _, b := range s.Band {
-			rows = append(rows, []string{usertext.Cell(s.Name + ": low"), number(b.X), number(b.Low)})
-			rows = append(rows, []string{usertext.Cell(s.Name + ": high"), number(b.X), number(b.High)})
+			row := []string{usertext.Cell(s.Name), number(p.X), number(p.Y)}
+			if i := slices.IndexFunc(s.Band, func(b Span) bool { return b.X == p.X }); i >= 0 && s.hasBand() {
+				row, rows[0] = append(row, number(s.Band[i].Low), number(s.Band[i].High)), append(rows[0][:3], "low", "high")
+			}
+			rows = append(rows, row)
 		}
 	}
 	for _, g := range c.X.Guides {
@@ -124,6 +148,9 @@ func (c Chart) CSV() ([]byte, error) {
 	}
 	for _, g := range c.Y.Guides {
 		rows = append(rows, []string{usertext.Cell(g.Label), "", number(g.At)})
+	}
+	for i, row := range rows {
+		rows[i] = append(row, make([]string, len(rows[0])-len(row))...)
 	}
 	var text bytes.Buffer
 	err := csv.NewWriter(&text).WriteAll(rows)

@@ -43,6 +43,21 @@ func TestSaveWritesEachFormatTheSameEveryTime(t *testing.T) {
 	}
 }
 
+func TestAChartForAPaperHasABandAndNoTitle(t *testing.T) {
+	c, measured := example(), Series{Name: "Trace"}
+	measured.AddWithin(1e-4, 0.1, 0.05, 0.2)
+	measured.AddWithin(1e-2, math.NaN(), 0.01, math.Inf(1))
+	measured.AddWithin(1e-1, 0.01, 0, 0.1)
+	c.Series, c.ForPaper = append(c.Series, measured), true
+	svg, _ := c.SVG()
+	text, _ := c.CSV()
+	for _, want := range []string{`width="244.8pt"`, hex(Pen(0).tint()), "95% interval", "low,high\n", "Trace,0.01,,0.01,\n", "target,,0.001,,\n"} {
+		if both := string(svg) + string(text); !strings.Contains(both, want) || strings.Contains(both, "delay") || strings.Contains(both, "Inf") {
+			t.Errorf("it lacks %q, or has its title or an infinity:\n%s", want, both)
+		}
+	}
+}
+
 func TestInlineIsWellFormedAndThemed(t *testing.T) {
 	html, err := example().Inline()
 	if err != nil {

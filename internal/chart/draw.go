@@ -3,6 +3,7 @@ package chart
 import (
 	"image/color"
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -36,6 +37,13 @@ var (
 func (p Pen) style() draw.LineStyle {
 	pen := pens[int(p)%len(pens)]
 	return draw.LineStyle{Color: pen.color, Width: 1.7, Dashes: pen.dashes}
+}
+
+// tint is the colour of a band. It is opaque, since journals refuse transparency.
+func (p Pen) tint() color.RGBA {
+	c := pens[int(p)%len(pens)].color
+	pale := func(x uint8) uint8 { return 0xff - (0xff-x)/5 }
+	return color.RGBA{pale(c.R), pale(c.G), pale(c.B), 0xff}
 }
 
 // A chart is this small so that its text can still be read on a phone.
@@ -85,6 +93,11 @@ func (c Chart) values(onRight bool) (ys []float64) {
 				ys = append(ys, point.Y)
 			}
 		}
+		for _, within := range s.Band {
+			if s.OnRight == onRight && !c.Y.Log {
+				ys = append(ys, within.High)
+			}
+		}
 	}
 	return ys
 }
@@ -116,7 +129,7 @@ func (c Chart) plot() *plot.Plot {
 	p := plot.New()
 	p.BackgroundColor = nil
 	faint := draw.LineStyle{Color: grid, Width: 0.6}
-	p.Add(&plotter.Grid{Vertical: faint, Horizontal: faint})
+	p.Add(bands(c), &plotter.Grid{Vertical: faint, Horizontal: faint})
 	var xs []float64
 	for _, s := range c.visible() {
 		points := make(plotter.XYs, len(s.Points))
@@ -125,9 +138,6 @@ func (c Chart) plot() *plot.Plot {
 				point.Y = c.onLeft(point.Y)
 			}
 			points[i], xs = plotter.XY(point), append(xs, point.X)
-		}
-		if len(s.Band) > 1 {
-			p.Add(band(s))
 		}
 		style := s.Pen.style()
 		if len(points) > 100 {
@@ -149,18 +159,24 @@ func dot(p Pen) draw.GlyphStyle {
 	return draw.GlyphStyle{Color: p.style().Color, Radius: 2.5, Shape: draw.CircleGlyph{}}
 }
 
-type band Series
+type bands Chart
 
-func (b band) Plot(c draw.Canvas, p *plot.Plot) {
-	const opacity = 0x30
+// Plot takes an end that is off the axis to the frame, and leaves out a point that has neither.
+func (b bands) Plot(c draw.Canvas, p *plot.Plot) {
 	toX, toY := p.Transforms(&c)
-	outline := make([]vg.Point, 2*len(b.Band))
-	for i, span := range b.Band {
-		outline[i] = vg.Point{X: toX(span.X), Y: toY(max(span.High, p.Y.Min))}
-		outline[len(outline)-1-i] = vg.Point{X: toX(span.X), Y: toY(max(span.Low, p.Y.Min))}
+	for _, s := range Chart(b).visible() {
+		var lows, highs []vg.Point
+		for _, within := range s.Band {
+			if !b.X.shows(within.X) || !within.known() {
+				continue
+			}
+			at := func(y float64) vg.Point { return vg.Point{X: toX(within.X), Y: toY(min(max(y, p.Y.Min), p.Y.Max))} }
+			lows, highs = append(lows, at(within.Low)), append(highs, at(within.High))
+		}
+		if slices.Reverse(highs); len(lows) > 1 {
+			c.FillPolygon(s.Pen.tint(), c.ClipPolygonX(append(lows, highs...)))
+		}
 	}
-	pen := pens[int(b.Pen)%len(pens)].color
-	c.FillPolygon(color.NRGBA{pen.R, pen.G, pen.B, opacity}, c.ClipPolygonXY(outline))
 }
 
 type guides Chart
@@ -192,24 +208,49 @@ func (g guides) Plot(c draw.Canvas, p *plot.Plot) {
 	}
 }
 
-// pageHeight is that of a chart that stands alone, with its title above and its legend below.
-func (c Chart) pageHeight() vg.Length { return height + rowHeight*vg.Length(3+len(c.visible())) }
+// A column of a two-column page is 3.4 inches wide. Drawn narrower and then shrunk, a chart has letters of 8 points there.
+const columnWidth, paperWidth, paperHeight vg.Length = 3.4 * vg.Inch, 360, 235
 
-func (c Chart) drawPage(page draw.Canvas) {
+// layout returns the size of a chart that stands alone, with its legend below, and the factor that it is printed at.
+func (c Chart) layout() (size vg.Point, scale vg.Length) {
+	legend := rowHeight * vg.Length(1+len(c.visible()))
+	if c.ForPaper {
+		return vg.Point{X: paperWidth, Y: paperHeight + legend}, columnWidth / paperWidth
+	}
+	return vg.Point{X: width, Y: height + legend + titleHeight}, 1
+}
+
+const titleHeight = 2 * rowHeight
+
+func (c Chart) pageSize() (w, h vg.Length) {
+	size, scale := c.layout()
+	return size.X * scale, size.Y * scale
+}
+
+func (c Chart) drawPage(canvas vg.Canvas) {
+	size, scale := c.layout()
+	canvas.Scale(float64(scale), float64(scale))
+	page, series := draw.NewCanvas(canvas, size.X, size.Y), c.visible()
 	page.SetColor(color.White)
 	page.Fill(page.Path())
-	title := lettering(12)
-	title.XAlign = draw.XCenter
-	page.FillText(title, vg.Point{X: page.Center().X, Y: page.Max.Y - 18}, c.Title)
-	series := c.visible()
-	c.draw(draw.Crop(page, 4, -4, rowHeight*vg.Length(1+len(series)), -2*rowHeight))
+	area := draw.Crop(page, 4, -4, rowHeight*vg.Length(1+len(series)), -4)
+	if !c.ForPaper {
+		title := lettering(12)
+		title.XAlign = draw.XCenter
+		page.FillText(title, vg.Point{X: page.Center().X, Y: page.Max.Y - 18}, c.Title)
+		area.Max.Y = page.Max.Y - titleHeight
+	}
+	c.draw(area)
 	for i, s := range series {
 		y := rowHeight * (vg.Length(len(series)-i) - 0.3)
+		if s.hasBand() {
+			page.FillPolygon(s.Pen.tint(), []vg.Point{{X: 60, Y: y}, {X: 86, Y: y}, {X: 86, Y: y + 10}, {X: 60, Y: y + 10}})
+		}
 		if s.Dots {
 			page.DrawGlyph(dot(s.Pen), vg.Point{X: 73, Y: y + 5})
 		} else {
 			page.StrokeLine2(s.Pen.style(), 60, y+5, 86, y+5)
 		}
-		page.FillText(lettering(11), vg.Point{X: 92, Y: y}, s.Name)
+		page.FillText(lettering(11), vg.Point{X: 92, Y: y}, s.legend())
 	}
 }

@@ -21,8 +21,8 @@ import (
 
 // SVG returns the chart as a file of its own.
 func (c Chart) SVG() ([]byte, error) {
-	canvas := vgsvg.New(width, c.pageHeight())
-	c.drawPage(draw.New(canvas))
+	canvas := vgsvg.New(c.pageSize())
+	c.drawPage(canvas)
 	var file bytes.Buffer
 	_, err := canvas.WriteTo(&file)
 	return bytes.ReplaceAll(file.Bytes(), []byte(svgFont), []byte(svgFont+",Arial,Helvetica,sans-serif")), err
@@ -40,8 +40,8 @@ var fixPDFs = sync.OnceFunc(func() {
 // PDF returns the chart as one page.
 func (c Chart) PDF() ([]byte, error) {
 	fixPDFs()
-	canvas := vgpdf.New(width, c.pageHeight())
-	c.drawPage(draw.New(codePage{canvas}))
+	canvas := vgpdf.New(c.pageSize())
+	c.drawPage(codePage{canvas})
 	var file bytes.Buffer
 	_, err := canvas.WriteTo(&file)
 	return file.Bytes(), err
@@ -77,7 +77,7 @@ func (c Chart) Inline() (string, error) {
 			stroke = `stroke-width="6" stroke-linecap="round" stroke-dasharray="0 30" stroke-dashoffset="17"`
 		}
 		fmt.Fprintf(&out, `<li><svg viewBox="0 0 26 8" aria-hidden="true"><path d="M0 4H26" style="stroke:%s" %s/></svg>%s</li>`,
-			themed.Replace(hex(style.Color)), stroke, html.EscapeString(s.Name))
+			themed.Replace(hex(style.Color)), stroke, html.EscapeString(s.legend()))
 	}
 	return out.String() + "</ul>", nil
 }
@@ -92,6 +92,7 @@ var themed = func() *strings.Replacer {
 	pairs := []string{hex(ink), "var(--ink)", hex(grid), "var(--grid)", svgFont + ";font-variant:normal;font-weight:normal;font-style:normal;", ""}
 	for i, pen := range pens {
 		pairs = append(pairs, hex(pen.color), fmt.Sprintf("var(--pen%d)", i))
+		pairs = append(pairs, hex(Pen(i).tint()), fmt.Sprintf("var(--pen%d);fill-opacity:0.2", i))
 	}
 	return strings.NewReplacer(pairs...)
 }()

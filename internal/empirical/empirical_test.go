@@ -120,6 +120,30 @@ func TestIntervalsHoldTheTruth(t *testing.T) {
 	}
 }
 
+func TestDropsFromEmptyAreThoseOfEveryStart(t *testing.T) {
+	const stepNS, ages, starts = 1_000_000, 4, 20_000
+	q := sampled(Bursty(), 5000, 1, 0.6, port.Size{Unit: port.Bytes, N: 20_000})
+	l, want, windows := q.loop(), make([]float64, ages), make([]Window, ages)
+	for start, first := 0, 0; start < starts; start++ {
+		startNS, fifo := float64(l.periodNS)*float64(start)/starts, port.NewFIFO(q.RateBPS, q.Size)
+		for l.timeNS(first) < startNS {
+			first++
+		}
+		for i := first; l.timeNS(i)-startNS < ages*stepNS; i++ {
+			_, bytes := l.packet(i)
+			if _, admitted := fifo.Offer(l.timeNS(i)-startNS, bytes); !admitted {
+				want[int(l.timeNS(i)-startNS)/stepNS] += 1e9 / stepNS / float64(starts)
+			}
+		}
+	}
+	for age := range windows {
+		windows[age] = Window{float64(age) * stepNS / 1e9, float64(age+1) * stepNS / 1e9}
+	}
+	for age, got := range Must(q.DropsPerS(t.Context(), false, windows)) {
+		Near(t, "drops a second", got.Value, want[age], 0.03)
+	}
+}
+
 func TestDropsFromAFullBuffer(t *testing.T) {
 	for _, size := range []port.Size{{Unit: port.Packets, N: 15}, {Unit: port.Bytes, N: 9000}} {
 		solved := Must(queue.New(queue.System{Traffic: papermodels.AGH(), Load: 0.8, SimulatedPackets: 1 << 22, Rough: true}))

@@ -55,6 +55,7 @@ const (
 	// startsPerWindow lets each packet be seen about equally often at each age.
 	startsPerWindow = 8
 	fewestStarts    = 4 * blocks
+	mostStarts      = 1 << 40
 	// mostOffers bounds the work of one question to about a third of a second.
 	mostOffers = 1 << 25
 	// MostFullPackets is the largest packet buffer that can start full.
@@ -70,20 +71,30 @@ func (q Queue) DropsPerS(ctx context.Context, full bool, windows []Window) ([]Es
 	}
 	slices.Sort(edgesNS)
 	edgesNS = slices.Compact(edgesNS)
-	periodS := float64(l.periodNS) / 1e9
-	offers := float64(q.packets())*edgesNS[len(edgesNS)-1]/float64(l.periodNS) + float64(8*len(edgesNS))
+	periodS, horizonNS := float64(l.periodNS)/1e9, edgesNS[len(edgesNS)-1]
+	offers := float64(q.packets())*horizonNS/float64(l.periodNS) + float64(8*len(edgesNS))
+	// From empty, only the starts that overflow within the horizon need a replay.
+	var overflows Overflows
 	if full {
 		offers += float64(q.Size.In(port.Packets))
+	} else {
+		overflows = q.Overflows()
+		offers *= overflows.Within(horizonNS / 1e9).Value
 	}
-	starts := int(max(min(startsPerWindow*periodS/narrowestS, mostOffers/offers), fewestStarts)) / blocks * blocks
+	starts := int(max(min(startsPerWindow*periodS/narrowestS, mostOffers/offers, mostStarts), fewestStarts)) / blocks * blocks
+	spacingNS := float64(l.periodNS) / float64(starts)
 
 	droppedBy, fifo, first := make([]tally, len(edgesNS)), port.NewFIFO(q.RateBPS, q.Size), 0
-	for start := range starts {
+	for start := 0; start < starts; start++ {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		_, offset := math.Modf(float64(start) * math.Phi) // so that starts fall on no beat of the traffic
-		startNS := (float64(start) + offset) / float64(starts) * float64(l.periodNS)
+		startNS := (float64(start) + offset) * spacingNS
+		if earliestNS := overflows.after(startNS) - horizonNS; !full && earliestNS > startNS {
+			start = max(start, int(min(earliestNS/spacingNS, float64(starts)))-1)
+			continue
+		}
 		for l.timeNS(first) < startNS {
 			first++
 		}

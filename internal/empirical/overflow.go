@@ -80,6 +80,15 @@ func (o Overflows) Next(start int) int {
 	return o.steps[i].packet
 }
 
+// after returns the time of the first overflow from a start in the first lap, or infinity.
+func (o Overflows) after(startNS float64) float64 {
+	if len(o.steps) == 0 {
+		return math.Inf(1)
+	}
+	i := sort.Search(len(o.steps)-1, func(i int) bool { return o.timeNS(o.steps[i].lastStart) >= startNS })
+	return o.timeNS(o.steps[i].packet)
+}
+
 // integrate returns, for each block of starts, the sum of what a function gives
 // for those that take from shortest to longest nanoseconds to overflow.
 func (o Overflows) integrate(f func(shortestNS, longestNS float64) float64) (sums tally) {
@@ -150,8 +159,7 @@ func (o Overflows) BootstrapS(seed uint64) Estimate {
 	rng, seconds, means := rand.New(rand.NewPCG(seed, starts)), make([]float64, starts), make([]float64, resamples)
 	for i := range seconds {
 		startNS := rng.Float64() * float64(o.periodNS)
-		s := sort.Search(len(o.steps)-1, func(s int) bool { return o.timeNS(o.steps[s].lastStart) >= startNS })
-		seconds[i] = (o.timeNS(o.steps[s].packet) - startNS) / 1e9
+		seconds[i] = (o.after(startNS) - startNS) / 1e9
 	}
 	for i := range means {
 		for range starts {
