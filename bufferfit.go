@@ -32,7 +32,7 @@ func (s Settings) Run(ctx context.Context, paths ...string) (*advise.Result, err
 		return nil, names.renameError(err)
 	}
 	names.renameResult(result)
-	result.Platform = cmp.Or(s.Platform, device.Platforms()[0])
+	result.Platform, result.ReverseRateBPS = cmp.Or(s.Platform, device.Platforms()[0]), s.ReverseRateBPS
 	if !s.Anonymize {
 		result.Device = s.Device
 	}

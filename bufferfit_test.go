@@ -21,7 +21,7 @@ func TestEverySettingReadsItsOwnText(t *testing.T) {
 		"rate": "34310000.37", "load": "70%", "buffer": "1500us", "loss": "0.01%", "max-delay": "0.0333", "margin": "1.5", "growth": "50%", "every": "90s",
 		"anonymize": "true", "interface": "eth0,1", "dscp": "46", "vlan": "0,10", "direction": "out", "src": "10.0.0.0/8,2001:db8::1", "dst": "192.0.2.7",
 		"src-mac": "0000.5e00.0101", "dst-mac": "02:00:00:00:00:01", "protocol": "tcp,47", "port": "443", "from": "0", "to": "2024-03-01 08:10",
-		"layout": "a.yaml", "captured-layout": "b.yaml", "at-provider": "true", "ecn": "on", "memory-limit": "4MB",
+		"layout": "a.yaml", "captured-layout": "b.yaml", "reverse-rate": "5M", "at-provider": "true", "ecn": "on", "memory-limit": "4MB",
 		"brief": "true", "platform": "junos", "device": "xe-0/0/0", "captured-rate": "2.5Gbit/s", "captured-buffer": "64", "control": "bbr", "discipline": "red", "burst": "3kB", "red-min": "1KiB", "red-max": "9000", "red-probability": "10%", "red-weight": "0.002",
 		"capture-point": "behind", "access-rate": "1G",
 		"confidence": "80%", "senders": "recorded", "filter": "tcp and not port 22", "tunnel": "inner", "record-times": "true",

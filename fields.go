@@ -60,14 +60,15 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"buffer", s.buffer(), "the buffer that the link has today: 64p, 96000B, 1.5MB or 5ms", Link},
 		{"layout", setting.One(&s.Layout, "file", asTyped, nil), "a file of the device's ports and queues, in place of --rate, --buffer and --discipline", Link},
 		{"at-provider", setting.Switch(&a.AtProvider), "the queue is the provider's: advise a shaper of your own, just below its rate", Link},
+		{"reverse-rate", setting.Rate(&s.ReverseRateBPS), "the rate of the link's other direction, for OpenWrt's lines", Link},
 		{"device", setting.One(&s.Device, "name", parseDevice, nil), "the port's name, for the lines to paste", Link},
-		{"platform", setting.One(&s.Platform, "platform", parsePlatform, nil).Or(device.Platforms()[0]), "whose lines to show: " + strings.Join(device.Platforms(), ", "), Link},
+		{"platform", setting.One(&s.Platform, "platform", parsePlatform, nil).Or(device.Platforms()[0]), "whose lines to show: " + strings.Join(device.AllPlatforms(), ", "), Link},
 		{"captured-rate", setting.Rate(&a.CapturedRateBPS), "the port's rate while the capture was taken, if it differs", Link},
 		{"captured-buffer", setting.One(&a.CapturedBuffer, "size", port.ParseSize, nil), "the port's buffer then", Link},
 		{"capture-point", setting.One(&a.CapturePoint, "side", flows.ParsePoint, nil).Or("auto"), "where the capture was taken: auto, before or behind the port", Link},
 		{"access-rate", setting.Rate(&a.AccessBPS), "how fast packets can reach the port (default: inferred)", Link},
 		{"captured-layout", setting.One(&s.CapturedLayout, "file", asTyped, nil), "the device's layout then", Link},
-		{"control", setting.One(&a.Control, "name", flows.ParseControl, nil).Or("auto"), "the senders' congestion control: auto, cubic, reno or bbr", Link},
+		{"control", setting.One(&a.Control, "name", flows.ParseControl, nil).Or("auto"), "the senders' congestion control: auto, cubic, reno, bbr or dctcp", Link},
 	}
 	for _, key := range layout.DisciplineKeys(&a.Discipline) {
 		all = append(all, Field{key.Name, key.Value, key.Help, Discipline})

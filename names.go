@@ -71,6 +71,9 @@ func (n namer) renameCapture(c *Capture) {
 
 func (n namer) renameResult(r *advise.Result) {
 	r.Captures, r.Anonymized = n.captures, n.anonymous
+	if n.anonymous && r.Layout != nil {
+		anonymizeLayout(r.Layout)
+	}
 	for i, b := range r.Traffic.Bursts {
 		for j, sender := range b.Senders {
 			b.Senders[j].Address = n.rename(diag.Name{Kind: diag.Address, Text: sender.Address}).Text
@@ -84,5 +87,26 @@ func (n namer) renameResult(r *advise.Result) {
 			n.respell(&warnings[i].Message, &warnings[i].MessageText)
 			n.respell(&warnings[i].Remedy, &warnings[i].RemedyText)
 		}
+	}
+}
+
+func anonymizeLayout(l *advise.LayoutAdvice) {
+	numbered := func(kind string) func(*string) {
+		known := map[string]string{"": ""}
+		return func(name *string) {
+			if _, is := known[*name]; !is {
+				known[*name] = fmt.Sprint(kind, "-", len(known))
+			}
+			*name = known[*name]
+		}
+	}
+	port, queue := numbered("port"), numbered("queue")
+	for i := range l.Queues {
+		port(&l.Queues[i].Port)
+		queue(&l.Queues[i].Name)
+	}
+	for i := range l.Limits {
+		port(&l.Limits[i].Port)
+		queue(&l.Limits[i].Queue)
 	}
 }

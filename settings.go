@@ -37,6 +37,8 @@ type Settings struct {
 	Anonymize bool
 	// Device names the port in the lines to paste, and Platform says whose lines come first.
 	Device, Platform string
+	// ReverseRateBPS is that of the link's other direction, for the lines that set both.
+	ReverseRateBPS float64
 
 	// Layout and CapturedLayout are each a layout file's path, or its JSON. They fill in those of Advice.
 	Layout, CapturedLayout string

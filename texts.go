@@ -92,8 +92,8 @@ func parseDevice(text string) (string, error) {
 }
 
 func parsePlatform(text string) (string, error) {
-	if !slices.Contains(device.Platforms(), text) {
-		return "", errors.New("give one of " + strings.Join(device.Platforms(), ", "))
+	if !slices.Contains(device.AllPlatforms(), text) {
+		return "", errors.New("give one of " + strings.Join(device.AllPlatforms(), ", "))
 	}
 	return text, nil
 }

@@ -30,6 +30,10 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 	if len(capture.Queues) == 0 || slices.ContainsFunc(capture.Queues, lacksLengths) {
 		return nil, errNoLengths
 	}
+	options, err := options.withLayouts(capture.Queues[0])
+	if err != nil {
+		return nil, err
+	}
 	all, err := linksOf(ctx, capture, options.withDefaults())
 	if err != nil {
 		return nil, err
@@ -39,6 +43,9 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 		Format: Format, Brief: options.Brief, Queue: l.Queue, RateBPS: l.rateBPS, RateAssumed: l.rateAssumed(), Load: l.load(), LossTarget: l.target(),
 		Discipline: l.asked.Discipline.Kind, Replay: l.need, Extrapolated: l.tooRare(), CaptureNeededS: l.captureNeededS(),
 		Changes: append([]trace.Change{}, capture.Changes...), Warnings: append([]diag.Warning{}, capture.Warnings...),
+	}
+	if options.Layout != nil {
+		return l.runLayout(ctx, r, all[1:])
 	}
 	var lead finding
 	err = parallel.Do(ctx,
@@ -110,7 +117,7 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 // record puts a decision in the result, with what it rests on.
 func (all links) record(r *Result, found []finding, d Decision) {
 	l, lead := all[0], found[0]
-	r.Action, r.Verdict, r.Better, r.Outlooks = d.Action, d.Verdict(), d.Better, outlooksOf(found)
+	r.Action, r.Verdict, r.Better, r.Shaped, r.Outlooks = d.Action, d.Verdict(), d.Better, d.Shaped, outlooksOf(found)
 	r.ByConfidence = byConfidence(l.asked.Confidence, r.Outlooks)
 	r.Recommendation = Recommendation{
 		Advice: d.Advice, Margin: d.Margin, Confidence: d.Confidence, Trimmed: d.Trimmed, Reason: d.reason(l.asked, lead.Outlook),
@@ -118,7 +125,9 @@ func (all links) record(r *Result, found []finding, d Decision) {
 	}
 	r.Outlook, r.Reactive, r.Range, r.LossEpisodes = lead.Outlook, lead.reactive, lead.span(), lead.episodes
 	r.Outlook.Need, r.Outlook.Trials = d.Need, nil
-	r.Ports = slices.Concat(lead.Trials.named(TodaysPort), lead.Trials.named(AdvisedPort), lead.Trials.named(ManagedPort))
+	r.Ports = slices.DeleteFunc(slices.Clone(lead.Trials.Ports), func(t PortTrial) bool {
+		return t.Name == ReducedPort || t.Name == WithinDelayPort || !lead.traffic.takes(t.Discipline.Traits())
+	})
 	if size := l.today(); size.N > 0 {
 		replayed := l.Loss(size.Unit, size.N)
 		r.Current = &Current{

@@ -40,6 +40,8 @@ type Decision struct {
 	Best *PortTrial
 	// Better, without Beyond, is a managed queue that clearly beats the advised FIFO, if there is one.
 	Better *PortTrial
+	// Shaped is the shaper for a provider's queue that is not to be kept, if one was tried.
+	Shaped *PortTrial
 }
 
 // Verdict is the part of the action that the first release had.
@@ -90,6 +92,9 @@ func (o Options) Decide(outlooks ...Outlook) Decision {
 		d.Action = Resize
 	default:
 		d.Action = Keep
+	}
+	if shaped := all.Trials.named(ShapedPort); len(shaped) > 0 && (d.Action == Resize || d.Action == Upgrade) {
+		d.Shaped, d.Better = &shaped[0], nil
 	}
 	return d
 }

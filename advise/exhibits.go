@@ -87,8 +87,8 @@ func (l *link) weighTrade(ctx context.Context, f finding, r *Result) (Trade, err
 	slices.Sort(sizes)
 	sizes = slices.DeleteFunc(slices.Compact(sizes), func(size int64) bool { return size < least.in(unit) || tried(size, 1) })
 	more, err := parallel.Map(ctx, len(sizes), func(i int) (SizeOutcome, error) {
-		outcome, err := f.traffic.Try(ctx, l.candidate(unit, sizes[i]))
-		return SizeOutcome{Size: sizes[i], Outcome: outcome}, err
+		tried, err := f.traffic.Try(ctx, l.candidate(unit, sizes[i]))
+		return SizeOutcome{Size: sizes[i], Outcome: outcomeOf(tried.Result)}, err
 	})
 	trade.Points = slices.SortedFunc(slices.Values(slices.Concat(trade.Points, more)), bySize)
 	for i := 0; i < len(trade.Points) && f.reactive != nil && err == nil; i++ {

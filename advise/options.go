@@ -7,6 +7,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/layout"
 	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -54,6 +55,8 @@ type Options struct {
 	// Fit steers the chosen model. Its counts also steer the papers' recipe, which has 4 states whatever they say.
 	Fit FitOptions `json:"fit"`
 
+	// capturedPort is CapturedLayout, with its filters applied to the capture.
+	capturedPort port.Port
 	// mostSimulated is MostSimulatedPackets, unless a test has a shorter capture stand for a long one.
 	mostSimulated int
 }
@@ -115,7 +118,26 @@ func (o Options) Check() error {
 	case o.Growth > 1000 || o.Growth > 0 && o.Growth < 1e-3:
 		return diag.Errorf("%s is %g; give a factor from 0.001 to 1000", diag.ForSetting("growth", "the growth"), o.Growth)
 	}
-	return o.Discipline.Check(o.Buffer())
+	return cmp.Or(o.checkLayouts(), o.Discipline.Check(o.Buffer()))
+}
+
+func (o Options) checkLayouts() error {
+	switch {
+	case o.Layout != nil && (o.Buffer().N > 0 || o.Discipline != port.Choice{Kind: port.KindTailDrop} || o.AtProvider):
+		return diag.Errorf("%s has a buffer and a discipline for each queue; set them there, and leave out %s, %s and %s", diag.ForSetting("layout", "the layout"),
+			diag.ForSetting("buffer", "the buffer"), diag.ForSetting("discipline", "the discipline"), diag.ForSetting("at-provider", "the provider"))
+	case o.CapturedLayout != nil && o.CapturedBuffer.N > 0:
+		return diag.Errorf("%s and %s both say what the capture met; give one of them", diag.ForSetting("captured-layout", "a layout"), diag.ForSetting("captured-buffer", "a buffer"))
+	}
+	for _, l := range []*port.Layout{o.Layout, o.CapturedLayout} {
+		if l == nil {
+			continue
+		}
+		if err := layout.Check(l); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (o Options) withDefaults() Options {
@@ -137,6 +159,9 @@ func (o Options) traits() port.Traits { return o.Discipline.Kind.Traits() }
 
 // today returns the port that a link of this rate has. Its size is zero if none was given.
 func (o Options) today(rateBPS float64) port.Port {
+	if o.Layout != nil {
+		return port.Port{RateBPS: rateBPS, Discipline: o.Layout}
+	}
 	return port.Port{RateBPS: rateBPS, Size: o.Buffer().At(rateBPS), Discipline: o.Discipline.Discipline()}
 }
 
@@ -144,6 +169,8 @@ func (o Options) today(rateBPS float64) port.Port {
 func (o Options) captured() port.Port {
 	rateBPS := cmp.Or(o.CapturedRateBPS, o.RateBPS)
 	switch {
+	case o.CapturedLayout != nil:
+		return o.capturedPort
 	case rateBPS == 0:
 		return port.Port{}
 	case o.CapturedBuffer.N > 0:

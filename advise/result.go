@@ -22,8 +22,9 @@ type Result struct {
 	Anonymized bool `json:"anonymized,omitzero"`
 	// Device is the port's name in the lines to paste, for the caller to fill too.
 	Device string `json:"device,omitzero"`
-	// Platform is the one whose lines come first, for the caller to fill too.
-	Platform string `json:"platform,omitzero"`
+	// Platform is the one whose lines come first, and ReverseRateBPS that of the link's other direction, for the caller to fill too.
+	Platform       string  `json:"platform,omitzero"`
+	ReverseRateBPS float64 `json:"reverse_rate_bps,omitzero"`
 	// Provenance is for the caller to fill, too.
 	Provenance *Provenance `json:"provenance,omitzero"`
 
@@ -50,6 +51,10 @@ type Result struct {
 	Outlooks []Outlook `json:"outlooks,omitzero"`
 	// Better, if set, is a managed queue that meets the target too, with far less delay than the FIFO.
 	Better *PortTrial `json:"better,omitzero"`
+	// Shaped, if set, is the shaper to put before a provider's queue that is not enough.
+	Shaped *PortTrial `json:"shaped,omitzero"`
+	// Layout is set for a device with several queues. It then has no curves, what-ifs or solved models.
+	Layout *LayoutAdvice `json:"layout,omitzero"`
 	// Ports sets today's port beside the advised one, and beside managed queues.
 	Ports []PortTrial `json:"ports"`
 	Trade Trade       `json:"trade,omitzero"`
@@ -290,6 +295,10 @@ type Outcome struct {
 	TransferS *simulate.Times `json:"transfer_s"`
 	// ThroughputBPS is 0 unless senders react.
 	ThroughputBPS float64 `json:"throughput_bps,omitzero"`
+	// MarkedRatio is the share that leaves with ECN's mark.
+	MarkedRatio float64 `json:"marked_ratio,omitzero"`
+	// LightWaitS is that of calls and other light flows, or nil if there are next to none.
+	LightWaitS *simulate.Times `json:"light_wait_s,omitzero"`
 	// Unfinished says that the senders were stopped with data still to send, which meets no target.
 	Unfinished bool `json:"unfinished,omitzero"`
 }
@@ -314,6 +323,8 @@ const (
 	ReducedPort PortName = "reduced"
 	// WithinDelayPort is the size that loses least within the delay, where none meets the target.
 	WithinDelayPort PortName = "within_delay"
+	// ShapedPort is a managed queue just below the rate of a provider's.
+	ShapedPort PortName = "shaped"
 	// FasterPort is on a link of the rate that would do.
 	FasterPort PortName = "faster"
 )
@@ -326,6 +337,9 @@ type PortTrial struct {
 	Packets    int64     `json:"packets,omitzero"`
 	Bytes      int64     `json:"bytes,omitzero"`
 	RED        *port.RED `json:"red,omitzero"`
+	// ECN is set if it is not the discipline's default, and MemoryBytes likewise.
+	ECN         port.Toggle `json:"ecn,omitzero"`
+	MemoryBytes int64       `json:"memory_bytes,omitzero"`
 	// ShaperBytes is a shaper's burst, if one was given.
 	ShaperBytes int64 `json:"shaper_burst_bytes,omitzero"`
 	Outcome

@@ -10,7 +10,7 @@ import (
 // traffic is one direction's, as it was recorded or with senders that react.
 type traffic interface {
 	// Try returns what a port does to it.
-	Try(ctx context.Context, p port.Port) (Outcome, error)
+	Try(ctx context.Context, p port.Port) (simulate.Summary, error)
 	// loss is Try for a search, which needs no more. It is 1 if the senders do not finish.
 	loss(ctx context.Context, p port.Port) (float64, error)
 	// takes reports whether a trial of such a port means anything.
@@ -29,10 +29,8 @@ type recorded struct{ *link }
 
 func (recorded) takes(t port.Traits) bool { return !t.Signals }
 
-func (r recorded) Try(ctx context.Context, p port.Port) (Outcome, error) {
-	w := p.Replay(r.run())
-	waits := simulate.Times{Mean: w.MeanS(), P50: w.ExceededByS(0.5), P99: w.ExceededByS(0.01), Longest: w.LongestS()}
-	return Outcome{LossRatio: float64(w.Drops) / float64(r.Packets), WaitS: waits}, ctx.Err()
+func (r recorded) Try(ctx context.Context, p port.Port) (simulate.Summary, error) {
+	return simulate.Replay(ctx, r.trace, p)
 }
 
 func (r recorded) loss(ctx context.Context, p port.Port) (float64, error) {
@@ -50,18 +48,24 @@ type reacting struct {
 
 func (reacting) takes(port.Traits) bool { return true }
 
-func (r reacting) Try(ctx context.Context, p port.Port) (Outcome, error) {
-	result, err := r.senders.Try(ctx, p, r.seed)
-	return outcomeOf(result), err
+func (r reacting) Try(ctx context.Context, p port.Port) (simulate.Summary, error) {
+	return r.senders.Try(ctx, p, r.seed)
 }
 
 func (r reacting) loss(ctx context.Context, p port.Port) (float64, error) {
 	outcome, err := r.Try(ctx, p)
-	return outcome.missed(), err
+	return outcomeOf(outcome.Result).missed(), err
 }
 
 func outcomeOf(r simulate.Result) Outcome {
-	return Outcome{LossRatio: r.LossRatio, WaitS: r.WaitS, TransferS: &r.TransferS, ThroughputBPS: r.ThroughputBPS, Unfinished: r.Unfinished}
+	o := Outcome{LossRatio: r.LossRatio, MarkedRatio: r.MarkedRatio, WaitS: r.WaitS, Unfinished: r.Unfinished}
+	if r.TransferS != (simulate.Times{}) || r.Unfinished {
+		o.TransferS, o.ThroughputBPS = &r.TransferS, r.ThroughputBPS
+	}
+	if r.LightPackets > 0 {
+		o.LightWaitS = &r.LightWaitS
+	}
+	return o
 }
 
 // missed is the loss to set against a target.

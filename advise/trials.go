@@ -27,6 +27,7 @@ func (t *Trials) named(name PortName) (found []PortTrial) {
 func planTrial(name PortName, p port.Port) PortTrial {
 	choice, size := p.Choice(), p.Size.At(p.RateBPS)
 	t := PortTrial{Name: name, RateBPS: p.RateBPS, Discipline: choice.Kind, ShaperBytes: choice.Shaper.BurstBytes}
+	t.ECN, t.MemoryBytes = choice.ECN, choice.MemoryBytes
 	t.Packets, t.Bytes = size.In(port.Packets), size.In(port.Bytes)
 	if choice.RED != (port.RED{}) {
 		t.RED = &choice.RED
@@ -37,6 +38,7 @@ func planTrial(name PortName, p port.Port) PortTrial {
 // Port returns the one that was tried, on a link of the given rate.
 func (t PortTrial) Port(rateBPS float64) port.Port {
 	choice := port.Choice{Kind: t.Discipline, RED: *cmp.Or(t.RED, &port.RED{}), Shaper: port.Shaper{BurstBytes: t.ShaperBytes}}
+	choice.ECN, choice.MemoryBytes = t.ECN, t.MemoryBytes
 	size := port.Size{Unit: port.Bytes, N: t.Bytes}
 	if t.Packets > 0 {
 		size = port.Size{Unit: port.Packets, N: t.Packets}
@@ -100,7 +102,8 @@ func (all links) tryPorts(ctx context.Context, found []finding, d Decision) erro
 			}
 			plan = append(plan, candidates...)
 		}
-		plan = slices.DeleteFunc(plan, func(t PortTrial) bool { return !f.traffic.takes(t.Discipline.Traits()) })
+		// A shaper is the only cure for a provider's queue, whether or not a trial can show what it does.
+		plan = slices.DeleteFunc(plan, func(t PortTrial) bool { return !f.traffic.takes(t.Discipline.Traits()) && t.Name != ShapedPort })
 		tried, err := parallel.Map(ctx, len(plan), func(k int) (PortTrial, error) { return plan[k].on(ctx, f.traffic) })
 		if err != nil {
 			return err
@@ -110,9 +113,13 @@ func (all links) tryPorts(ctx context.Context, found []finding, d Decision) erro
 	return nil
 }
 
-// on makes a trial that was planned.
-func (t PortTrial) on(ctx context.Context, traffic traffic) (_ PortTrial, err error) {
-	t.Outcome, err = traffic.Try(ctx, t.Port(t.RateBPS))
+// on makes a trial that was planned, if it would mean anything.
+func (t PortTrial) on(ctx context.Context, traffic traffic) (PortTrial, error) {
+	if !traffic.takes(t.Discipline.Traits()) {
+		return t, nil
+	}
+	s, err := traffic.Try(ctx, t.Port(t.RateBPS))
+	t.Outcome = outcomeOf(s.Result)
 	return t, err
 }
 
@@ -135,14 +142,25 @@ func (l *link) planCandidates(ctx context.Context, f finding, d Decision) ([]Por
 		// RED's limit keeps the delay. Beyond a few times the advice, more of it would never be used.
 		limit := max(min(max(4*d.Bytes, 64*l.LongestBytes), most.Bytes), 12*l.LongestBytes)
 		red := port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: port.Bytes, N: limit}, Discipline: port.RED{}}
-		fqCodel := port.Port{RateBPS: l.rateBPS, Size: port.KindFQCodel.DefaultSize(l.rateBPS), Discipline: port.FQCodel{}}
-		plan = append(plan, planTrial(ManagedPort, red), planTrial(ManagedPort, fqCodel))
+		plan = append(plan, planTrial(ManagedPort, red), planTrial(ManagedPort, usualPort(port.KindFQCodel, l.rateBPS)))
+	}
+	if l.asked.AtProvider {
+		// Senders must see this queue fill before the provider's does.
+		const shapedShare = 0.95
+		for _, kind := range []port.Kind{port.KindCAKE, port.KindFQCodel} {
+			plan = append(plan, planTrial(ShapedPort, usualPort(kind, shapedShare*l.rateBPS)))
+		}
 	}
 	if !d.Beyond || f.reactive == nil && f.Overloaded {
 		return plan, nil
 	}
 	size, err := l.leastLossUpTo(ctx, f.traffic, unit, most.in(unit))
 	return append(plan, planTrial(WithinDelayPort, l.candidate(unit, size))), err
+}
+
+// usualPort has Linux's defaults.
+func usualPort(kind port.Kind, rateBPS float64) port.Port {
+	return port.Port{RateBPS: rateBPS, Size: kind.DefaultSize(rateBPS), Discipline: port.Choice{Kind: kind}.Discipline()}
 }
 
 // leastLossUpTo comes down from a size for as long as a smaller one, with its lower delay, loses about as little.

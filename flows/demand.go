@@ -28,6 +28,7 @@ const (
 	Cubic = stack.Cubic
 	Reno  = stack.Reno
 	BBR   = stack.BBR
+	DCTCP = stack.DCTCP
 )
 
 // The two sides of a port.

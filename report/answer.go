@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -21,6 +22,8 @@ type answer struct {
 	Settings []device.Settings
 	// Change sets today's port beside the one that is proposed. Its first row is the heading.
 	Change [][]string
+	// Queues takes its place for a layout, with a row for each.
+	Queues [][]string
 	// Notes are what else the first screen must say.
 	Notes []fact
 	// Replayed says what buffers lose of the recorded packets, and Grounds how the advice came about.
@@ -44,17 +47,26 @@ func answerOf(r *advise.Result) answer {
 	if r.RateAssumed || r.Action == advise.CaptureAgain {
 		return a
 	}
+	a.Notes = notesOf(r)
+	if r.Reactive != nil {
+		a.Grounds = []fact{{"Senders", describeSenders(r.Reactive)}}
+	}
+	if r.Layout != nil {
+		a.Queues, a.Settings = queueRows(r.Layout, r.Layout.Queues), layoutSettings(r)
+		a.Grounds = append(a.Grounds, fact{"Margin", "For " + r.Layout.Limits[0].Queue + ": " + r.Recommendation.Reason})
+		return a
+	}
 	today, best := r.Discipline.Traits(), bestPort(r)
 	hopeless := r.Action == advise.Upgrade && best == nil && (r.Outlook.Overloaded || !today.Queues)
-	a.Sized = r.Action == advise.Resize || r.Action == advise.Keep && keepsALargerSize(r)
-	a.Change, a.Notes = changeOf(r), notesOf(r)
+	a.Sized = r.Action == advise.Resize && r.Shaped == nil || r.Action == advise.Keep && keepsALargerSize(r)
+	a.Change = changeOf(r)
 	if p, set := proposed(r); set && !hopeless {
 		a.Settings = advised(r).For(p)
 	}
 	if hopeless {
 		a.TrustMeans = "No size can be trusted at this rate."
 	} else {
-		a.Grounds = []fact{{"Bare need", describeNeed(r)}}
+		a.Grounds = append(a.Grounds, fact{"Bare need", describeNeed(r)})
 	}
 	if a.Sized && !fromBehind(r) {
 		a.Replayed = []fact{{"Loss", describeLoss(r)}}
@@ -64,9 +76,6 @@ func answerOf(r *advise.Result) answer {
 	}
 	if r.Current != nil && today.TailDrop && !fromBehind(r) {
 		a.Replayed = append(a.Replayed, fact{"Today", describeToday(r)})
-	}
-	if r.Reactive != nil {
-		a.Grounds = append(a.Grounds, fact{"Senders", describeSenders(r.Reactive)})
 	}
 	for _, w := range r.WhatIf {
 		if w.Varies == "growth" {
@@ -85,7 +94,7 @@ func proposed(r *advise.Result) (p port.Port, set bool) {
 	best := bestPort(r)
 	switch {
 	case best != nil && best.Name != advise.WithinDelayPort:
-		return best.Port(r.RateBPS), best.Name != advise.TodaysPort
+		return best.Port(cmp.Or(best.RateBPS, r.RateBPS)), best.Name != advise.TodaysPort
 	case r.Discipline.Traits().TailDrop:
 		p.Discipline = port.Choice{Kind: r.Discipline}.Discipline()
 	}
@@ -93,6 +102,9 @@ func proposed(r *advise.Result) (p port.Port, set bool) {
 }
 
 func notesOf(r *advise.Result) (notes []fact) {
+	if slices.ContainsFunc(r.Warnings, diag.Lossless.Matches) {
+		notes = append(notes, fact{"Lossless", "RoCE or PFC shows in the capture. Neither is modelled, so this is not for their queues."})
+	}
 	if better := r.Better; better != nil {
 		notes = append(notes, fact{"Better", fmt.Sprintf("%s meets the target too, at a p99 delay of %s. 'pipeline report --lines linux --discipline %s' gives its lines.",
 			better.Discipline.Traits().Name, units.Seconds(better.WaitS.P99), better.Discipline)})
@@ -130,38 +142,39 @@ func sizeFor(r *advise.Result, s advise.Size) string {
 // changeOf has a column for today's port, one for the port that is to take its place, and one for a faster link if that is needed.
 func changeOf(r *advise.Result) [][]string {
 	trials := slices.DeleteFunc(slices.Clone(r.Ports), func(t advise.PortTrial) bool {
-		return t.Name != advise.TodaysPort && (t.Name != advise.AdvisedPort || r.Action != advise.Resize)
+		return t.Name != advise.TodaysPort && (t.Name != advise.AdvisedPort || r.Action != advise.Resize || r.Shaped != nil)
 	})
-	if best := bestPort(r); best != nil && best.Name != advise.TodaysPort {
+	if best := bestPort(r); best != nil && best.Name != advise.TodaysPort && (best.Name != advise.ShapedPort || r.Reactive != nil) {
 		trials = append(trials, *best)
 	}
-	if r.Capacity != nil && r.Capacity.Faster != nil {
+	if r.Capacity != nil && r.Capacity.Faster != nil && r.Shaped == nil {
 		trials = append(trials, *r.Capacity.Faster)
 	}
 	if len(trials) == 0 {
 		return nil
 	}
-	rows := [][]string{{""}, {"Loss"}, {"Delay"}, {"Transfer"}}
-	for _, t := range trials {
-		for i, cell := range []string{portName(t), loss(t.LossRatio), units.Seconds(t.WaitS.P99), transfer(t.Outcome)} {
-			rows[i] = append(rows[i], cell)
+	row := func(name, remark string, cell func(advise.PortTrial) string) []string {
+		cells := []string{name}
+		for _, t := range trials {
+			cells = append(cells, cell(t))
 		}
+		return append(cells, remark)
 	}
-	for i, remark := range []string{"", "the target is " + target(r.LossTarget), "p99, in the queue", "mean, with TCP reacting"} {
-		rows[i] = append(rows[i], remark)
+	rows := [][]string{row("", "", portName), row("Loss", "the target is "+target(r.LossTarget), func(t advise.PortTrial) string { return lossAndMarks(t.Outcome) })}
+	if r.Discipline.Traits().Queues {
+		rows = append(rows, row("Delay", "p99, in the queue", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P99) }))
+	}
+	// Under a FIFO, light flows wait as all others do.
+	if slices.ContainsFunc(trials, func(t advise.PortTrial) bool { return t.LightWaitS != nil && !t.Discipline.Traits().TailDrop }) {
+		rows = append(rows, row("Calls", "p99 of light flows", func(t advise.PortTrial) string { return lightDelay(t.Outcome) }))
 	}
 	switch {
 	case trials[0].TransferS == nil:
-		rows = rows[:3]
 	case keptFull(r):
-		standing, throughput := []string{"Standing"}, []string{"Throughput"}
-		for _, t := range trials {
-			standing, throughput = append(standing, units.Seconds(t.WaitS.P50)), append(throughput, units.Rate(t.ThroughputBPS))
-		}
-		rows = append(rows[:3], append(standing, "the median delay"), append(throughput, "with TCP reacting"))
-	}
-	if !r.Discipline.Traits().Queues {
-		rows = slices.Delete(rows, 2, 3)
+		rows = append(rows, row("Standing", "the median delay", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P50) }))
+		rows = append(rows, row("Throughput", "with TCP reacting", func(t advise.PortTrial) string { return units.Rate(t.ThroughputBPS) }))
+	default:
+		rows = append(rows, row("Transfer", "mean, with TCP reacting", func(t advise.PortTrial) string { return transfer(t.Outcome) }))
 	}
 	return rows
 }

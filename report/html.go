@@ -99,6 +99,9 @@ func (p page) FirstTab() int { return placeOf(p.Answer.Settings, p.Platform) }
 // Blind says that no size on the page is to be used.
 func (p page) Blind() bool { return p.Action == advise.CaptureAgain }
 
+// Curves says that there are those of one queue's size to show.
+func (p page) Curves() bool { return !p.Blind() && p.Layout == nil }
+
 // MoreWarnings counts those that the first screen does not tell of.
 func (p page) MoreWarnings() (count int) {
 	for _, w := range p.Warnings {

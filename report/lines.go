@@ -30,7 +30,7 @@ type Paste struct {
 // ErrPlatform is for a platform that is unknown, or that takes no size in the unit given.
 var ErrPlatform = errors.New("there are no lines for it")
 
-// Platforms lists those that Lines knows.
+// Platforms lists those that take a FIFO. Lines also knows openwrt for CAKE and fq_codel, and sonic, cumulus, arista and qfx for a pool's alpha.
 func Platforms() []string { return device.Platforms() }
 
 // Lines returns the lines that set a FIFO on the result's link: the advised one, if size is zero.
@@ -46,6 +46,10 @@ func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) 
 	case r.RateAssumed && p.RateBPS == 0:
 		return Paste{}, errors.New("the report is for no known link rate, so it has no lines; run again with the link's rate")
 	case sized:
+	case r.Layout != nil && r.Action == advise.Keep:
+		return Paste{}, diag.Errorf("today's queues are enough; keep them, or give %s", own)
+	case r.Layout != nil && r.Action != advise.CaptureAgain:
+		return pasteFor(layoutSettings(r), platformID)
 	case r.Action == advise.CaptureAgain:
 		return Paste{}, diag.Errorf("the capture cannot show what the buffer needs, so no size is advised; capture again, or give %s", own)
 	case r.Outlook.Overloaded && bestPort(r) == nil:
@@ -59,8 +63,17 @@ func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) 
 	case today.Queues && !asked.Queues:
 		return Paste{}, diag.Errorf("a FIFO's size is no advice for a policer; give %s", diag.ForSetting("buffer", "its burst"))
 	}
+	if shaped := r.Shaped; shaped != nil && p.RateBPS == 0 && p.Size.N == 0 { // the provider's queue takes no lines
+		if p.RateBPS = shaped.RateBPS; asked.TailDrop {
+			p = shaped.Port(shaped.RateBPS)
+		}
+	}
+	return pasteFor(advised(r).For(p), platformID)
+}
+
+func pasteFor(settings []device.Settings, platformID string) (Paste, error) {
 	var ids []string
-	for _, s := range advised(r).For(p) {
+	for _, s := range settings {
 		if s.ID != platformID {
 			ids = append(ids, s.ID)
 			continue
@@ -95,6 +108,10 @@ func advised(r *advise.Result) device.Buffer {
 	b := device.Buffer{
 		Packets: size.Packets, Bytes: size.Bytes, RateBPS: r.RateBPS,
 		Framing: r.Queue.Framing, LongestBytes: max(r.Queue.LongestBytes, 1), TypicalBytes: max(float64(bytes)/float64(max(packets, 1)), 1),
+	}
+	b.Shaped, b.ReverseRateBPS = r.Discipline.Traits().Shapes, r.ReverseRateBPS
+	if r.Shaped != nil {
+		b.Download, b.ReverseRateBPS = true, r.ReverseRateBPS*r.Shaped.RateBPS/r.RateBPS
 	}
 	// A report may come from anywhere, and these lines are run as root.
 	if usertext.Shell(r.Device) == r.Device {

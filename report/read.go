@@ -75,6 +75,9 @@ func Read(r io.Reader) (*advise.Result, error) {
 	if (result.Verdict == advise.AddCapacity) != (result.Capacity != nil) || result.Action == advise.Upgrade && result.Capacity == nil {
 		return nil, fmt.Errorf("verdict and capacity disagree; %s", cureFault)
 	}
+	if l := result.Layout; l != nil && (len(l.Limits) == 0 || len(l.Queues) == 0) {
+		return nil, fmt.Errorf("its layout has no queue; %s", cureFault)
+	}
 	return &result, nil
 }
 

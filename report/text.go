@@ -18,6 +18,8 @@ const (
 	labelColumns, textColumns = 11, 100
 	// mostLines is the height of an answer that is not verbose.
 	mostLines = 14
+	// mostQueueRows leaves room in them for the rest.
+	mostQueueRows = 4
 )
 
 // A Screen says how to write an answer on a terminal.
@@ -87,6 +89,10 @@ func (s Screen) figures(r *advise.Result, a answer) (lines []string) {
 	}
 	facts := a.Replayed
 	switch {
+	case a.Queues != nil && !s.Verbose:
+		return table(queueRows(r.Layout, worstQueues(r.Layout, mostQueueRows)))
+	case a.Queues != nil:
+		lines, facts = slices.Concat(table(a.Queues), []string{""}, table(portRows(r)), []string{""}), a.Grounds
 	case s.Verbose && len(a.Change) > 0:
 		lines, facts = append(table(portRows(r)), ""), slices.Concat(a.Replayed, a.Grounds)
 	case s.Verbose:
@@ -102,9 +108,9 @@ func (s Screen) figures(r *advise.Result, a answer) (lines []string) {
 
 // portRows has each port that was tried.
 func portRows(r *advise.Result) [][]string {
-	rows := [][]string{{"Port", "Loss", "Mean delay", "p99 delay", "Mean transfer"}}
+	rows := [][]string{{"Port", "Loss", "Mean delay", "p99 delay", "p99 of light flows", "Mean transfer"}}
 	for _, t := range r.Ports {
-		rows = append(rows, []string{portName(t), loss(t.LossRatio), units.Seconds(t.WaitS.Mean), units.Seconds(t.WaitS.P99), transfer(t.Outcome)})
+		rows = append(rows, []string{portName(t), lossAndMarks(t.Outcome), units.Seconds(t.WaitS.Mean), units.Seconds(t.WaitS.P99), lightDelay(t.Outcome), transfer(t.Outcome)})
 	}
 	return rows
 }

@@ -16,6 +16,10 @@ func verdict(r *advise.Result) (headline, because string) {
 	case r.RateAssumed:
 		return "The buffer depends on the link's rate, and none was given",
 			fmt.Sprintf("Here is the buffer for a loss of %s at a range of rates. Run again with --rate for the lines to paste.", target(r.LossTarget))
+	case r.Layout != nil:
+		return layoutVerdict(r)
+	case r.Shaped != nil:
+		return shapingVerdict(r, *r.Shaped)
 	case r.Action == advise.Upgrade:
 		return capacityVerdict(r, r.Capacity)
 	case r.Action == advise.Keep:
@@ -103,6 +107,13 @@ func capacityVerdict(r *advise.Result, c *advise.Capacity) (headline, because st
 	return headline, because + "."
 }
 
+// shapingVerdict is for a queue that sits at the provider.
+func shapingVerdict(r *advise.Result, shaped advise.PortTrial) (headline, because string) {
+	headline = fmt.Sprintf("Shape to %s with %s, so that the queue forms on your side", units.Rate(shaped.RateBPS), shaped.Discipline.Traits().Name)
+	return headline, fmt.Sprintf("That costs %s of the throughput while the link is full. The provider's own queue would need %s.",
+		units.Share(1-shaped.RateBPS/r.RateBPS), advisedSize(r))
+}
+
 // gain says what a faster link adds.
 func gain(best, faster advise.PortTrial) string {
 	text := fmt.Sprintf("loss %s in place of %s", loss(faster.LossRatio), loss(best.LossRatio))
@@ -112,10 +123,10 @@ func gain(best, faster advise.PortTrial) string {
 	return text
 }
 
-// bestPort is what to run until there is more capacity, or nil.
+// bestPort is what to run where the advised FIFO cannot be had: before a provider's queue, or until there is more capacity. It is nil otherwise.
 func bestPort(r *advise.Result) *advise.PortTrial {
-	if r.Action != advise.Upgrade {
-		return nil
+	if r.Action != advise.Upgrade || r.Shaped != nil {
+		return r.Shaped
 	}
 	return cmp.Or(r.Capacity.Best, r.Capacity.Managed) // an older report has only the latter
 }

@@ -54,18 +54,37 @@ func portName(t advise.PortTrial) string {
 		size = units.Plural(t.Packets, "packet")
 	}
 	traits := t.Discipline.Traits()
-	if !traits.IsFIFO() {
+	switch {
+	case t.Packets+t.Bytes == 0:
+		size = "all queues"
+	case !traits.IsFIFO():
 		size = traits.Name + ", " + size
 	}
 	switch t.Name {
 	case advise.ManagedPort:
 		return traits.Name
+	case advise.ShapedPort:
+		return traits.Name + " at " + units.Rate(t.RateBPS)
 	case advise.FasterPort:
 		return "At " + units.Rate(t.RateBPS)
 	case advise.TodaysPort:
 		return "Today (" + size + ")"
 	}
 	return "Advised (" + size + ")"
+}
+
+func lightDelay(o advise.Outcome) string {
+	if o.LightWaitS == nil {
+		return unknown
+	}
+	return units.Seconds(o.LightWaitS.P99)
+}
+
+func lossAndMarks(o advise.Outcome) string {
+	if o.MarkedRatio == 0 {
+		return loss(o.LossRatio)
+	}
+	return loss(o.LossRatio) + ", " + share(o.MarkedRatio) + " marked"
 }
 
 func transfer(o advise.Outcome) string {

@@ -66,7 +66,7 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 	}
 	c := Check{
 		BurstBytes: Comparison{recorded.burstBytes(), simulated.burstBytes()},
-		LossRatio:  t.lossBeside(result),
+		LossRatio:  t.lossBeside(result.Result),
 	}
 	factor := queuedBurstFactor
 	switch {
@@ -85,7 +85,7 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 	switch {
 	case result.Unfinished:
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders do not finish what the captured ones did"))
-	case !t.losesAsCaptured(result):
+	case !t.losesAsCaptured(result.Result):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "at today's port the simulated senders lose %s, where the captured ones lost %s",
 			units.Share(c.LossRatio.Simulated), units.Share(c.LossRatio.Recorded)))
 	case !c.BurstBytes.within(factor, burstSlackBytes):
@@ -108,7 +108,7 @@ func (t *Traffic) haste(ctx context.Context, seed uint64) (float64, error) {
 	excerpt, _ := t.rivals()
 	var meanS [2]float64
 	for i, unheld := range []bool{false, true} {
-		n := newNetwork(excerpt.demand, t.capturedPort(), seed)
+		n := newNetwork(excerpt.demand, kinds{}, t.capturedPort(), seed)
 		n.unheld = unheld
 		if _, err := n.run(ctx, silent(ctx)); err != nil {
 			return 0, err

@@ -53,6 +53,8 @@ type ackEvent struct {
 	nowNS int64
 	// acked and lost count the segments of which that is new.
 	acked, lost int
+	// marked counts the segments whose ECN mark it echoes.
+	marked int
 	// advanced says that the oldest segment was among those acknowledged.
 	advanced      bool
 	priorInFlight int

@@ -15,6 +15,7 @@ type lossBased struct {
 	parts struct {
 		reno     reno
 		cubic    cubic
+		dctcp    dctcp
 		hyStart  hyStart
 		plusPlus hyStartPlusPlus
 	}
@@ -25,6 +26,7 @@ type lossBased struct {
 	credit    float64
 	reduction reduction
 	usage     usage
+	marks     markResponse
 }
 
 // An avoidance is the part of a loss-based control that rules after slow start.
@@ -49,7 +51,11 @@ func (l *lossBased) begin(sender *flows.Sender, s *congestion, random *random) {
 		l.ssthresh, l.usage.restartWindow = s.cwnd, stack.InitialWindow
 	}
 	usualExit := stack.HyStart
-	if sender.Control == flows.Reno {
+	if sender.Control == flows.DCTCP {
+		l.parts.dctcp = dctcp{alpha: 1}
+		l.marks.dctcp = &l.parts.dctcp
+	}
+	if sender.Control != flows.Cubic && sender.Control != 0 {
 		l.parts.reno = reno{beta: cmp.Or(float64(options.Beta), renoBeta)}
 		l.avoidance, usualExit = &l.parts.reno, stack.Classic
 	} else {
@@ -86,8 +92,11 @@ func (l *lossBased) onAck(s *congestion, e *ackEvent) {
 	if gain == 0 {
 		l.ssthresh = s.cwnd
 	}
+	if e.marked > 0 || l.marks != (markResponse{}) {
+		l.onMarks(s, e)
+	}
 	switch {
-	case s.phase == fastRecovery:
+	case s.phase == fastRecovery || l.marks.reducing:
 		s.cwnd = s.inFlight + l.reduction.allowance(s, e, l.ssthresh)
 	case e.advanced && l.inUse(s):
 		l.grow(s, e, gain)
@@ -122,6 +131,13 @@ func (l *lossBased) setPacingRate(s *congestion) {
 }
 
 func (l *lossBased) onLoss(s *congestion) {
+	if l.marks.reducing { // the recovery goes on with the reduction that a mark began
+		l.marks.reducing = false
+		if l.marks.dctcp != nil {
+			l.ssthresh = max(l.avoidance.onLoss(s.cwnd), 2)
+		}
+		return
+	}
 	l.reduction = reduction{priorCwnd: s.cwnd, priorTransmissions: s.transmissions}
 	l.ssthresh, l.credit = max(l.avoidance.onLoss(s.cwnd), 2), 0
 }

@@ -14,7 +14,7 @@ type memo struct {
 	sync.Mutex
 	runs map[question]*answer
 	// dropless has the runs under tail drop that lost nothing, asked with no size. Any size that holds the peak gives the very same run.
-	dropless map[question]Result
+	dropless map[question]Summary
 }
 
 type question struct {
@@ -31,7 +31,7 @@ func (q question) unlimited() question {
 type answer struct {
 	sync.Mutex
 	known  bool
-	result Result
+	result Summary
 }
 
 func (m *memo) entry(q question) *answer {
@@ -42,7 +42,7 @@ func (m *memo) entry(q question) *answer {
 	m.Lock()
 	defer m.Unlock()
 	if m.runs == nil {
-		m.runs, m.dropless = map[question]*answer{}, map[question]Result{}
+		m.runs, m.dropless = map[question]*answer{}, map[question]Summary{}
 	}
 	size := q.port.Size
 	if result, known := m.dropless[q.unlimited()]; known && (size.N == 0 || size.N >= result.peak[size.Unit]) {
@@ -55,7 +55,7 @@ func (m *memo) entry(q question) *answer {
 }
 
 // recall makes a run, unless it has been made.
-func (t *Traffic) recall(ctx context.Context, p port.Port, seed uint64, task progress.Task) (Result, error) {
+func (t *Traffic) recall(ctx context.Context, p port.Port, seed uint64, task progress.Task) (Summary, error) {
 	p.Size = p.Size.At(p.RateBPS)
 	if p.Discipline == nil {
 		p.Discipline = port.TailDrop{}
@@ -70,7 +70,7 @@ func (t *Traffic) recall(ctx context.Context, p port.Port, seed uint64, task pro
 	}
 	result, err := t.run(ctx, p, seed, task, nil)
 	a.result, a.known = result, err == nil
-	if a.known && result.Dropped == 0 && isTailDrop(p.Discipline) {
+	if a.known && result.Dropped == 0 && p.Traits().IsFIFO() {
 		t.memo.Lock()
 		defer t.memo.Unlock()
 		t.memo.dropless[q.unlimited()] = result

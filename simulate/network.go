@@ -3,6 +3,8 @@ package simulate
 import (
 	"context"
 
+	"github.com/bufferfit/bufferfit/internal/agenda"
+
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/port"
@@ -29,7 +31,9 @@ type network struct {
 	startNS int64
 	open    []*connection
 	spare   []*connection
-	agenda  agenda
+	// agenda has one entry for all of a connection's events, which are in order already. One that comes
+	// forward gets a second entry, and the first is passed over in its turn.
+	agenda agenda.Agenda
 	// acting is the connection whose event is being handled.
 	acting *connection
 	// The events are its scratch space, which would else be allocated for each packet.
@@ -51,10 +55,10 @@ type network struct {
 	arrive func(timeNS int64, bytes uint32)
 }
 
-func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
+func newNetwork(demand *flows.Demand, k kinds, p port.Port, seed uint64) *network {
 	n := &network{
 		demand:        demand,
-		meter:         newMeter(demand),
+		meter:         newMeter(demand, k, p),
 		open:          make([]*connection, len(demand.Senders)),
 		nowNS:         demand.TimesNS[0],
 		lineFreeNS:    demand.TimesNS[0],
@@ -62,7 +66,7 @@ func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
 		decisionNS:    port.Never,
 		random:        newRandom(seed),
 	}
-	if isTailDrop(p.Discipline) {
+	if p.Traits().IsFIFO() {
 		n.fifo = port.NewFIFO(p.RateBPS, p.Size)
 	} else {
 		n.queue = p.Open(n)
@@ -71,8 +75,6 @@ func newNetwork(demand *flows.Demand, p port.Port, seed uint64) *network {
 	n.findNextStart()
 	return n
 }
-
-func isTailDrop(d port.Discipline) bool { return d == nil || d == port.TailDrop{} }
 
 const (
 	// A run is stopped once it has taken twice the capture's time and graceNS
@@ -110,7 +112,7 @@ func (n *network) run(ctx context.Context, task progress.Task) (finished bool, e
 
 // step handles the next event, unless there is none by the deadline.
 func (n *network) step(deadlineNS int64) bool {
-	dueNS := min(n.startNS, n.agenda.nextNS(), n.decisionNS)
+	dueNS := min(n.startNS, n.agenda.NextNS(), n.decisionNS)
 	n.nowNS = max(n.nowNS, dueNS) // jitter can put an acknowledgement before the delayed one that it follows
 	switch {
 	case dueNS > deadlineNS:
@@ -152,16 +154,16 @@ func (n *network) findNextStart() {
 func (n *network) bringForward(c *connection) {
 	if dueNS := c.dueNS(); dueNS < c.appointedNS {
 		c.appointedNS = dueNS
-		n.agenda.add(appointment{dueNS, c.number})
+		n.agenda.Add(dueNS, c.number)
 	}
 }
 
 // act keeps the first appointment. It stays first meanwhile, as the port decides nothing for an earlier time.
 func (n *network) act() {
 	first := n.agenda[0]
-	c := n.open[first.sender]
-	if c == nil || c.appointedNS != first.dueNS {
-		n.agenda.removeFirst()
+	c := n.open[first.Who]
+	if c == nil || c.appointedNS != first.DueNS {
+		n.agenda.RemoveFirst()
 		return
 	}
 	n.acting = c
@@ -170,10 +172,10 @@ func (n *network) act() {
 	c.hearAhead(n.nowNS)
 	if !c.done() {
 		c.appointedNS = c.dueNS()
-		n.agenda.replaceFirst(appointment{c.appointedNS, c.number})
+		n.agenda.PostponeFirst(c.appointedNS)
 		return
 	}
-	n.agenda.removeFirst()
+	n.agenda.RemoveFirst()
 	n.open[c.number] = nil
 	n.ended++
 	n.spare = append(n.spare, c)
@@ -209,12 +211,11 @@ func (n *network) awaitRecorded(row uint32) {
 }
 
 func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
-	p := port.Packet{ArrivalNS: arrivalNS, Bytes: bytes, Tag: uint64(t.inPart(n.meter.offer(row)))}
+	p := n.meter.offer(row, arrivalNS, t)
 	if n.arrive != nil {
 		n.arrive(arrivalNS, bytes)
 	}
 	if n.queue != nil {
-		p.Flow = n.demand.Flows[row]
 		n.queue.Offer(p)
 		n.decisionNS = n.queue.Advance(arrivalNS)
 		return
@@ -230,7 +231,7 @@ func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
 // Dropped implements port.Observer.
 func (n *network) Dropped(p port.Packet) {
 	t := tag(p.Tag)
-	n.meter.drop(p)
+	n.meter.Dropped(p)
 	if c := n.connectionOf(t); c != nil {
 		c.lose(t)
 	}
@@ -238,10 +239,10 @@ func (n *network) Dropped(p port.Packet) {
 
 // Sent implements port.Observer.
 func (n *network) Sent(p port.Packet, startNS, endNS int64) {
-	n.meter.send(p, startNS, endNS)
+	n.meter.Sent(p, startNS, endNS)
 	t := tag(p.Tag)
 	if c := n.connectionOf(t); c != nil {
-		c.receive(t, endNS)
+		c.receive(t, p.Marked(), endNS)
 		if c != n.acting {
 			n.bringForward(c)
 		}
@@ -257,13 +258,14 @@ func (n *network) connectionOf(t tag) *connection {
 }
 
 // A tag names a packet in the port. From the lowest bit, it has the number of
-// the segment (32 bits), that of the sender (27), the part of the capture (3) and two flags.
+// the segment (32 bits), that of the sender (26), the part of the capture (3) and three flags.
 type tag uint64
 
 const (
-	senderShift, partShift = 32, 59
+	senderShift, partShift = 32, 58
 	mostSenders            = 1 << (partShift - senderShift)
 
+	notECTTag   tag = 1 << 61
 	probeTag    tag = 1 << 62
 	replayedTag tag = 1 << 63
 )

@@ -8,7 +8,9 @@ type receiver struct {
 	// expected is the first segment that it lacks, and highest the one after the last that it has.
 	expected, highest uint32
 	quickAcks         int
-	lastNS            int64
+	// marked says that the latest segment was.
+	marked bool
+	lastNS int64
 	// acks are on their way back, in order. If delaying is set, the last has not left yet.
 	acks     ring.Ring[ack]
 	delaying bool
@@ -21,6 +23,8 @@ type ack struct {
 	arrivalNS         int64
 	expected, segment uint32
 	ofProbe           bool
+	// marked counts the segments since the ACK before it that bore ECN's mark.
+	marked uint16
 }
 
 const (
@@ -32,7 +36,7 @@ const (
 
 // receive takes a packet as it leaves the port. What the receiver does depends
 // on nothing else, so it can be settled ahead of that time.
-func (c *connection) receive(t tag, nowNS int64) {
+func (c *connection) receive(t tag, marked bool, nowNS int64) {
 	r, number := &c.receiver, t.segment()
 	inOrder := number == r.expected && r.highest == r.expected
 	if number >= r.expected {
@@ -55,16 +59,19 @@ func (c *connection) receive(t tag, nowNS int64) {
 	switch {
 	case r.delaying && nowNS < r.delayedUntilNS && r.acks.Len() > 0: // this one takes the place of the delayed one
 		r.delaying = false
-	case r.quickAcks > 0 || !inOrder:
+	case r.quickAcks > 0 || !inOrder || marked != r.marked:
 		r.delaying, r.quickAcks = false, max(r.quickAcks-1, 0)
-		r.acks.Push()
+		r.acks.Push().marked = 0
 	default:
 		r.delaying, r.delayedUntilNS = true, nowNS+ackDelayNS
 		arrivalNS += ackDelayNS
-		r.acks.Push()
+		r.acks.Push().marked = 0
 	}
 	a := r.acks.Back()
 	a.arrivalNS, a.expected, a.segment, a.ofProbe = arrivalNS, r.expected, number, t.isProbe()
+	if r.marked = marked; marked {
+		a.marked++
+	}
 	c.deliver(r.expected, nowNS)
 }
 
@@ -72,7 +79,9 @@ func (c *connection) receive(t tag, nowNS int64) {
 func (r *receiver) acknowledgeBy(arrivalNS int64) {
 	last := *r.acks.Back()
 	for r.acks.Len() > 0 && r.acks.Back().arrivalNS >= arrivalNS {
-		r.acks.End--
+		if r.acks.End--; r.acks.Len() > 0 && r.acks.Back().arrivalNS >= arrivalNS {
+			last.marked += r.acks.Back().marked
+		}
 	}
 	if last.arrivalNS >= arrivalNS {
 		last.arrivalNS = arrivalNS

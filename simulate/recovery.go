@@ -3,6 +3,7 @@ package simulate
 import (
 	"math"
 
+	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/ring"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -48,7 +49,7 @@ const (
 
 func (c *connection) acknowledge(a *ack, nowNS int64) {
 	e := &c.network.ackEvent
-	*e = ackEvent{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.First}
+	*e = ackEvent{nowNS: nowNS, priorInFlight: c.inFlight, advanced: a.expected > c.segments.First, marked: int(a.marked)}
 	for ; c.segments.First < a.expected; c.segments.Pop() {
 		c.markAcked(c.segments.Front(), e)
 		c.sacked--
@@ -159,7 +160,15 @@ func (c *connection) retransmit(nowNS int64) {
 	if number == c.segments.First && c.timer != reorderTimer {
 		c.armTimer(nowNS)
 	}
-	c.send(s.row, segmentTag(c.number, number))
+	c.send(s.row, segmentTag(c.number, number)|c.retransmissionTag())
+}
+
+// retransmissionTag takes ECN off a segment that is sent again, as all but DCTCP do (RFC 3168, 6.1.5).
+func (c *connection) retransmissionTag() tag {
+	if c.sender.Control == flows.DCTCP {
+		return 0
+	}
+	return notECTTag
 }
 
 func (c *connection) beginRecovery(p phase) {

@@ -2,6 +2,7 @@ package simulate
 
 import (
 	"math"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/port"
@@ -14,6 +15,8 @@ const Parts = 8
 type Result struct {
 	Part
 	LossRatio float64 `json:"loss_ratio"`
+	// MarkedRatio is the share of the packets that the port marks with ECN.
+	MarkedRatio float64 `json:"marked_ratio"`
 	// Utilisation is the share of the capture's time for which the port was sending.
 	Utilisation float64 `json:"utilisation"`
 	// ThroughputBPS is the rate at which the port sent in the half second around a byte, on average.
@@ -22,6 +25,9 @@ type Result struct {
 	Episodes float64 `json:"-"`
 	// WaitS is the time before a packet's own service.
 	WaitS Times `json:"wait_s"`
+	// LightWaitS is the same for the LightPackets, of calls and other flows that stay within 1 Mb/s. There are none if they are under 1% of all.
+	LightWaitS   Times   `json:"light_wait_s"`
+	LightPackets float64 `json:"light_packets"`
 	// TransferS is the time from a request to the last byte of its answer,
 	// without the server's own: from when a message is written until it is acknowledged.
 	TransferS Times `json:"transfer_s"`
@@ -53,21 +59,22 @@ func timesOf(w *port.Waits) Times {
 	return Times{w.MeanS(), w.ExceededByS(0.5), w.ExceededByS(0.01), w.LongestS()}
 }
 
+func (t *Times) figures() []*float64 { return []*float64{&t.Mean, &t.P50, &t.P99, &t.Longest} }
+
 // figures returns all of its numbers.
-func (r *Result) figures() []*float64 {
-	all := []*float64{&r.Offered, &r.Dropped, &r.LossRatio, &r.Utilisation, &r.ThroughputBPS, &r.Episodes}
-	for _, t := range []*Times{&r.WaitS, &r.TransferS} {
-		all = append(all, &t.Mean, &t.P50, &t.P99, &t.Longest)
-	}
+func (r *Summary) figures() []*float64 {
+	all := []*float64{&r.Offered, &r.Dropped, &r.LossRatio, &r.MarkedRatio, &r.LightPackets, &r.Utilisation, &r.ThroughputBPS, &r.Episodes}
 	for i := range r.Parts {
 		all = append(all, &r.Parts[i].Offered, &r.Parts[i].Dropped)
 	}
-	return all
+	return slices.Concat(all, r.WaitS.figures(), r.LightWaitS.figures(), r.TransferS.figures(), r.Breakdown.figures())
 }
 
-// meanAndSpread returns the mean of each figure, and its standard deviation.
-func meanAndSpread(results []Result) (mean, spread Result) {
-	means, spreads, runs := mean.figures(), spread.figures(), float64(len(results))
+// summarize returns the mean of each figure of some runs, and its standard deviation.
+func summarize(results []Summary) Summary {
+	mean, runs := Summary{Runs: len(results)}, float64(len(results))
+	mean.Queues, mean.ByDSCP = slices.Clone(results[0].Queues), slices.Clone(results[0].ByDSCP)
+	means := mean.figures()
 	for before, r := range results { // a running mean, so that equal figures have no spread at all
 		mean.Unfinished = mean.Unfinished || r.Unfinished
 		for unit, peak := range r.peak {
@@ -77,16 +84,21 @@ func meanAndSpread(results []Result) (mean, spread Result) {
 			*means[i] += (*figure - *means[i]) / float64(before+1)
 		}
 	}
+	var spread Summary
+	spreads := spread.figures()
 	for _, r := range results {
-		for i, figure := range r.figures() {
+		for i, figure := range r.figures()[:len(spreads)] {
 			*spreads[i] = math.Hypot(*spreads[i], (*figure-*means[i])/math.Sqrt(max(runs-1, 1)))
 		}
 	}
-	return mean, spread
+	mean.Spread = spread.Result
+	return mean
 }
 
 // A meter counts what happens in a run.
 type meter struct {
+	demand           *flows.Demand
+	sorter           sorter
 	offered          int
 	parts            [Parts]struct{ offered, dropped int }
 	waits, transfers port.Waits
@@ -100,39 +112,54 @@ type meter struct {
 
 const partBits = 40
 
-func newMeter(d *flows.Demand) meter {
-	return meter{partsPerRow: Parts << partBits / uint64(len(d.TimesNS)), firstNS: d.TimesNS[0], lastNS: d.TimesNS[len(d.TimesNS)-1]}
+func newMeter(d *flows.Demand, k kinds, p port.Port) meter {
+	return meter{
+		demand: d, sorter: newSorter(k, p), partsPerRow: Parts << partBits / uint64(len(d.TimesNS)),
+		firstNS: d.TimesNS[0], lastNS: d.TimesNS[len(d.TimesNS)-1],
+	}
 }
 
-func (m *meter) offer(row uint32) (part int) {
-	part = int(uint64(row) * m.partsPerRow >> partBits % Parts)
+// offer counts a copy of a captured packet, and returns it as a port takes it.
+func (m *meter) offer(row uint32, arrivalNS int64, t tag) port.Packet {
+	part := int(uint64(row) * m.partsPerRow >> partBits % Parts)
 	m.offered++
 	m.parts[part].offered++
-	return part
+	p := m.demand.Packet(row)
+	if p.ArrivalNS, p.Tag = arrivalNS, uint64(t.inPart(part)); t&notECTTag != 0 {
+		p.TOS = p.DSCP() << 2
+	}
+	return p
 }
 
-func (m *meter) drop(p port.Packet) {
+// Dropped implements port.Observer.
+func (m *meter) Dropped(p port.Packet) {
 	m.parts[tag(p.Tag).part()].dropped++
 	m.waits.Dropped(p)
+	m.sorter.drop(&p)
 }
 
-func (m *meter) send(p port.Packet, startNS, endNS int64) {
+// Sent implements port.Observer.
+func (m *meter) Sent(p port.Packet, startNS, endNS int64) {
 	m.waits.Sent(p, startNS, endNS)
 	m.throughput.add(endNS, float64(p.Bytes))
 	if endNS <= m.lastNS {
 		m.sentBytes += int64(p.Bytes)
 	}
+	if m.sorter.sorts {
+		m.sorter.send(&p, startNS)
+	}
 }
 
-func (m *meter) result(rateBPS float64) Result {
-	r := Result{WaitS: timesOf(&m.waits), TransferS: timesOf(&m.transfers)}
+func (m *meter) summary(rateBPS float64) Summary {
+	r := Result{WaitS: timesOf(&m.waits), TransferS: timesOf(&m.transfers), LightWaitS: timesOf(&m.sorter.lightWaits)}
 	for i, part := range m.parts {
 		r.Parts[i] = Part{float64(part.offered), float64(part.dropped)}
 		r.Offered, r.Dropped = r.Offered+r.Parts[i].Offered, r.Dropped+r.Parts[i].Dropped
 	}
 	r.LossRatio, r.Episodes, r.ThroughputBPS = r.lossRatio(), float64(m.waits.Episodes), min(m.throughput.bps(), rateBPS)
+	r.MarkedRatio, r.LightPackets = float64(m.sorter.marked)/max(r.Offered, 1), float64(m.sorter.lightWaits.Entered)
 	r.Utilisation = min(8e9*float64(m.sentBytes)/rateBPS/float64(max(m.lastNS-m.firstNS, 1)), 1)
-	return r
+	return Summary{Runs: 1, Result: r, Breakdown: m.sorter.breakdown(r)}
 }
 
 // throughput weighs the rate of each interval by its bytes, so that idle times do not count.

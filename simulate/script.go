@@ -52,7 +52,7 @@ func misfitsOf(ctx context.Context, d *flows.Demand, tried []triedSender, candid
 	if d.Behind {
 		s.resolutionNS = timestampResolutionNS
 	}
-	s.network = newNetwork(&trial, port.Port{}, 1)
+	s.network = newNetwork(&trial, kinds{}, port.Port{}, 1)
 	s.network.queue, s.network.unheld = s, true
 	_, err := s.network.run(ctx, silent(ctx))
 	misfits := make([]float64, len(d.Hosts))

@@ -60,14 +60,13 @@ const (
 )
 
 // Try returns what a port does. BBR's random choices can put a need a factor of two apart, so a short capture with it takes the mean of several runs.
-func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Result, error) {
+func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, error) {
 	const mostRuns, cheapPackets = 4, 250_000
 	runs := 1
 	if t.Senders.Controls.BBR > 0 {
 		runs = min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns)
 	}
-	summary, err := t.Runs(ctx, p, seed, runs)
-	return summary.Result, err
+	return t.Runs(ctx, p, seed, runs)
 }
 
 // Needed takes about three runs, and some more for the parts. It comes down from the most that a queue
@@ -88,7 +87,7 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 	z.curve = search.Curve{Least: 1, Most: cmp.Or(s.Most, mostPackets), OnGrid: true, Try: func(size int64) (float64, error) {
 		z.port.Size = port.Size{Unit: s.Unit, N: size}
 		result, err := t.Try(ctx, z.port, s.Seed)
-		return z.record(size, result), err
+		return z.record(size, result.Result), err
 	}}
 	if s.Unit == port.Bytes {
 		z.curve.Most = min(cmp.Or(s.Most, mostPackets*qdisc.FullFrameBytes), 1<<50)
@@ -99,7 +98,7 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 		if err != nil {
 			return Need{}, err
 		}
-		z.startBelow(unlimited, s)
+		z.startBelow(unlimited.Result, s)
 	} else {
 		z.goal.Scan, z.goal.Lasting, z.goal.Headroom = true, burstLasting, 0
 	}

@@ -29,6 +29,8 @@ type Senders struct {
 		// Assumed is the part of Cubic that no loss tells from Reno.
 		Assumed float64 `json:"assumed"`
 	} `json:"controls"`
+	// DCTCPShare is that of the one control that Controls lacks.
+	DCTCPShare float64 `json:"dctcp_share,omitzero"`
 	// PacedShare is that of their bytes which is paced, under any control.
 	PacedShare float64 `json:"paced_share,omitzero"`
 	// LossElsewhere is how often the path loses their packets outside the port.
@@ -68,6 +70,7 @@ func (s Senders) Fitted() string {
 	}
 	name("Reno", s.Controls.Reno)
 	name("BBR", s.Controls.BBR)
+	name("DCTCP", s.DCTCPShare)
 	name("paced", s.PacedShare)
 	senders := strings.Join(append(parts, "median RTT "+units.Seconds(s.RoundTripS.P50)), ", ")
 	if s.Captured == nil {
@@ -89,7 +92,7 @@ func (s Senders) Fitted() string {
 func describe(demand *flows.Demand, allBytes float64) Senders {
 	type weighed struct{ seconds, bytes float64 }
 	var reacting, assumed, paced, lost float64
-	var byControl [flows.BBR + 1]float64
+	var byControl [flows.DCTCP + 1]float64
 	trips := make([]weighed, len(demand.Senders))
 	for i, s := range demand.Senders {
 		trips[i] = weighed{float64(s.RoundTripNS) / 1e9, float64(s.Bytes)}
@@ -106,6 +109,7 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 	s := Senders{ReactingShare: reacting / allBytes, Count: len(trips)}
 	s.Controls.Cubic, s.Controls.Reno, s.Controls.BBR = byControl[flows.Cubic]/reacting, byControl[flows.Reno]/reacting, byControl[flows.BBR]/reacting
 	s.Controls.Assumed, s.PacedShare, s.LossElsewhere = assumed/reacting, paced/reacting, lost/reacting
+	s.DCTCPShare = byControl[flows.DCTCP] / reacting
 	if demand.Shown {
 		size := demand.Today.Size.At(demand.Today.RateBPS)
 		s.Captured = &CapturedPort{RateBPS: demand.Today.RateBPS, BufferPackets: size.In(port.Packets), BufferBytes: size.In(port.Bytes), Behind: demand.Behind}

@@ -231,7 +231,7 @@ func TestEverySegmentIsDeliveredOnce(t *testing.T) {
 		d, messages := randomDraft(rng)
 		loss := []float64{0, 0.01, 0.15}[rng.IntN(3)]
 		tap := &tap{Discipline: disciplines[seed%5], loses: func(int, tag) bool { return rng.Float64() < loss }}
-		n := newNetwork(d.traffic().demand, port.Port{RateBPS: 1e6 * math.Pow(100, rng.Float64()), Size: port.Size{Unit: port.Bytes, N: 8000 << rng.IntN(8)}, Discipline: tap}, seed)
+		n := newNetwork(d.traffic().demand, kinds{}, port.Port{RateBPS: 1e6 * math.Pow(100, rng.Float64()), Size: port.Size{Unit: port.Bytes, N: 8000 << rng.IntN(8)}, Discipline: tap}, seed)
 		if !must(n.run(t.Context(), progress.Start(t.Context(), "", 0))) || n.meter.transfers.Entered != messages {
 			t.Fatalf("seed %d: %d of %d messages arrived", seed, n.meter.transfers.Entered, messages)
 		}
@@ -256,7 +256,7 @@ func TestEverySegmentIsDeliveredOnce(t *testing.T) {
 		for _, p := range tap.offered {
 			replayed += int(p.Tag >> 63)
 		}
-		result := n.meter.result(1)
+		result := n.meter.summary(1).Result
 		if replayed != len(d.Senders)+1 || len(copies)+replayed != len(d.Next) || int(result.Offered-result.Dropped) != len(tap.delivered) {
 			t.Fatalf("seed %d: %d segments and %d others of %d packets; %+v", seed, len(copies), replayed, len(d.Next), result.Part)
 		}

@@ -32,6 +32,7 @@ type Traffic struct {
 	demand   *flows.Demand
 	// bytes sums the lengths of all its packets.
 	bytes float64
+	kinds kinds
 	memo  memo
 
 	// belief is what the capture shows of the hosts' stacks, and choice what the senders run.
@@ -73,7 +74,7 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 }
 
 func newTraffic(demand *flows.Demand) *Traffic {
-	t := &Traffic{demand: demand}
+	t := &Traffic{demand: demand, kinds: kindsOf(demand)}
 	for _, length := range demand.Lengths {
 		t.bytes += float64(length)
 	}
@@ -124,6 +125,7 @@ func (t *Traffic) Run(ctx context.Context, p port.Port, seed uint64) (Result, er
 type Summary struct {
 	Runs int `json:"runs"`
 	Result
+	Breakdown
 	// Spread has the standard deviation of each figure.
 	Spread   Result         `json:"spread"`
 	Warnings []diag.Warning `json:"-"`
@@ -136,12 +138,11 @@ func (t *Traffic) Runs(ctx context.Context, p port.Port, seed uint64, runs int) 
 	}
 	task := progress.Start(ctx, "simulating", int64(runs)*int64(len(t.demand.TimesNS)))
 	defer task.Done()
-	results, err := parallel.Map(ctx, runs, func(i int) (Result, error) { return t.recall(ctx, p, seed+uint64(i), task) })
+	results, err := parallel.Map(ctx, runs, func(i int) (Summary, error) { return t.recall(ctx, p, seed+uint64(i), task) })
 	if err != nil {
 		return Summary{}, err
 	}
-	summary := Summary{Runs: runs}
-	summary.Result, summary.Spread = meanAndSpread(results)
+	summary := summarize(results)
 	if summary.Unfinished {
 		summary.Warnings = append(summary.Warnings, diag.SendersUnfinished.Warn("this port cannot carry the demand; try a faster one, or a larger buffer",
 			"the senders were stopped unfinished, at the bound of twice the capture's time plus %s, or %d times its packets plus %s, and the figures end there",
@@ -158,18 +159,18 @@ func (t *Traffic) Arrivals(ctx context.Context, p port.Port, seed uint64, arrive
 	return err
 }
 
-func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progress.Task, arrive func(int64, uint32)) (Result, error) {
+func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progress.Task, arrive func(int64, uint32)) (Summary, error) {
 	if err := checkPort(p); err != nil {
-		return Result{}, err
+		return Summary{}, err
 	}
 	const longestS = 30 * 365 * 86400 // which keeps the clock from overflowing
 	if 8*t.bytes/p.RateBPS > longestS {
-		return Result{}, diag.Errorf("at %s the capture would take over 30 years to send; check %s", units.Rate(p.RateBPS), diag.ForSetting("rate", "the rate"))
+		return Summary{}, diag.Errorf("at %s the capture would take over 30 years to send; check %s", units.Rate(p.RateBPS), diag.ForSetting("rate", "the rate"))
 	}
-	n := newNetwork(t.demand, p, seed)
+	n := newNetwork(t.demand, t.kinds, p, seed)
 	n.arrive = arrive
 	finished, err := n.run(ctx, task)
-	result := n.meter.result(p.RateBPS)
+	result := n.meter.summary(p.RateBPS)
 	result.Unfinished = !finished
 	result.peak[port.Packets], result.peak[port.Bytes] = n.fifo.Peak(port.Packets), n.fifo.Peak(port.Bytes)
 	return result, err

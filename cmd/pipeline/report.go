@@ -15,6 +15,7 @@ import (
 	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
+	"github.com/bufferfit/bufferfit/internal/device"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/report"
@@ -69,13 +70,13 @@ func (a *app) reportCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&out, "out", "", "write the page to this `file` (default report.html beside the input)")
 	flags.StringVar(&plots, "plots", "", "write each plot as SVG, PDF and CSV in this `folder`")
-	flags.StringVar(&lines.platformID, "lines", "", "print only the lines for this `platform`: "+strings.Join(report.Platforms(), ", "))
+	flags.StringVar(&lines.platformID, "lines", "", "print only the lines for this `platform`: "+strings.Join(device.AllPlatforms(), ", "))
 	flags.Var(bufferFlag(&lines.size), "buffer", "give the lines for this size and not the advised one: 64p, 96000B or 5ms")
 	flags.BoolVar(&lines.leaf, "leaf", false, "give only the line that changes the queue of a shaper or policy that the port has already")
 	addFlags(cmd, lines.named("device", "platform")...)
 	addScreenFlags(cmd, &screen)
 	addFlags(cmd, lines.Fields(bufferfit.Discipline)...)
-	_ = cmd.RegisterFlagCompletionFunc("lines", cobra.FixedCompletions(report.Platforms(), cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("lines", cobra.FixedCompletions(device.AllPlatforms(), cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 

@@ -67,15 +67,15 @@ func (a *app) runCommand() *cobra.Command {
   pipeline run night-*.pcap.zst --rate 1G --buffer 256p --every 5m --out report
   ssh router tcpdump -s 96 -c 1000000 -w - | pipeline run - --rate 1G --out report`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			if failIfUndersized && f.Advice.Buffer().N == 0 {
-				return usagef("--fail-if-undersized needs today's --buffer, such as 64p or 5ms")
-			}
 			if !cmd.Flags().Changed("brief") {
 				f.Advice.Brief = out == "" && !screen.Verbose && !a.json
 			}
 			s, err := f.ready(a, paths)
 			if err != nil {
 				return err
+			}
+			if failIfUndersized && s.Advice.Buffer().N == 0 && s.Advice.Layout == nil {
+				return usagef("--fail-if-undersized needs today's --buffer, such as 64p or 5ms")
 			}
 			if err := checkReportFolder(out, paths); err != nil {
 				return withoutPaths(err, s.Anonymize)

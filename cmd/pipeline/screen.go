@@ -8,12 +8,13 @@ import (
 	"golang.org/x/term"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/internal/device"
 	"github.com/bufferfit/bufferfit/report"
 )
 
 func addScreenFlags(cmd *cobra.Command, screen *report.Screen) {
 	cmd.Flags().BoolVar(&screen.Verbose, "verbose", false, "also print the grounds for the answer, other ports, and every platform's line")
-	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(report.Platforms(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(device.AllPlatforms(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
 }
 
 func isTerminal(w io.Writer) bool {

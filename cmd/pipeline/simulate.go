@@ -18,6 +18,7 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/atomicfile"
+	"github.com/bufferfit/bufferfit/internal/layout"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/internal/setting"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -35,7 +36,7 @@ type simulateFlags struct {
 func (a *app) simulateCommand() *cobra.Command {
 	f := simulateFlags{runs: 5}
 	cmd := &cobra.Command{
-		Use:   "simulate CAPTURE... (--rate R | --load X) --buffer B",
+		Use:   "simulate CAPTURE... ((--rate R | --load X) --buffer B | --layout F)",
 		Short: "Predict what the capture's TCP senders do at another buffer or rate",
 		Long: `Take the demand from a capture, and let simulated TCP senders carry it through a port.
 All other packets are replayed. The capture may be from before or behind a port that
@@ -43,6 +44,9 @@ queued or dropped it. That port, and each server's TCP, are fitted to the captur
 		Example: `  pipeline simulate capture.pcap --rate 50M --buffer 64p
   pipeline simulate capture.pcap --captured-rate 20M --captured-buffer 32p --rate 20M --buffer 128p`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
+			if _, err := f.ready(a, paths); err != nil {
+				return err
+			}
 			if err := f.check(paths); err != nil {
 				return err
 			}
@@ -63,7 +67,7 @@ queued or dropped it. That port, and each server's TCP, are fitted to the captur
 			return a.print(result, result.Warnings, result.write)
 		},
 	}
-	addFlags(cmd, f.named("rate", "load", "buffer", "captured-rate", "captured-buffer", "capture-point", "access-rate", "control", "seed")...)
+	addFlags(cmd, f.named("rate", "load", "buffer", "layout", "captured-rate", "captured-buffer", "captured-layout", "capture-point", "access-rate", "control", "seed")...)
 	flags := cmd.Flags()
 	flags.Lookup("buffer").Usage = "the buffer to try: 64p, 96000B, 1.5MB or 5ms"
 	flags.Lookup("captured-rate").Usage = "the port's rate while the capture was taken (default: fitted to the capture)"
@@ -83,7 +87,7 @@ func (f *simulateFlags) check(paths []string) error {
 		return err
 	}
 	switch {
-	case f.Advice.Buffer().N == 0:
+	case f.Advice.Buffer().N == 0 && f.Advice.Layout == nil && f.Advice.Discipline.Kind.DefaultSize(1).N == 0:
 		return usagef("give the --buffer to try, such as 64p")
 	case f.Advice.CapturedBuffer.N > 0 && f.Advice.CapturedRateBPS == 0:
 		return usagef("--captured-buffer needs the --captured-rate too")
@@ -117,8 +121,10 @@ func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) 
 	if result.RateBPS, err = f.link().rateFor(loaded.Queues[0].Trace); err != nil {
 		return result, err
 	}
-	result.port = port.Port{RateBPS: result.RateBPS, Size: f.Advice.Buffer(), Discipline: f.Advice.Discipline.Discipline()}
-	result.Discipline = cmp.Or(f.Advice.Discipline.Kind, port.KindTailDrop)
+	if result.port, err = portOf(f.Advice, loaded.Queues[0], result.RateBPS); err != nil {
+		return result, err
+	}
+	result.Discipline = result.port.Traits().Kind
 	var queues []simulatedQueue
 	var noTCP error
 	for i, queue := range loaded.Queues {
@@ -150,6 +156,12 @@ func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capt
 	captured := flows.Setting{
 		Today: port.Port{RateBPS: cmp.Or(o.CapturedRateBPS, p.RateBPS), Size: o.CapturedBuffer}, TodayKnown: o.CapturedRateBPS > 0,
 		Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control,
+	}
+	if o.CapturedLayout != nil {
+		if captured.Today, err = layout.For(o.CapturedLayout, queue, o.CapturedRateBPS); err != nil {
+			return q, err
+		}
+		captured.TodayKnown = true
 	}
 	if q.traffic, err = simulate.New(ctx, captured, queue.Trace, loaded.Answers(index)...); err != nil {
 		return q, err
@@ -184,7 +196,11 @@ func (r simulateResult) writeArrivals(ctx context.Context, w io.Writer, seed uin
 }
 
 func (r simulateResult) write(w io.Writer) {
-	fmt.Fprintf(w, "Port\t%s, %s, with a buffer of %s\n", units.Rate(r.RateBPS), r.Discipline, r.port.Size)
+	fmt.Fprintf(w, "Port\t%s, %s", units.Rate(r.RateBPS), r.Discipline)
+	if r.port.Size.N > 0 {
+		fmt.Fprintf(w, ", with a buffer of %s", r.port.Size)
+	}
+	fmt.Fprintln(w)
 	for _, q := range append([]simulatedQueue{r.simulatedQueue}, r.OtherQueues...) {
 		if len(r.OtherQueues) > 0 {
 			fmt.Fprintf(w, "\nQueue\t%s\n", q.Queue)
@@ -209,8 +225,12 @@ func (q simulatedQueue) write(w io.Writer) {
 	}
 	fmt.Fprintf(w, "Loss\t%s of %s packets, over %s\n", withSpread(units.Share, q.LossRatio, q.Spread.LossRatio), units.Count(int64(q.Offered)), units.Plural(q.Runs, "run"))
 	fmt.Fprintf(w, "Range\t%s to %s, in 8 cases of 10\n", units.Share(q.LossRange.Low), units.Share(q.LossRange.High))
+	if q.MarkedRatio > 0 {
+		fmt.Fprintf(w, "Marked\t%s, with ECN\n", units.Share(q.MarkedRatio))
+	}
 	fmt.Fprintf(w, "Waits\tmean %s, median %s, p99 %s, longest %s\n", withSpread(units.Seconds, q.WaitS.Mean, q.Spread.WaitS.Mean),
 		units.Seconds(q.WaitS.P50), units.Seconds(q.WaitS.P99), units.Seconds(q.WaitS.Longest))
+	writeBreakdown(w, q.Summary)
 	fmt.Fprintf(w, "Transfers\tmean %s, median %s, p99 %s\n", withSpread(units.Seconds, q.TransferS.Mean, q.Spread.TransferS.Mean),
 		units.Seconds(q.TransferS.P50), units.Seconds(q.TransferS.P99))
 	fmt.Fprintf(w, "Utilisation\t%s, with a throughput of %s while busy\n", units.Share(q.Utilisation), units.Rate(q.ThroughputBPS))

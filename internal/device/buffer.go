@@ -26,6 +26,11 @@ type Buffer struct {
 	TypicalBytes float64
 	// Device is the port's name. Without one, the lines have a placeholder.
 	Device string
+	// Shaped says that a shaper sets the rate, and not the port itself.
+	Shaped bool
+	// Download says that the link is a gateway's way in. ReverseRateBPS is what to shape its other direction to, if that is known.
+	Download       bool
+	ReverseRateBPS float64
 }
 
 // Settings are the lines to paste on one platform.
@@ -71,7 +76,7 @@ func Platforms() (ids []string) {
 }
 
 // For returns the settings that make a port of the buffer's link, Linux's first.
-// A port without a size or a rate has the buffer's, except that fq_codel has Linux's default size.
+// A port without a size or a rate has the buffer's, except that fq_codel and CAKE have Linux's default size.
 func (b Buffer) For(p port.Port) []Settings {
 	b.RateBPS = cmp.Or(p.RateBPS, b.RateBPS)
 	size := p.Size.At(b.RateBPS)
@@ -80,11 +85,15 @@ func (b Buffer) For(p port.Port) []Settings {
 	}
 	switch discipline := p.Discipline.(type) {
 	case port.FQCodel:
-		return []Settings{b.linuxFQCodel(size)}
+		return []Settings{b.linuxFQCodel(discipline, size), b.openWrt("fq_codel", "simplest.qos")}
+	case port.CAKE:
+		return []Settings{b.linuxCAKE(discipline, size), b.openWrt("cake", "layer_cake.qos")}
 	case port.RED:
 		return []Settings{b.linuxRED(discipline)}
 	case port.Shaper:
-		return []Settings{b.linuxShaper(discipline)}
+		all := []Settings{b.linuxShaper(discipline)}
+		b.Shaped, b.Packets = true, cmp.Or(b.Packets, whole(float64(b.Bytes)/b.TypicalBytes))
+		return append(all, b.iosXE())
 	case port.Policer:
 		return []Settings{b.linuxPolicer(), b.iosXEPolicer(), b.junosPolicer()}
 	}

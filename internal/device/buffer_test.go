@@ -12,7 +12,8 @@ import (
 )
 
 func ethernet(packets, bytes int64, rateBPS float64) Buffer {
-	return Buffer{packets, bytes, rateBPS, trace.Framing{Name: "ethernet", OverheadBytes: 24, MinimumBytes: 84}, 1538, 1000, ""}
+	framing := trace.Framing{Name: "ethernet", OverheadBytes: 24, MinimumBytes: 84}
+	return Buffer{Packets: packets, Bytes: bytes, RateBPS: rateBPS, Framing: framing, LongestBytes: 1538, TypicalBytes: 1000}
 }
 
 func on(device string, b Buffer) Buffer {

@@ -36,6 +36,8 @@ func (b Buffer) unframedRate() float64 {
 	return b.RateBPS * (1 - min(float64(b.Framing.OverheadBytes)/b.TypicalBytes, 0.5))
 }
 
+const iosXEMostPackets = 2_000_000
+
 func (b Buffer) iosXE() Settings {
 	const mostAccountedBytes = 63
 	shape := fmt.Sprintf("shape average %.0f", b.unframedRate())
@@ -44,8 +46,15 @@ func (b Buffer) iosXE() Settings {
 	}
 	s := Settings{ID: "ios-xe", Name: "IOS XE", Note: fmt.Sprintf("If the port is faster than the link, add %q to the class, or the queue forms downstream. "+
 		"Catalyst switches share their buffers, and take no such limit.", shape)}
-	packets := s.atMost(b.waiting(), 2_000_000, "packets")
-	return b.withPolicy(s, b.policyName(fmt.Sprint(packets, "p")), fmt.Sprintf("queue-limit %d packets", packets))
+	packets := s.atMost(b.waiting(), iosXEMostPackets, "packets")
+	name, limit := b.policyName(fmt.Sprint(packets, "p")), fmt.Sprintf("queue-limit %d packets", packets)
+	if !b.Shaped {
+		return b.withPolicy(s, name, limit)
+	}
+	s.Note = "The shaper has its default burst."
+	s = b.withPolicy(s, name, shape, "  "+limit) // a class takes a limit only once it queues
+	s.Key, s.Leaf = []string{shape, limit}, []string{limit}
+	return s
 }
 
 var bundle = regexp.MustCompile(`^(?i:Bundle-|BE\d)`)
@@ -64,11 +73,12 @@ func (b Buffer) iosXR() Settings {
 	}
 	s = b.withPolicy(s, b.policyName(fmt.Sprint(bytes, "B")), key, "  exit", " exit")
 	s.Lines = append(s.Lines, "commit")
+	s.LeafNote += " A class other than class-default must have priority, shape or bandwidth before it takes a limit."
 	return s
 }
 
 func (b Buffer) iosXEPolicer() Settings {
-	const leastBytes, mostBytes, leastBPS, mostBPS = 1000, 512_000_000, 8000, 64e9
+	const leastBytes, mostBytes, leastBPS, mostBPS = 1000, 512_000_000, 8000, 100e9
 	s := Settings{ID: "ios-xe", Name: "IOS XE", Note: "The policer counts no framing, so its rate and burst leave out that of this traffic's packets."}
 	burst := s.atMost(max(b.frameBytes(b.wireBytes()), leastBytes), mostBytes, "bytes")
 	rate := s.atMost(max(whole(b.unframedRate()), leastBPS), mostBPS, "bits a second")

@@ -8,10 +8,12 @@ import (
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
+const junosMostUS = 2_000_000
+
 func (b Buffer) junos() Settings {
 	const (
-		set                   = "set class-of-service "
-		everywhereUS, limitUS = 50_000, 2_000_000
+		set          = "set class-of-service "
+		everywhereUS = 50_000
 		// Best effort keeps its default share, or routing protocols could starve. Some routers count the time at that share.
 		share = 0.95
 	)
@@ -19,7 +21,7 @@ func (b Buffer) junos() Settings {
 		ID: "junos", Name: "Junos", Warning: "This replaces the port's scheduler map; save it first. QFX has no temporal size.",
 		Note: b.routerPortNote() + "Save what \"show configuration class-of-service\" prints. The new map has only best effort and network control, " +
 			"which keeps its default 5%. The time is in microseconds of a port that runs at the link's rate; a faster port makes it that many times more bytes. " +
-			"QFX switches take only a percentage of a port's dedicated buffer, so no line sets this size there.",
+			"QFX switches share their buffer by a dynamic threshold: for that, give a layout with a pool.",
 		LeafNote: "If the port has a scheduler map of its own, keep it, and put the scheduler of this traffic's class in place of SCHEDULER. " +
 			"That changes every port that shares the scheduler. Some routers count the time at the scheduler's transmit rate, here taken as 95%.",
 	}
@@ -27,7 +29,7 @@ func (b Buffer) junos() Settings {
 	if us > everywhereUS {
 		s.Caution = fmt.Sprintf("Some Junos routers take at most 50 to 200 ms, and this is %s; check the range of yours.", units.Seconds(float64(us)/1e6))
 	}
-	us = s.atMost(us, limitUS, "µs")
+	us = s.atMost(us, junosMostUS, "µs")
 	name, size := b.policyName(fmt.Sprint(us, "us")), fmt.Sprintf(" buffer-size temporal %d", us)
 	target, unit, logical := strings.Cut(b.routerPort(), ".")
 	if logical {

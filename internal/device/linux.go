@@ -21,6 +21,8 @@ const (
 	headerRoomBytes = 64
 	// taggedHeaderBytes is Ethernet's header with one VLAN tag.
 	taggedHeaderBytes = 18
+	// ptmShare is what PTM's code leaves of a rate. It stands in where a shaper does not know that code.
+	ptmShare = 64.0 / 65
 )
 
 func (b Buffer) linuxDevice() string { return cmp.Or(b.Device, `"$DEV"`) }
@@ -61,12 +63,18 @@ func (b Buffer) burst(s *Settings, bufferBytes float64) int64 {
 
 // tcRate is the rate with its framing. tc-stab would not do: it misses the frames that tbf splits from a train.
 func (b Buffer) tcRate() string {
+	if b.Framing.Cells == "ptm" {
+		b.RateBPS *= ptmShare
+	}
 	rate := fmt.Sprintf("rate %.0fbit", max(b.RateBPS, 8))
 	if b.Framing.OverheadBytes > 0 {
 		rate += fmt.Sprintf(" overhead %d", b.Framing.OverheadBytes)
 	}
 	if b.Framing.MinimumBytes > 0 {
 		rate += fmt.Sprintf(" mpu %d", b.Framing.MinimumBytes)
+	}
+	if b.Framing.Cells == "atm" {
+		rate += " linklayer atm"
 	}
 	return rate
 }
@@ -92,18 +100,24 @@ func (b Buffer) shape(s Settings, t tbf, what string) Settings {
 	if t.leafBelow != "" {
 		s.Key = append(s.Key, fmt.Sprintf("tc qdisc replace dev %s parent %s:1 %s", device, t.handle, t.leafBelow))
 	}
+	s = b.replacingRoot(s, what+" in its place, shaped to the link's rate; paste it again if the MTU changes")
+	s.Leaf = []string{fmt.Sprintf(`tc qdisc replace dev %s parent "$CLASS" %s`, device, t.leaf)}
+	s.LeafNote = "If the port has a shaper at the link's rate already, change only its queue, and the other classes and the filters stay. " +
+		b.linuxDeviceNote() + "Set CLASS to the leaf that carries this traffic, such as 1:10, from \"tc class show dev " + device +
+		"\", and note its present queue from \"tc qdisc show\". Under htb an offloaded train is queued or dropped whole."
+	return s
+}
+
+// replacingRoot puts before the key lines one that records the tree which they delete.
+func (b Buffer) replacingRoot(s Settings, what string) Settings {
+	device := b.linuxDevice()
 	save := fmt.Sprintf("(date; tc -d qdisc show dev %[1]s; tc -d class show dev %[1]s; "+
 		"for p in $( (tc qdisc show dev %[1]s; tc class show dev %[1]s) | cut -d' ' -f3); do echo parent $p; tc filter show dev %[1]s parent $p; done) >>%[2]s",
 		device, savedFile)
 	s.Lines = append([]string{save}, s.Key...)
 	s.Warning = "This deletes the port's qdiscs, classes and filters for good; save them first."
-	s.Note = b.linuxDeviceNote() + "The first line records the port's present tree in " + savedFile + ". The rest puts " + what +
-		" in its place, shaped to the link's rate; paste it again if the MTU changes. \"tc qdisc del dev " + device +
+	s.Note = b.linuxDeviceNote() + "The first line records the port's present tree in " + savedFile + ". The rest puts " + what + ". \"tc qdisc del dev " + device +
 		" root\" brings back only the kernel's default: a tree of your own must be built again, by its script or from that record." + s.Note
-	s.Leaf = []string{fmt.Sprintf(`tc qdisc replace dev %s parent "$CLASS" %s`, device, t.leaf)}
-	s.LeafNote = "If the port has a shaper at the link's rate already, change only its queue, and the other classes and the filters stay. " +
-		b.linuxDeviceNote() + "Set CLASS to the leaf that carries this traffic, such as 1:10, from \"tc class show dev " + device +
-		"\", and note its present queue from \"tc qdisc show\". Under htb an offloaded train is queued or dropped whole."
 	return s
 }
 

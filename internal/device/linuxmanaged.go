@@ -6,17 +6,24 @@ import (
 	"math"
 	"math/bits"
 	"sort"
+	"strings"
 
 	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 )
 
-func (b Buffer) linuxFQCodel(size port.Size) Settings {
-	s := Settings{ID: "linux", Name: "Linux", Note: " Senders that use ECN get marks in place of drops."}
-	// Its limit in bytes counts the kernel's memory, not the packets' lengths.
+func (b Buffer) linuxFQCodel(fq port.FQCodel, size port.Size) Settings {
+	s := Settings{ID: "linux", Name: "Linux"}
 	packets := cmp.Or(size.In(port.Packets), whole(float64(size.In(port.Bytes))/b.TypicalBytes), port.FQCodelPackets)
-	leaf := fmt.Sprintf("fq_codel limit %d", s.atMost(packets, math.MaxUint32, "packets"))
+	// The memory limit counts the kernel's buffers. Unless it was given, it must leave room for those packets.
+	memory := cmp.Or(fq.MemoryBytes, max(packets*qdisc.KernelBytes(b.longest()), qdisc.FQCodelMemoryBytes))
+	leaf := fmt.Sprintf("fq_codel limit %d memory_limit %d", s.atMost(packets, math.MaxUint32, "packets"), s.atMost(memory, math.MaxInt32, "bytes of memory"))
+	if fq.NoECN {
+		leaf += " noecn"
+	} else {
+		s.Note = " Senders that use ECN get marks in place of drops."
+	}
 	burst := b.burst(&s, math.Inf(1))
 	return b.shape(s, tbf{"bf3", burst, b.fifoLimit(burst), leaf, leaf}, "fq_codel")
 }
@@ -27,13 +34,21 @@ func (b Buffer) linuxRED(red port.RED) Settings {
 	red = red.For(port.Size{Unit: port.Bytes, N: b.wireBytes()})
 	burst := b.burst(&s, float64(red.MinBytes))
 	red.MinBytes, red.MaxBytes = min(red.MinBytes, mostBytes-1), s.atMost(red.MaxBytes, mostBytes, "bytes as RED's threshold")
+	// tc refuses a slope of under 2⁻³¹ for each byte, and by then the root would be replaced.
+	if least := 1.001 * float64(red.MaxBytes-red.MinBytes) / (1 << 31); red.Probability < least {
+		s.Caution = fmt.Sprintf("Between these thresholds Linux takes no probability under %.3g, so RED drops sooner than at %.3g.", least, red.Probability)
+		red.Probability = least
+	}
 	packets := redBurstPackets(red)
 	if weight := math.Ldexp(1, -qdisc.REDHalvings(red.MinBytes, packets)); weight != red.Weight {
-		s.Caution = fmt.Sprintf("At these thresholds the nearest weight that Linux can give RED is %.3g, not %.3g.", weight, red.Weight)
+		s.Caution = strings.TrimSpace(fmt.Sprintf("%s At these thresholds the nearest weight that Linux can give RED is %.3g, not %.3g.", s.Caution, weight, red.Weight))
 	}
 	leaf := fmt.Sprintf("red limit %d min %d max %d avpkt %d burst %d probability %s bandwidth %.0fbit",
 		s.atMost(max(b.frameBytes(b.wireBytes()), b.longest()), math.MaxUint32, "bytes"), red.MinBytes, red.MaxBytes,
 		port.REDPacketBytes, packets, units.ExactNumber(red.Probability), min(max(b.RateBPS, 8), mostBPS))
+	if red.ECN {
+		leaf += " ecn"
+	}
 	return b.shape(s, tbf{"bf4", burst, b.fifoLimit(burst), leaf, leaf}, "RED")
 }
 

@@ -68,6 +68,28 @@ func (c *Curve) Find(ctx context.Context, g Goal) (Crossing, error) {
 	return c.Read(g), ctx.Err()
 }
 
+// Together is Find for several curves whose sizes are tried in one trial, which returns each one's loss. A search that is done stays at its answer.
+func Together(ctx context.Context, curves []*Curve, goals []Goal, try func(sizes []int64) ([]float64, error)) ([]Crossing, error) {
+	for round := 0; ; round++ {
+		sizes, crossings, done := make([]int64, len(curves)), make([]Crossing, len(curves)), true
+		for i, c := range curves {
+			next := c.next(goals[i], round)
+			crossings[i], done = c.Read(goals[i]), done && next == 0
+			sizes[i] = cmp.Or(next, crossings[i].Meets, crossings[i].Misses)
+		}
+		if done || ctx.Err() != nil {
+			return crossings, ctx.Err()
+		}
+		losses, err := try(sizes)
+		if err != nil {
+			return crossings, err
+		}
+		for i, c := range curves {
+			c.Add(sizes[i], losses[i])
+		}
+	}
+}
+
 // Probe tries a size, unless it has been tried.
 func (c *Curve) Probe(size int64) error {
 	if _, tried := c.place(size); tried {

@@ -18,18 +18,21 @@ const (
 	Cubic Control = 1 + iota
 	Reno
 	BBR
+	DCTCP
 )
 
-func (c Control) String() string { return [...]string{"auto", "cubic", "reno", "bbr"}[c&3] }
+func (c Control) String() string {
+	return [...]string{"auto", "cubic", "reno", "bbr", "dctcp"}[c%(DCTCP+1)]
+}
 
 // ParseControl reads what String writes.
 func ParseControl(text string) (Control, error) {
-	for c := range BBR + 1 {
+	for c := range DCTCP + 1 {
 		if strings.EqualFold(text, c.String()) {
 			return c, nil
 		}
 	}
-	return 0, fmt.Errorf("%q is not a congestion control that can be simulated; give auto, cubic, reno or bbr", text)
+	return 0, fmt.Errorf("%q is not a congestion control that can be simulated; give auto, cubic, reno, bbr or dctcp", text)
 }
 
 // A SlowStart is the way in which Reno or Cubic leaves slow start before a loss.
@@ -79,5 +82,5 @@ type Host struct {
 	// Candidates has at least one.
 	Candidates []Candidate
 	// Votes counts the losses after which the flight was what each control would leave.
-	Votes [BBR + 1]int
+	Votes [DCTCP + 1]int
 }

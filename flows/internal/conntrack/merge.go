@@ -33,6 +33,7 @@ type Packets interface {
 	TimesNS() []int64
 	Lengths() []uint32
 	FlowIndexes() []uint32
+	TOS() []trace.TOS
 	Packet(row int) trace.Packet
 }
 

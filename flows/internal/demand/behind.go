@@ -46,6 +46,15 @@ func (a *arrivals) TimesNS() []int64      { return a.timesNS }
 func (a *arrivals) Lengths() []uint32     { return a.lengths }
 func (a *arrivals) FlowIndexes() []uint32 { return a.flows }
 
+func (a *arrivals) TOS() (column []trace.TOS) {
+	if source := a.source.TOS(); source != nil {
+		for _, one := range a.list {
+			column = append(column, source[a.firstRow+int(one.row)])
+		}
+	}
+	return column
+}
+
 func (a *arrivals) Packet(row int) trace.Packet {
 	one := a.list[row]
 	p := a.source.Packet(a.firstRow + int(one.row))

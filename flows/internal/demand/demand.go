@@ -39,6 +39,8 @@ type Demand struct {
 	// TimesNS, Lengths and Flows are views of the trace's columns, which rows index.
 	TimesNS        []int64
 	Lengths, Flows []uint32
+	// TOS is one too, or nil if no packet has a DSCP or ECN.
+	TOS []trace.TOS
 	// Next has, for each segment of a sender, the row of its next or else Last. The packets that do not
 	// react are linked likewise, from FirstReplayed. Repairs of today's drops are in no chain.
 	Next          []uint32
@@ -69,6 +71,20 @@ type Demand struct {
 // Fate returns how long today's port held the packet in a row, and how often its data was lost, there or elsewhere.
 func (d *Demand) Fate(row uint32) (sojournNS int64, losses int) {
 	return d.sojourns.ns(row), d.marks[row].losses()
+}
+
+// Packet returns the one in a row, as a port takes it. A mark that it bore already says only that it allows one.
+func (d *Demand) Packet(row uint32) port.Packet {
+	p := port.Packet{ArrivalNS: d.TimesNS[row], Bytes: d.Lengths[row]}
+	if d.Flows != nil {
+		p.Flow = d.Flows[row]
+	}
+	if d.TOS != nil {
+		if p.TOS = uint8(d.TOS[row]); p.Marked() {
+			p.TOS--
+		}
+	}
+	return p
 }
 
 // Last ends a chain of rows.
@@ -211,6 +227,9 @@ func read(ctx context.Context, setting Setting, dictionary []trace.Flow, packets
 		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
 		Next: make([]uint32, end-first), marks: make([]mark, end-first),
 	}}
+	if tos := queue.TOS(); tos != nil {
+		r.TOS = tos[first:end]
+	}
 	r.tcp = newTCPReader(r)
 	see := func(p *trace.Packet, index uint32, row int) { r.tcp.see(p, index, int32(max(row-first, -1))) }
 	if err := conntrack.InOrder(ctx, packets, setting.FromNS, setting.ToNS, see); err != nil {

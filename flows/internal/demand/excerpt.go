@@ -14,6 +14,9 @@ func (d *Demand) Excerpt(first, end int) *Demand {
 		TimesNS: d.TimesNS[from:to], Lengths: d.Lengths[from:to], Flows: d.Flows[from:to], Next: make([]uint32, to-from),
 		LineBPS: d.LineBPS, LineSlackNS: d.LineSlackNS, Today: d.Today, Shown: d.Shown, Behind: d.Behind,
 	}
+	if d.TOS != nil {
+		e.TOS = d.TOS[from:to]
+	}
 	// within returns the first row of a chain that is in the excerpt, in its terms.
 	within := func(row uint32) uint32 {
 		for row < from {

@@ -19,7 +19,7 @@ type host struct {
 }
 
 // votes counts the losses after which the flight was what each control would leave.
-type votes [stack.BBR + 1]int
+type votes [stack.DCTCP + 1]int
 
 // cast takes the share of its flight that a flow kept after a loss.
 func (v *votes) cast(kept float64) {

@@ -32,13 +32,15 @@ type span struct{ from, to uint32 }
 // A port of unknown size is spared the packets that were lost, so that its waits are right whether it dropped them or not.
 func (d *Demand) replay(p port.Port, rows span) *sojournLog {
 	log := &sojournLog{sojourns: d.sojourns}
-	queue := p.Open(log)
+	queue, unsized := p.Open(log), p.Size.N == 0 && p.Traits().IsFIFO()
 	for row := rows.from; row < rows.to; row++ {
-		if p.Size.N == 0 && d.marks[row]&lostMark != 0 {
+		if unsized && d.marks[row]&lostMark != 0 {
 			log.sojourns.set(uint64(row), log.latestNS, 0)
 			continue
 		}
-		queue.Offer(port.Packet{ArrivalNS: d.TimesNS[row], Bytes: d.Lengths[row], Flow: d.Flows[row], Tag: uint64(row)})
+		packet := d.Packet(row)
+		packet.Tag = uint64(row)
+		queue.Offer(packet)
 	}
 	queue.Advance(port.Never)
 	return log

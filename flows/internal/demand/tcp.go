@@ -15,6 +15,8 @@ type tcpReader struct {
 	// streams is by the number of each, and timers by that of each connection.
 	streams []*tcpStream
 	timers  []*[2]rttTimer
+	// runsDCTCP has the hosts that allow ECN on segments without data, which RFC 3168 forbids and DCTCP does (RFC 8257, 3.6).
+	runsDCTCP map[trace.Addr]bool
 }
 
 // A tcpStream is a flow with the state of its sequence numbers.
@@ -61,8 +63,14 @@ var tcpCandidates = func() (all []stack.Candidate) {
 	return all
 }()
 
+var dctcpCandidates = []stack.Candidate{
+	{Control: stack.DCTCP, Chance: 0.4},
+	{Control: stack.DCTCP, Options: stack.Options{Offload: true}, Chance: 0.4},
+	{Control: stack.DCTCP, Options: stack.Options{Paced: true, Offload: true}, Chance: 0.2},
+}
+
 func newTCPReader(r *reading) *tcpReader {
-	return &tcpReader{reading: r, tracker: conntrack.NewTracker(r.dictionary)}
+	return &tcpReader{reading: r, tracker: conntrack.NewTracker(r.dictionary), runsDCTCP: map[trace.Addr]bool{}}
 }
 
 // see takes a packet with its row in the demand, which is negative if it is of another queue.
@@ -70,6 +78,9 @@ func (r *tcpReader) see(p *trace.Packet, index uint32, row int32) {
 	from, stream := r.tracker.See(p, index, row >= 0)
 	if from.Connection == 0 {
 		return
+	}
+	if p.TOS.ECN() != 0 && p.PayloadBytes == 0 && row >= 0 {
+		r.runsDCTCP[p.Flow.Src] = true
 	}
 	r.time(from, p, row)
 	if stream != nil {
@@ -110,6 +121,9 @@ func (r *tcpReader) finish() {
 	r.streams = slices.DeleteFunc(r.streams, func(s *tcpStream) bool { return s == nil })
 	for _, s := range r.streams {
 		r.markLost(&s.flow)
+		if r.runsDCTCP[r.pathOf(s.first).src] {
+			s.candidates = dctcpCandidates
+		}
 		s.payloadBytes, s.opened = s.MSS, s.Opened()
 		if s.WindowExact {
 			s.offeredBytes = s.WindowBytes
