@@ -66,10 +66,17 @@ func (l *link) searchReacting(ctx context.Context, f *finding, s simulate.Search
 	s = l.searchOf(*f, s)
 	deepest := l.asked.most(f.Outlook).in(s.Unit)
 	need, err := l.senders().Needed(ctx, s)
-	if err != nil || need.Size <= deepest {
+	if err != nil {
 		return need, err
 	}
-	if s.Most, err = l.findDip(ctx, f.traffic, s.Unit, need.Size, deepest); err != nil || s.Most == 0 {
+	s.Most = 0
+	if standing := need.Points[len(need.Points)-1].WaitS.P50; standing > l.senders().Senders.RoundTripS.Mean {
+		s.Most, err = l.findValley(ctx, f.traffic, s.Unit, need.Size, deepest)
+	}
+	if err == nil && s.Most == 0 && need.Size > deepest {
+		s.Most, err = l.findDip(ctx, f.traffic, s.Unit, need.Size, deepest)
+	}
+	if err != nil || s.Most == 0 {
 		return need, err
 	}
 	lower, err := l.senders().Needed(ctx, s)
@@ -78,6 +85,27 @@ func (l *link) searchReacting(ctx context.Context, f *finding, s simulate.Search
 	}
 	lower.Points = append(lower.Points, need.Points...)
 	return lower, err
+}
+
+// findValley is for long transfers, which fill any buffer. Their loss falls with its size, rises again as the
+// RTT grows, and ends only where all their data fits. It returns the last size before that rise, or 0 if none meets the target.
+func (l *link) findValley(ctx context.Context, t traffic, unit port.Unit, need, deepest int64) (last int64, err error) {
+	const step, leastPackets = 2, 16
+	curve := l.curve(ctx, t, unit, need)
+	for size := (Size{leastPackets, leastPackets * l.LongestBytes}).in(unit); step*size < need && size <= deepest; size *= step {
+		tried := curve.Nearest(float64(size))
+		loss, err := curve.Try(tried)
+		switch {
+		case err != nil || loss > l.target() && last > 0:
+			return last, err
+		case loss <= l.target():
+			last = tried
+		}
+	}
+	if last > 0 && need > deepest { // the rise lies beyond the delay
+		return deepest, nil
+	}
+	return 0, nil
 }
 
 // findDip returns a size below the need that meets the target, or 0: the largest that keeps the delay, or else the smallest.
