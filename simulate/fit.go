@@ -49,9 +49,7 @@ func fitStacks(ctx context.Context, d *flows.Demand) (belief, error) {
 		for k := range fits {
 			fits[k] = -misfitWeight * math.Sqrt(float64(segments[i])) * math.Log1p(misfits[k][i])
 		}
-		if d.Dropped == 0 {
-			fits = evenOutSlowStarts(h.Candidates, fits)
-		}
+		fits = discountSlowStarts(h.Candidates, fits, d.Dropped > 0)
 		for k, c := range h.Candidates {
 			logLikelihoods[i] = append(logLikelihoods[i], fits[k]+voteWeight*float64(h.Votes[c.Control]))
 		}
@@ -59,18 +57,23 @@ func fitStacks(ctx context.Context, d *flows.Demand) (belief, error) {
 	return weigh(d.Hosts, logLikelihoods, segments), nil
 }
 
-// evenOutSlowStarts is for a capture without drops. There the loss-based controls differ only in when a slow start ends.
-// That is one chancy event, however many segments follow it, so those that pace and offload alike count as fitting alike.
-func evenOutSlowStarts(candidates []stack.Candidate, fits []float64) []float64 {
-	even := slices.Clone(fits)
+// discountSlowStarts narrows the gap between candidates that differ only in when a slow start ends. That is one chancy
+// event, however many segments follow it. In a capture without drops it is all that tells Reno from Cubic, and counts for nothing.
+func discountSlowStarts(candidates []stack.Candidate, fits []float64, hasDrops bool) []float64 {
+	kept := 0.0
+	if hasDrops {
+		kept = 0.1
+	}
+	discounted := slices.Clone(fits)
 	for k, c := range candidates {
 		for j, other := range candidates {
-			if c.Paced == other.Paced && c.Offload == other.Offload && (c.Control == flows.BBR) == (other.Control == flows.BBR) {
-				even[k] = max(even[k], fits[j])
+			sameControl := c.Control == other.Control || !hasDrops && c.Control != flows.BBR && other.Control != flows.BBR
+			if sameControl && c.Paced == other.Paced && c.Offload == other.Offload {
+				discounted[k] = max(discounted[k], fits[j]+kept*(fits[k]-fits[j]))
 			}
 		}
 	}
-	return even
+	return discounted
 }
 
 // chooseTried returns the senders to try, in order, and the segments that this makes for each host. The busiest hosts come first.

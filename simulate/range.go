@@ -65,7 +65,8 @@ func (t *Traffic) LossRange(ctx context.Context, p port.Port, seed uint64, lossR
 	// Adding a few drops to every figure gives a loss of none a range too.
 	floor := fewDrops / float64(len(t.demand.TimesNS))
 	excerptFloor := fewDrops / float64(len(own.demand.TimesNS))
-	below, above := math.Pow(t.lossError(), 2), math.Pow(t.lossError(), 2)
+	below := t.lossVariance(lossRatio + floor)
+	above := below
 	for _, r := range results {
 		off := math.Log((r.LossRatio + excerptFloor) / (middle + excerptFloor))
 		below += 2 * math.Pow(min(off, 0), 2) / rivalCount
@@ -77,13 +78,19 @@ func (t *Traffic) LossRange(ctx context.Context, p port.Port, seed uint64, lossR
 	}, nil
 }
 
-// lossError is the standard deviation of the logarithm of a kernel's loss over the simulated one. docs/senders.md has how it holds.
-func (t *Traffic) lossError() float64 {
-	const before, behind = 0.14, 0.2
-	if t.demand.Behind {
-		return behind
+// lossVariance is that of the logarithm of a kernel's loss over the simulated one. It grows
+// with the distance from the loss that the capture had. docs/senders.md has how it holds.
+func (t *Traffic) lossVariance(lossRatio float64) float64 {
+	const before, behind, perDistance, unknownDistance, mostDistance = 0.13, 0.2, 0.16, 1, 3
+	d := t.demand
+	near, distance := before, float64(unknownDistance)
+	if d.Behind {
+		near = behind
 	}
-	return before
+	if d.Dropped > 0 {
+		distance = min(math.Abs(math.Log(lossRatio*float64(len(d.TimesNS))/float64(d.Dropped))), mostDistance)
+	}
+	return near*near + math.Pow(perDistance*distance, 2)
 }
 
 // RivalNeed returns the factor on the need that covers all but the most demanding of the rival stacks. It is at least 1.

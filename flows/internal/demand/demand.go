@@ -169,8 +169,6 @@ var ErrHiddenArrivals = errors.New("the port's arrivals cannot be rebuilt")
 
 // orFromBehind reads the capture anew as the port's arrivals, if it holds the departures.
 func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trace.Trace, packets []conntrack.Packets) (*reading, error) {
-	// usualAccess is the access rate over the port's, unless given. Beyond five or so it changes little.
-	const usualAccess = 10
 	rateBPS := r.upstreamRate(setting, queue)
 	var rebuilt *arrivals
 	if rateBPS > 0 {
@@ -206,8 +204,9 @@ type reading struct {
 	source   conntrack.Packets
 	firstRow int
 	// tickNS is the resolution of the capture's clock.
-	tickNS int64
-	tcp    *tcpReader
+	tickNS     int64
+	lineStated bool
+	tcp        *tcpReader
 	// flows are in the order of their first packets.
 	flows []*flow
 	// samples are some of the times that packets of the queue took to be acknowledged.
@@ -237,9 +236,8 @@ func read(ctx context.Context, setting Setting, dictionary []trace.Flow, packets
 	}
 	r.tcp.finish()
 	r.tickNS = tickNS(r.TimesNS)
-	if r.LineBPS = setting.AccessBPS; r.LineBPS == 0 {
-		r.LineBPS = lineRate(r.TimesNS, r.Lengths, r.tickNS)
-		r.LineSlackNS = max(lineSlackNS(r.TimesNS, r.Lengths, r.LineBPS)-r.tickNS, 0)
+	if r.LineBPS, r.lineStated = setting.AccessBPS, setting.AccessBPS > 0; !r.lineStated {
+		r.setLine(lineRate(r.TimesNS, r.Lengths, r.tickNS))
 	}
 	return r, nil
 }

@@ -61,8 +61,7 @@ func (h *host) accessBPS(d *Demand) float64 {
 	if len(h.firstBPS) > 0 {
 		rateBPS = max(rateBPS, median(h.firstBPS))
 	}
-	clockedByPort := rateBPS > 0.8*d.Today.RateBPS && rateBPS < 2.5*d.Today.RateBPS
-	if clockedByPort || rateBPS >= d.LineBPS {
+	if d.clockedByPort(rateBPS) || rateBPS >= d.LineBPS {
 		return 0
 	}
 	return rateBPS

@@ -75,3 +75,27 @@ func lineSlackNS(timesNS []int64, lengths []uint32, lineBPS float64) int64 {
 	}
 	return int64(ahead.exceededBy(fastest))
 }
+
+func (r *reading) setLine(rateBPS float64) {
+	r.LineBPS = rateBPS
+	r.LineSlackNS = max(lineSlackNS(r.TimesNS, r.Lengths, rateBPS)-r.tickNS, 0)
+}
+
+// usualAccess is the access rate over the port's, where the capture does not show it. Beyond five or so it changes little.
+const usualAccess = 10
+
+// clockedByPort says whether ACKs from today's port can be what sets a rate. In slow start each frees two segments.
+func (d *Demand) clockedByPort(rateBPS float64) bool {
+	return rateBPS > 0.8*d.Today.RateBPS && rateBPS < 2.5*d.Today.RateBPS
+}
+
+// raiseLine corrects a line's rate that is only that of the ACK clock, as in a speed test. The first windows of connections wait for no ACK.
+func (r *reading) raiseLine(firstBPS []float64) {
+	switch {
+	case r.lineStated || !r.Shown || !r.clockedByPort(r.LineBPS):
+	case len(firstBPS) == 0:
+		r.setLine(usualAccess * r.Today.RateBPS)
+	case !r.clockedByPort(median(firstBPS)):
+		r.setLine(max(r.LineBPS, median(firstBPS)))
+	}
+}

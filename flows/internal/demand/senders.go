@@ -14,6 +14,7 @@ func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
 	r.Senders, r.Hosts = make([]Sender, len(reacting)), r.groupByHost(reacting)
 	receivers := map[trace.Addr]*receiver{}
 	study := study{reading: r, host: new(host)}
+	var firstBPS []float64
 	usualLoss := lossElsewhere(reacting, 0)
 	for i := range r.Hosts {
 		h, own := &r.Hosts[i], []*flow(nil)
@@ -26,6 +27,7 @@ func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
 			r.Senders[place], own = study.follow(f), append(own, f)
 			entry(receivers, r.pathOf(f.first).dst).see(f)
 		}
+		firstBPS = append(firstBPS, study.host.firstBPS...)
 		h.Candidates, h.Votes = candidatesOf(own[0].candidates, stated), study.host.votes
 		likeliest := firstGuess(h)
 		accessBPS, loss := study.host.accessBPS(r.Demand), lossElsewhere(own, usualLoss)
@@ -36,6 +38,7 @@ func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
 			s.AccessBPS, s.KeepsWindow, s.LossElsewhere = accessBPS, study.host.keepsWindow, float32(loss)
 		}
 	}
+	r.raiseLine(firstBPS)
 	for place, f := range reacting {
 		r.Senders[place].ReceiveWindow = receivers[r.pathOf(f.first).dst].window(f)
 	}

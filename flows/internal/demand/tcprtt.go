@@ -17,11 +17,11 @@ type pathRTTs struct {
 	echoByHost map[trace.Addr]int64
 	echo       map[path]int64
 	// The others are whole RTTs, as a loopTimer has them.
-	loop, pause, clocked map[path]int64
+	loop, pause, clocked, leastClocked map[path]int64
 }
 
 func (r *tcpReader) poolRTTs() pathRTTs {
-	const leastClocked = 3
+	const fewestClocked = 3
 	byHost, echoes, loops, pauses, clocked := pool[trace.Addr]{}, pool[path]{}, pool[path]{}, pool[path]{}, pool[path]{}
 	for _, s := range r.streams {
 		p := r.pathOf(s.first)
@@ -35,8 +35,11 @@ func (r *tcpReader) poolRTTs() pathRTTs {
 		pauses.add(p, r.unqueuedNS(own.loop.pause))
 		clocked.add(p, r.unqueuedNS(own.loop.clocked))
 	}
-	maps.DeleteFunc(clocked, func(_ path, samplesNS []int64) bool { return len(samplesNS) < leastClocked })
-	return pathRTTs{byHost.quantiles(0.25), echoes.quantiles(0.25), loops.quantiles(0.25), pauses.quantiles(0.5), clocked.quantiles(0.25)}
+	maps.DeleteFunc(clocked, func(_ path, samplesNS []int64) bool { return len(samplesNS) < fewestClocked })
+	return pathRTTs{
+		echoByHost: byHost.quantiles(0.25), echo: echoes.quantiles(0.25), loop: loops.quantiles(0.25),
+		pause: pauses.quantiles(0.5), clocked: clocked.quantiles(0.25), leastClocked: clocked.quantiles(0),
+	}
 }
 
 // settleRTTs gives each stream its RTT, less today's queue. If both
@@ -59,8 +62,8 @@ func (r *tcpReader) settleRTTs() {
 		if beforeNS > 0 && behindNS > 0 {
 			rttNS = withoutOffset(beforeNS+behindNS, ownNS, pathNS)
 		}
-		if s.opened && pathNS > 0 {
-			rttNS = pastProxy(rttNS, leastKnown(ownNS, pathNS))
+		if s.opened && isProxied(rttNS, pooled.leastClocked[p]) {
+			rttNS = leastKnown(ownNS, pathNS)
 		}
 		if rttNS > 0 && !s.Stray {
 			s.rttNS = max(rttNS, leastRTTNS)
@@ -77,13 +80,10 @@ func withoutOffset(sumNS, ownNS, pathNS int64) int64 {
 	return sumNS
 }
 
-// pastProxy takes the RTT from the rounds of data if even the shortest is far longer. A proxy has then answered the handshake.
-func pastProxy(rttNS, dataNS int64) int64 {
+// isProxied says that even the shortest round of data took far longer than an RTT. A proxy has then answered the handshake.
+func isProxied(rttNS, dataNS int64) bool {
 	const slackNS = 1e6
-	if dataNS > 4*rttNS+slackNS {
-		return dataNS
-	}
-	return rttNS
+	return dataNS > 4*rttNS+slackNS
 }
 
 // leastKnown is min, for times of which 0 means unknown.
