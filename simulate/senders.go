@@ -64,7 +64,7 @@ func (s Senders) Fitted() string {
 		}
 	}
 	if s.Controls.Assumed > 0.5 {
-		name("Cubic (assumed: no loss shows it)", s.Controls.Cubic)
+		name("Cubic (assumed)", s.Controls.Cubic)
 	} else {
 		name("Cubic", s.Controls.Cubic)
 	}

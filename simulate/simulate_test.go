@@ -137,7 +137,8 @@ func TestCubicIsAssumedOnlyWithoutEvidence(t *testing.T) {
 			t.Errorf("with %v stated and no loss: %+v", stated, got)
 		}
 	}
-	if got := recorded(t, flows.Setting{Today: recordedPort}, nil).Senders.Controls; got.Assumed > 0 {
+	queue, answers = read(t, behindRecording, nil)
+	if got := must(New(t.Context(), flows.Setting{}, queue, answers...)).Senders.Controls; got.Cubic == 0 || got.Assumed > 0 {
 		t.Errorf("with losses: %+v", got)
 	}
 }
