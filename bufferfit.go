@@ -47,6 +47,7 @@ func (s Settings) advise(ctx context.Context, names namer) (result *advise.Resul
 	take := func(c *Capture) error {
 		names.renameCapture(c)
 		files = append(files, c.Files...)
+		c.Warnings = append(c.Warnings, s.layoutWarnings()...)
 		return c.AssumeLengths()
 	}
 	if s.Every == 0 {

@@ -101,6 +101,7 @@ func (c *Comparison) walkObject(key string, was, is map[string]any) {
 	names := maps.Clone(is)
 	maps.Copy(names, was)
 	delete(names, "provenance")
+	delete(names, "since") // it comes from an earlier report, and not from the captures
 	for _, name := range slices.Sorted(maps.Keys(names)) {
 		if _, recorded := was[name]; recorded {
 			statedError, _ := is[name+"_error"].(float64)

@@ -45,6 +45,7 @@ type Group string
 const (
 	Link       Group = "The link"
 	Discipline Group = "The port's discipline"
+	Counting   Group = "The port's counters"
 	Question   Group = "The question"
 	Selecting  Group = "Selecting packets"
 	Reading    Group = "Reading the file"
@@ -58,10 +59,10 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"rate", setting.Rate(&a.RateBPS), "the link's bits a second, such as 50M or 2.5G", Link},
 		{"load", setting.Factor(&a.Load), "set the rate to the mean offered rate over this", Link},
 		{"buffer", s.buffer(), "the buffer that the link has today: 64p, 96000B, 1.5MB or 5ms", Link},
-		{"layout", setting.One(&s.Layout, "file", asTyped, nil), "a file of the device's ports and queues, in place of --rate, --buffer and --discipline", Link},
+		{"layout", setting.One(&s.Layout, "file", asTyped, nil), "a layout file, or the output of tc or of a Cisco router, in place of --rate, --buffer and --discipline", Link},
 		{"at-provider", setting.Switch(&a.AtProvider), "the queue is the provider's: advise a shaper of your own, just below its rate", Link},
 		{"reverse-rate", setting.Rate(&s.ReverseRateBPS), "the rate of the link's other direction, for OpenWrt's lines", Link},
-		{"device", setting.One(&s.Device, "name", parseDevice, nil), "the port's name, for the lines to paste", Link},
+		{"device", setting.One(&s.Device, "name", parseDevice, nil), "the port's name, for the lines to paste and among those of a device's output", Link},
 		{"platform", setting.One(&s.Platform, "platform", parsePlatform, nil).Or(device.Platforms()[0]), "whose lines to show: " + strings.Join(device.AllPlatforms(), ", "), Link},
 		{"captured-rate", setting.Rate(&a.CapturedRateBPS), "the port's rate while the capture was taken, if it differs", Link},
 		{"captured-buffer", setting.One(&a.CapturedBuffer, "size", port.ParseSize, nil), "the port's buffer then", Link},
@@ -74,6 +75,11 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		all = append(all, Field{key.Name, key.Value, key.Help, Discipline})
 	}
 	all = append(all, []Field{
+		{"counted-packets", s.counter(&a.Counters.Packets), "the packets that the port was offered during the capture: those sent, and those dropped", Counting},
+		{"counted-drops", s.counter(&a.Counters.Drops), "those of them that it dropped", Counting},
+		{"counters-before", setting.One(&s.CountersBefore, "file", asTyped, nil), "in place of those two, the device's output from just before the capture", Counting},
+		{"counters-after", setting.One(&s.CountersAfter, "file", asTyped, nil), "and that from just after it (default: that of --layout)", Counting},
+
 		{"loss", setting.One(&a.LossTarget, "share", parseLoss, formatLoss).Or(units.ExactNumber(advise.DefaultLossTarget)), "the share of packets that may be dropped, such as 0.1%; 0 is none", Question},
 		{"max-delay", setting.Seconds(&a.MaxDelayS).Or(units.ExactSeconds(advise.DefaultMaxDelayS)), "the longest that a buffer may hold a packet", Question},
 		{"confidence", setting.One(&a.Confidence, "share", parseConfidence, units.ExactNumber).Or(units.ExactNumber(advise.DefaultConfidence)), "the chance that the advice is enough for other traffic like this", Question},

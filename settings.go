@@ -10,9 +10,9 @@ import (
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/ingest"
+	"github.com/bufferfit/bufferfit/internal/layout"
 	"github.com/bufferfit/bufferfit/internal/seed"
 	"github.com/bufferfit/bufferfit/internal/usertext"
-	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
@@ -40,19 +40,22 @@ type Settings struct {
 	// ReverseRateBPS is that of the link's other direction, for the lines that set both.
 	ReverseRateBPS float64
 
-	// Layout and CapturedLayout are each a layout file's path, or its JSON. They fill in those of Advice.
+	// Layout and CapturedLayout are each the path of a layout file or of a device's output, or a layout's JSON. They fill in those of Advice.
 	Layout, CapturedLayout string
 
 	// Digest makes Load take each file's SHA-256, for a Provenance.
 	Digest bool
+
+	// CountersBefore and CountersAfter are the paths of the device's output from just before and after the capture. The second is by default the layout.
+	CountersBefore, CountersAfter string
 
 	// Stdin is read for the path "-".
 	Stdin io.Reader
 	// Inspect, if set, sees the selected packets as they were recorded.
 	Inspect func(ingest.Capture) error
 
-	// lone is the layout, if it has one queue, and so has become the rate, the buffer and the discipline.
-	lone *port.Layout
+	// today and captured are Layout and CapturedLayout, as they were read.
+	today, captured layout.File
 	// names, if set, are what a result calls the captures.
 	names []string
 }
@@ -69,6 +72,9 @@ func (s Settings) Check() error {
 	}
 	if s.Every > 0 && s.Advice.RateBPS == 0 {
 		return diag.Errorf("%s need %s, since the load differs from window to window", diag.ForSetting("every", "windows"), diag.ForSetting("rate", "the link's rate"))
+	}
+	if c := s.Advice.Counters; s.Every > 0 && c.Packets > 0 && !c.SinceBoot {
+		return diag.Errorf("the counters cover the whole capture, and of %s only the busiest is judged; leave out one of the two", diag.ForSetting("every", "windows"))
 	}
 	if _, err := parseDevice(s.Device); err != nil && s.Device != "" {
 		return err

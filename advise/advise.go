@@ -110,8 +110,9 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 		}
 	}
 	r.Warnings = append(r.Warnings, l.warningsOf(r)...)
+	err = all.checkCounters(ctx, r)
 	r.Trust, r.TrustReasons = l.judge(*lead, modelled, r.Warnings)
-	return *lead, nil
+	return *lead, err
 }
 
 // record puts a decision in the result, with what it rests on.

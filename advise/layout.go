@@ -99,8 +99,9 @@ func (l *link) answerLayout(ctx context.Context, r *Result) error {
 		}
 	}
 	r.Warnings = append(r.Warnings, fewPacketsIn(advice.Queues)...)
+	err = links{l}.checkCounters(ctx, r)
 	r.Trust, r.TrustReasons = l.judge(made.found[first], Size{}, r.Warnings)
-	return nil
+	return err
 }
 
 // bestPlan tries limits alone first, then a larger pool, and then other weights.

@@ -38,6 +38,8 @@ type Options struct {
 	// CapturePoint is the side of that port on which it was taken, and AccessBPS how fast packets can reach it. Both are inferred by default.
 	CapturePoint flows.Point `json:"-"`
 	AccessBPS    float64     `json:"-"`
+	// Counters are those of the captured port, if it has any.
+	Counters Counters `json:"counters,omitzero"`
 	// Control is the congestion control of the senders. It is inferred for each server by default.
 	Control flows.Control `json:"-"`
 	// Senders is Reacting by default.
@@ -118,7 +120,7 @@ func (o Options) Check() error {
 	case o.Growth > 1000 || o.Growth > 0 && o.Growth < 1e-3:
 		return diag.Errorf("%s is %g; give a factor from 0.001 to 1000", diag.ForSetting("growth", "the growth"), o.Growth)
 	}
-	return cmp.Or(o.checkLayouts(), o.Discipline.Check(o.Buffer()))
+	return cmp.Or(o.checkLayouts(), o.Counters.check(), o.Discipline.Check(o.Buffer()))
 }
 
 func (o Options) checkLayouts() error {

@@ -81,6 +81,10 @@ type Result struct {
 	Extrapolated   bool    `json:"extrapolated"`
 	CaptureNeededS float64 `json:"capture_needed_s,omitzero"`
 
+	// Counted is set if the port's counters were given, and Since if the result was compared with an earlier one.
+	Counted *Counted `json:"counted,omitzero"`
+	Since   *Since   `json:"since,omitzero"`
+
 	// Current judges the buffer that the link has today, if it was given.
 	Current     *Current     `json:"current"`
 	WhatIf      []WhatIf     `json:"what_if"`

@@ -41,6 +41,7 @@ func (l *link) readSenders(ctx context.Context, answers func() []*trace.Trace) (
 		return s
 	}
 	setting := flows.Setting{Today: o.captured(), TodayKnown: o.CapturedRateBPS > 0, Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control}
+	setting.CountedLoss = o.Counters.lossOverCapture()
 	if timesNS := l.trace.TimesNS(); len(timesNS) > l.asked.mostSimulated {
 		first := l.worstWindow(l.asked.mostSimulated)
 		setting.FromNS, setting.ToNS = timesNS[first], timesNS[first+l.asked.mostSimulated-1]

@@ -45,6 +45,7 @@ func answerOf(r *advise.Result) answer {
 	a := answer{Link: describeLink(r), TrustMeans: trustMeans[r.Trust], Doubts: doubts(r.TrustReasons)}
 	a.Headline, a.Because = verdict(r)
 	if r.RateAssumed || r.Action == advise.CaptureAgain {
+		a.Notes = checksOf(r)
 		return a
 	}
 	a.Notes = notesOf(r)
@@ -102,6 +103,7 @@ func proposed(r *advise.Result) (p port.Port, set bool) {
 }
 
 func notesOf(r *advise.Result) (notes []fact) {
+	notes = checksOf(r)
 	if slices.ContainsFunc(r.Warnings, diag.Lossless.Matches) {
 		notes = append(notes, fact{"Lossless", "RoCE or PFC shows in the capture. Neither is modelled, so this is not for their queues."})
 	}

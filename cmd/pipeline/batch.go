@@ -51,7 +51,7 @@ func (a *app) batchCommand() *cobra.Command {
 			return err
 		},
 	}
-	addFlags(cmd, f.run.Fields()...)
+	addFlags(cmd, nightlyFields(&f.run)...)
 	flags := cmd.Flags()
 	flags.StringVar(&f.Out, "out", "", "keep the reports, index.html and nights.csv in this `folder`")
 	flags.StringVar(&f.linksPath, "links", "", "map names of captures to links and their settings by this YAML `file`")

@@ -22,6 +22,11 @@ import (
 	"github.com/bufferfit/bufferfit/report"
 )
 
+// nightlyFields leaves out the counters, which are of one capture.
+func nightlyFields(s *bufferfit.Settings) []bufferfit.Field {
+	return slices.DeleteFunc(s.Fields(), func(f bufferfit.Field) bool { return f.Group == bufferfit.Counting })
+}
+
 // readLinks reads a links' file. Without one, all captures are of one link.
 func readLinks(file string, common bufferfit.Settings) (links []batch.Link, warnings warningList, err error) {
 	if file == "" {
@@ -95,7 +100,7 @@ func parseLink(node *yaml.Node, common bufferfit.Settings) (link batch.Link, err
 	var patterns []string
 	var own bufferfit.Settings
 	keys, inherited := new(cobra.Command), common.Texts()
-	addFlags(keys, own.Fields()...)
+	addFlags(keys, nightlyFields(&own)...)
 	keys.Flags().StringVar(&name, "name", "", "")
 	files := setting.New("", func() string { return "" }, func(pattern string) error { patterns = append(patterns, pattern); return nil })
 	files.List = true

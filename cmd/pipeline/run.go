@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -55,55 +57,108 @@ func withoutPaths(err error, anonymize bool) error {
 	return diag.Renamed(err, func(n diag.Name) diag.Name { return diag.Name{Kind: n.Kind, Text: n.Key} })
 }
 
+// runFlags are those of the commands that answer with a report.
+type runFlags struct {
+	captureFlags
+	out, since       string
+	screen           report.Screen
+	failIfUndersized bool
+	// earlier is the report that since names.
+	earlier *advise.Result
+}
+
 func (a *app) runCommand() *cobra.Command {
-	var f captureFlags
-	var out string
-	var screen report.Screen
-	var failIfUndersized bool
+	var f runFlags
 	cmd := &cobra.Command{
 		Use:   "run CAPTURE... --rate R [--buffer TODAY] [--out DIR]",
 		Short: "Size the buffer for a capture, and say what to do",
 		Example: `  pipeline run capture.pcap --rate 50M --buffer 64p --out report
+  pipeline run capture.pcap --layout after.txt --counters-before before.txt
   pipeline run night-*.pcap.zst --rate 1G --buffer 256p --every 5m --out report
   ssh router tcpdump -s 96 -c 1000000 -w - | pipeline run - --rate 1G --out report`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			if !cmd.Flags().Changed("brief") {
-				f.Advice.Brief = out == "" && !screen.Verbose && !a.json
+			if cmd.Flags().Changed("counted-packets") != cmd.Flags().Changed("counted-drops") {
+				return usagef("give --counted-packets and --counted-drops together")
 			}
-			s, err := f.ready(a, paths)
-			if err != nil {
+			if err := f.prepare(cmd, a, paths); err != nil {
 				return err
 			}
-			if failIfUndersized && s.Advice.Buffer().N == 0 && s.Advice.Layout == nil {
-				return usagef("--fail-if-undersized needs today's --buffer, such as 64p or 5ms")
-			}
-			if err := checkReportFolder(out, paths); err != nil {
-				return withoutPaths(err, s.Anonymize)
-			}
-			result, err := s.Run(cmd.Context(), paths...)
-			if err != nil {
-				return err
-			}
-			if out != "" {
-				if err := report.Write(out, result); err != nil {
-					return withoutPaths(cannotWrite(out, err), s.Anonymize)
-				}
-				screen.Page = filepath.Join(out, "report.html")
-			}
-			err = a.printReport(result, screen)
-			switch {
-			case err != nil || !failIfUndersized:
-			case result.Action == advise.CaptureAgain:
-				err = checkError{errors.New("this capture cannot show that today's buffer is enough")}
-			case result.Current.Undersized:
-				err = checkError{errors.New("today's buffer misses the loss target, or lacks the margin")}
-			}
-			return err
+			return f.answer(cmd, a, paths)
 		},
 	}
 	addFlags(cmd, f.Fields()...)
-	cmd.Flags().StringVar(&out, "out", "", "write report.html, report.json and model.json in this `folder`")
-	addScreenFlags(cmd, &screen)
-	cmd.Flags().BoolVar(&failIfUndersized, "fail-if-undersized", false, "exit with status 3 if --buffer misses the target or lacks the margin, or the capture cannot tell")
+	f.addFlags(cmd)
 	return cmd
+}
+
+func (f *runFlags) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.out, "out", "", "write report.html, report.json and model.json in this `folder`")
+	cmd.Flags().StringVar(&f.since, "since", "", "say whether the advice of this earlier `report`, or its folder, has held")
+	addScreenFlags(cmd, &f.screen)
+	cmd.Flags().BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if --buffer misses the target or lacks the margin, or the capture cannot tell")
+}
+
+// prepare finds what is wrong with the flags, before the long work.
+func (f *runFlags) prepare(cmd *cobra.Command, a *app, paths []string) error {
+	if !cmd.Flags().Changed("brief") {
+		f.Advice.Brief = f.out == "" && !f.screen.Verbose && !a.json
+	}
+	s, err := f.ready(a, paths)
+	if err != nil {
+		return err
+	}
+	hasPort := s.Advice.Buffer().N > 0 || s.Advice.Layout != nil || s.Advice.Discipline.Kind.DefaultSize(1).N > 0
+	switch {
+	case f.failIfUndersized && !hasPort:
+		return usagef("--fail-if-undersized needs today's --buffer, such as 64p or 5ms")
+	case f.since != "" && (s.Advice.RateBPS == 0 || !hasPort && s.Advice.Counters.Packets == 0):
+		return usagef("--since needs the port as it is now: --rate and --buffer, or --layout")
+	}
+	return withoutPaths(cmp.Or(f.readEarlier(), checkReportFolder(f.out, paths)), s.Anonymize)
+}
+
+func (f *runFlags) readEarlier() (err error) {
+	path := f.since
+	if path == "" {
+		return nil
+	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		path = filepath.Join(path, "report.json")
+	}
+	if f.earlier, err = readReport(path); err != nil {
+		return err
+	}
+	if err := f.earlier.CheckPrediction(); err != nil {
+		return fmt.Errorf("%s: %w", usertext.Terminal(path), err)
+	}
+	return nil
+}
+
+func (f *runFlags) answer(cmd *cobra.Command, a *app, paths []string) error {
+	s, err := f.ready(a, paths)
+	if err != nil {
+		return err
+	}
+	result, err := s.Run(cmd.Context(), paths...)
+	if err == nil && f.earlier != nil {
+		err = result.CompareWith(f.earlier)
+	}
+	if err != nil {
+		return err
+	}
+	if f.out != "" {
+		if err := report.Write(f.out, result); err != nil {
+			return withoutPaths(cannotWrite(f.out, err), s.Anonymize)
+		}
+		f.screen.Page = filepath.Join(f.out, "report.html")
+	}
+	err = a.printReport(result, f.screen)
+	switch {
+	case err != nil || !f.failIfUndersized:
+	case result.Action == advise.CaptureAgain:
+		err = checkError{errors.New("this capture cannot show that today's buffer is enough")}
+	case result.Current.Undersized:
+		err = checkError{errors.New("today's buffer misses the loss target, or lacks the margin")}
+	}
+	return err
 }

@@ -25,7 +25,16 @@ const Format = 1
 type File struct {
 	*port.Layout
 	Framing trace.Framing
+	// FromDevice says that it was read from a device's output, whose names are those of the lines to paste.
+	FromDevice bool
+	// Counted has the counters of the queues that have any.
+	Counted map[Place]Counts
+	// Warnings say what a device has, and the layout lacks.
+	Warnings []diag.Warning
 }
+
+// UnnamedPort is what the first port is called, if nothing names it.
+const UnnamedPort = "port0"
 
 const form = "write 'ports:', and under it each port as '- rate: 20M' with its 'queues:'"
 
@@ -40,7 +49,7 @@ func Parse(text []byte) (File, error) {
 	var queueLines [][]int
 	err = readMap(&yaml.Node{Kind: yaml.MappingNode, Content: pairs}, "a layout", f.keys(), map[string]func(*yaml.Node) error{
 		"format":   checkFormat,
-		"warnings": func(*yaml.Node) error { return nil }, // 'pipeline layout --json' adds them
+		"warnings": f.readWarnings,
 		"pool": func(node *yaml.Node) error {
 			f.Pool = new(port.Pool)
 			if err := readMap(node, "the pool", poolKeys(f.Pool), nil); err != nil {
@@ -50,7 +59,7 @@ func Parse(text []byte) (File, error) {
 		},
 		"ports": func(list *yaml.Node) error {
 			return readList(list, "ports", port.MostPorts, func(node *yaml.Node) error {
-				p, lines, err := readPort(node, len(f.Ports))
+				p, lines, err := f.readPort(node)
 				f.Ports, portLines, queueLines = append(f.Ports, p), append(portLines, node.Line), append(queueLines, lines)
 				return err
 			})
@@ -79,18 +88,45 @@ func checkFormat(node *yaml.Node) error {
 }
 
 // readPort also returns the line of each queue.
-func readPort(node *yaml.Node, number int) (p port.LayoutPort, lines []int, err error) {
+func (f *File) readPort(node *yaml.Node) (p port.LayoutPort, lines []int, err error) {
 	keys := append(portKeys(&p), Key{Name: "rate_bps", Value: setting.Rate(&p.RateBPS)})
-	p.Name = fmt.Sprint("port", number)
+	p.Name = fmt.Sprint("port", len(f.Ports))
+	counted := map[int]Counts{}
 	err = readMap(node, "a port", keys, map[string]func(*yaml.Node) error{"queues": func(list *yaml.Node) error {
 		return readList(list, "queues", port.MostQueuesOfPort, func(node *yaml.Node) error {
 			c := port.Class{Name: fmt.Sprint("queue", len(p.Queues))}
-			err := readMap(node, "a queue", classKeys(&c), nil)
+			err := readMap(node, "a queue", classKeys(&c), map[string]func(*yaml.Node) error{"counted": func(node *yaml.Node) error {
+				var counts Counts
+				err := readMap(node, "a queue's counters", countsKeys(&counts), nil)
+				counted[len(p.Queues)] = counts
+				return cmp.Or(err, atLine(node, counts.check()))
+			}})
 			p.Queues, lines = append(p.Queues, c), append(lines, node.Line)
 			return err
 		})
 	}})
+	for queue, counts := range counted {
+		f.Count(Place{p.Name, p.Queues[queue].Name}, counts)
+	}
 	return p, lines, err
+}
+
+// Count adds to a queue's counters.
+func (f *File) Count(place Place, counts Counts) {
+	if f.Counted == nil {
+		f.Counted = map[Place]Counts{}
+	}
+	f.Counted[place] = f.Counted[place].Plus(counts)
+}
+
+func (f *File) readWarnings(list *yaml.Node) error {
+	return readList(list, "warnings", port.MostPorts*port.MostQueuesOfPort, func(node *yaml.Node) error {
+		var w diag.Warning
+		keys := []Key{{Name: "code", Value: text(&w.Code)}, {Name: "message", Value: text(&w.Message)}, {Name: "remedy", Value: text(&w.Remedy)}}
+		err := readMap(node, "a warning", keys, nil)
+		f.Warnings = append(f.Warnings, diag.Code(usertext.Terminal(w.Code)).Warn(usertext.Terminal(w.Remedy), "%s", usertext.Terminal(w.Message)))
+		return err
+	})
 }
 
 func atLine(node *yaml.Node, err error) error {
@@ -197,4 +233,11 @@ func For(l *port.Layout, q trace.Queue, rateBPS float64) (port.Port, error) {
 	}
 	p.RateBPS = cmp.Or(rateBPS, p.RateBPS)
 	return p, nil
+}
+
+// SetRate gives its rate to a file's only port, which a device's output may have left without.
+func (f *File) SetRate(rateBPS float64) {
+	f.Layout = f.Clone()
+	f.Ports[0].RateBPS = rateBPS
+	f.Warnings = slices.DeleteFunc(slices.Clone(f.Warnings), diag.NoRate.Matches)
 }

@@ -23,6 +23,8 @@ type Setting struct {
 	// It is only a first guess, unless TodayKnown is set. Either way, one that the capture refutes is replaced.
 	Today      port.Port
 	TodayKnown bool
+	// CountedLoss, unless 0, is the share of its packets that the port itself counted as dropped.
+	CountedLoss float64
 	// Point is the side of that port on which they were captured.
 	Point Point
 	// AccessBPS, unless 0, is the rate at which packets can reach the port.
