@@ -6,7 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
+	"path/filepath"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/bufferfit/bufferfit/advise"
@@ -61,5 +64,26 @@ func TestNamesAreHiddenWhateverTheWording(t *testing.T) {
 	got := Settings{Anonymize: true}.namer([]string{"-", path}).renameError(fmt.Errorf("reading %w", cause))
 	if got.Error() != "reading capture-21/host-1 host-1: file does not exist" || !errors.Is(got, fs.ErrNotExist) {
 		t.Errorf("got %v", got)
+	}
+}
+
+func TestReadingOnceNeedsTheFileOnlyOnce(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "trunk")
+	whole, err := os.ReadFile("samples/transfers.pcap.zst")
+	if err = errors.Join(err, os.WriteFile(path, whole, 0o666)); err != nil {
+		t.Fatal(err)
+	}
+	var s Settings
+	once := ReadingOnce(t.Context())
+	all, errAll := s.Load(once, path)
+	errSet := s.Set(map[string]string{"src": all.Queues[0].Trace.Packet(0).Flow.Src.String(), "to": "9s"})
+	want, errWant := s.Load(t.Context(), path)
+	errRemove := os.Remove(path)
+	got, err := s.Load(once, path)
+	if err = errors.Join(errAll, errSet, errWant, errRemove, err); err != nil {
+		t.Fatal(err)
+	}
+	if a, b := got.Queues[0].Trace, want.Queues[0].Trace; !slices.Equal(a.TimesNS(), b.TimesNS()) || !slices.Equal(a.Lengths(), b.Lengths()) {
+		t.Errorf("got %d packets, want %d", a.Len(), b.Len())
 	}
 }

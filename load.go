@@ -37,11 +37,11 @@ func (s Settings) load(ctx context.Context, paths []string, digest bool) (Captur
 	if err != nil {
 		return Capture{}, err
 	}
-	recorded, err := ingest.Read(ctx, paths, s.readOptions(digest))
+	recorded, unapplied, err := s.read(ctx, paths, digest)
 	if err != nil {
 		return Capture{}, err
 	}
-	return s.prepare(ctx, recorded, paths)
+	return s.prepare(ctx, recorded, unapplied, paths)
 }
 
 func (s Settings) windows(ctx context.Context, paths []string, digest bool, use func(Capture) error) error {
@@ -51,7 +51,7 @@ func (s Settings) windows(ctx context.Context, paths []string, digest bool, use 
 	}
 	selected := false
 	err = ingest.Windows(ctx, paths, s.readOptions(digest), s.Every, func(w ingest.Window) error {
-		window, err := s.prepare(ctx, w.Capture, paths)
+		window, err := s.prepare(ctx, w.Capture, trace.Selection{}, paths)
 		if err != nil && !errors.Is(err, trace.ErrNothingSelected) {
 			return err
 		}
@@ -73,14 +73,14 @@ func (s Settings) readOptions(digest bool) ingest.Options {
 }
 
 // prepare returns what reading had to say even if it fails.
-func (s Settings) prepare(ctx context.Context, recorded ingest.Capture, paths []string) (Capture, error) {
+func (s Settings) prepare(ctx context.Context, recorded ingest.Capture, unapplied trace.Selection, paths []string) (Capture, error) {
 	c := Capture{Prepared: trace.Prepared{Changes: recorded.Changes, Warnings: recorded.Warnings}, Files: recorded.Files}
 	if s.Inspect != nil && recorded.Trace.Len() > 0 {
 		if err := s.Inspect(recorded); err != nil {
 			return c, err
 		}
 	}
-	s.Capture.Select = trace.Selection{} // reading has applied it
+	s.Capture.Select = unapplied
 	prepared, err := trace.Prepare(ctx, recorded.Trace, s.Capture)
 	if err != nil {
 		return c, diag.InFiles(paths, err)

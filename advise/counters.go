@@ -27,6 +27,9 @@ type Counted struct {
 	PredictedLossRatio *float64 `json:"predicted_loss_ratio"`
 }
 
+// The counters are read a little before and after a capture. One with a share of their packets outside these bounds is of other traffic.
+const leastCaptured, mostCaptured = 0.5, 1.25
+
 func (c Counters) check() error {
 	if c.Drops < 0 || c.Drops > c.Packets {
 		return diag.Errorf("%s are more than %s; give the packets that were offered, which are those sent and those dropped",
@@ -35,9 +38,9 @@ func (c Counters) check() error {
 	return nil
 }
 
-// lossOverCapture is 0 unless the counters are a test.
-func (c Counters) lossOverCapture() float64 {
-	if c.Packets == 0 || c.SinceBoot {
+// lossOver is 0 unless the counters are a test, and of about so many packets.
+func (c Counters) lossOver(packets int) float64 {
+	if captured := float64(packets) / float64(c.Packets); c.SinceBoot || !(captured >= leastCaptured && captured <= mostCaptured) {
 		return 0
 	}
 	return float64(c.Drops) / float64(c.Packets)
@@ -82,7 +85,7 @@ func (l *link) capturedLoss(ctx context.Context) (*float64, error) {
 
 // disagreement names the likeliest cause. Drops come in bursts, so a few more or less say nothing, and nor does a loss far below the target.
 func (l *link) disagreement(c Counted, warnings []diag.Warning) []diag.Warning {
-	const lossFactor, slackDrops, leastCaptured, mostCaptured, mostOfOneSpan = 2, 30, 0.5, 1.25, 0.8
+	const lossFactor, slackDrops, mostOfOneSpan = 2, 30, 0.8
 	captured := float64(l.Packets) / float64(c.Packets)
 	if l.senders().behind() {
 		captured += c.LossRatio

@@ -41,11 +41,12 @@ func (l *link) readSenders(ctx context.Context, answers func() []*trace.Trace) (
 		return s
 	}
 	setting := flows.Setting{Today: o.captured(), TodayKnown: o.CapturedRateBPS > 0, Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control}
-	setting.CountedLoss = o.Counters.lossOverCapture()
 	if timesNS := l.trace.TimesNS(); len(timesNS) > l.asked.mostSimulated {
 		first := l.worstWindow(l.asked.mostSimulated)
 		setting.FromNS, setting.ToNS = timesNS[first], timesNS[first+l.asked.mostSimulated-1]
 		s.window = &Stretch{FromS: float64(setting.FromNS-timesNS[0]) / 1e9, ToS: float64(setting.ToNS-timesNS[0]) / 1e9}
+	} else {
+		setting.CountedLoss = o.Counters.lossOver(l.Packets)
 	}
 	traffic, err := simulate.New(ctx, setting, l.trace, answers()...)
 	if errors.Is(err, simulate.ErrNoTCP) || errors.Is(err, flows.ErrHiddenArrivals) {

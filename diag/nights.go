@@ -7,6 +7,8 @@ var (
 	NightsLeftOut    = declare("nights_left_out", Note)
 	NightsBounded    = declare("nights_bounded", Note)
 	NightsReselected = declare("nights_reselected", Note)
+	LinkStale        = declare("link_stale", Note)
+	LayoutChanges    = declare("layout_changes", Note)
 	LinkRetired      = declare("link_retired", Note)
 	ShardsUnknown    = declare("shards_unknown", Note)
 	EncodingAssumed  = declare("encoding_assumed", Note)

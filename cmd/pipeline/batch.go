@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,7 +31,7 @@ type batchFlags struct {
 }
 
 func (a *app) batchCommand() *cobra.Command {
-	f := batchFlags{Job: batch.Job{Settle: 2 * time.Second, Memory: batch.Memory{Nights: 30, Age: 90 * 24 * time.Hour}}}
+	f := batchFlags{Job: batch.Job{Settle: 2 * time.Second, StaleAfter: 7 * 24 * time.Hour, Memory: batch.Memory{Nights: 30, Age: 90 * 24 * time.Hour}}}
 	cmd := &cobra.Command{
 		Use:   "batch DIR (--rate R | --load X | --links FILE) --out DIR",
 		Short: "Size every new capture in a folder, and advise each link for its next night",
@@ -60,9 +61,10 @@ func (a *app) batchCommand() *cobra.Command {
 	flags.Var(setting.One(&f.Settle, "time", parseDuration, nil), "settle", "leave a file that has changed within this time")
 	flags.Var(setting.One(&f.Memory.Nights, "count", units.ParseWhole[int](1, 10_000), nil), "nights", "advise each link from at most so many of its latest nights")
 	flags.Var(setting.One(&f.Memory.Age, "time", parseDuration, formatDays), "max-age", "and from none that is so much older than its latest; 0 is no limit")
+	flags.Var(setting.One(&f.StaleAfter, "time", parseDuration, formatDays), "stale-after", "a link whose latest night is older than this is stale; 0 is never")
 	flags.StringVar(&f.Metrics, "metrics", "", "write the Prometheus metrics to this `file` (default metrics.prom in --out)")
 	flags.BoolVar(&f.jsonLog, "log-json", false, "log on stderr in JSON, one object a line")
-	flags.BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if a link's buffer is below its advice, or its nights cannot tell")
+	flags.BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if a link's buffer is below its advice, or its nights cannot tell or are stale")
 	return cmd
 }
 
@@ -94,7 +96,7 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 		return nil, err
 	}
 	for _, link := range f.Links {
-		if f.failIfUndersized && link.Settings.Advice.Buffer().N == 0 {
+		if f.failIfUndersized && !hasPort(link.Settings.Advice) {
 			return nil, usagef("--fail-if-undersized needs today's buffer, and the link %s has none; give --buffer, or buffer in the links' file", link.Name)
 		}
 	}
@@ -133,13 +135,16 @@ func (f *batchFlags) logged(warnings warningList) warningList {
 
 // verdict puts a failure first, since the advice then lacks a capture.
 func (f *batchFlags) verdict(s batch.Summary) error {
-	var undersized, unjudged []string
+	var undersized, unjudged, stale []string
 	for _, link := range s.Advice {
 		if link.IsUndersized() {
 			undersized = append(undersized, link.Name)
 		}
 		if link.Action == advise.CaptureAgain {
 			unjudged = append(unjudged, link.Name)
+		}
+		if link.Stale {
+			stale = append(stale, link.Name)
 		}
 	}
 	switch {
@@ -149,6 +154,8 @@ func (f *batchFlags) verdict(s batch.Summary) error {
 		return checkError{fmt.Errorf("today's buffer is below the advice for %s", strings.Join(undersized, ", "))}
 	case f.failIfUndersized && len(unjudged) > 0:
 		return checkError{fmt.Errorf("nothing shows that today's buffer is enough for %s: there is no night, or the latest cannot answer", strings.Join(unjudged, ", "))}
+	case f.failIfUndersized && len(stale) > 0:
+		return checkError{fmt.Errorf("nothing recent shows that today's buffer is enough for %s: the captures have stopped", strings.Join(stale, ", "))}
 	}
 	return nil
 }
@@ -158,22 +165,45 @@ type batchResult struct {
 	Warnings warningList `json:"warnings"`
 }
 
+// write leads with what has changed. Of a large fleet, it leaves out the links that are fine.
 func (r batchResult) write(w io.Writer) {
-	fmt.Fprintf(w, "%d done, %d skipped, %d failed, %d still being written, %d ignored\n", r.Done, r.Skipped, r.Failed, r.Waiting, r.Ignored)
-	for _, link := range r.Advice {
-		fmt.Fprintf(w, "%s\t%s\tfrom %s", link.Name, link.Headline(), units.Plural(link.Nights, "night"))
-		if link.Action == advise.Keep {
-			fmt.Fprintf(w, "; %s or %s would do", units.Plural(link.Recommendation.Packets, "packet"), units.Bytes(link.Recommendation.Bytes))
-		}
-		if link.Action == advise.Keep || link.Action == advise.Resize {
-			fmt.Fprintf(w, ", with %.0f%% confidence", min(100*link.Confidence, 99))
-		}
-		if link.IsUndersized() {
-			fmt.Fprint(w, "; today's buffer is undersized")
-		}
-		if link.Departs != "" {
-			fmt.Fprintf(w, "; the latest night is %s the earlier ones", link.Departs)
-		}
-		fmt.Fprintln(w)
+	const mostListed = 20
+	if len(r.Advice) > 0 {
+		fmt.Fprintln(w, r.Overview())
 	}
+	changed, others := r.WorstFirst()
+	if len(r.Advice) > mostListed {
+		others = slices.DeleteFunc(others, batch.Advice.IsFine)
+	}
+	for _, link := range slices.Concat(changed, others) {
+		fmt.Fprintf(w, "%s\t%s\t%s\n", link.Name, link.Headline(), strings.Join(remarksOn(link), "; "))
+	}
+	if slices.ContainsFunc(r.Advice, func(link batch.Advice) bool { return link.Lines != nil }) {
+		fmt.Fprintln(w, "The lines to paste are in index.html.")
+	}
+	fmt.Fprintf(w, "%d done, %d skipped, %d failed, %d still being written, %d ignored\n", r.Done, r.Skipped, r.Failed, r.Waiting, r.Ignored)
+}
+
+func remarksOn(link batch.Advice) (remarks []string) {
+	if link.Changed {
+		remarks = append(remarks, link.Change())
+	}
+	if link.Stale {
+		remarks = append(remarks, "stale since "+link.Latest.Format(time.DateOnly))
+	}
+	grounds := "from " + units.Plural(link.Nights, "night")
+	if link.Action == advise.Keep && link.Limits == nil {
+		grounds += fmt.Sprintf("; %s or %s would do", units.Plural(link.Recommendation.Packets, "packet"), units.Bytes(link.Recommendation.Bytes))
+	}
+	if link.Action == advise.Keep || link.Action == advise.Resize {
+		grounds += fmt.Sprintf(", with %.0f%% confidence", min(100*link.Confidence, 99))
+	}
+	remarks = append(remarks, grounds)
+	if link.IsUndersized() {
+		remarks = append(remarks, "today's buffer is undersized")
+	}
+	if link.Departs != "" {
+		remarks = append(remarks, fmt.Sprintf("the latest night is %s the earlier ones", link.Departs))
+	}
+	return remarks
 }

@@ -124,3 +124,46 @@ func TestLinksFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestBatchOfAStaleLinkFailsTheCheck(t *testing.T) {
+	t.Chdir(t.TempDir())
+	putFile(t, "in/night.txt", smallNight(1, 1000))
+	const line = "batch in --rate 20M --buffer 99p --loss 1% --brief --out out --settle 0 --fail-if-undersized"
+	_, stderr := invoke(t, exitCheck, line)
+	mentions(t, stderr, "[link_stale]", "the captures have stopped")
+	invoke(t, 0, line+" --stale-after 0")
+}
+
+// The second link has a layout, whose advice must be that of run, and must stand when the layout takes it and the capture is gone.
+func TestBatchOfATrunk(t *testing.T) {
+	sample := contentOf(t, sampleCapture)
+	t.Chdir(t.TempDir())
+	putFile(t, "in/trunk.pcap.zst", sample)
+	const classes = "ports: [{rate: 50M, queues: [{name: dns, filter: port 53, priority: true, buffer: 9p}, {name: rest, buffer: 20p, handle: '1:20'}]}]"
+	putFile(t, "classes.yaml", classes)
+	putFile(t, "links.yaml", "links:\n- {name: a, files: '*', shared: true, rate: 60M, buffer: 9p, protocol: tcp, to: 9s, device: eth7}\n"+
+		"- {name: b, files: '*', layout: classes.yaml}\n- {name: c, files: '*', rate: 1G}")
+	const common = " --senders recorded --brief --loss 1% --max-delay 1s --json"
+	const line = "batch in --links links.yaml --out out --settle 0" + common
+	stdout, _ := invoke(t, 0, line)
+	links := decoded[batchResult](t, stdout).Advice
+	for i, flags := range []string{"--rate 60M --buffer 9p --protocol tcp --to 9s", "--layout classes.yaml"} {
+		own, _ := invoke(t, 0, "run in/trunk.pcap.zst "+flags+common)
+		if r := decoded[advise.Result](t, own); links[i].Action != advise.Resize || *links[i].Recommendation != r.Recommendation.Advice {
+			t.Fatalf("%s: got %s, want %+v", flags, stdout, r.Recommendation)
+		}
+	}
+	size := links[1].Limits[0].Size
+	mentions(t, strings.Join(links[0].Lines.Lines, "\n"), "replace dev eth7 root")
+	mentions(t, strings.Join(links[1].Lines.Lines, "\n"), "parent 1:20")
+	if links[2].Nights != 0 {
+		t.Error("a link that is not shared passed its capture on")
+	}
+	putFile(t, "classes.yaml", strings.Replace(classes, "20p", size, 1))
+	if err := os.Remove("in/trunk.pcap.zst"); err != nil {
+		t.Fatal(err)
+	}
+	if stdout, _ = invoke(t, 0, line); decoded[batchResult](t, stdout).Advice[1].Action != advise.Keep {
+		t.Errorf("with %s, got %s", size, stdout)
+	}
+}

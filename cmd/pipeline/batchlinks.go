@@ -98,10 +98,12 @@ func parseLink(node *yaml.Node, common bufferfit.Settings) (link batch.Link, err
 	}
 	var name string
 	var patterns []string
+	var shared bool
 	var own bufferfit.Settings
 	keys, inherited := new(cobra.Command), common.Texts()
 	addFlags(keys, nightlyFields(&own)...)
 	keys.Flags().StringVar(&name, "name", "", "")
+	keys.Flags().BoolVar(&shared, "shared", false, "")
 	files := setting.New("", func() string { return "" }, func(pattern string) error { patterns = append(patterns, pattern); return nil })
 	files.List = true
 	keys.Flags().Var(files, "files", "")
@@ -121,8 +123,15 @@ func parseLink(node *yaml.Node, common bufferfit.Settings) (link batch.Link, err
 			return link, fmt.Errorf("line %d: %w", pair[0].Line, err)
 		}
 	}
+	if own.Layout != "" { // it says more of this link than the flags do
+		inherited["rate"], inherited["load"], inherited["buffer"] = "", "", ""
+		for name := range common.Texts(bufferfit.Discipline) {
+			inherited[name] = ""
+		}
+	}
 	if err = own.Set(inherited); err == nil {
 		link, err = newLink(name, patterns, own)
+		link.Shared = shared
 	}
 	if err != nil {
 		return link, fmt.Errorf("line %d: %w", node.Line, withFlags(keys, err))
@@ -138,6 +147,9 @@ func newLink(name string, patterns []string, s bufferfit.Settings) (link batch.L
 		if _, err := path.Match(pattern, ""); err != nil {
 			return link, fmt.Errorf("%s is not a pattern; write it as uplink-*.pcap, and close each [", usertext.Excerpt(pattern))
 		}
+	}
+	if s, err = s.ReadLayouts(); err != nil {
+		return link, err
 	}
 	o := s.Advice
 	if err := s.Check(); err != nil {

@@ -107,14 +107,18 @@ func (f *runFlags) prepare(cmd *cobra.Command, a *app, paths []string) error {
 	if err != nil {
 		return err
 	}
-	hasPort := s.Advice.Buffer().N > 0 || s.Advice.Layout != nil || s.Advice.Discipline.Kind.DefaultSize(1).N > 0
 	switch {
-	case f.failIfUndersized && !hasPort:
+	case f.failIfUndersized && !hasPort(s.Advice):
 		return usagef("--fail-if-undersized needs today's --buffer, such as 64p or 5ms")
-	case f.since != "" && (s.Advice.RateBPS == 0 || !hasPort && s.Advice.Counters.Packets == 0):
+	case f.since != "" && (s.Advice.RateBPS == 0 || !hasPort(s.Advice) && s.Advice.Counters.Packets == 0):
 		return usagef("--since needs the port as it is now: --rate and --buffer, or --layout")
 	}
 	return withoutPaths(cmp.Or(f.readEarlier(), checkReportFolder(f.out, paths)), s.Anonymize)
+}
+
+// hasPort reports whether today's is known well enough to be judged.
+func hasPort(o advise.Options) bool {
+	return o.Buffer().N > 0 || o.Layout != nil || o.Discipline.Kind.DefaultSize(o.RateBPS).N > 0
 }
 
 func (f *runFlags) readEarlier() (err error) {

@@ -209,6 +209,8 @@ type reading struct {
 	tickNS     int64
 	lineStated bool
 	tcp        *tcpReader
+	// countedLoss is the setting's.
+	countedLoss float64
 	// flows are in the order of their first packets.
 	flows []*flow
 	// samples are some of the times that packets of the queue took to be acknowledged.
@@ -224,7 +226,7 @@ func read(ctx context.Context, setting Setting, dictionary []trace.Flow, packets
 	if first >= end {
 		return nil, errors.New("no packet lies between the two times; choose others")
 	}
-	r := &reading{dictionary: dictionary, source: queue, firstRow: first, Demand: &Demand{
+	r := &reading{dictionary: dictionary, source: queue, firstRow: first, countedLoss: setting.CountedLoss, Demand: &Demand{
 		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
 		Next: make([]uint32, end-first), marks: make([]mark, end-first),
 	}}

@@ -30,6 +30,7 @@ func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (sho
 	if !known || !best.idle {
 		challenge(e.fitSize(ctx, e.fitRate(ctx)))
 	}
+	best = e.asCounted(ctx, best, r.countedLoss)
 	r.adopt(best.port)
 	return best.borneOut()
 }

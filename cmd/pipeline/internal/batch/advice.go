@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/port"
+	"github.com/bufferfit/bufferfit/report"
 )
 
 // Advice is what the recent nights of a link say of the next.
@@ -38,9 +40,22 @@ type Advice struct {
 	Undersized *bool `json:"undersized"`
 	// Departs is about the latest night.
 	Departs Departure `json:"latest_departs"`
+	// Capacity is set if the verdict is to add it, and Lines if the buffer is to be set.
+	Capacity *Capacity     `json:"capacity"`
+	Lines    *report.Paste `json:"lines,omitzero"`
+	// Limits has each of a layout's. All else is about the first, which presses most.
+	Limits []LimitAdvice `json:"limits,omitzero"`
+	// Latest is the start of the latest night, and Stale says that this is too long ago.
+	Latest time.Time `json:"latest_night,omitzero"`
+	Stale  bool      `json:"stale"`
+	// Changed says that the last run told the link something else. Was is that, unless the link is new.
+	Changed bool  `json:"changed"`
+	Was     *Told `json:"was,omitzero"`
 
 	link    Link
 	history []entry
+	// shortfall is the advised rate or size, over today's.
+	shortfall float64
 }
 
 // Memory is how far back the advice goes from a link's latest night. A zero is no limit.
@@ -82,6 +97,19 @@ func (e entry) Answers() bool { return e.Standing != blind && e.Standing != left
 
 func adviseLink(link Link, memory Memory, history []entry) Advice {
 	slices.SortStableFunc(history, func(a, b entry) int { return cmp.Or(a.Start.Compare(b.Start), cmp.Compare(a.Page, b.Page)) })
+	advisor := adviseNights
+	if link.Settings.Advice.Layout != nil {
+		advisor = adviseLimits
+	}
+	a := advisor(link, memory, history)
+	if len(history) > 0 {
+		a.Latest = history[len(history)-1].Start
+	}
+	return a
+}
+
+// adviseNights takes them in order of time, so that the advice is the same whichever runs there were between them.
+func adviseNights(link Link, memory Memory, history []entry) Advice {
 	for i := range history {
 		history[i].weigh(link)
 	}
@@ -94,7 +122,11 @@ func adviseLink(link Link, memory Memory, history []entry) Advice {
 		if e.Standing == counted {
 			a.try(e, recent, latest)
 			recent = memory.forget(append(recent, e))
-			latest = predict(link.Settings.Advice, findingsOf(recent))
+			before := latest.Size
+			if latest.Beyond {
+				before = advise.Size{}
+			}
+			latest = predict(link.options(), findingsOf(recent), before)
 		}
 		e.SoFar = latest
 	}
@@ -113,7 +145,7 @@ func (e *entry) weigh(link Link) {
 	case finding.Blind:
 		e.Standing, e.Finding, e.Alone.Action = blind, finding, advise.CaptureAgain
 	default:
-		e.Standing, e.Finding, e.Bound, e.Alone = counted, finding, bound, link.Settings.Advice.Decide(finding.outlooks()...)
+		e.Standing, e.Finding, e.Bound, e.Alone = counted, finding, bound, link.options().Decide(finding.outlooks()...)
 	}
 }
 
@@ -187,8 +219,16 @@ func (a *Advice) conclude(recent []*entry, d advise.Decision) {
 	a.Action, a.Verdict, a.Recommendation, a.Confidence, a.Trimmed = d.Action, d.Verdict(), &d.Advice, d.Confidence, d.Trimmed
 	busiest := slices.MaxFunc(recent, func(a, b *entry) int { return cmp.Compare(a.Finding.Need.Bytes, b.Finding.Need.Bytes) })
 	a.Nights, a.DecidedBy, a.Trust, a.Departs = len(recent), busiest.Capture, busiest.Trust, recent[len(recent)-1].Departs
-	if a.link.Settings.Advice.Buffer().N > 0 {
+	last, o := recent[len(recent)-1], a.link.options()
+	if today := o.Buffer().At(last.Finding.RateBPS); today.N > 0 {
+		a.shortfall = float64(map[port.Unit]int64{port.Packets: d.Packets, port.Bytes: d.Bytes}[today.Unit]) / float64(today.N)
+	}
+	if o.Buffer().N > 0 || d.Today != "" {
 		a.Undersized = &d.Undersized
+	}
+	if d.Beyond {
+		a.Capacity = capacityFor(a.link, recent)
+		a.shortfall = a.Capacity.RateBPS / a.link.rateOn(last.Night)
 	}
 	traffic := trafficOf(a.link.Settings)
 	for _, e := range recent {

@@ -14,9 +14,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 )
 
@@ -26,6 +26,8 @@ type Job struct {
 	Links    []Link
 	Shard    Shard
 	Memory   Memory
+	// StaleAfter, unless 0, is the age from which a link's latest night says nothing of today.
+	StaleAfter time.Duration
 	// Settle is how long a file must have stayed the same to count as complete.
 	Settle time.Duration
 	// Anonymize keeps the names of files out of all that is written.
@@ -38,7 +40,7 @@ type Job struct {
 // A Study analyses a capture, and returns its summary and the way to save its report in a folder.
 type Study func(ctx context.Context, path string) (night Night, save func(dir string) error, err error)
 
-// A Summary counts the files by what became of them.
+// A Summary counts the files by what became of them. One that several links share counts for each.
 type Summary struct {
 	Done    int `json:"done"`
 	Skipped int `json:"skipped"`
@@ -49,6 +51,9 @@ type Summary struct {
 	Failures []Failure `json:"failures"`
 	// Advice is empty for a shard, which sees only its part.
 	Advice []Advice `json:"links"`
+	Totals Totals   `json:"totals"`
+	// First says that there is no earlier run to compare with.
+	First bool `json:"-"`
 	// Retired names the links that have nights in the output, and are not among the Job's.
 	Retired []string `json:"-"`
 }
@@ -91,8 +96,14 @@ func (r *run) all(ctx context.Context) error {
 	// work, and a capture that got a run killed does not hold up the others again.
 	for _, lastCall := range []bool{false, true} {
 		var later []capture
-		for _, c := range captures {
-			switch err := r.take(ctx, c, lastCall); {
+		ofFile := ctx
+		for i, c := range captures {
+			if i == 0 || captures[i-1].path != c.path {
+				if ofFile = ctx; i+1 < len(captures) && captures[i+1].path == c.path {
+					ofFile = bufferfit.ReadingOnce(ctx)
+				}
+			}
+			switch err := r.take(ofFile, c, lastCall); {
 			case ctx.Err() != nil:
 				return ctx.Err()
 			case errors.Is(err, errLater):
@@ -132,8 +143,7 @@ func (j *Job) namesCaptures() bool {
 		}
 		// A file may itself be named "capture".
 		s, _ := readState(filepath.Join(j.Out, reportsFolder, folder.Name()))
-		id, anonymous := strings.CutPrefix(folder.Name(), "capture-")
-		return !anonymous || !digestForm.MatchString(id) || s.Capture != "" && s.Capture != folder.Name()
+		return !anonymousForm.MatchString(folder.Name()) || s.Capture != "" && !anonymousForm.MatchString(s.Capture)
 	})
 }
 

@@ -38,8 +38,12 @@ func (r *run) index(ctx context.Context) error {
 			history = append(history, histories[name]...)
 			delete(histories, name)
 		}
-		r.Advice = append(r.Advice, adviseLink(link, r.Memory, history))
+		a := adviseLink(link, r.Memory, history)
+		a.Lines, a.Stale = a.lines(r.Out), r.StaleAfter > 0 && len(history) > 0 && time.Since(a.Latest) > r.StaleAfter
+		r.Advice = append(r.Advice, a)
 	}
+	told := r.compareWithLastRun()
+	r.Totals = totalsOf(r.Advice)
 	r.Retired = slices.Sorted(maps.Keys(histories))
 	slices.SortFunc(r.Failures, func(a, b Failure) int { return strings.Compare(a.Capture, b.Capture) })
 
@@ -54,6 +58,7 @@ func (r *run) index(ctx context.Context) error {
 		{filepath.Join(r.Out, "index.html"), page},
 		{filepath.Join(r.Out, "nights.csv"), r.table()},
 		{cmp.Or(r.Metrics, filepath.Join(r.Out, "metrics.prom")), r.metrics(time.Now())},
+		{filepath.Join(r.Out, toldFile), told},
 	} {
 		if err := atomicfile.WriteBytes(file.path, file.content); err != nil {
 			return err

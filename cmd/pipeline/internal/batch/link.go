@@ -3,6 +3,7 @@ package batch
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/bufferfit/bufferfit"
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/internal/layout"
 )
 
 // A Link is a queue whose captures come night after night.
@@ -22,6 +24,27 @@ type Link struct {
 	// Settings have a rate or a load. When they change, the captures that are still there are studied again.
 	Settings bufferfit.Settings
 	Study    Study
+	// Shared says that its captures go on to later links too.
+	Shared bool
+
+	// limit is set while one limit of a layout is advised, as if it were the link.
+	limit *advise.Limit
+}
+
+// options are the question that Decide answers.
+func (l Link) options() advise.Options {
+	if l.limit != nil {
+		return l.limit.Options(l.Settings.Advice)
+	}
+	return l.Settings.Advice
+}
+
+// rateOn is the link's, or the one that gives a night its load.
+func (l Link) rateOn(n Night) float64 {
+	if o := l.Settings.Advice; o.Load > 0 {
+		return n.Findings[0].RateBPS * n.askedLoad() / o.Load
+	}
+	return l.Settings.Advice.RateBPS
 }
 
 func (l Link) matches(name string) bool {
@@ -48,12 +71,26 @@ func (l Link) lossTarget() float64 {
 func (l Link) fingerprint() string { return digest(l.Name, chosen(l.Settings)) }
 
 // trafficOf changes with which packets a night is made of.
-func trafficOf(s bufferfit.Settings) string { return digest(chosen(s, bufferfit.Selecting)) }
+// In a layout, that includes which queue they join, and how it is served.
+func trafficOf(s bufferfit.Settings) string {
+	parts := []string{chosen(s, bufferfit.Selecting)}
+	if l := s.Advice.Layout; l != nil {
+		for p, c := range l.Classes {
+			parts = append(parts, fmt.Sprint(p.Filter, c.DSCP, c.Filter, c.Priority))
+		}
+	}
+	return digest(parts...)
+}
 
 // chosen passes over the settings that are at their defaults, so that a release with a new flag redoes nothing.
 func chosen(s bufferfit.Settings, groups ...bufferfit.Group) string {
 	texts, defaults := s.Texts(groups...), bufferfit.Settings{}.Texts(groups...)
 	maps.DeleteFunc(texts, func(name, text string) bool { return text == defaults[name] })
+	for _, name := range []string{"layout", "captured-layout"} { // a device's output may be saved anew each night
+		if f, err := layout.Parse([]byte(texts[name])); err == nil {
+			texts[name] = layout.File{Layout: f.Layout, Framing: f.Framing}.String()
+		}
+	}
 	text, _ := json.Marshal(texts) // strings cannot fail
 	return string(text)
 }

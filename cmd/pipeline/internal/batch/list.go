@@ -54,16 +54,15 @@ func (r *run) list() (captures []capture, err error) {
 		case err != nil:
 			r.fail(r.shown(name), fmt.Errorf("%w; check the folder's permissions", withoutPath(err)))
 		case !entry.IsDir():
-			if c, ok := r.consider(name, path); ok {
-				captures = append(captures, c)
-			}
+			captures = append(captures, r.consider(name, path)...)
 		}
 		return nil
 	})
 	return captures, err
 }
 
-func (r *run) consider(name, path string) (c capture, ok bool) {
+// consider returns the file once for each link that it feeds.
+func (r *run) consider(name, path string) (found []capture) {
 	ignore := func(reason string) {
 		r.Ignored++
 		r.Log.Warn("ignored", "file", r.shown(name), "reason", reason)
@@ -79,9 +78,16 @@ func (r *run) consider(name, path string) (c capture, ok bool) {
 	case !info.Mode().IsRegular():
 		ignore("it is not a file")
 	default:
-		return capture{name, path, info, r.Links[link]}, true
+		for _, l := range r.Links[link:] {
+			if !l.matches(name) {
+				continue
+			}
+			if found = append(found, capture{name, path, info, l}); !l.Shared {
+				break
+			}
+		}
 	}
-	return capture{}, false
+	return found
 }
 
 func resolve(path string) (string, error) {

@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -34,6 +35,12 @@ type Night struct {
 	Policed bool `json:"policed,omitzero"`
 	// Findings has the one that was asked for, and then those at other rates and targets.
 	Findings []Finding `json:"findings"`
+	// Capacity is set if the night needed a faster link.
+	Capacity *Capacity `json:"capacity,omitzero"`
+	// Limits are those of a layout. Their needs may rest on a larger pool, of PoolBytes, or on other weights.
+	Limits    []NightLimit `json:"limits,omitzero"`
+	PoolBytes int64        `json:"pool_bytes,omitzero"`
+	Reweighed bool         `json:"reweighed,omitzero"`
 }
 
 // A Finding is a night's bare need at one rate and loss target.
@@ -83,6 +90,17 @@ func NightOf(r *advise.Result, recording Recording) Night {
 	for _, w := range r.WhatIf {
 		n.addWhatIf(w, w.Outlook)
 	}
+	if c := r.Capacity; c != nil {
+		n.Capacity = &Capacity{RateBPS: c.RateBPS, MaxDelayS: c.MaxDelayS}
+	}
+	if l := r.Layout; l != nil {
+		n.Findings[0].RateBPS = r.RateBPS // the outlook has that of one queue
+		for _, limit := range l.Limits {
+			n.Limits = append(n.Limits, NightLimit{limit.Limit, limit.Outlook})
+		}
+		n.PoolBytes = cmp.Or(l.Pool, &advise.PoolAdvice{}).AdvisedBytes
+		n.Reweighed = slices.ContainsFunc(l.Queues, func(q advise.QueueAdvice) bool { return q.Advised.Weight != q.Today.Weight })
+	}
 	return n
 }
 
@@ -99,14 +117,16 @@ func (n *Night) addWhatIf(w advise.WhatIf, outlook advise.Outlook) {
 func (n Night) findingFor(l Link) (f Finding, bound, found bool) {
 	const mostRateFactor, mostLossFactor, rounding = 2, 10, 1e-9
 	o, target := l.Settings.Advice, l.lossTarget()
-	if n.Policed == o.Discipline.Kind.Traits().Queues {
+	switch {
+	case n.Limits != nil && n.Findings[0].Blind:
+		return n.Findings[0], false, true
+	case o.Layout != nil || n.Limits != nil:
+		f, found = n.findingOfLimit(l)
+		return f, false, found
+	case n.Policed == o.Discipline.Kind.Traits().Queues:
 		return f, false, false
 	}
-	rateBPS := o.RateBPS
-	if o.Load > 0 {
-		rateBPS = n.Findings[0].RateBPS * n.askedLoad() / o.Load
-	}
-	nearest := math.Inf(1)
+	rateBPS, nearest := l.rateOn(n), math.Inf(1)
 	for _, each := range n.Findings {
 		slower, rarer := rateBPS/each.RateBPS, target/each.LossTarget
 		if target == each.LossTarget {

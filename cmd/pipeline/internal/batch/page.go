@@ -24,18 +24,26 @@ type section struct {
 	LossTarget  float64
 	NewestFirst []entry
 	Drawing     template.HTML
+	// Today is the port in a word.
+	Today string
 }
 
 func (s Summary) page() ([]byte, error) {
 	var sections []section
-	for _, a := range s.Advice {
+	changed, others := s.WorstFirst()
+	for _, a := range slices.Concat(changed, others) {
 		newestFirst := slices.Clone(a.history)
 		slices.Reverse(newestFirst)
 		drawing, err := a.drawing()
 		if err != nil {
 			return nil, err
 		}
-		sections = append(sections, section{a, a.link.Settings.Advice, a.link.lossTarget(), newestFirst, template.HTML(drawing)})
+		o := a.link.Settings.Advice
+		today := o.Buffer().String()
+		if o.Layout != nil {
+			today = "a layout"
+		}
+		sections = append(sections, section{a, o, a.link.lossTarget(), newestFirst, template.HTML(drawing), today})
 	}
 	page, err := template.New("").Funcs(template.FuncMap{
 		"bytes": units.Bytes[int64], "count": units.Count[int64], "plural": units.Plural[int], "number": units.Number,
@@ -47,7 +55,7 @@ func (s Summary) page() ([]byte, error) {
 	}
 	var text bytes.Buffer
 	err = page.Execute(&text, map[string]any{
-		"Format": format, "Style": template.CSS(stylesheet.CSS), "Sections": sections, "Failures": s.Failures, "Waiting": s.Waiting, "Retired": s.Retired,
+		"Format": format, "Overview": s.Overview(), "Style": template.CSS(stylesheet.CSS), "Sections": sections, "Failures": s.Failures, "Waiting": s.Waiting, "Retired": s.Retired,
 	})
 	return text.Bytes(), err
 }
@@ -71,7 +79,7 @@ func (a Advice) drawing() (string, error) {
 		X: chart.Axis{Label: "Days since " + nights[0].Start.Format("2 January 2006")}, Y: chart.Axis{Label: "Buffer", Unit: chart.Bytes, Log: true},
 		Title: "Need over time", Series: []chart.Series{advice, need, departing},
 	}
-	if today := a.link.Settings.Advice.Buffer().At(a.latest().Finding.RateBPS).In(port.Bytes); today > 0 {
+	if today := a.link.options().Buffer().At(a.latest().Finding.RateBPS).In(port.Bytes); today > 0 {
 		c.Y.Guides = []chart.Guide{{Label: "today", At: float64(today)}}
 	}
 	return c.Inline()

@@ -11,8 +11,8 @@ import (
 	"github.com/bufferfit/bufferfit/internal/qdisc"
 )
 
-// predict advises for the night after these, which are in order of time.
-func predict(o advise.Options, findings []Finding) advise.Decision {
+// predict advises for the night after these, which are in order of time. It keeps to the size that was advised before, if there is one, until the need has moved.
+func predict(o advise.Options, findings []Finding, before advise.Size) advise.Decision {
 	if len(findings) == 1 {
 		return o.Decide(findings[0].outlooks()...)
 	}
@@ -28,9 +28,31 @@ func predict(o advise.Options, findings []Finding) advise.Decision {
 	}
 	least := seen(nights, confidence)
 	least.Trials = findings[len(findings)-1].outlooks()[0].Trials
-	d := o.Decide(append([]advise.Outlook{least, packets, bytes}, trialsWithin(least.Need, findings)...)...)
-	d.Confidence = min(packets.Confidence(float64(d.Packets)/float64(packets.Need.Packets)), bytes.Confidence(float64(d.Bytes)/float64(bytes.Need.Bytes)))
-	return d
+	decide := func(next ...advise.Outlook) advise.Decision {
+		d := o.Decide(slices.Concat([]advise.Outlook{least}, next, trialsWithin(least.Need, findings))...)
+		d.Confidence = min(packets.Confidence(float64(d.Packets)/float64(packets.Need.Packets)), bytes.Confidence(float64(d.Bytes)/float64(bytes.Need.Bytes)))
+		return d
+	}
+	fresh := decide(packets, bytes)
+	if o.Margin > 0 || fresh.Beyond || before == (advise.Size{}) {
+		return fresh
+	}
+	if held := decide(advise.Outlook{Need: before, Freedom: 1, Idle: true}); held.Size == before && !held.Beyond && stillSuits(held, fresh) {
+		return held
+	}
+	return fresh
+}
+
+// stillSuits reports that a size is at most twice as likely as a fresh one to be too small, and at most half as large again.
+func stillSuits(held, fresh advise.Decision) bool {
+	const riskier, larger = 2, 1.5
+	return 1-held.Confidence <= riskier*(1-fresh.Confidence) &&
+		float64(held.Packets) <= larger*float64(fresh.Packets) && float64(held.Bytes) <= larger*float64(fresh.Bytes)
+}
+
+// coveredNights is the least number that makes up a share of so many.
+func coveredNights(share float64, nights int) int {
+	return int(math.Ceil(share*float64(nights) - 1e-9))
 }
 
 // nextNight returns the law of the next night's need in one unit: the Student's t that
@@ -76,7 +98,7 @@ func seen(nights []advise.Outlook, share float64) advise.Outlook {
 	}
 	slices.Sort(packets)
 	slices.Sort(bytes)
-	enough := int(math.Ceil(share*float64(len(nights)) - 1e-9))
+	enough := coveredNights(share, len(nights))
 	least.Need = advise.Size{Packets: max(packets[enough-1], latest.Need.Packets), Bytes: max(bytes[enough-1], latest.Need.Bytes)}
 	least.Overloaded = latest.Overloaded || carried < enough
 	return least

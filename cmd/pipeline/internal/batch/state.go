@@ -51,17 +51,19 @@ func digest(parts ...string) string {
 }
 
 var (
-	digestForm = regexp.MustCompile(`^[0-9a-f]{12}$`)
-	unportable = regexp.MustCompile(`[^A-Za-z0-9_-]+`)
+	digestForm    = regexp.MustCompile(`^[0-9a-f]{12}$`)
+	anonymousForm = regexp.MustCompile(`^capture-[0-9a-f]{12}$`)
+	unportable    = regexp.MustCompile(`[^A-Za-z0-9_-]+`)
 )
 
 // folderFor names a capture's folder so that it suits any file system and any URL.
-func (j *Job) folderFor(name string) string {
+// A link that shares the capture with later ones has a folder of its own.
+func (j *Job) folderFor(name string, sharingLink ...string) string {
 	plain := unportable.ReplaceAllString(name, "_")
 	if j.Anonymize {
 		plain = "capture"
 	}
-	return filepath.Join(j.Out, reportsFolder, strings.TrimLeft(plain[max(len(plain)-60, 0):], "-")+"-"+digest(name))
+	return filepath.Join(j.Out, reportsFolder, strings.TrimLeft(plain[max(len(plain)-60, 0):], "-")+"-"+digest(append([]string{name}, sharingLink...)...))
 }
 
 // readState returns an empty state if the folder has none.
@@ -95,7 +97,7 @@ func (n Night) isSpoilt() bool {
 	unsound := func(o advise.Outlook) bool {
 		return o.RateBPS <= 0 || o.Freedom <= 0 || o.Scale < 0 || o.PacketBytes <= 0 || min(o.Need.Packets, o.Need.Bytes) < 1
 	}
-	return len(n.Findings) == 0 || slices.ContainsFunc(n.Findings, func(f Finding) bool {
+	return len(n.Findings) == 0 || slices.ContainsFunc(n.Limits, func(l NightLimit) bool { return unsound(l.Outlook) }) || slices.ContainsFunc(n.Findings, func(f Finding) bool {
 		return unsound(f.Outlook) || slices.ContainsFunc(f.Directions, unsound)
 	})
 }

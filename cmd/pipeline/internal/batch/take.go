@@ -58,6 +58,9 @@ func removePartialFiles(folder string) {
 // take brings one capture's folder up to date. Its errors are those of the output.
 func (r *run) take(ctx context.Context, c capture, lastCall bool) error {
 	folder, name := r.folderFor(c.name), r.shown(c.name)
+	if c.link.Shared {
+		folder = r.folderFor(c.name, c.link.Name)
+	}
 	unlock, err := r.lock(ctx, folder, lastCall)
 	if err != nil {
 		return err
@@ -100,7 +103,7 @@ func (s state) hasReport(folder string, link Link) bool {
 		return false
 	}
 	night, o := s.Nights[len(s.Nights)-1], link.Settings.Advice
-	if night.Findings[0].Directions == nil && !o.Discipline.Kind.Traits().TailDrop {
+	if night.Findings[0].Directions == nil && night.Limits == nil && !o.Discipline.Kind.Traits().TailDrop {
 		return false // an older release kept no trial, and the size alone cannot judge this port
 	}
 	_, err := os.Stat(filepath.Join(folder, night.Folder, "report.json"))
@@ -128,6 +131,9 @@ func (r *run) study(ctx context.Context, c capture, folder string, s state) erro
 		// The name stands beside the message, and the folder is no part of a result.
 		path := usertext.Terminal(c.path)
 		s.Error = strings.NewReplacer(path+": ", "", path, s.Capture).Replace(err.Error())
+		if c.link.Shared {
+			s.Error = "for " + c.link.Name + ": " + s.Error
+		}
 		r.fail(s.Capture, errors.New(s.Error))
 		return s.write(folder)
 	}
@@ -147,10 +153,10 @@ func (r *run) study(ctx context.Context, c capture, folder string, s state) erro
 		return err
 	}
 	r.Done++
-	alone := c.link.Settings.Advice.Decide(night.Findings[0].outlooks()...)
+	alone := adviseLink(c.link, Memory{}, []entry{{Night: night}})
 	log := r.Log.With("capture", s.Capture, "link", night.Link, "action", alone.Action)
 	if alone.Action != advise.CaptureAgain {
-		log = log.With("packets", alone.Packets, "bytes", alone.Bytes)
+		log = log.With("packets", alone.Recommendation.Packets, "bytes", alone.Recommendation.Bytes)
 	}
 	log.Info("done", "trust", night.Trust)
 	for _, old := range before {
