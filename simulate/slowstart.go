@@ -42,7 +42,9 @@ func risenNS(baseNS int64) int64 {
 // hyStart is that of Ha and Rhee (Taming the elephants, 2011), as in Linux's hystart_update.
 type hyStart struct {
 	paced, ignoresTrains bool
-	random               *random
+	// older counts no rounds while the window is small.
+	older  bool
+	random *random
 
 	found bool
 	round rttRound
@@ -55,7 +57,7 @@ func (h *hyStart) gain(s *congestion, e *ackEvent) float64 {
 	const leastWindow, trainGapNS, ackDelayNS = 16, 2e6, 1e6
 	// Real hosts and links stall now and then for longer than that gap, which ends a train.
 	const stallsPerS = 4
-	if h.found {
+	if h.found || h.older && s.cwnd < leastWindow {
 		return 1
 	}
 	if s.oldest > h.round.end {
@@ -81,7 +83,7 @@ func (h *hyStart) gain(s *congestion, e *ackEvent) float64 {
 }
 
 func (h *hyStart) onTimeout() {
-	*h = hyStart{paced: h.paced, ignoresTrains: h.ignoresTrains, random: h.random}
+	*h = hyStart{paced: h.paced, ignoresTrains: h.ignoresTrains, older: h.older, random: h.random}
 }
 
 // hyStartPlusPlus is that of RFC 9406. When the RTT rises it grows at a quarter

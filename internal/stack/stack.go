@@ -48,6 +48,8 @@ const (
 	HyStartDelay
 	// HyStartPlusPlus slows down when the RTT rises, as Windows does (RFC 9406).
 	HyStartPlusPlus
+	// HyStartOlder is that of Linux from late 2021 to early 2025, whose rounds begin in the midst of a flight. It takes that flight's own queue for a risen RTT, and exits sooner.
+	HyStartOlder
 )
 
 // Options go with any control. The zero value is a Linux host that neither paces nor offloads.

@@ -49,7 +49,8 @@ var tcpCandidates = func() (all []stack.Candidate) {
 	for _, c := range []stack.Candidate{
 		{Control: stack.BBR, Options: stack.Options{Paced: true}, Chance: 0.12},
 		{Control: stack.Cubic, Options: stack.Options{Paced: true}, Chance: 0.16},
-		{Control: stack.Cubic, Chance: 0.56},
+		{Control: stack.Cubic, Chance: 0.36},
+		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartOlder}, Chance: 0.2},
 		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartPlusPlus}, Chance: 0.05},
 		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartDelay}, Chance: 0.05},
 		{Control: stack.Reno, Options: stack.Options{Paced: true}, Chance: 0.01},
