@@ -49,8 +49,7 @@ func (q *cake) cobalt(t *tin, f *flowQueue, nowNS int64) *Packet {
 }
 
 func (q *cake) drops(t *tin, c *codel, p *Packet, nowNS int64) (drop bool) {
-	// A wait behind a frame or two of each other flow is no standing queue.
-	targetNS := max(t.targetNS, t.frameNS*int64(max(2*t.oldFlows.Len(), 4)))
+	targetNS := max(t.targetNS, 4*t.frameNS) // a wait behind a few frames is no standing queue
 	due, above := c.count > 0 && nowNS >= c.dropNextNS, nowNS-p.ArrivalNS > targetNS
 	switch {
 	case !above:
