@@ -72,11 +72,12 @@ func plainKnob(limit Limit, unit port.Unit, least, guess int64) *knob {
 }
 
 // sizeKnob makes a queue a FIFO, in the unit that it has today.
+// Its search does not start from today's size, so that the advice, once applied, finds the same need.
 func (l *link) sizeKnob(limit Limit, queue int, today port.Size) *knob {
 	const usualPackets = 64
 	unit := cmp.Or(today, port.Size{Unit: port.Bytes}).Unit
 	least := Size{1, l.LongestBytes}.in(unit)
-	k := plainKnob(limit, unit, least, min(cmp.Or(today.N, math.MaxInt64), usualPackets*least))
+	k := plainKnob(limit, unit, least, usualPackets*least)
 	k.queues, k.set = []int{queue}, func(layout *port.Layout, size int64) {
 		_, classes := classesOf(layout)
 		classes[queue].Size, classes[queue].Choice = port.Size{Unit: unit, N: size}, port.Choice{}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/layout"
 	"github.com/bufferfit/bufferfit/internal/replayed"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/replay"
@@ -92,8 +93,9 @@ func (l *link) checkPlace() (warnings []diag.Warning) {
 	if l.asked.CapturePoint == flows.Before {
 		return nil
 	}
-	for _, rateBPS := range slices.Compact([]float64{l.rateBPS, cmp.Or(l.asked.CapturedRateBPS, l.rateBPS)}) {
-		warnings = withNewCodes(warnings, trace.CheckAgainstLink(l.trace, rateBPS))
+	warnings = layout.CheckPlace(l.trace, l.asked.today(l.rateBPS))
+	if captured := l.asked.captured(); captured.RateBPS > 0 && captured.RateBPS != l.rateBPS {
+		warnings = withNewCodes(warnings, layout.CheckPlace(l.trace, captured))
 	}
 	switch s := l.senders(); {
 	case s.behind() && l.reacts(), s.captured != nil && !s.behind():

@@ -6,5 +6,5 @@ ports:
     rate: 50M
     queues:
       - {name: voice, dscp: [ef], priority: true, buffer: 16p, max-delay: 10ms}
-      - {name: business, dscp: [af31], filter: src host 192.0.2.10 or src host 192.0.2.11, weight: 3, buffer: 64p}
+      - {name: business, dscp: [af31], filter: src host 192.0.2.11 or src host 192.0.2.12, weight: 3, buffer: 64p}
       - {name: class-default, weight: 1, buffer: 64p}

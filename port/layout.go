@@ -145,6 +145,14 @@ func (l *Layout) For(t Traffic) (*Layout, error) {
 	return bound, nil
 }
 
+// PortOf returns the place of the port that a flow leaves by, after For.
+func (l *Layout) PortOf(flow uint32) int {
+	if int(flow) >= len(l.routes) {
+		return len(l.Ports) - 1
+	}
+	return int(l.routes[flow].port)
+}
+
 // Open implements Discipline. The size is not used, since each queue has its own.
 func (l *Layout) Open(rateBPS float64, _ Size, observer Observer) Queue {
 	s := &device{observer: observer, routes: l.routes, ports: make([]egress, len(l.Ports))}

@@ -16,6 +16,8 @@ type Traits struct {
 	Signals bool
 	// Shapes says that it sets a rate of its own, so that it cannot be one class among several.
 	Shapes bool
+	// SeveralPorts says that its rate is only the sum of theirs, which no wire has.
+	SeveralPorts bool
 }
 
 // IsFIFO says that it is a plain queue, for which a FIFO may stand in.
@@ -61,6 +63,7 @@ func (k Kind) Traits() Traits {
 func (p Port) Traits() Traits {
 	t := p.Choice().Kind.Traits()
 	if layout, is := p.Discipline.(*Layout); is {
+		t.SeveralPorts = len(layout.Ports) > 1
 		for _, c := range layout.Classes {
 			t.Signals = t.Signals || c.Choice.Kind.Signals()
 		}

@@ -32,13 +32,17 @@ const bootstrapUsage = "time overflows as Rusek et al. do, by 500 starts and the
 func (a *app) replayCommand() *cobra.Command {
 	var f replayFlags
 	cmd := &cobra.Command{
-		Use:   "replay CAPTURE... (--rate R | --load X) (--buffer B | --loss T)",
+		Use:   "replay CAPTURE... ((--rate R | --load X) (--buffer B | --loss T) | --layout F)",
 		Short: "Send a capture's own packets through a buffer",
 		Long:  "Send a capture's own packets through a buffer. It gives what solve gives for a model, with 95% intervals.\n" + sweepHelp,
 		Example: `  pipeline replay capture.pcap --rate 50M --buffer 64p
   pipeline replay capture.pcap --load 0.5 --loss 1e-3
   pipeline replay capture.pcap --load 0.7,0.8 --buffer 8p..168p:8p --out trace.csv`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
+			if _, err := f.ready(a, paths); err != nil {
+				return err
+			}
+			f.takeLayout()
 			if err := f.check(paths); err != nil {
 				return err
 			}
@@ -46,6 +50,13 @@ func (a *app) replayCommand() *cobra.Command {
 			loaded, err := f.load(cmd.Context(), a, paths)
 			if err != nil {
 				return err
+			}
+			if f.Advice.Layout != nil {
+				r, err := f.replayLayout(cmd.Context(), loaded)
+				if err != nil {
+					return diag.InFiles(paths, err)
+				}
+				return a.print(r, r.Warnings, r.write)
 			}
 			all, err := f.replay(cmd.Context(), loaded)
 			if err != nil {
@@ -69,13 +80,16 @@ func (a *app) replayCommand() *cobra.Command {
 	cmd.Flags().Lookup("loss").DefValue = ""
 	cmd.Flags().BoolVar(&f.bootstrap, "bootstrap", false, bootstrapUsage)
 	f.captureFlags.register(cmd)
-	addFlags(cmd, f.named("discipline", "burst", "seed")...)
+	addFlags(cmd, f.named("layout", "discipline", "burst", "seed")...)
 	return cmd
 }
 
 func (f *replayFlags) hasTarget() bool { return f.Advice.LossTarget > 0 }
 
 func (f *replayFlags) check(paths []string) error {
+	if f.Advice.Layout != nil {
+		return f.checkLayout()
+	}
 	link := f.first()
 	if err := cmp.Or(link.checkRate(true), f.sweepFlags.check(paths)); err != nil {
 		return err

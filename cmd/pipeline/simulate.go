@@ -24,7 +24,6 @@ import (
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/simulate"
-	"github.com/bufferfit/bufferfit/trace"
 )
 
 type simulateFlags struct {
@@ -157,6 +156,9 @@ func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capt
 		Today: port.Port{RateBPS: cmp.Or(o.CapturedRateBPS, p.RateBPS), Size: o.CapturedBuffer}, TodayKnown: o.CapturedRateBPS > 0,
 		Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control,
 	}
+	if p.Traits().SeveralPorts && !captured.TodayKnown {
+		captured.Today = p
+	}
 	if o.CapturedLayout != nil {
 		if captured.Today, err = layout.For(o.CapturedLayout, queue, o.CapturedRateBPS); err != nil {
 			return q, err
@@ -168,7 +170,7 @@ func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capt
 	}
 	q.Queue, q.Senders, q.warnings = queue.Name, q.traffic.Senders, q.traffic.Warnings
 	if q.Captured == nil && o.CapturePoint == 0 {
-		q.warnings = slices.Concat(trace.CheckAgainstLink(queue.Trace, captured.Today.RateBPS), q.warnings)
+		q.warnings = slices.Concat(layout.CheckPlace(queue.Trace, captured.Today), q.warnings)
 	}
 	if q.Check, err = q.traffic.Check(ctx, p.RateBPS, f.Seed()); err != nil {
 		return q, err

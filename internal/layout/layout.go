@@ -241,3 +241,29 @@ func (f *File) SetRate(rateBPS float64) {
 	f.Ports[0].RateBPS = rateBPS
 	f.Warnings = slices.DeleteFunc(slices.Clone(f.Warnings), diag.NoRate.Matches)
 }
+
+// CheckPlace warns if a queue's packets seem to have passed the port already. Of a layout's several ports, it asks about the busiest.
+func CheckPlace(queue *trace.Trace, p port.Port) []diag.Warning {
+	l, _ := p.Discipline.(*port.Layout)
+	if !p.Traits().SeveralPorts {
+		return trace.CheckAgainstLink(queue, p.RateBPS)
+	}
+	loads := make([]float64, len(l.Ports))
+	for row, flow := range queue.FlowIndexes() {
+		at := l.PortOf(flow)
+		loads[at] += float64(queue.Lengths()[row]) / l.Ports[at].RateBPS
+	}
+	busiest := slices.Index(loads, slices.Max(loads))
+	var timesNS []int64
+	var lengths []uint32
+	for row, flow := range queue.FlowIndexes() {
+		if l.PortOf(flow) == busiest {
+			timesNS, lengths = append(timesNS, queue.TimesNS()[row]), append(lengths, queue.Lengths()[row])
+		}
+	}
+	own, err := trace.New(timesNS, lengths)
+	if err != nil {
+		return nil
+	}
+	return trace.CheckAgainstLink(own, l.Ports[busiest].RateBPS*p.RateBPS/l.RateBPS())
+}

@@ -158,6 +158,36 @@ def check_red_weights(report):
             check(got == halvings, f"RED with {flags} has the weight 2^-{got}")
 
 
+def check_managed_options(report):
+    with link() as port:
+        port.shell(lines(report, "linux", "--device", DEVICE, *"--discipline red --red-max 90MB --red-probability 0.01 --buffer 400MB --ecn on".split()))
+        check(port.qdiscs()[1]["options"].get("ecn"), "RED takes ECN, and a slope that is too gentle for tc")
+        port.shell(lines(report, "linux", "--device", DEVICE, *"--discipline fq_codel --memory-limit 4MB --ecn off".split()))
+        options = port.qdiscs()[1]["options"]
+        check(options["memory_limit"] == 4e6 and not options.get("ecn"), "fq_codel takes its memory limit, and noecn")
+
+
+def check_cake(report, rate_bps):
+    with link() as port:
+        port.shell(TREE + lines(report, "linux", "--device", DEVICE, "--discipline", "cake"))
+        (cake,) = port.qdiscs()
+        check(cake["kind"] == "cake" and cake["options"]["diffserv"] == "diffserv3", "CAKE replaces an htb tree")
+        check_rate(port, rate_bps, "CAKE")
+
+
+def check_classes(report):
+    """The report's layout has the handles of TREE."""
+    with open(report) as text:
+        queues = json.load(text)["layout"]["queues"]
+    with link() as port:
+        port.shell(TREE)
+        classes = [line for line in tree(port) if not line.startswith("qdisc")]
+        port.shell(lines(report, "linux", "--device", DEVICE))
+        limits = {q["parent"]: q["options"]["limit"] for q in port.qdiscs() if "parent" in q}
+        kept = len(classes) == len([line for line in tree(port) if not line.startswith("qdisc")])
+        check(kept and port.wire_bps() > 0 and limits == {q["handle"]: q["advised"]["packets"] - 1 for q in queues}, f"each class gets its limit: {limits}")
+
+
 def check_policer(report, rate_bps):
     policer = lines(report, "linux", "--device", DEVICE, "--discipline", "policer", "--buffer", "100kB")
     for mtu in 1500, 9000:
@@ -179,18 +209,24 @@ def check_policer(report, rate_bps):
 def main(report):
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("terminated"))
     with open(report) as text:
-        rate_bps = json.load(text)["rate_bps"]
+        result = json.load(text)
+    rate_bps = result["rate_bps"]
     print("Linux", os.uname().release + ",", run("tc", "-V").strip())
+    if "layout" in result:
+        check_classes(report)
+        finish()
     check_fifos(report, rate_bps)
     check_saving(report)
     check_leaf(report, "linux", "bfifo")
     check_leaf(report, "linux-packets", "pfifo")
     if not kernel_takes(f"tc qdisc add dev {DEVICE} root fq_codel && tc qdisc replace dev {DEVICE} root red limit 400000 avpkt 1000 && tc actions add action police rate 1mbit burst 9000"):
-        print("not run: RED, fq_codel and the policer, which this kernel lacks; see the script 'emulated'")
+        print("not run: RED, fq_codel, CAKE and the policer, which this kernel lacks; see the script 'emulated'")
         finish()
     check_managed(report, rate_bps, "fq_codel")
     check_managed(report, rate_bps, "red")
     check_red_weights(report)
+    check_managed_options(report)
+    check_cake(report, rate_bps)
     check_policer(report, rate_bps)
     finish()
 

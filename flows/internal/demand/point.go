@@ -39,6 +39,9 @@ const leastOfNominal, mostOfNominal = 0.7, 1.15
 // A slower one is a port that is to be replaced, unless the rate is known, and only if it dropped packets.
 func (r *reading) upstreamRate(setting Setting, queue *trace.Trace) float64 {
 	const fewFills = 20
+	if setting.Today.Traits().SeveralPorts { // the rate that their packets keep together is that of the link that feeds them
+		return 0
+	}
 	givenBPS, rateBPS := setting.Today.RateBPS, r.busyRate(setting.Today.RateBPS)
 	if rateBPS == 0 || setting.Point == Behind {
 		return rateBPS
