@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -95,6 +96,15 @@ func TestThePapersFullBufferKeepsItsDigits(t *testing.T) {
 	got := Must(q.Transient(t.Context(), Packets, 62, Start{Full: true}, 0.1))[0].LossIntensityPPS
 	if Near(t, "intensity", got.Value, 79, 0.01); got.Error > 0.01 {
 		t.Errorf("the error is %g", got.Error)
+	}
+}
+
+func TestARoughTransientWeighsAllItsTimes(t *testing.T) {
+	times := floats.LogSpan(make([]float64, 20), 1e-3, 1)
+	q := Must(New(System{Traffic: papermodels.Strong(), Load: 0.8, Rough: true, MaxWork: 1e9}))
+	Must(q.Transient(t.Context(), Packets, 30, Start{}, times[19]))
+	if _, err := q.Transient(t.Context(), Packets, 30, Start{}, times...); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("got %v", err)
 	}
 }
 

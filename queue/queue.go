@@ -35,6 +35,7 @@ type System struct {
 	// MaxWork is the most floating-point operations for one question. The default, 1e12, takes about a minute.
 	MaxWork float64
 	// Rough keeps to coarse lattices and short inversions. It is several times quicker, and adds a few percent to the errors.
+	// MaxWork then bounds all the times of a transient together, and not each group of near ones.
 	Rough bool
 }
 

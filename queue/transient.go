@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/cmplx"
@@ -86,10 +87,15 @@ func (e *exact) transient(ctx context.Context, size int64, start Start, times []
 	if err != nil {
 		return nil, err
 	}
+	if e.rough {
+		if err := e.weighInversions(ctx, reach, start, left); err != nil {
+			return nil, err
+		}
+	}
 	// No series follows a jump, so the opening is found apart.
 	opened, found := e.opening(ctx, reach, start, left, e.effort(openingWork)), map[float64]Transient{}
 	for len(left) > 0 {
-		first, _ := slices.BinarySearch(left, 0.6*left[len(left)-1])
+		first, _ := slices.BinarySearch(left, sharedFrom*left[len(left)-1])
 		part := opening{ripple: opened.ripple}
 		if followed := len(opened.values); len(left) > followed {
 			first = max(first, followed)
@@ -114,6 +120,18 @@ func (e *exact) transient(ctx context.Context, size int64, start Start, times []
 		results[i] = found[t]
 	}
 	return results, nil
+}
+
+// sharedFrom is the share of a time from which earlier ones can use its samples.
+const sharedFrom = 0.6
+
+// weighInversions holds all the ascending times together to the limit of work, by what one sample takes.
+func (e *exact) weighInversions(ctx context.Context, reach int, start Start, times []float64) error {
+	last, sample, whole := times[len(times)-1], e.admitted(ctx), e.newMeter(ctx)
+	groups := min(1+math.Log(times[0]/last)/math.Log(sharedFrom), float64(len(times)))
+	e.transforms(sample, reach, start, complex(slowDiscount(last), 0))
+	whole.refuse(groups * fewestTerms * sample.spent)
+	return cmp.Or(sample.err, whole.err)
 }
 
 // polishWork is spent, beyond the fewest terms, on an inversion that has not converged.

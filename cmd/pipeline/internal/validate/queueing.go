@@ -25,14 +25,19 @@ func (f *Figure) addMeasured(x float64, e empirical.Estimate) {
 	f.Series[0].AddWithin(x, e.Value, e.Low, e.High)
 }
 
-// transient simulates a model whose transforms would take too long.
+// transient simulates a model whose transforms would take too long. With independent lengths
+// that is the very same queue, so it does so sooner. Otherwise lost packets move the lengths' chain on too.
 func (s *study) transient(ctx context.Context, m model.Model, l link, size port.Size, full bool, timesS []float64) ([]queue.Transient, error) {
-	q, err := s.queue(m, l, 1)
+	system := s.system(m, l, 1)
+	if m.Lengths != nil && len(m.Lengths.Transition) == 1 && size.Unit == port.Packets {
+		system.MaxWork /= 10
+	}
+	q, err := queue.New(system)
 	if err != nil {
 		return nil, err
 	}
 	states, err := q.Transient(ctx, size.Unit, size.N, queue.Start{Full: full}, timesS...)
-	if !errors.Is(err, queue.ErrTooLarge) || m.Lengths == nil || len(m.Lengths.Transition) > 1 {
+	if !errors.Is(err, queue.ErrTooLarge) || m.Lengths == nil || size.Unit == port.Bytes {
 		return states, err
 	}
 	marked, markErr := m.Marked()
@@ -139,7 +144,7 @@ func (s *study) planCurves(l link, unit port.Unit, largest int64) {
 		}
 		return nil
 	}, func(ctx context.Context, series int, m model.Model) error {
-		q, err := s.queue(m, l, len(sizes))
+		q, err := queue.New(s.system(m, l, len(sizes)))
 		if err != nil {
 			return err
 		}

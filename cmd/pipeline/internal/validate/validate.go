@@ -130,8 +130,13 @@ func (s *study) links() (links []link) {
 		if first.load < 1 {
 			heavier = min(heavier, (1+1/first.load)/2)
 		}
-		for _, factor := range []float64{7.0 / 8, heavier} {
-			links = append(links, link{first.rateBPS / factor, first.load * factor, first.modelLoad * factor})
+		for _, load := range []float64{first.load * 7 / 8, first.load * heavier} {
+			// Two digits, unless the first load or 1 is so near that they would not do.
+			scale := math.Pow10(1 - int(math.Floor(math.Log10(load))))
+			if round := math.Round(load*scale) / scale; math.Abs(round-load) < math.Abs(first.load-load)/2 {
+				load = round
+			}
+			links = append(links, link{meanBPS / load, load, load * (first.modelLoad / first.load)})
 		}
 	}
 	return links
@@ -141,7 +146,7 @@ func (s *study) plan(ctx context.Context) error {
 	links := s.links()
 	replays := make([]*replay.Replay, len(links))
 	for i, l := range links {
-		_, err := s.queue(s.Model, l, 1)
+		_, err := queue.New(s.system(s.Model, l, 1))
 		if err == nil {
 			replays[i], err = replay.New(s.run.TimesNS, s.run.Lengths, l.rateBPS)
 		}
@@ -200,14 +205,14 @@ func (s *study) buffers(ctx context.Context, r *replay.Replay, l link, unit port
 // The defaults keep a study of the paper's 16 phases under a minute.
 const (
 	DefaultSimulatedPackets = 1 << 23
-	DefaultMaxWork          = 1e11
+	DefaultMaxWork          = 4e11
 )
 
-func (s *study) queue(traffic model.Model, l link, sizes int) (*queue.Queue, error) {
-	return queue.New(queue.System{
+func (s *study) system(traffic model.Model, l link, sizes int) queue.System {
+	return queue.System{
 		Traffic: traffic, Load: l.modelLoad, Seed: seed.Option(s.Seed), Sizes: sizes, Rough: true,
 		SimulatedPackets: cmp.Or(s.SimulatedPackets, DefaultSimulatedPackets), MaxWork: cmp.Or(s.MaxWork, DefaultMaxWork),
-	})
+	}
 }
 
 func (s *study) replayed(l link, size port.Size) empirical.Queue {
