@@ -101,7 +101,7 @@ func TestThePapersFullBufferKeepsItsDigits(t *testing.T) {
 
 func TestARoughTransientWeighsAllItsTimes(t *testing.T) {
 	times := floats.LogSpan(make([]float64, 20), 1e-3, 1)
-	q := Must(New(System{Traffic: papermodels.Strong(), Load: 0.8, Rough: true, MaxWork: 1e9}))
+	q := Must(New(System{Traffic: papermodels.Strong(), Load: 0.8, Rough: true, MaxWork: 4e9}))
 	Must(q.Transient(t.Context(), Packets, 30, Start{}, times[19]))
 	if _, err := q.Transient(t.Context(), Packets, 30, Start{}, times...); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("got %v", err)

@@ -75,13 +75,15 @@ func (q *replayedQueue) measureWaits(p port.Port, run port.Run, quantiles []floa
 
 // measureBuffer finds what only tail drop has.
 func (q *replayedQueue) measureBuffer(ctx context.Context, buffer empirical.Queue, holdsPackets bool, f *replayFlags) error {
+	spanNS := float64(buffer.TimesNS[q.Packets-1] - buffer.TimesNS[0])
 	overflows := buffer.Overflows()
 	mean := overflows.MeanS()
 	if f.bootstrap {
 		mean = overflows.BootstrapS(f.Seed())
 	}
-	meanS, bounds := split(mean)
-	q.OverflowS, q.Intervals.OverflowS = &meanS, &bounds
+	if meanS, bounds := split(mean); spanNS > 0 {
+		q.OverflowS, q.Intervals.OverflowS = &meanS, &bounds
+	}
 	if shares := buffer.Distribution(); holdsPackets && shares != nil {
 		q.occupancy = &occupancy{EmptyProbability: shares[0]}
 		for level, share := range shares {
@@ -95,7 +97,7 @@ func (q *replayedQueue) measureBuffer(ctx context.Context, buffer empirical.Queu
 		const window = 0.05 // as in a model's simulation
 		unknown := empirical.Estimate{Value: math.NaN(), Low: math.NaN(), High: math.NaN()}
 		overflowed, drops := unknown, []empirical.Estimate{unknown, unknown}
-		if 1e9*t <= float64(buffer.TimesNS[q.Packets-1]-buffer.TimesNS[0]) {
+		if 1e9*t <= spanNS {
 			var err error
 			if drops, err = buffer.DropsPerS(ctx, false, []empirical.Window{{ToS: t}, {FromS: (1 - window) * t, ToS: (1 + window) * t}}); err != nil {
 				return err
@@ -193,7 +195,7 @@ func (r replayResult) write(w io.Writer) {
 			fmt.Fprintf(w, "95%% interval\t%s to %s, for more traffic like this\n", units.Share(float64(bounds.Low)), units.Share(float64(bounds.High)))
 		}
 		if q.OverflowS != nil {
-			fmt.Fprintf(w, "Time to overflow\t%s\n", q.Intervals.OverflowS.around(*q.OverflowS, units.Seconds))
+			fmt.Fprintf(w, "Time to overflow\t%s, at 95%%\n", q.Intervals.OverflowS.around(*q.OverflowS, units.Seconds))
 		}
 		fmt.Fprintf(w, "Mean delay\t%s\n", units.Seconds(q.MeanDelayS))
 		for _, quantile := range q.Quantiles {

@@ -2,6 +2,7 @@
 package validate
 
 import (
+	"strings"
 	"cmp"
 	"context"
 	"errors"
@@ -247,5 +248,5 @@ func unitName(unit port.Unit) string {
 }
 
 func (l link) describe(size port.Size) string {
-	return fmt.Sprintf("%s %s at load %s", units.Count(size.N), unitName(size.Unit), units.Number(l.load))
+	return fmt.Sprintf("%s at load %s", units.Plural(size.N, strings.TrimSuffix(unitName(size.Unit), "s")), units.Number(l.load))
 }
