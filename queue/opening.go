@@ -126,7 +126,8 @@ func (s *system) newOpener(ctx context.Context, size int, start Start, times []f
 				linalg.Scale(ends.Row(i), share)
 			}
 			seconds := b.mean * meanS
-			o.services = append(o.services, fixedService{seconds, o.arrivalsIn(seconds), linalg.Kronecker(begins, same), linalg.Kronecker(ends, same)})
+			begins, ends = linalg.Kronecker(begins, same), linalg.Kronecker(ends, same)
+			o.services = append(o.services, fixedService{seconds, o.arrivalsIn(seconds), begins, ends})
 			o.longestS = max(o.longestS, seconds)
 		}
 	}

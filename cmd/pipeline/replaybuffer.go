@@ -99,7 +99,8 @@ func (q *replayedQueue) measureBuffer(ctx context.Context, buffer empirical.Queu
 		overflowed, drops := unknown, []empirical.Estimate{unknown, unknown}
 		if 1e9*t <= spanNS {
 			var err error
-			if drops, err = buffer.DropsPerS(ctx, false, []empirical.Window{{ToS: t}, {FromS: (1 - window) * t, ToS: (1 + window) * t}}); err != nil {
+			windows := []empirical.Window{{ToS: t}, {FromS: (1 - window) * t, ToS: (1 + window) * t}}
+			if drops, err = buffer.DropsPerS(ctx, false, windows); err != nil {
 				return err
 			}
 			overflowed = overflows.Within(t)
@@ -192,7 +193,12 @@ func (r replayResult) write(w io.Writer) {
 		fmt.Fprintf(w, "Drops\t%s of %s packets (%s), in %s\n",
 			units.Count(q.Dropped), units.Count(q.Packets), units.Share(q.Ratio), units.Plural(q.Episodes, "episode"))
 		if bounds := q.Intervals.Loss; q.Dropped > 0 {
-			fmt.Fprintf(w, "95%% interval\t%s to %s, for more traffic like this\n", units.Share(float64(bounds.Low)), units.Share(float64(bounds.High)))
+			fmt.Fprintf(
+				w,
+				"95%% interval\t%s to %s, for more traffic like this\n",
+				units.Share(float64(bounds.Low)),
+				units.Share(float64(bounds.High)),
+			)
 		}
 		if q.OverflowS != nil {
 			fmt.Fprintf(w, "Time to overflow\t%s, at 95%%\n", q.Intervals.OverflowS.around(*q.OverflowS, units.Seconds))

@@ -73,13 +73,25 @@ Each has the model, the same with independent lengths, and the capture with its 
 		},
 	}
 	flags, s := cmd.Flags(), &f.study
-	flags.Var(setting.Sweep(&s.RatesBPS, "rates", setting.Numbers(units.ParseRate)), "rate", "the link's bits a second; the figures against time take the first")
-	flags.Var(setting.Sweep(&s.Loads, "numbers", setting.Numbers(units.ParseFactor)), "load", "or the loads; a single one gets a lighter and a heavier beside it")
+	flags.Var(
+		setting.Sweep(&s.RatesBPS, "rates", setting.Numbers(units.ParseRate)),
+		"rate",
+		"the link's bits a second; the figures against time take the first",
+	)
+	flags.Var(
+		setting.Sweep(&s.Loads, "numbers", setting.Numbers(units.ParseFactor)),
+		"load",
+		"or the loads; a single one gets a lighter and a heavier beside it",
+	)
 	flags.Var(setting.Sweep(&s.Buffers, "sizes", sizeScale), "buffer", "the buffers of the figures against time (default up to 20p,62p,168p)")
 	flags.BoolVar(&s.Bootstrap, "bootstrap", false, bootstrapUsage)
 	flags.Var(setting.One(&s.SimulatedPackets, "packets", parseCount, nil), "simulate",
 		fmt.Sprintf("how many packets a simulation takes (default %s)", units.Count(validate.DefaultSimulatedPackets)))
-	flags.Var(setting.Factor(&s.MaxWork), "max-work", fmt.Sprintf("leave out what needs more operations (default %.0e)", validate.DefaultMaxWork))
+	flags.Var(
+		setting.Factor(&s.MaxWork),
+		"max-work",
+		fmt.Sprintf("leave out what needs more operations (default %.0e)", validate.DefaultMaxWork),
+	)
 	flags.StringVar(&f.out, "out", "", "write the figures and "+validationFile+" in this `folder`")
 	f.register(cmd)
 	addFlags(cmd, f.named("seed")...)
@@ -136,7 +148,11 @@ type drawnSeries struct {
 	High   []number `json:"high,omitempty"`
 }
 
-func (f *validateFlags) validate(ctx context.Context, m model.Model, loaded bufferfit.Capture) (v validation, charts []chart.Chart, err error) {
+func (f *validateFlags) validate(
+	ctx context.Context,
+	m model.Model,
+	loaded bufferfit.Capture,
+) (v validation, charts []chart.Chart, err error) {
 	const fewestPackets, paceSlack = 100, 1.1
 	s, q := f.study, loaded.Queues[0]
 	switch {
@@ -148,20 +164,30 @@ func (f *validateFlags) validate(ctx context.Context, m model.Model, loaded buff
 		return v, nil, errors.New("all packets have a length of 0; check the capture's length column")
 	}
 	s.Model, s.Trace, s.Seed = m, q.Trace, f.Seed()
-	v = validation{Queue: q.Name, Packets: q.Trace.Len(), HeldOut: heldOut(m, f.Settings, loaded.Files), Warnings: queueWarnings(loaded), folder: f.out}
+	v = validation{
+		Queue:    q.Name,
+		Packets:  q.Trace.Len(),
+		HeldOut:  heldOut(m, f.Settings, loaded.Files),
+		Warnings: queueWarnings(loaded),
+		folder:   f.out,
+	}
 	if v.HeldOut != nil && !*v.HeldOut {
 		v.Warnings = append(v.Warnings, diag.FittedToThis.Warn("fit with --to and validate with --from, or take another capture",
 			"the model was fitted to these packets, so the likelihoods flatter it"))
 	}
 	if pace := s.Pace(); max(pace, 1/pace) > paceSlack {
-		v.Warnings = append(v.Warnings, diag.OtherMeanRate.Warn("--load gives both the same load, and --rate the same link; check that both count framing alike",
-			"the model's mean rate is %s times the capture's", units.Number(pace)))
+		v.Warnings = append(
+			v.Warnings,
+			diag.OtherMeanRate.Warn("--load gives both the same load, and --rate the same link; check that both count framing alike",
+				"the model's mean rate is %s times the capture's", units.Number(pace)),
+		)
 	}
 	l, err := s.Likelihoods(ctx)
 	if err != nil {
 		return v, nil, err
 	}
-	v.Gaps, v.PoissonGaps, v.Lengths, v.IndependentLengths = number(l.Gaps), number(l.PoissonGaps), number(l.Lengths), number(l.IndependentLengths)
+	v.Gaps, v.PoissonGaps = number(l.Gaps), number(l.PoissonGaps)
+	v.Lengths, v.IndependentLengths = number(l.Lengths), number(l.IndependentLengths)
 	figures, warnings, err := s.Figures(ctx)
 	for _, figure := range figures {
 		v.Figures, charts = append(v.Figures, drawn(figure)), append(charts, figure.Chart)

@@ -107,7 +107,8 @@ func tcpFigures() []figure {
 	}
 	for _, p := range []float64{0.01, 0.1} {
 		t := accessLink
-		t.flows, t.lossEvent = model.Mixture{{Weight: 0.89, MeanPackets: 10}, {Weight: 0.1, MeanPackets: 100}, {Weight: 0.01, MeanPackets: 1000}}, p
+		t.flows = model.Mixture{{Weight: 0.89, MeanPackets: 10}, {Weight: 0.1, MeanPackets: 100}, {Weight: 0.01, MeanPackets: 1000}}
+		t.lossEvent = p
 		mixed = append(mixed, t.distribution(fmt.Sprint("p = ", p), long))
 	}
 	for _, mean := range []float64{40, 80, 320, 1000} {

@@ -27,7 +27,14 @@ func (f *Figure) addMeasured(x float64, e empirical.Estimate) {
 
 // transient simulates a model whose transforms would take too long. With independent lengths
 // that is the very same queue, so it does so sooner. Otherwise lost packets move the lengths' chain on too.
-func (s *study) transient(ctx context.Context, m model.Model, l link, size port.Size, full bool, timesS []float64) ([]queue.Transient, error) {
+func (s *study) transient(
+	ctx context.Context,
+	m model.Model,
+	l link,
+	size port.Size,
+	full bool,
+	timesS []float64,
+) ([]queue.Transient, error) {
 	system := s.system(m, l, 1)
 	if m.Lengths != nil && len(m.Lengths.Transition) == 1 && size.Unit == port.Packets {
 		system.MaxWork /= 10
@@ -121,7 +128,8 @@ func (s *study) planCurves(l link, unit port.Unit, largest int64) {
 		sizes = append(sizes, step*int64(2+math.Ceil(float64(largest)/float64(step)*math.Pow(float64(i)/(points-1), 2))))
 	}
 	sizes = slices.Compact(sizes)
-	name, at := fmt.Sprintf("-%s-load-%.4g", unitName(unit), l.load), fmt.Sprintf(" against the buffer in %s, at load %s", unitName(unit), units.Number(l.load))
+	name := fmt.Sprintf("-%s-load-%.4g", unitName(unit), l.load)
+	at := fmt.Sprintf(" against the buffer in %s, at load %s", unitName(unit), units.Number(l.load))
 	times := s.newFigure("overflow-mean"+name, "Mean time to overflow from empty"+at, x,
 		chart.Axis{Label: "Mean time to overflow", Unit: chart.Seconds, Log: true, Ceiling: 100 * s.Trace.DurationS()})
 	losses := s.newFigure("loss"+name, "Loss ratio"+at, x, chart.Axis{Label: "Loss ratio", Log: true, Floor: 0.1 / float64(s.Trace.Len())})
