@@ -27,12 +27,12 @@ func (d desk) expect(status int, line string, words ...string) {
 func TestASweepsRowsAreSingleAnswers(t *testing.T) {
 	d := newDesk(t)
 	d.ask("generate @agh.json --packets 5000 --out @agh.csv")
-	for _, command := range []string{"solve @agh.json", "replay @agh.csv --as-captured"} {
+	for _, command := range []string{"solve @strong.json", "replay @agh.csv --as-captured"} {
 		swept := d.ask(command + " --load 0.6..0.7:0.1 --buffer 9p,2p..5p:3p --time 50ms --loss 0.05 --out @table.csv")
 		records := Must(csv.NewReader(strings.NewReader(d.read("table.csv"))).ReadAll())
 		for i, place := range []string{"0.6 --buffer 9p", "0.6 --buffer 2p", "0.6 --buffer 5p", "0.7 --buffer 9p", "0.7 --buffer 2p", "0.7 --buffer 5p"} {
 			single := d.ask(command + " --time 50ms --loss 0.05 --load " + place)
-			for _, key := range []string{"loss_ratio", "mean_time_to_overflow_s", "mean_queue_packets", "needed.bytes", "transient.0.expected_losses"} {
+			for _, key := range []string{"loss_ratio", "mean_time_to_overflow_s", "mean_queue_packets", "needed.packets", "transient.0.expected_losses"} {
 				got := swept(fmt.Sprintf("rows.%d.%s", i, key))
 				Near(t, command+" "+place+": "+key, got, single(key), 1e-9)
 				column := slices.Index(records[0], strings.NewReplacer("transient.0.", "", ".", "_").Replace(key))
