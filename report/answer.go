@@ -174,9 +174,9 @@ func changeOf(r *advise.Result) [][]string {
 	case trials[0].TransferS == nil:
 	case keptFull(r):
 		rows = append(rows, row("Standing", "the median delay", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P50) }))
-		rows = append(rows, row("Throughput", "with TCP reacting", func(t advise.PortTrial) string { return units.Rate(t.ThroughputBPS) }))
+		rows = append(rows, row("Throughput", "with senders reacting", func(t advise.PortTrial) string { return units.Rate(t.ThroughputBPS) }))
 	default:
-		rows = append(rows, row("Transfer", "mean, with TCP reacting", func(t advise.PortTrial) string { return transfer(t.Outcome) }))
+		rows = append(rows, row("Transfer", "mean, with senders reacting", func(t advise.PortTrial) string { return transfer(t.Outcome) }))
 	}
 	return rows
 }

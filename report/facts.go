@@ -111,7 +111,7 @@ func describeNeed(r *advise.Result) string {
 
 func describeSenders(reactive *advise.Reactive) string {
 	s := reactive.Senders
-	text := fmt.Sprintf("TCP that reacts carries %s of the bytes, with a mean round trip of %s. All else is replayed as recorded, QUIC too.",
+	text := fmt.Sprintf("TCP and QUIC that react carry %s of the bytes, with a mean round trip of %s. All else is replayed as recorded.",
 		units.Share(s.ReactingShare), units.Seconds(s.RoundTripS.Mean))
 	if w := reactive.Window; w != nil {
 		text += fmt.Sprintf(" Only the busiest part is simulated, from %s to %s.", units.Seconds(w.FromS), units.Seconds(w.ToS))

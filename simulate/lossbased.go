@@ -68,7 +68,8 @@ func (l *lossBased) begin(sender *flows.Sender, s *congestion, random *random) {
 	case stack.HyStartPlusPlus:
 		l.exit = &l.parts.plusPlus
 	default:
-		l.parts.hyStart = hyStart{paced: options.Paced, ignoresTrains: exit == stack.HyStartDelay, older: exit == stack.HyStartOlder, random: random}
+		l.parts.hyStart = hyStart{paced: options.Paced, older: exit == stack.HyStartOlder, late: exit == stack.HyStartLate, random: random}
+		l.parts.hyStart.ignoresTrains = exit == stack.HyStartDelay || exit == stack.HyStartLate
 		l.exit = &l.parts.hyStart
 	}
 	l.setPacingRate(s)

@@ -4,6 +4,7 @@ import "github.com/bufferfit/bufferfit/internal/ring"
 
 // A receiver acknowledges as Linux does: each segment at the start, after a
 // silence and around a hole, and otherwise every second one (RFC 5681, 4.2).
+// QUIC's hurry only around a hole (RFC 9000, 13.2).
 type receiver struct {
 	// expected is the first segment that it lacks, and highest the one after the last that it has.
 	expected, highest uint32
@@ -28,10 +29,11 @@ type ack struct {
 }
 
 const (
-	quickAcks     = 16
-	ackDelayNS    = 40e6
-	mostJitterNS  = 200e3
-	jitterPerTrip = 16
+	quickAcks      = 16
+	ackDelayNS     = 40e6
+	quicACKDelayNS = 25e6
+	mostJitterNS   = 200e3
+	jitterPerTrip  = 16
 )
 
 // receive takes a packet as it leaves the port. What the receiver does depends
@@ -59,12 +61,16 @@ func (c *connection) receive(t tag, marked bool, nowNS int64) {
 	switch {
 	case r.delaying && nowNS < r.delayedUntilNS && r.acks.Len() > 0: // this one takes the place of the delayed one
 		r.delaying = false
-	case r.quickAcks > 0 || !inOrder || marked != r.marked:
+	case r.quickAcks > 0 && !c.sender.OverQUIC || !inOrder || marked != r.marked:
 		r.delaying, r.quickAcks = false, max(r.quickAcks-1, 0)
 		r.acks.Push().marked = 0
 	default:
-		r.delaying, r.delayedUntilNS = true, nowNS+ackDelayNS
-		arrivalNS += ackDelayNS
+		delayNS := int64(ackDelayNS)
+		if c.sender.OverQUIC {
+			delayNS = quicACKDelayNS
+		}
+		r.delaying, r.delayedUntilNS = true, nowNS+delayNS
+		arrivalNS += delayNS
 		r.acks.Push().marked = 0
 	}
 	a := r.acks.Back()

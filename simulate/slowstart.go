@@ -42,12 +42,13 @@ func risenNS(baseNS int64) int64 {
 // hyStart is that of Ha and Rhee (Taming the elephants, 2011), as in Linux's hystart_update.
 type hyStart struct {
 	paced, ignoresTrains bool
-	// older counts no rounds while the window is small.
-	older  bool
-	random *random
+	// older counts no rounds while the window is small, and late begins each one ACK late.
+	older, late bool
+	random      *random
 
-	found bool
-	round rttRound
+	// over says that the round has ended, and that the next is yet to begin.
+	found, over bool
+	round       rttRound
 	// The round's train of ACKs has run from roundNS to trainNS.
 	roundNS, trainNS int64
 	trainEnded       bool
@@ -60,7 +61,9 @@ func (h *hyStart) gain(s *congestion, e *ackEvent) float64 {
 	if h.found || h.older && s.cwnd < leastWindow {
 		return 1
 	}
-	if s.oldest > h.round.end {
+	wasOver := h.over
+	if h.over = s.oldest > h.round.end; h.over && (wasOver || !h.late) {
+		h.over = false
 		h.round, h.roundNS, h.trainNS, h.trainEnded = newRTTRound(s), e.nowNS, e.nowNS, h.ignoresTrains
 	}
 	if s.cwnd < leastWindow {
@@ -83,7 +86,7 @@ func (h *hyStart) gain(s *congestion, e *ackEvent) float64 {
 }
 
 func (h *hyStart) onTimeout() {
-	*h = hyStart{paced: h.paced, ignoresTrains: h.ignoresTrains, older: h.older, random: h.random}
+	*h = hyStart{paced: h.paced, ignoresTrains: h.ignoresTrains, older: h.older, late: h.late, random: h.random}
 }
 
 // hyStartPlusPlus is that of RFC 9406. When the RTT rises it grows at a quarter

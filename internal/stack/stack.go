@@ -50,6 +50,9 @@ const (
 	HyStartPlusPlus
 	// HyStartOlder is that of Linux from late 2021 to early 2025, whose rounds begin in the midst of a flight. It takes that flight's own queue for a risen RTT, and exits sooner.
 	HyStartOlder
+	// HyStartLate is HyStartDelay with each round begun one ACK late, as in Chrome and quic-go.
+	// The lag doubles with the window, so they time packets from further into each train, and leave sooner.
+	HyStartLate
 )
 
 // Options go with any control. The zero value is a Linux host that neither paces nor offloads.

@@ -1,6 +1,6 @@
 // Package demand infers what the applications asked of the network, from a capture of what their senders made of it.
 //
-// A reader for each protocol (tcp*.go) links the packets of data into flows, and takes RTT samples. The rest knows no protocol.
+// A reader for each protocol (tcp*.go, quic*.go) links the packets of data into flows, and takes RTT samples. The rest knows no protocol.
 package demand
 
 import (
@@ -92,7 +92,7 @@ func (d *Demand) Packet(row uint32) port.Packet {
 // Last ends a chain of rows.
 const Last = math.MaxInt32
 
-// A Sender is one direction of a TCP connection, as a simulation needs it. Windows count segments.
+// A Sender is one direction of a connection, as a simulation needs it. Windows count segments.
 type Sender struct {
 	Messages []Message
 	// RoundTripNS leaves out today's queue.
@@ -117,6 +117,8 @@ type Sender struct {
 	WritesAtOnce bool
 	// KeepsWindow says that its window does not decay while it is idle.
 	KeepsWindow bool
+	// OverQUIC says that its receiver acknowledges as QUIC's do, and not as Linux's TCP.
+	OverQUIC bool
 }
 
 // A Message is data that an application wrote at once. It lasts until the next begins.
@@ -134,7 +136,7 @@ type Message struct {
 }
 
 // Find reads the demand of a queue. The others are as for flows.Find.
-// It has no senders if the queue has no TCP data whose round trip shows.
+// It has no senders if the queue has no data of TCP or QUIC whose round trip shows.
 func Find(ctx context.Context, setting Setting, queue *trace.Trace, others ...*trace.Trace) (*Demand, error) {
 	if queue.FlowIndexes() == nil || queue.Lengths() == nil {
 		return &Demand{}, nil
@@ -146,7 +148,7 @@ func Find(ctx context.Context, setting Setting, queue *trace.Trace, others ...*t
 	if setting.FromNS == setting.ToNS {
 		setting.FromNS, setting.ToNS = math.MinInt64, math.MaxInt64
 	}
-	r, err := read(ctx, setting, queue.Flows(), packets)
+	r, err := read(ctx, setting, dictionaryOf(queue, others), packets)
 	if err != nil {
 		return nil, err
 	}
@@ -159,6 +161,7 @@ func Find(ctx context.Context, setting Setting, queue *trace.Trace, others ...*t
 			return nil, err
 		}
 	}
+	r.quic.markRetransmissions()
 	if err := r.findSenders(ctx, setting.Control); err != nil {
 		return nil, err
 	}
@@ -198,10 +201,17 @@ func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trac
 	return behind, nil
 }
 
+// A dictionary has the capture's flows, and says which of them are QUIC.
+type dictionary struct {
+	entries []trace.Flow
+	// isQUIC is nil if none is.
+	isQUIC []bool
+}
+
 // A reading is a Demand in the making.
 type reading struct {
 	*Demand
-	dictionary []trace.Flow
+	dictionary
 	// source has the packets, of which that in firstRow is row 0 of the demand.
 	source   conntrack.Packets
 	firstRow int
@@ -209,6 +219,7 @@ type reading struct {
 	tickNS     int64
 	lineStated bool
 	tcp        *tcpReader
+	quic       *quicReader
 	// countedLoss is the setting's.
 	countedLoss float64
 	// flows are in the order of their first packets.
@@ -219,35 +230,39 @@ type reading struct {
 }
 
 // read links the first of the packets, those of the queue, into flows.
-func read(ctx context.Context, setting Setting, dictionary []trace.Flow, packets []conntrack.Packets) (*reading, error) {
+func read(ctx context.Context, setting Setting, d dictionary, packets []conntrack.Packets) (*reading, error) {
 	queue := packets[0]
 	first, _ := slices.BinarySearch(queue.TimesNS(), setting.FromNS)
 	end, _ := slices.BinarySearch(queue.TimesNS(), setting.ToNS)
 	if first >= end {
 		return nil, errors.New("no packet lies between the two times; choose others")
 	}
-	r := &reading{dictionary: dictionary, source: queue, firstRow: first, countedLoss: setting.CountedLoss, Demand: &Demand{
+	r := &reading{dictionary: d, source: queue, firstRow: first, countedLoss: setting.CountedLoss, Demand: &Demand{
 		TimesNS: queue.TimesNS()[first:end], Lengths: queue.Lengths()[first:end], Flows: queue.FlowIndexes()[first:end],
 		Next: make([]uint32, end-first), marks: make([]mark, end-first),
 	}}
 	if tos := queue.TOS(); tos != nil {
 		r.TOS = tos[first:end]
 	}
-	r.tcp = newTCPReader(r)
-	see := func(p *trace.Packet, index uint32, row int) { r.tcp.see(p, index, int32(max(row-first, -1))) }
+	r.tcp, r.quic = newTCPReader(r), newQUICReader(r)
+	see := func(p *trace.Packet, index uint32, row int) {
+		if p.Flow.Protocol == trace.UDP {
+			r.quic.see(p, index, int32(max(row-first, -1)))
+		} else {
+			r.tcp.see(p, index, int32(max(row-first, -1)))
+		}
+	}
 	if err := conntrack.InOrder(ctx, packets, setting.FromNS, setting.ToNS, see); err != nil {
 		return nil, err
 	}
 	r.tcp.finish()
+	r.quic.finish()
 	r.tickNS = tickNS(r.TimesNS)
 	if r.LineBPS, r.lineStated = setting.AccessBPS, setting.AccessBPS > 0; !r.lineStated {
 		r.setLine(lineRate(r.TimesNS, r.Lengths, r.tickNS))
 	}
 	return r, nil
 }
-
-// settleRTTs comes once today's port is known.
-func (r *reading) settleRTTs() { r.tcp.settleRTTs() }
 
 func (r *reading) packet(row uint32) trace.Packet { return r.source.Packet(r.firstRow + int(row)) }
 
@@ -257,7 +272,7 @@ type path struct{ src, dst trace.Addr }
 func (p path) reversed() path { return path{p.dst, p.src} }
 
 func (r *reading) pathOf(row uint32) path {
-	f := &r.dictionary[r.Flows[row]]
+	f := &r.entries[r.Flows[row]]
 	return path{f.Src, f.Dst}
 }
 

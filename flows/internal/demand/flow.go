@@ -20,6 +20,9 @@ type flow struct {
 	lossesElsewhere int
 	// opened says that the capture has its handshake.
 	opened bool
+	// timer and peerTimer time the two ends of its connection. They are nil if it is not to react.
+	timer, peerTimer *rttTimer
+	overQUIC         bool
 
 	// fullBytes is the length of a full packet, and payloadBytes the data in one.
 	fullBytes    uint32

@@ -3,15 +3,19 @@ package demand
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/search"
+	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/port"
 )
+
+// clearly is the factor by which a port must outscore a simpler one.
+const clearly = 1.15
 
 // fitPort finds the port that the packets went on to, and says whether the capture shows it.
 // The given one stands unless another scores clearly better.
 func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (shown bool) {
-	const clearly = 1.15
 	r.sojourns = make(sojourns, len(r.TimesNS))
 	e := r.gatherEvidence()
 	var best verdict
@@ -94,7 +98,7 @@ func (e *evidence) fitRate(ctx context.Context) (best verdict) {
 	return best
 }
 
-// atRate returns the better of two FIFOs: one without limit, and one that drops as many packets as were lost.
+// atRate returns the better of two FIFOs: one without limit, and one that drops as many packets as were lost, or waits as long.
 func (e *evidence) atRate(ctx context.Context, rateBPS float64) verdict {
 	if ctx.Err() != nil { // Find will see it too
 		return verdict{}
@@ -104,6 +108,9 @@ func (e *evidence) atRate(ctx context.Context, rateBPS float64) verdict {
 		if v := e.judge(port.Port{RateBPS: rateBPS, Size: e.sizeThatLoses(ctx, rateBPS)}); v.score() > best.score() {
 			return v
 		}
+	}
+	if e.losses <= fewPredictions && len(e.quic.senders) > 0 && !best.idle {
+		return e.sizedByWaits(best)
 	}
 	return best
 }
@@ -146,4 +153,28 @@ func (e *evidence) sizeThatLoses(ctx context.Context, rateBPS float64) port.Size
 	// Its only error is the context's.
 	crossing, _ := curve.Find(ctx, search.Goal{Loss: float64(e.losses), Within: 1.1, Guess: usualPackets})
 	return port.Size{Unit: port.Packets, N: max(int64(math.Round(crossing.Exact)), 1)}
+}
+
+// sizedByWaits is for senders that hide their losses. A queue that overflows makes many packets wait just as long as it is.
+func (e *evidence) sizedByWaits(unlimited verdict) verdict {
+	rateBPS, best := unlimited.port.RateBPS, unlimited
+	var waitsNS []int64
+	for _, seen := range e.waits {
+		if float64(seen.ns) >= leastWaitBytes*8e9/rateBPS {
+			waitsNS = append(waitsNS, seen.ns)
+		}
+	}
+	if len(waitsNS) <= fewPredictions {
+		return best
+	}
+	slices.Sort(waitsNS)
+	// Some waits are an ACK's delay, so the longest will not do.
+	for _, share := range []float64{0.6, 0.9} {
+		packets := float64(waitsNS[int(share*float64(len(waitsNS)))]) * rateBPS / 8e9 / wire.EthernetMTU
+		v := e.judge(port.Port{RateBPS: rateBPS, Size: port.Size{Unit: port.Packets, N: int64(packets)}})
+		if v.score() > max(best.score(), clearly*unlimited.score()) {
+			best = v
+		}
+	}
+	return best
 }

@@ -16,7 +16,7 @@ func (t *study) seeRetransmission(p *transmission) {
 	e := &t.recovery
 	t.seeReduction(p)
 	if !e.open {
-		isClear := t.previous.full && t.previous.flight >= leastFlight && p.idleNS < 0
+		isClear := t.previous.full && t.previous.flight >= leastFlight && p.idleNS < 0 && t.flow.showsLosses
 		*e = recovery{open: true, clear: isClear, before: t.peak.flight, firstNS: p.ackNS}
 	}
 	e.clear = e.clear && p.timeNS < e.firstNS+(p.ackNS-p.timeNS)/2 // or it is another loss

@@ -35,7 +35,7 @@ func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
 			s := &r.Senders[place]
 			s.Control, s.Options = likeliest.Control, likeliest.Options
 			s.Assumed = stated == 0 && s.Control == stack.Cubic && study.host.votes[stack.Cubic] == 0
-			s.AccessBPS, s.KeepsWindow, s.LossElsewhere = accessBPS, study.host.keepsWindow, float32(loss)
+			s.AccessBPS, s.KeepsWindow, s.LossElsewhere = accessBPS, study.host.keepsWindow || own[0].overQUIC, float32(loss)
 		}
 	}
 	r.raiseLine(firstBPS)
@@ -56,7 +56,7 @@ func (r *reading) groupByHost(flows []*flow) (hosts []stack.Host) {
 	}
 	places := map[key]int{}
 	for i, f := range flows {
-		sent := &r.dictionary[r.Flows[f.first]]
+		sent := &r.entries[r.Flows[f.first]]
 		k := key{sent.Src, sent.Protocol}
 		if _, known := places[k]; !known {
 			places[k], hosts = len(hosts), append(hosts, stack.Host{})

@@ -48,6 +48,7 @@ func (t *study) follow(c *flow) Sender {
 		RoundTripNS:   c.rttNS,
 		FullBytes:     c.fullBytes,
 		InitialWindow: stack.InitialWindow,
+		OverQUIC:      c.overQUIC,
 		Underway:      !c.opened && t.TimesNS[c.first]-t.TimesNS[0] < c.rttNS,
 	}
 	var p transmission

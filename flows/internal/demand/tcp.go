@@ -71,7 +71,7 @@ var dctcpCandidates = []stack.Candidate{
 }
 
 func newTCPReader(r *reading) *tcpReader {
-	return &tcpReader{reading: r, tracker: conntrack.NewTracker(r.dictionary), runsDCTCP: map[trace.Addr]bool{}}
+	return &tcpReader{reading: r, tracker: conntrack.NewTracker(r.entries), runsDCTCP: map[trace.Addr]bool{}}
 }
 
 // see takes a packet with its row in the demand, which is negative if it is of another queue.
@@ -126,6 +126,9 @@ func (r *tcpReader) finish() {
 			s.candidates = dctcpCandidates
 		}
 		s.payloadBytes, s.opened = s.MSS, s.Opened()
+		if !s.Stray {
+			s.timer, s.peerTimer = r.timersOf(s.End())
+		}
 		if s.WindowExact {
 			s.offeredBytes = s.WindowBytes
 		}

@@ -32,7 +32,7 @@ func (r *reading) readStamps() stamps {
 	// Only 16 bits of a timestamp are kept, which wrap after 65 s. Two clocks also drift apart, by up to 1 ms in this time.
 	const lifeNS = 20e9
 	s := stamps{clocks: make([]int32, len(r.TimesNS)), sentNS: make([]int64, len(r.TimesNS))}
-	current, all := make([]*stampClock, len(r.dictionary)), []*stampClock{noClock: {}}
+	current, all := make([]*stampClock, len(r.entries)), []*stampClock{noClock: {}}
 	for row, index := range r.Flows {
 		p := r.packet(uint32(row))
 		if p.Timestamps == (trace.Timestamps{}) {

@@ -59,15 +59,20 @@ func (r *tcpReader) time(from conntrack.End, p *trace.Packet, row int32) {
 		return
 	}
 	own, peer := r.timersOf(from)
-	const rowsPerEcho = 64
 	echo := peer.hear(p)
 	if loop := own.loop.see(p, row, r.TimesNS[0]); own.echo.ns == 0 || peer.echo.ns == 0 {
 		echo = cmp.Or(loop, echo)
 	}
+	r.addSample(echo)
+	own.await(p, row)
+}
+
+// addSample keeps some of those that began with a packet of the queue.
+func (r *reading) addSample(echo rttSample) {
+	const rowsPerEcho = 64
 	if echo.ns > 0 && echo.row >= 0 && len(r.samples) <= 1000+int(echo.row)/rowsPerEcho {
 		r.samples = append(r.samples, echo)
 	}
-	own.await(p, row)
 }
 
 // await starts timing a packet, unless an earlier one is still timed.

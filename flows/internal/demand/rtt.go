@@ -20,12 +20,20 @@ type pathRTTs struct {
 	loop, pause, clocked, leastClocked map[path]int64
 }
 
-func (r *tcpReader) poolRTTs() pathRTTs {
+func (r *reading) timedFlows(yield func(int, *flow) bool) {
+	for i, f := range r.flows {
+		if f.timer != nil && !yield(i, f) {
+			return
+		}
+	}
+}
+
+func (r *reading) poolRTTs() pathRTTs {
 	const fewestClocked = 3
 	byHost, echoes, loops, pauses, clocked := pool[trace.Addr]{}, pool[path]{}, pool[path]{}, pool[path]{}, pool[path]{}
-	for _, s := range r.streams {
+	for _, s := range r.timedFlows {
 		p := r.pathOf(s.first)
-		own, peer := r.timersOf(s.End())
+		own, peer := s.timer, s.peerTimer
 		behindNS, beforeNS := r.unqueuedNS(own.echo), r.unqueuedNS(peer.echo)
 		byHost.add(p.dst, behindNS)
 		byHost.add(p.src, beforeNS)
@@ -42,9 +50,9 @@ func (r *tcpReader) poolRTTs() pathRTTs {
 	}
 }
 
-// settleRTTs gives each stream its RTT, less today's queue. If both
+// settleRTTs gives each flow its RTT, less today's queue. If both
 // directions show, it is the sum of the parts before and behind the capture point.
-func (r *tcpReader) settleRTTs() {
+func (r *reading) settleRTTs() {
 	pooled := r.poolRTTs()
 	// One address may stand for many hosts, so a connection's own samples come first, if they can be trusted.
 	echoNS := func(k *rttTimer, p path) int64 {
@@ -53,9 +61,9 @@ func (r *tcpReader) settleRTTs() {
 		}
 		return cmp.Or(leastKnown(r.unqueuedNS(k.echo), pooled.echo[p]), pooled.echoByHost[p.dst])
 	}
-	for _, s := range r.streams {
+	for _, s := range r.timedFlows {
 		p := r.pathOf(s.first)
-		own, peer := r.timersOf(s.End())
+		own, peer := s.timer, s.peerTimer
 		behindNS, beforeNS := echoNS(own, p), echoNS(peer, p.reversed())
 		ownNS, pathNS := r.unqueuedNS(own.loop.clocked), pooled.clocked[p]
 		rttNS := leastKnown(pooled.loop[p], pooled.pause[p])
@@ -65,7 +73,7 @@ func (r *tcpReader) settleRTTs() {
 		if s.opened && isProxied(rttNS, pooled.leastClocked[p]) {
 			rttNS = leastKnown(ownNS, pathNS)
 		}
-		if rttNS > 0 && !s.Stray {
+		if rttNS > 0 {
 			s.rttNS = max(rttNS, leastRTTNS)
 		}
 	}
