@@ -28,7 +28,7 @@ func (c *codel) emptied(t *tin, nowNS int64) {
 // decay takes one off the count for each signal that would have been due.
 func (c *codel) decay(t *tin, nowNS int64) {
 	for c.count > 0 && nowNS >= c.dropNextNS {
-		c.count--
+		c.count, c.worn = c.count-1, true
 		c.dropNextNS += c.spacingNS(t.intervalNS)
 	}
 }
@@ -55,13 +55,16 @@ func (q *cake) drops(t *tin, c *codel, p *Packet, nowNS int64) (drop bool) {
 	case !above:
 		c.decay(t, nowNS)
 	case !c.dropping:
-		c.dropNextNS = nowNS + c.spacingNS(t.intervalNS)
-		c.count = max(c.count, 1)
+		c.dropNextNS, c.count = nowNS, max(c.count, 1)
+		// Linux sets the spacing only when the count changes, so each queue's very first signal comes with no interval's grace.
+		if c.worn {
+			c.dropNextNS += c.spacingNS(t.intervalNS)
+		}
 	}
 	c.dropping = above
 	if due && above {
 		drop = q.NoECN || !p.mark()
-		c.count++
+		c.count, c.worn = c.count+1, true
 		c.dropNextNS += c.spacingNS(t.intervalNS)
 	}
 	drop = drop || c.chance > 0 && q.random.Float64() < c.chance

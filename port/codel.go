@@ -14,7 +14,8 @@ type codel struct {
 	aboveUntilNS, dropNextNS int64
 	isAbove, dropping        bool
 	count, lastCount         int
-	// blue is CAKE's.
+	// The rest is CAKE's. worn says that the count has changed since the qdisc was installed.
+	worn bool
 	blue
 }
 

@@ -170,6 +170,24 @@ func TestCAKEsTinsGetTheirThresholdsWhenAllAreFull(t *testing.T) {
 	}
 }
 
+// Packet k of a burst waits k ms, so the sixth is the first over the target.
+func TestCAKESignalsAtOnceOnlyTheFirstTime(t *testing.T) {
+	packets := paced(0, 400, 0)
+	for i := range packets[200:] {
+		packets[200+i].ArrivalNS = 5e9
+	}
+	r := play(Port{RateBPS: 8e6, Discipline: CAKE{}}, packets)
+	for burst, want := range []int{8, 107} {
+		first := 0
+		for r.startsNS[uint64(200*burst+first)] >= 0 {
+			first++
+		}
+		if first != want {
+			t.Errorf("burst %d first loses its packet %d, want %d", burst, first, want)
+		}
+	}
+}
+
 func TestAMemoryLimitCountsTheKernelsBuffers(t *testing.T) {
 	for _, p := range []Port{{8e6, Size{Packets, 10_000}, FQCodel{MemoryBytes: 230_400}}, {8e6, Size{Bytes, 230_400}, CAKE{}}} {
 		for burst, drops := range map[int]bool{101: false, 102: true} {

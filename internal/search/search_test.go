@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -90,5 +91,27 @@ func TestTheFirstStretchThatLastsIsTheAnswer(t *testing.T) {
 		if got := c.Read(Goal{Loss: 0.1, Lasting: 8}).Meets; got != want {
 			t.Errorf("%v: got %d, want %d", losses, got, want)
 		}
+	}
+}
+
+func TestCurvesTriedTogetherEndWhereEachDoesAlone(t *testing.T) {
+	scales := []float64{3, 40, 900}
+	loss := func(i int, size int64) float64 { return math.Exp(-float64(size) / scales[i]) }
+	var curves []*Curve
+	var goals []Goal
+	var alone []Crossing
+	mostAlone, trials := 0, 0
+	for i := range scales {
+		c := Curve{Least: 1, Most: 1 << 20, Try: func(size int64) (float64, error) { return loss(i, size), nil }}
+		curves, goals = append(curves, &Curve{Least: c.Least, Most: c.Most}), append(goals, Goal{Loss: 1e-3, Within: 1.1, Guess: 64})
+		x, _ := c.Find(t.Context(), goals[i])
+		alone, mostAlone = append(alone, x), max(mostAlone, len(c.Points))
+	}
+	together, err := Together(t.Context(), curves, goals, func(sizes []int64) ([]float64, error) {
+		trials++
+		return []float64{loss(0, sizes[0]), loss(1, sizes[1]), loss(2, sizes[2])}, nil
+	})
+	if err != nil || !slices.Equal(together, alone) || trials != mostAlone {
+		t.Errorf("%v in %d trials (%v), and alone %v in at most %d", together, trials, err, alone, mostAlone)
 	}
 }
