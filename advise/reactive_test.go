@@ -129,3 +129,40 @@ func TestSendersThatMetNoQueueAreReadSoAtAnyRate(t *testing.T) {
 		Near(t, "the RTT", r.Senders.RoundTripS.Mean, free.Senders.RoundTripS.Mean, 0.05)
 	}
 }
+
+func prepared(t *testing.T, path string) trace.Prepared {
+	return Must(trace.Prepare(t.Context(), Must(ingest.Read(t.Context(), []string{path}, ingest.Options{})).Trace, trace.Options{}))
+}
+
+// The kernel lost 9.1% at 32 packets and 3.3% at 96.
+func TestACaptureBehindThePortIsAnsweredIfItsSendersAre(t *testing.T) {
+	t.Parallel()
+	capture := prepared(t, "../simulate/testdata/paced-behind.pcap.zst")
+	o := Options{Brief: true, RateBPS: 20e6, BufferPackets: 32, LossTarget: 0.033, MaxDelayS: 1}
+	r := Must(Run(t.Context(), capture, o))
+	if r.Action != Resize || hasCode(r.Warnings, "after_bottleneck") {
+		t.Fatalf("%s, with %v", r.Action, r.Warnings)
+	}
+	Near(t, "the need", float64(r.Reactive.Packets), 96, 0.25)
+	o.Senders = Recorded
+	if r := Must(Run(t.Context(), capture, o)); r.Action != CaptureAgain {
+		t.Errorf("the recorded packets give %s", r.Action)
+	}
+}
+
+// It was taken before the port. The kernel lost 0.95% at 32 packets, and 0.26% at 96.
+func TestASpeedTestIsSizedByTheFirstFallOfItsLoss(t *testing.T) {
+	t.Parallel()
+	capture := prepared(t, "../simulate/testdata/speedtest.pcap.zst")
+	o := Options{Brief: true, RateBPS: 10e6, BufferPackets: 16, LossTarget: 0.005, MaxDelayS: 100}
+	r := Must(Run(t.Context(), capture, o))
+	if r.Action != Resize || r.Reactive.Packets < 32 || r.Reactive.Packets > 96 || r.Recommendation.Packets > 400 {
+		t.Fatalf("%s %+v, from %+v", r.Action, r.Recommendation, r.Outlook)
+	}
+	Near(t, "the access rate", r.Reactive.Senders.Captured.AccessBPS, 200e6, 0.4)
+	Near(t, "the throughput", r.Ports[0].ThroughputBPS, 10e6, 0.05)
+	o.Senders = Recorded
+	if r := Must(Run(t.Context(), capture, o)); hasCode(r.Warnings, "after_bottleneck") {
+		t.Errorf("a full link passes for a capture behind it")
+	}
+}

@@ -38,7 +38,7 @@ type senders struct {
 
 func (l *link) readSenders(ctx context.Context, answers func() []*trace.Trace) (s senders) {
 	o := l.asked
-	if o.Senders == Recorded {
+	if o.Senders == Recorded && len(l.seemsBehind()) == 0 {
 		return s
 	}
 	setting := flows.Setting{Today: o.captured(), TodayKnown: o.CapturedRateBPS > 0, Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control}
@@ -48,6 +48,13 @@ func (l *link) readSenders(ctx context.Context, answers func() []*trace.Trace) (
 		s.window = &Stretch{FromS: float64(setting.FromNS-timesNS[0]) / 1e9, ToS: float64(setting.ToNS-timesNS[0]) / 1e9}
 	} else {
 		setting.CountedLoss = o.Counters.lossOver(l.Packets)
+	}
+	if o.Senders == Recorded { // TCP that fills the port keeps its pace too, and only the senders tell that apart
+		setting.Point = flows.Before
+		if demand, err := flows.FindDemand(ctx, setting, l.trace, answers()...); err == nil && demand.Shown {
+			s.captured = &simulate.CapturedPort{RateBPS: demand.Today.RateBPS}
+		}
+		return s
 	}
 	traffic, err := simulate.New(ctx, setting, l.trace, answers()...)
 	if errors.Is(err, simulate.ErrNoTCP) || errors.Is(err, flows.ErrHiddenArrivals) {
@@ -89,14 +96,20 @@ func (all links) checkPlace() (warnings []diag.Warning) {
 	return warnings
 }
 
-func (l *link) checkPlace() (warnings []diag.Warning) {
-	if l.asked.CapturePoint == flows.Before {
-		return nil
-	}
+// seemsBehind goes by the packets' pace alone.
+func (l *link) seemsBehind() (warnings []diag.Warning) {
 	warnings = layout.CheckPlace(l.trace, l.asked.today(l.rateBPS))
 	if captured := l.asked.captured(); captured.RateBPS > 0 && captured.RateBPS != l.rateBPS {
 		warnings = withNewCodes(warnings, layout.CheckPlace(l.trace, captured))
 	}
+	return warnings
+}
+
+func (l *link) checkPlace() []diag.Warning {
+	if l.asked.CapturePoint == flows.Before {
+		return nil
+	}
+	warnings := l.seemsBehind()
 	switch s := l.senders(); {
 	case s.behind() && l.reacts(), s.captured != nil && !s.behind():
 		return nil

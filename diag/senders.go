@@ -7,5 +7,6 @@ var (
 	SendersOtherPort  = declare("senders_other_port", Note)
 	SendersUnfaithful = declare("senders_unfaithful", Doubt)
 	SendersUncertain  = declare("senders_uncertain", Doubt)
+	SendersUnstamped  = declare("senders_unstamped", Doubt)
 	SendersUnfinished = declare("senders_unfinished", Note)
 )

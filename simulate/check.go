@@ -50,7 +50,18 @@ const (
 )
 
 // Check tells whether the senders are faithful to the capture, for questions about a port of the given rate. It takes about one run.
+//
+// At a port that drops, runs differ as much from each other as the capture does from them, so one of three must pass.
 func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Check, error) {
+	const lossyRuns = 3
+	c, err := t.checkOnce(ctx, rateBPS, seed)
+	for run := uint64(1); run < lossyRuns && err == nil && !c.Holds && t.demand.Dropped > 0; run++ {
+		c, err = t.checkOnce(ctx, rateBPS, seed+run)
+	}
+	return c, err
+}
+
+func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (Check, error) {
 	if err := checkPort(port.Port{RateBPS: rateBPS}); err != nil {
 		return Check{}, err
 	}
@@ -88,7 +99,7 @@ func (t *Traffic) Check(ctx context.Context, rateBPS float64, seed uint64) (Chec
 	case !t.losesAsCaptured(result.Result):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "at today's port the simulated senders lose %s, where the captured ones lost %s",
 			units.Share(c.LossRatio.Simulated), units.Share(c.LossRatio.Recorded)))
-	case !c.BurstBytes.within(factor, burstSlackBytes):
+	case !d.Unstamped && !c.BurstBytes.within(factor, burstSlackBytes):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders' bursts queue %s at %s, where the captured ones queue %s",
 			units.Bytes(c.BurstBytes.Simulated), units.Rate(rateBPS), units.Bytes(c.BurstBytes.Recorded)))
 	case haste > mostHaste:

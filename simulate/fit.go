@@ -26,6 +26,8 @@ const (
 	// A misfit that is f times the best lowers the odds by f to the power of misfitWeight √segments.
 	// Errors come in runs, so the evidence grows more slowly than the count of segments.
 	misfitWeight = 0.5
+	// leastMisfit, for each segment, is the noise in any real capture.
+	leastMisfit = 0.1
 	// voteWeight is the logarithm of the odds that one loss gives a control. Nine in ten point to the right one, but errors come together.
 	voteWeight = 1.0
 	// priorHosts is how many hosts the candidates' own doubts weigh, against what the other hosts in the capture run.
@@ -47,9 +49,11 @@ func fitStacks(ctx context.Context, d *flows.Demand) (belief, error) {
 	for i, h := range d.Hosts {
 		fits := make([]float64, len(h.Candidates))
 		for k := range fits {
-			fits[k] = -misfitWeight * math.Sqrt(float64(segments[i])) * math.Log1p(misfits[k][i])
+			fits[k] = -misfitWeight * math.Sqrt(float64(segments[i])) * math.Log1p(misfits[k][i]+leastMisfit*float64(segments[i]))
 		}
 		fits = discountSlowStarts(h.Candidates, fits, d.Dropped > 0)
+		// A needless retransmission leaves any flight as it was, so votes may keep BBR level with the others, but not put it ahead.
+		h.Votes[flows.BBR] = min(h.Votes[flows.BBR], max(h.Votes[flows.Cubic], h.Votes[flows.Reno]))
 		for k, c := range h.Candidates {
 			logLikelihoods[i] = append(logLikelihoods[i], fits[k]+voteWeight*float64(h.Votes[c.Control]))
 		}
@@ -83,7 +87,7 @@ func chooseTried(d *flows.Demand) (tried []triedSender, segments []int) {
 	hostSizes := make([]int, len(d.Hosts))
 	for i, h := range d.Hosts {
 		for _, place := range h.Senders {
-			if size(place) >= leastTried {
+			if size(place) >= leastTried && !d.Unstamped {
 				all = append(all, triedSender{place, i})
 				hostSizes[i] += size(place)
 			}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/port"
@@ -91,9 +92,27 @@ func TestACaptureBehindThePortPredictsTheKernel(t *testing.T) {
 			t.Errorf("%+v: %s", setting, senders.Fitted())
 		}
 	}
-	queue, answers = read(t, behindRecording, each(func(p *trace.Packet) bool { p.Timestamps = trace.Timestamps{}; return true }))
+}
+
+func withoutStamps(p *trace.Packet) bool {
+	p.Timestamps = trace.Timestamps{}
+	return true
+}
+
+func TestBehindThePortWithoutTimestampsTheLossesMustDo(t *testing.T) {
+	t.Parallel()
+	queue, answers := read(t, behindRecording, each(withoutStamps))
+	traffic := must(New(t.Context(), flows.Setting{}, queue, answers...))
+	if !slices.ContainsFunc(traffic.Warnings, diag.SendersUnstamped.Matches) {
+		t.Fatalf("%s: %v", traffic.Senders.Fitted(), traffic.Warnings)
+	}
+	p := fifo(20e6, 16)
+	if r := must(traffic.LossRange(t.Context(), p, 1, must(traffic.Run(t.Context(), p, 1)).LossRatio)); r.Low > 0.091 || r.High < 0.091 {
+		t.Errorf("the kernel lost 0.091, and the range is %+v", r)
+	}
+	queue, answers = read(t, sample, each(withoutStamps))
 	if _, err := New(t.Context(), flows.Setting{Point: flows.Behind}, queue, answers...); !errors.Is(err, flows.ErrHiddenArrivals) {
-		t.Errorf("with no timestamps: %v", err)
+		t.Errorf("with no losses either: %v", err)
 	}
 }
 

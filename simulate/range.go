@@ -24,6 +24,9 @@ const (
 	mostExcerptRows = 60_000
 )
 
+// lineFactors are what the rivals take an access rate to be, over the one that was assumed.
+var lineFactors = [...]float64{1, 0.4, 3, 1}
+
 // rivals returns the traffic of an excerpt, and the same with each set of stacks. Equal sets share one Traffic.
 func (t *Traffic) rivals() (own *Traffic, rivals []*Traffic) {
 	t.excerptOnce.Do(func() {
@@ -32,7 +35,13 @@ func (t *Traffic) rivals() (own *Traffic, rivals []*Traffic) {
 			t.excerpt = newTraffic(excerptOf(t.demand, mostExcerptRows))
 		}
 		choices, made := []choice{t.choice}, []*Traffic{t.excerpt}
-		for _, draw := range t.belief.draws(rivalCount) {
+		for n, draw := range t.belief.draws(rivalCount) {
+			if t.demand.LineAssumed {
+				rival := draw.applied(t.excerpt.demand)
+				rival.LineBPS *= lineFactors[n%len(lineFactors)]
+				t.rivalTraffic = append(t.rivalTraffic, newTraffic(rival))
+				continue
+			}
 			i := slices.IndexFunc(choices, func(c choice) bool { return slices.Equal(c, draw) })
 			if i < 0 {
 				i, choices, made = len(made), append(choices, draw), append(made, newTraffic(draw.applied(t.excerpt.demand)))
@@ -81,10 +90,14 @@ func (t *Traffic) LossRange(ctx context.Context, p port.Port, seed uint64, lossR
 // lossVariance is that of the logarithm of a kernel's loss over the simulated one. It grows
 // with the distance from the loss that the capture had. docs/senders.md has how it holds.
 func (t *Traffic) lossVariance(lossRatio float64) float64 {
-	const before, behind, perDistance, unknownDistance, mostDistance = 0.13, 0.2, 0.16, 1, 3
+	const before, behind, unstamped = 0.13, 0.2, 0.3
+	const perDistance, unknownDistance, mostDistance = 0.16, 1, 3
 	d := t.demand
 	near, distance := before, float64(unknownDistance)
-	if d.Behind {
+	switch {
+	case d.Unstamped:
+		near = unstamped
+	case d.Behind:
 		near = behind
 	}
 	if d.Dropped > 0 {

@@ -137,6 +137,10 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 func (t *Traffic) doubts(setting flows.Setting) (warnings []diag.Warning) {
 	const muchResent = 0.005
 	d := t.demand
+	if d.Unstamped {
+		warnings = append(warnings, diag.SendersUnstamped.Warn("turn TCP timestamps on at the client, give --control, or capture before the port",
+			"behind the port and without TCP timestamps, the capture shows what was asked of the senders, but not their control or pacing"))
+	}
 	if w, differs := otherPort(setting, d); differs {
 		warnings = append(warnings, w)
 	}
@@ -170,7 +174,7 @@ func otherPort(setting flows.Setting, d *flows.Demand) (w diag.Warning, differs 
 	case !sameRate && setting.TodayKnown:
 		return diag.SendersOtherPort.Warn("check the captured rate, or leave it out",
 			"the capture refutes a port of %s, and shows %s", units.Rate(given.RateBPS), met), true
-	case sameRate && given.Size.N > 0 && !(Comparison{packets(given), packets(found)}).within(sizeFactor, 2):
+	case sameRate && given.Size.N > 0 && !d.Unstamped && !(Comparison{packets(given), packets(found)}).within(sizeFactor, 2):
 		return diag.SendersOtherPort.Warn("check today's buffer; if it is one that you only have in mind, nothing is wrong",
 			"the capture refutes a buffer of %s, and shows %s", given.Size, met), true
 	}

@@ -18,6 +18,7 @@ type rebuilding struct {
 	*reading
 	rateBPS, accessBPS float64
 	stamps             stamps
+	unstamped          bool
 	// latestNS is a bound on each packet's arrival, and arrivalNS the estimate.
 	latestNS, arrivalNS []int64
 	// fullNS is the wait in a full queue.
@@ -37,6 +38,7 @@ type arrival struct {
 type arrivals struct {
 	source         conntrack.Packets
 	firstRow       int
+	unstamped      bool
 	list           []arrival
 	timesNS        []int64
 	lengths, flows []uint32
@@ -66,18 +68,22 @@ func (a *arrivals) Packet(row int) trace.Packet {
 	return p
 }
 
-// rebuild returns nil if too few packets tell when they were sent.
+// rebuild returns nil if neither timestamps nor losses tell how long the packets waited.
 func (r *reading) rebuild(rateBPS, accessBPS float64) *arrivals {
 	const leastStampedShare = 0.2
 	b := rebuilding{reading: r, rateBPS: rateBPS, accessBPS: accessBPS, stamps: r.readStamps()}
-	if b.stamps.share() < leastStampedShare {
+	b.boundArrivals()
+	b.unstamped = b.stamps.share() < leastStampedShare
+	if b.fullNS = b.longestWaitNS(); b.unstamped {
+		b.fullNS = b.waitOfRepairsNS()
+	}
+	if b.fullNS <= 0 {
 		return nil
 	}
-	b.boundArrivals()
 	b.estimateArrivals()
 	b.dropIntoHoles()
 	b.dropTails()
-	a := &arrivals{source: r.source, firstRow: r.firstRow, list: make([]arrival, 0, len(r.TimesNS)+len(b.drops))}
+	a := &arrivals{source: r.source, firstRow: r.firstRow, unstamped: b.unstamped, list: make([]arrival, 0, len(r.TimesNS)+len(b.drops))}
 	for row, timeNS := range b.arrivalNS {
 		a.list = append(a.list, arrival{timeNS, uint32(row), uint32(row)})
 	}
@@ -122,7 +128,6 @@ func (b *rebuilding) estimateArrivals() {
 	s := &b.stamps
 	b.arrivalNS = make([]int64, len(b.TimesNS))
 	var freeNS, busyUntilNS int64 = math.MinInt64, math.MinInt64
-	b.fullNS = b.longestWaitNS()
 	burst := 0
 	for i, leftNS := range b.TimesNS {
 		row := uint32(i)
@@ -159,12 +164,36 @@ func (b *rebuilding) longestWaitNS() int64 {
 	return int64(waits.exceededBy(0.01))
 }
 
+// waitOfRepairsNS stands in for it where there are no timestamps, or is 0 if there are few losses. The packet after
+// a hole makes the sender repair it, and the repair comes back an RTT later, through a queue that is often still full.
+func (b *rebuilding) waitOfRepairsNS() int64 {
+	const leastRepairs, stillFull = 10, 0.75
+	rttsNS := map[uint32]int64{}
+	for _, f := range b.flows {
+		rttsNS[b.Flows[f.first]] = f.rttNS
+	}
+	var waitsNS []int64
+	repairedNS := map[uint32]int64{}
+	for _, f := range b.fills {
+		// Only a recovery's first repair is sent at once.
+		if flow := b.Flows[f.row]; b.TimesNS[f.after] > repairedNS[flow] && rttsNS[flow] > 0 {
+			waitsNS = append(waitsNS, b.TimesNS[f.row]-b.TimesNS[f.after]-rttsNS[flow])
+		}
+		repairedNS[b.Flows[f.row]] = b.TimesNS[f.row]
+	}
+	if len(waitsNS) < leastRepairs {
+		return 0
+	}
+	slices.Sort(waitsNS)
+	return waitsNS[int(stillFull*float64(len(waitsNS)))]
+}
+
 // dropWithinBurst fills a gap in a burst that has no sequence numbers. One that filled the queue at the access rate
 // is taken to have gone on so, and to have lost what found no room. A burst far longer than the queue is a steady stream.
 func (b *rebuilding) dropWithinBurst(row uint32, packetsBefore int, fromNS, toNS int64) {
 	const longestBursts = 2
 	burstNS := float64(packetsBefore) * float64(b.Lengths[row]) * 8e9 / b.rateBPS
-	if burstNS > longestBursts*float64(b.fullNS) || len(b.fills) < fewPredictions {
+	if burstNS > longestBursts*float64(b.fullNS) || len(b.fills) < fewPredictions || b.unstamped {
 		return
 	}
 	for gapNS := b.accessNS(row - 1); fromNS+gapNS <= toNS && len(b.drops) < len(b.TimesNS); fromNS += gapNS {
@@ -213,7 +242,10 @@ func (b *rebuilding) dropTails() {
 // raiseRTTs corrects the RTTs that were read from rebuilt arrivals. The least of many samples is the one
 // whose arrival was put the most too early. Those read from the departures are exact, unless the queue never emptied.
 func (r *reading) raiseRTTs(departures *reading) {
-	const mostErrorNS = 5e6
+	mostErrorNS := int64(5e6)
+	if r.Unstamped {
+		mostErrorNS = longestSojournNS
+	}
 	asCapturedNS := map[path]int64{}
 	for _, f := range departures.flows {
 		p := departures.pathOf(f.first)

@@ -17,21 +17,14 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// A Setting says how a demand is read. With the zero value, the whole capture is read, and all else is inferred.
+// A Setting is a flows.Setting.
 type Setting struct {
-	// Today is the port that the packets met while they were captured. Its size may be unknown.
-	// It is only a first guess, unless TodayKnown is set. Either way, one that the capture refutes is replaced.
-	Today      port.Port
-	TodayKnown bool
-	// CountedLoss, unless 0, is the share of its packets that the port itself counted as dropped.
-	CountedLoss float64
-	// Point is the side of that port on which they were captured.
-	Point Point
-	// AccessBPS, unless 0, is the rate at which packets can reach the port.
-	AccessBPS float64
-	// Control, if set, is that of every sender.
-	Control stack.Control
-	// FromNS and ToNS, unless equal, bound the packets that are read, on their own clock.
+	Today        port.Port
+	TodayKnown   bool
+	CountedLoss  float64
+	Point        Point
+	AccessBPS    float64
+	Control      stack.Control
 	FromNS, ToNS int64
 }
 
@@ -61,6 +54,10 @@ type Demand struct {
 	Shown bool
 	// Behind says that the capture was taken behind it. The columns then hold the arrivals that were rebuilt, dropped ones included.
 	Behind bool
+	// Unstamped says that it had no TCP timestamps either, so that the arrivals show the demand, but not how it was paced.
+	Unstamped bool
+	// LineAssumed says that LineBPS was neither given nor seen.
+	LineAssumed bool
 	// Dropped counts the packets that it drops in a replay.
 	Dropped int
 	// Segments counts the senders' packets of new data, and Resent those that had passed before.
@@ -176,13 +173,14 @@ var ErrHiddenArrivals = errors.New("the port's arrivals cannot be rebuilt")
 func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trace.Trace, packets []conntrack.Packets) (*reading, error) {
 	rateBPS := r.upstreamRate(setting, queue)
 	var rebuilt *arrivals
+	lineAssumed := setting.AccessBPS == 0
 	if rateBPS > 0 {
 		setting.AccessBPS = max(cmp.Or(setting.AccessBPS, usualAccess*rateBPS), rateBPS)
 		rebuilt = r.rebuild(rateBPS, setting.AccessBPS)
 	}
 	switch {
 	case rebuilt == nil && setting.Point == Behind:
-		return nil, fmt.Errorf("%w: that takes TCP with timestamps, which keeps the port busy at times; capture with tcpdump -s 128, or before the port", ErrHiddenArrivals)
+		return nil, fmt.Errorf("%w: that takes TCP that keeps the port busy at times, and has timestamps or losses; capture with tcpdump -s 128, or before the port", ErrHiddenArrivals)
 	case rebuilt == nil:
 		return r, nil
 	}
@@ -192,7 +190,8 @@ func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trac
 		return nil, err
 	}
 	setting.Today.RateBPS = rateBPS
-	behind.Behind, behind.Shown = true, behind.fitPort(ctx, setting.Today, true)
+	behind.Behind, behind.Unstamped, behind.LineAssumed = true, rebuilt.unstamped, lineAssumed
+	behind.Shown = behind.fitPort(ctx, setting.Today, true)
 	if !behind.Shown && setting.Point != Behind {
 		return r, nil
 	}

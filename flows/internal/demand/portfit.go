@@ -16,6 +16,8 @@ const clearly = 1.15
 // fitPort finds the port that the packets went on to, and says whether the capture shows it.
 // The given one stands unless another scores clearly better.
 func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (shown bool) {
+	// The best of a hundred ports needs more to show for itself than the one that was given.
+	const leastOfSearch = 4 * fewPredictions
 	r.sojourns = make(sojourns, len(r.TimesNS))
 	e := r.gatherEvidence()
 	var best verdict
@@ -32,7 +34,9 @@ func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (sho
 	}
 	// A port that is known, and never queued, is not to be mistaken for another one further on.
 	if !known || !best.idle {
-		challenge(e.fitSize(ctx, e.fitRate(ctx)))
+		if v := e.fitSize(ctx, e.fitRate(ctx)); v.score() > leastOfSearch {
+			challenge(v)
+		}
 	}
 	best = e.asCounted(ctx, best, r.countedLoss)
 	r.adopt(best.port)

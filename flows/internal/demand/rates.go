@@ -95,6 +95,7 @@ func (r *reading) raiseLine(firstBPS []float64) {
 	case r.lineStated || !r.Shown || !r.clockedByPort(r.LineBPS):
 	case len(firstBPS) == 0:
 		r.setLine(usualAccess * r.Today.RateBPS)
+		r.LineAssumed = true
 	case !r.clockedByPort(median(firstBPS)):
 		r.setLine(max(r.LineBPS, median(firstBPS)))
 	}

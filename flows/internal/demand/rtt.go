@@ -18,6 +18,8 @@ type pathRTTs struct {
 	echo       map[path]int64
 	// The others are whole RTTs, as a loopTimer has them.
 	loop, pause, clocked, leastClocked map[path]int64
+	// stamped is clocked, from timestamps alone. A gap may pass for the end of a round, and so be too short.
+	stamped map[path]int64
 }
 
 func (r *reading) timedFlows(yield func(int, *flow) bool) {
@@ -31,6 +33,7 @@ func (r *reading) timedFlows(yield func(int, *flow) bool) {
 func (r *reading) poolRTTs() pathRTTs {
 	const fewestClocked = 3
 	byHost, echoes, loops, pauses, clocked := pool[trace.Addr]{}, pool[path]{}, pool[path]{}, pool[path]{}, pool[path]{}
+	stamped := pool[path]{}
 	for _, s := range r.timedFlows {
 		p := r.pathOf(s.first)
 		own, peer := s.timer, s.peerTimer
@@ -42,11 +45,16 @@ func (r *reading) poolRTTs() pathRTTs {
 		loops.add(p, r.unqueuedNS(own.loop.least))
 		pauses.add(p, r.unqueuedNS(own.loop.pause))
 		clocked.add(p, r.unqueuedNS(own.loop.clocked))
+		if own.loop.stamped {
+			stamped.add(p, r.unqueuedNS(own.loop.clocked))
+		}
 	}
-	maps.DeleteFunc(clocked, func(_ path, samplesNS []int64) bool { return len(samplesNS) < fewestClocked })
+	tooFew := func(_ path, samplesNS []int64) bool { return len(samplesNS) < fewestClocked }
+	maps.DeleteFunc(clocked, tooFew)
+	maps.DeleteFunc(stamped, tooFew)
 	return pathRTTs{
 		echoByHost: byHost.quantiles(0.25), echo: echoes.quantiles(0.25), loop: loops.quantiles(0.25),
-		pause: pauses.quantiles(0.5), clocked: clocked.quantiles(0.25), leastClocked: clocked.quantiles(0),
+		pause: pauses.quantiles(0.5), clocked: clocked.quantiles(0.25), leastClocked: clocked.quantiles(0), stamped: stamped.quantiles(0.25),
 	}
 }
 
@@ -68,7 +76,7 @@ func (r *reading) settleRTTs() {
 		ownNS, pathNS := r.unqueuedNS(own.loop.clocked), pooled.clocked[p]
 		rttNS := leastKnown(pooled.loop[p], pooled.pause[p])
 		if beforeNS > 0 && behindNS > 0 {
-			rttNS = withoutOffset(beforeNS+behindNS, ownNS, pathNS)
+			rttNS = withoutOffset(beforeNS+behindNS, ownNS, pooled.stamped[p])
 		}
 		if s.opened && isProxied(rttNS, pooled.leastClocked[p]) {
 			rttNS = leastKnown(ownNS, pathNS)

@@ -29,6 +29,9 @@ func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
 		}
 		firstBPS = append(firstBPS, study.host.firstBPS...)
 		h.Candidates, h.Votes = candidatesOf(own[0].candidates, stated), study.host.votes
+		if r.Unstamped { // the flights that they go by were not seen
+			h.Votes = votes{}
+		}
 		likeliest := firstGuess(h)
 		accessBPS, loss := study.host.accessBPS(r.Demand), lossElsewhere(own, usualLoss)
 		for _, place := range h.Senders {

@@ -12,6 +12,8 @@ type loopTimer struct {
 	least rttSample
 	// clocked is the shortest of those in which the sender had more to send, so that no pause of its application is in it.
 	clocked rttSample
+	// stamped says that a timestamp ended one.
+	stamped bool
 	// pause is the shortest of those that only a gap ends, which are less sure.
 	pause rttSample
 
@@ -84,6 +86,7 @@ func (k *loopTimer) continueFlight(p *trace.Packet, gapNS int64) (sure rttSample
 		k.least.lower(sure)
 		if k.full {
 			k.clocked.lower(sure)
+			k.stamped = true
 		}
 	case stalled && p.Timestamps == trace.Timestamps{}:
 		pause := k.flight.stop(p.TimeNS)
