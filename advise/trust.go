@@ -89,7 +89,7 @@ func (l *link) doubtsOfParts(f finding) (doubts []diag.Warning) {
 	const muchMore = 1.4
 	if f.reactive != nil && f.reactive.RivalNeed > muchMore {
 		doubts = append(doubts, diag.SendersUncertain.Warn("give --control, or capture while the port drops packets",
-			"other TCP stacks fit the capture too, and need %s times the buffer", units.Number(f.reactive.RivalNeed)))
+			"other TCP stacks fit the capture too, and may need %s times the buffer or more", units.Number(f.reactive.RivalNeed)))
 	}
 	if f.Spread > steadySpread || f.episodes >= fewEpisodes {
 		doubts = append(doubts, diag.PartsDisagree.Warn(longer, "the capture's parts differ in need by a factor of %s", units.Number(math.Exp(f.Spread))))

@@ -152,7 +152,7 @@ func TestTheRangeIsWideWhereTheControlIsUnknown(t *testing.T) {
 	}
 	known := recorded(t, flows.Setting{}, nil)
 	for packets, kernel := range map[int64]float64{16: 0.163, 96: 0.0824} {
-		if r := rangeAt(known, fifo(20e6, packets)); kernel < r.Low || kernel > r.High || r.High > 1.7*r.Low {
+		if r := rangeAt(known, fifo(20e6, packets)); kernel < r.Low || kernel > r.High || r.High > 2*r.Low {
 			t.Errorf("the kernel lost %g, and the range is %+v", kernel, r)
 		}
 	}

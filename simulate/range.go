@@ -106,7 +106,8 @@ func (t *Traffic) lossVariance(lossRatio float64) float64 {
 	return near*near + math.Pow(perDistance*distance, 2)
 }
 
-// RivalNeed returns the factor on the need that covers all but the most demanding of the rival stacks. It is at least 1.
+// RivalNeed returns the factor on the need that covers about nine in ten of the stacks that fit the capture:
+// midway between the two most demanding rivals. It is at least 1.
 func (t *Traffic) RivalNeed(ctx context.Context, s Search) (float64, error) {
 	own, rivals := t.rivals()
 	s.SkipParts, s.Headroom, s.Guess = true, 0, 0
@@ -120,7 +121,7 @@ func (t *Traffic) RivalNeed(ctx context.Context, s Search) (float64, error) {
 		return 0, err
 	}
 	slices.SortFunc(needs, func(a, b Need) int { return cmp.Compare(b.Size, a.Size) })
-	return max(float64(needs[1].Size)/float64(need.Size), 1), nil
+	return max(math.Sqrt(float64(needs[0].Size)*float64(needs[1].Size))/float64(need.Size), 1), nil
 }
 
 // excerptOf returns the demand of so many rows, where they come the fastest.

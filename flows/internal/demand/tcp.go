@@ -49,10 +49,10 @@ var tcpCandidates = func() (all []stack.Candidate) {
 	for _, c := range []stack.Candidate{
 		{Control: stack.BBR, Options: stack.Options{Paced: true}, Chance: 0.12},
 		{Control: stack.Cubic, Options: stack.Options{Paced: true}, Chance: 0.16},
-		{Control: stack.Cubic, Chance: 0.36},
+		{Control: stack.Cubic, Chance: 0.4},
 		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartOlder}, Chance: 0.2},
-		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartPlusPlus}, Chance: 0.05},
-		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartDelay}, Chance: 0.05},
+		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartPlusPlus}, Chance: 0.03},
+		{Control: stack.Cubic, Options: stack.Options{SlowStart: stack.HyStartDelay}, Chance: 0.03},
 		{Control: stack.Reno, Options: stack.Options{Paced: true}, Chance: 0.01},
 		{Control: stack.Reno, Chance: 0.05},
 	} {
