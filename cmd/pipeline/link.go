@@ -27,11 +27,11 @@ func (l *linkFlags) register(flags *pflag.FlagSet, lossUsage, bufferUsage string
 
 func (l *linkFlags) hasBuffer() bool { return l.buffer != port.Size{} }
 
-func (l *linkFlags) checkRate(required bool) error {
+func (l *linkFlags) checkRate() error {
 	switch {
 	case l.rateBPS > 0 && l.load > 0:
 		return usagef("--rate and --load both set the link's rate; give one of them")
-	case required && l.rateBPS == 0 && l.load == 0:
+	case l.rateBPS == 0 && l.load == 0:
 		return usagef("give the link's --rate, such as 50M, or the --load, such as 0.7")
 	}
 	return nil

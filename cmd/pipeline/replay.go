@@ -91,7 +91,7 @@ func (f *replayFlags) check(paths []string) error {
 		return f.checkLayout()
 	}
 	link := f.first()
-	if err := cmp.Or(link.checkRate(true), f.sweepFlags.check(paths)); err != nil {
+	if err := cmp.Or(link.checkRate(), f.sweepFlags.check(paths)); err != nil {
 		return err
 	}
 	var err error

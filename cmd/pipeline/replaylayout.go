@@ -32,7 +32,7 @@ func (f *replayFlags) checkLayout() error {
 		}
 	}
 	link := f.first()
-	return link.checkRate(true)
+	return link.checkRate()
 }
 
 type replayedLayout struct {

@@ -82,7 +82,7 @@ func (f *simulateFlags) link() *linkFlags {
 }
 
 func (f *simulateFlags) check(paths []string) error {
-	if err := f.link().checkRate(true); err != nil {
+	if err := f.link().checkRate(); err != nil {
 		return err
 	}
 	switch {

@@ -113,7 +113,7 @@ func (f *validateFlags) check(args []string) error {
 		return usagef("each rate, load and buffer gets figures of its own; give up to %d, or sweep with solve and replay", mostValues)
 	}
 	link := linkFlags{rateBPS: orZero(s.RatesBPS)[0], load: orZero(s.Loads)[0]}
-	return cmp.Or(link.checkRate(true), refuseToReplace(filepath.Join(f.out, validationFile), args))
+	return cmp.Or(link.checkRate(), refuseToReplace(filepath.Join(f.out, validationFile), args))
 }
 
 // A validation is what validate prints, and writes beside its figures.

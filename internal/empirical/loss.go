@@ -20,7 +20,7 @@ func Loss(p port.Port, run port.Run) Estimate {
 		queue.Offer(port.Packet{ArrivalNS: nowNS, Bytes: run.Lengths[i], Tag: uint64(i)})
 	}
 	queue.Advance(port.Never - 1)
-	loss := o.tally.drops(float64(packets), 1)
+	loss := o.drops(float64(packets), 1)
 	if loss.Value > 0 {
 		loss.High = min(loss.High, 1)
 	}

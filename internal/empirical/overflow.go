@@ -121,7 +121,9 @@ func (o Overflows) MeanS() Estimate {
 	}
 	// A few blocks often miss the rare long wait, so the variance is at least that of n exponential waits of the same first two
 	// moments. If they fill a share p of the time, and the rest overflows at once, that is (6 - 6p + 2p²)/n of the mean squared.
-	squares := o.integrate(func(shortest, longest float64) float64 { return (math.Pow(longest, 3) - math.Pow(shortest, 3)) / 3 })
+	squares := o.integrate(func(shortest, longest float64) float64 {
+		return (longest*longest*longest - shortest*shortest*shortest) / 3
+	})
 	waitNS := max(squares.sum()/sums.sum()/2, meanNS)
 	p := meanNS / waitNS
 	events := sums.events(p * periodNS / waitNS / (6 - 6*p + 2*p*p))
