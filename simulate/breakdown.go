@@ -212,7 +212,9 @@ func Replay(ctx context.Context, queue *trace.Trace, p port.Port) (Summary, erro
 		if row%eventsPerReport == 0 && ctx.Err() != nil {
 			return Summary{}, ctx.Err()
 		}
-		open.Offer(m.offer(uint32(row), nowNS, replayedTag))
+		var p port.Packet
+		m.offer(&p, uint32(row), nowNS, replayedTag)
+		open.Offer(p)
 	}
 	open.Advance(port.Never)
 	return m.summary(p.RateBPS), nil

@@ -21,7 +21,7 @@ type controller interface {
 
 // congestion is all that a controller sees of its connection. Windows count segments, as in Linux.
 type congestion struct {
-	// These two are the controller's to set. The rate is in segments a nanosecond, and is set even if nothing paces.
+	// These two are the controller's to set. The rate is in segments a nanosecond.
 	cwnd       int
 	pacingRate float64
 

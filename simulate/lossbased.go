@@ -20,6 +20,8 @@ type lossBased struct {
 		plusPlus hyStartPlusPlus
 	}
 	pacingGain float64
+	// needsRate says that pacing or offload goes by the pacing rate.
+	needsRate bool
 
 	ssthresh int
 	// credit is growth that does not yet make a whole segment.
@@ -44,6 +46,7 @@ func (l *lossBased) begin(sender *flows.Sender, s *congestion, random *random) {
 	options := &sender.Options
 	*l = lossBased{
 		pacingGain: float64(options.PacingGain),
+		needsRate:  options.Paced || options.Offload,
 		ssthresh:   unlimited,
 		usage:      usage{decays: !sender.KeepsWindow, restartWindow: s.cwnd, validatedNS: s.lastSendNS},
 	}
@@ -108,7 +111,9 @@ func (l *lossBased) onAck(s *congestion, e *ackEvent) {
 // grow adds gain for each acknowledged segment up to the threshold, and leaves the rest to congestion avoidance.
 func (l *lossBased) grow(s *congestion, e *ackEvent, gain float64) {
 	slow := max(min(e.acked, l.ssthresh-s.cwnd), 0)
-	l.add(s, gain*float64(slow))
+	if slow > 0 {
+		l.add(s, gain*float64(slow))
+	}
 	if e.acked > slow {
 		l.add(s, l.avoidance.growth(s, e.acked-slow, e.nowNS))
 	}
@@ -123,6 +128,9 @@ func (l *lossBased) add(s *congestion, segments float64) {
 
 // setPacingRate follows Linux's tcp_update_pacing_rate.
 func (l *lossBased) setPacingRate(s *congestion) {
+	if !l.needsRate {
+		return
+	}
 	const slowStartGain, avoidanceGain = 2, 1.2
 	gain := avoidanceGain
 	if s.cwnd < l.ssthresh/2 {

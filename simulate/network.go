@@ -211,7 +211,8 @@ func (n *network) awaitRecorded(row uint32) {
 }
 
 func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
-	p := n.meter.offer(row, arrivalNS, t)
+	var p port.Packet
+	n.meter.offer(&p, row, arrivalNS, t)
 	if n.arrive != nil {
 		n.arrive(arrivalNS, bytes)
 	}
@@ -222,7 +223,7 @@ func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
 	}
 	waitNS, stayNS, admitted := n.fifo.Pass(arrivalNS-n.meter.firstNS, bytes)
 	if admitted {
-		n.Sent(p, arrivalNS+waitNS, arrivalNS+stayNS)
+		n.sent(&p, arrivalNS+waitNS, arrivalNS+stayNS)
 	} else {
 		n.Dropped(p)
 	}
@@ -238,8 +239,10 @@ func (n *network) Dropped(p port.Packet) {
 }
 
 // Sent implements port.Observer.
-func (n *network) Sent(p port.Packet, startNS, endNS int64) {
-	n.meter.Sent(p, startNS, endNS)
+func (n *network) Sent(p port.Packet, startNS, endNS int64) { n.sent(&p, startNS, endNS) }
+
+func (n *network) sent(p *port.Packet, startNS, endNS int64) {
+	n.meter.sent(p, startNS, endNS)
 	t := tag(p.Tag)
 	if c := n.connectionOf(t); c != nil {
 		c.receive(t, p.Marked(), endNS)

@@ -119,16 +119,22 @@ func newMeter(d *flows.Demand, k kinds, p port.Port) meter {
 	}
 }
 
-// offer counts a copy of a captured packet, and returns it as a port takes it.
-func (m *meter) offer(row uint32, arrivalNS int64, t tag) port.Packet {
+// offer counts a copy of a captured packet, and fills it in as a port takes it.
+// Packets go by pointer from here on: copying them took a third of a run's time.
+func (m *meter) offer(p *port.Packet, row uint32, arrivalNS int64, t tag) {
+	d := m.demand
 	part := int(uint64(row) * m.partsPerRow >> partBits % Parts)
 	m.offered++
 	m.parts[part].offered++
-	p := m.demand.Packet(row)
-	if p.ArrivalNS, p.Tag = arrivalNS, uint64(t.inPart(part)); t&notECTTag != 0 {
+	if d.TOS != nil {
+		*p = d.Packet(row)
+	} else if d.Flows != nil {
+		p.Flow = d.Flows[row]
+	}
+	p.ArrivalNS, p.Bytes, p.Tag = arrivalNS, d.Lengths[row], uint64(t.inPart(part))
+	if t&notECTTag != 0 {
 		p.TOS = p.DSCP() << 2
 	}
-	return p
 }
 
 // Dropped implements port.Observer.
@@ -139,14 +145,16 @@ func (m *meter) Dropped(p port.Packet) {
 }
 
 // Sent implements port.Observer.
-func (m *meter) Sent(p port.Packet, startNS, endNS int64) {
-	m.waits.Sent(p, startNS, endNS)
+func (m *meter) Sent(p port.Packet, startNS, endNS int64) { m.sent(&p, startNS, endNS) }
+
+func (m *meter) sent(p *port.Packet, startNS, endNS int64) {
+	m.waits.Sent(port.Packet{ArrivalNS: p.ArrivalNS}, startNS, endNS)
 	m.throughput.add(endNS, float64(p.Bytes))
 	if endNS <= m.lastNS {
 		m.sentBytes += int64(p.Bytes)
 	}
 	if m.sorter.sorts {
-		m.sorter.send(&p, startNS)
+		m.sorter.send(p, startNS)
 	}
 }
 
