@@ -75,6 +75,10 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 	if err != nil {
 		return Check{}, err
 	}
+	const remedy = "go by the replay, in which senders do not react; a longer capture of both directions, with the right rate and buffer of today's port, may help"
+	if d.Departures {
+		return t.checkTransfers(result.Result, remedy), nil
+	}
 	c := Check{
 		BurstBytes: Comparison{recorded.burstBytes(), simulated.burstBytes()},
 		LossRatio:  t.lossBeside(result.Result),
@@ -92,7 +96,6 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 	if err != nil {
 		return Check{}, err
 	}
-	const remedy = "go by the replay, in which senders do not react; a longer capture of both directions, with the right rate and buffer of today's port, may help"
 	switch {
 	case result.Unfinished:
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders do not finish what the captured ones did"))

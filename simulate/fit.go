@@ -51,7 +51,7 @@ func fitStacks(ctx context.Context, d *flows.Demand) (belief, error) {
 		for k := range fits {
 			fits[k] = -misfitWeight * math.Sqrt(float64(segments[i])) * math.Log1p(misfits[k][i]+leastMisfit*float64(segments[i]))
 		}
-		fits = discountSlowStarts(h.Candidates, fits, d.Dropped > 0)
+		fits = discountSlowStarts(h.Candidates, fits, d.Dropped > 0 || d.Departures)
 		// A needless retransmission leaves any flight as it was, so votes may keep BBR level with the others, but not put it ahead.
 		h.Votes[flows.BBR] = min(h.Votes[flows.BBR], max(h.Votes[flows.Cubic], h.Votes[flows.Reno]))
 		for k, c := range h.Candidates {
@@ -72,7 +72,8 @@ func discountSlowStarts(candidates []stack.Candidate, fits []float64, hasDrops b
 	for k, c := range candidates {
 		for j, other := range candidates {
 			sameControl := c.Control == other.Control || !hasDrops && c.Control != flows.BBR && other.Control != flows.BBR
-			if sameControl && c.Paced == other.Paced && c.Offload == other.Offload {
+			sameBursts := c.Paced == other.Paced && c.Offload == other.Offload && c.PacingBurst == other.PacingBurst
+			if sameControl && sameBursts && c.InitialWindow == other.InitialWindow {
 				discounted[k] = max(discounted[k], fits[j]+kept*(fits[k]-fits[j]))
 			}
 		}

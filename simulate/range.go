@@ -95,7 +95,7 @@ func (t *Traffic) lossVariance(lossRatio float64) float64 {
 	d := t.demand
 	near, distance := before, float64(unknownDistance)
 	switch {
-	case d.Unstamped:
+	case d.Unstamped, d.Departures:
 		near = unstamped
 	case d.Behind:
 		near = behind

@@ -40,6 +40,9 @@ const longestRun = 64
 // misfitsOf runs one candidate of each host by the script, and returns each host's misfit.
 func misfitsOf(ctx context.Context, d *flows.Demand, tried []triedSender, candidate int) ([]float64, error) {
 	const captureResolutionNS, timestampResolutionNS = 100e3, 1e6
+	if d.Departures {
+		return departureMisfits(ctx, d, candidate)
+	}
 	trial := *d
 	trial.Senders, trial.FirstReplayed = make([]flows.Sender, len(tried)), flows.Last
 	for i, s := range tried {

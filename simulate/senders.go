@@ -137,6 +137,10 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 func (t *Traffic) doubts(setting flows.Setting) (warnings []diag.Warning) {
 	const muchResent = 0.005
 	d := t.demand
+	if d.Departures {
+		warnings = append(warnings, diag.SendersUnstamped.Warn("capture before the port, or give --control",
+			"behind the port, QUIC shows neither when its packets arrived nor which were dropped, so its stacks are only roughly known"))
+	}
 	if d.Unstamped {
 		warnings = append(warnings, diag.SendersUnstamped.Warn("turn TCP timestamps on at the client, give --control, or capture before the port",
 			"behind the port and without TCP timestamps, the capture shows what was asked of the senders, but not their control or pacing"))

@@ -61,7 +61,7 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 	case err != nil:
 		return nil, err
 	case len(demand.Senders) == 0:
-		return nil, fmt.Errorf("%w: the capture has no TCP data whose round trip shows; capture both directions, or replay it as it is", ErrNoTCP)
+		return nil, fmt.Errorf("%w: the capture has no data of TCP or QUIC whose round trip shows; capture both directions, or replay it as it is", ErrNoTCP)
 	case len(demand.Senders) > mostSenders:
 		return nil, fmt.Errorf("there are %s senders, and the limit is %s; take a part of the capture", units.Count(len(demand.Senders)), units.Count(mostSenders))
 	}

@@ -146,3 +146,16 @@ func TestAFullLinksThroughputAndStandingDelay(t *testing.T) {
 	near(t, "the throughput", result.ThroughputBPS, 20e6, 0.02)
 	near(t, "the standing delay", result.WaitS.P50, 100*0.0006-0.02, 0.05)
 }
+
+// A real quic-go download over 70 ms and 20 Mb/s queued about 175 packets. Rounds that begin on time overshoot by a round more.
+func TestLateRoundsLeaveSlowStartSooner(t *testing.T) {
+	mostQueued := func(exit stack.SlowStart) float64 {
+		var d draft
+		s := d.add(flows.Reno, 70*ms, 0, 2000)
+		s.OverQUIC, s.InitialWindow, s.Options = true, 32, stack.Options{Paced: true, PacingBurst: 10, SlowStart: exit}
+		return must(d.traffic().Run(t.Context(), fifo(20e6, 2000), 1)).WaitS.Longest * 20e6 / 8 / fullBytes
+	}
+	if late, onTime := mostQueued(stack.HyStartLate), mostQueued(stack.HyStartDelay); late < 120 || late > 260 || onTime < 1.2*late {
+		t.Errorf("late rounds queue %.0f packets, and the others %.0f", late, onTime)
+	}
+}

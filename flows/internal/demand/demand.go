@@ -56,6 +56,8 @@ type Demand struct {
 	Behind bool
 	// Unstamped says that it had no TCP timestamps either, so that the arrivals show the demand, but not how it was paced.
 	Unstamped bool
+	// Departures says that no arrivals could be rebuilt, as with QUIC. The columns hold what left the port, and its drops are unknown.
+	Departures bool
 	// LineAssumed says that LineBPS was neither given nor seen.
 	LineAssumed bool
 	// Dropped counts the packets that it drops in a replay.
@@ -176,11 +178,16 @@ func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trac
 	lineAssumed := setting.AccessBPS == 0
 	if rateBPS > 0 {
 		setting.AccessBPS = max(cmp.Or(setting.AccessBPS, usualAccess*rateBPS), rateBPS)
+		if r.quic.hidesArrivals() {
+			r.takeAsDepartures(setting, rateBPS)
+			r.LineAssumed = lineAssumed
+			return r, nil
+		}
 		rebuilt = r.rebuild(rateBPS, setting.AccessBPS)
 	}
 	switch {
 	case rebuilt == nil && setting.Point == Behind:
-		return nil, fmt.Errorf("%w: that takes TCP that keeps the port busy at times, and has timestamps or losses; capture with tcpdump -s 128, or before the port", ErrHiddenArrivals)
+		return nil, fmt.Errorf("%w: that takes a port that is busy at times, with QUIC, or with TCP that has timestamps or losses; capture with tcpdump -s 128, or before the port", ErrHiddenArrivals)
 	case rebuilt == nil:
 		return r, nil
 	}

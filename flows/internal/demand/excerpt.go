@@ -13,7 +13,7 @@ func (d *Demand) Excerpt(first, end int) *Demand {
 	e := &Demand{
 		TimesNS: d.TimesNS[from:to], Lengths: d.Lengths[from:to], Flows: d.Flows[from:to], Next: make([]uint32, to-from),
 		LineBPS: d.LineBPS, LineSlackNS: d.LineSlackNS, Today: d.Today, Shown: d.Shown, Behind: d.Behind,
-		Unstamped: d.Unstamped, LineAssumed: d.LineAssumed,
+		Unstamped: d.Unstamped, Departures: d.Departures, LineAssumed: d.LineAssumed,
 	}
 	if d.TOS != nil {
 		e.TOS = d.TOS[from:to]

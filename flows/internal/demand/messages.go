@@ -62,7 +62,7 @@ func (t *study) seeMessages(p *transmission) {
 func (t *study) beginMessage(m Message) {
 	w := &t.writer
 	t.endMessage()
-	m.Unhindered = t.segments >= w.forgottenAt
+	m.Unhindered = t.segments >= w.forgottenAt && !t.Departures
 	w.messages, w.segments, w.waitedNS = append(w.messages, m), 0, 0
 }
 

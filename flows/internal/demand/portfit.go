@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/search"
-	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -84,12 +83,8 @@ func (e *evidence) fitRate(ctx context.Context) (best verdict) {
 			best = v
 		}
 	}
-	bytes := 0.0
-	for _, length := range e.Lengths[e.rows.from:e.rows.to] {
-		bytes += float64(length)
-	}
 	deliveredShare := 1 - float64(e.losses)/float64(e.rows.to-e.rows.from)
-	leastBPS := deliveredShare * 8e9 * bytes / float64(max(e.TimesNS[e.rows.to-1]-e.TimesNS[e.rows.from], 1))
+	leastBPS := deliveredShare * 8e9 * e.bytes() / float64(max(e.TimesNS[e.rows.to-1]-e.TimesNS[e.rows.from], 1))
 	mostBPS := min(e.LineBPS, leastBPS*math.Pow(coarsest, mostSteps))
 	for rateBPS := leastBPS; rateBPS < mostBPS && rateBPS >= 1; rateBPS *= coarsest {
 		try(rateBPS)
@@ -172,13 +167,21 @@ func (e *evidence) sizedByWaits(unlimited verdict) verdict {
 		return best
 	}
 	slices.Sort(waitsNS)
+	serviceNS := e.bytes() / float64(e.rows.to-e.rows.from) * 8e9 / rateBPS
 	// Some waits are an ACK's delay, so the longest will not do.
 	for _, share := range []float64{0.6, 0.9} {
-		packets := float64(waitsNS[int(share*float64(len(waitsNS)))]) * rateBPS / 8e9 / wire.EthernetMTU
-		v := e.judge(port.Port{RateBPS: rateBPS, Size: port.Size{Unit: port.Packets, N: int64(packets)}})
+		packets := float64(waitsNS[int(share*float64(len(waitsNS)))]) / serviceNS
+		v := e.judge(port.Port{RateBPS: rateBPS, Size: port.Size{Unit: port.Packets, N: max(int64(packets), 1)}})
 		if v.score() > max(best.score(), clearly*unlimited.score()) {
 			best = v
 		}
 	}
 	return best
+}
+
+func (e *evidence) bytes() (sum float64) {
+	for _, length := range e.Lengths[e.rows.from:e.rows.to] {
+		sum += float64(length)
+	}
+	return sum
 }

@@ -25,7 +25,7 @@ type quicEnd struct {
 	asked bool
 	// ranOut says that its latest packet of data was not a full one.
 	ranOut bool
-	// owesTicket says that it is a server, whose next short packet ends the handshake and asks for no transfer.
+	// owesTicket says that its next short packet is taken for the end of the handshake, such as a session ticket, which is no transfer.
 	owesTicket bool
 	// latestPayload is that of its latest packet of data, and fullPayload the size that it fills them to. That grows with the path MTU.
 	latestPayload, fullPayload uint32
@@ -95,7 +95,7 @@ func (r *quicReader) see(p *trace.Packet, index uint32, row int32) {
 	e.sent++
 	switch kind {
 	case quicHandshake:
-		e.owesTicket = !e.opened && e.peer.opened || e.owesTicket && p.Datagram.Kind != trace.ShortHeader
+		e.owesTicket = !e.opened || e.owesTicket && p.Datagram.Kind != trace.ShortHeader
 		e.opened = true
 	case quicACK:
 		e.acks++

@@ -3,7 +3,7 @@ package demand
 // markRetransmissions finds what encryption hides, once today's port and the RTTs are known.
 func (r *quicReader) markRetransmissions() {
 	for _, e := range r.senders {
-		if e.rttNS > 0 && r.Dropped > 0 {
+		if e.rttNS > 0 && r.Dropped > 0 && !r.Behind {
 			r.markRepairs(&e.flow)
 		}
 	}

@@ -56,8 +56,8 @@ func (r *quicReader) time(e *quicEnd, kind quicKind, p *trace.Packet, row int32)
 			own.first.start(nowNS, row)
 			own.opened = own.opened || opens
 		}
-		// The end of a message has waited longest, so it shows how much the port holds.
-		if settled && e.asked && own.lastEcho.ns > 0 {
+		// The end of a burst has waited longest, so its last ACK shows how much the port holds.
+		if settled && (e.asked || nowNS-peer.latestNS >= quietNS/4) && own.lastEcho.ns > 0 {
 			own.keep(own.lastEcho)
 		}
 		own.last.start(nowNS, row)
@@ -90,22 +90,24 @@ func (k *quicTimer) timeLoop(isFirst bool, kind quicKind, p *trace.Packet, row i
 
 // settled returns the times as TCP's timer has them, which can only be too long.
 func (k *quicTimer) settled() *rttTimer {
-	timer := &rttTimer{echo: leastAgreed(k.echoes)}
+	timer := new(rttTimer)
 	switch {
-	case k.opened && len(k.echoes) > 0:
-		timer.echo = cmp.Or(timer.echo, k.echoes[0])
+	case len(k.echoes) == 0:
+	case k.opened: // the handshake's is sure, so it takes more to lower it
+		timer.echo = cmp.Or(leastAgreed(k.echoes, 3), k.echoes[0])
 		timer.echo.lower(k.echoes[0])
-	case timer.echo.ns == 0 && len(k.echoes) > 0:
-		timer.echo = sortedByTime(k.echoes)[len(k.echoes)/2]
+	default:
+		timer.echo = cmp.Or(leastAgreed(k.echoes, 1), sortedByTime(k.echoes)[len(k.echoes)/2])
 	}
 	timer.loop.least = cmp.Or(k.spin.period(), k.loop)
 	return timer
 }
 
-// leastAgreed returns the least sample that a quarter of all bear out, if there is one. A lone short one is the answer to something else.
-func leastAgreed(samples []rttSample) rttSample {
+// leastAgreed returns the least sample that so many others bear out, and a quarter of all, if there is one.
+// A lone short one is the answer to something else.
+func leastAgreed(samples []rttSample, fewest int) rttSample {
 	const jitterNS = 300e3
-	sorted, others := sortedByTime(samples), max(len(samples)/4, 1)
+	sorted, others := sortedByTime(samples), max(len(samples)/4, fewest)
 	for i := 0; i+others < len(sorted); i++ {
 		if sorted[i+others].ns <= sorted[i].ns+sorted[i].ns/8+jitterNS {
 			return sorted[i]
@@ -146,5 +148,5 @@ func (s *spinTimer) period() rttSample {
 	if len(s.periods) < leastPeriods || s.packets < leastPacketsPerFlip*s.flips {
 		return rttSample{}
 	}
-	return leastAgreed(s.periods)
+	return leastAgreed(s.periods, 1)
 }
