@@ -23,6 +23,9 @@ func checksOf(r *advise.Result) (notes []fact) {
 	if c.PredictedLossRatio != nil {
 		text += "; " + units.Share(*c.PredictedLossRatio) + " is predicted"
 	}
+	if i := slices.IndexFunc(r.Warnings, diag.CountersDisagree.Matches); i >= 0 {
+		text = strings.TrimSuffix(sentence(r.Warnings[i].Message), ".")
+	}
 	return append(notes, fact{"Counted", text + "."})
 }
 

@@ -184,6 +184,14 @@ func waitingAndSent(limit int64) port.Size {
 	return port.Size{Unit: port.Packets, N: min(limit+1, 1e15)}
 }
 
+// either joins two filters, of which one may be missing.
+func either(a, b string) string {
+	if a == "" || b == "" {
+		return a + b
+	}
+	return a + " or " + b
+}
+
 // A dscpClaims gives each DSCP to the first class that asks for it, so that the classes may then be put in another order.
 type dscpClaims [64]bool
 

@@ -56,6 +56,7 @@ ports:
 	wantAll(t, described(sample("policy.txt"), "Fa0/2"), "rate: 10M", "buffer: 41p, counted: {packets: 5012, drops: 12}", "runs at 100 Mb/s")
 	wantAll(t, described(sample("policy.txt"), ""), "it has 3 ports (GigabitEthernet0/0/1, ")
 	wantAll(t, described(sample("policy.txt"), "Gi0/0/11"), "Gi0/0/11 is not among its ports")
+	wantAll(t, described(strings.Replace(sample("policy.txt"), "access-group name BACKUP-HOSTS", "vlan  20", 1), "Gi0/0/1"), `BACKUP, filter: "vlan 20"`)
 	cut, _, _ := strings.Cut(sample("policy.txt"), "Class-map: BUSINESS")
 	wantAll(t, described(cut, ""), "ends before its class-default")
 }

@@ -163,7 +163,7 @@ func (t tcTree) readFilters(filters []tcObject) {
 			queues[i].DSCP = append(queues[i].DSCP, taken.claim(m.dscps)...)
 		default:
 			words := "(" + cmp.Or(strings.Join(m.words, " and "), "ip or ip6") + ")"
-			queues[i].Filter = strings.TrimPrefix(queues[i].Filter+" or "+words, " or ")
+			queues[i].Filter = either(queues[i].Filter, words)
 		}
 	}
 	for _, c := range queues[:len(queues)-1] {

@@ -28,6 +28,7 @@ var (
 	percentOrRatio  = regexp.MustCompile(`[Bb]andwidth (?:remaining )?(?:ratio (\d+)|(\d+) ?\(?%)`)
 	policerFields   = regexp.MustCompile(`police:.*?(?:cir|rate) (\d+) bps, (?:bc|burst) (\d+) bytes`)
 	policerCounters = regexp.MustCompile(`conformed (\d+) packets.*?exceeded (\d+) packets, \d+ bytes; actions: drop`)
+	vlanMatch = regexp.MustCompile(`^vlan \d+$`)
 	wredWeight      = regexp.MustCompile(`(?:Exp-weight-constant|exponential weight): (\d+)`)
 	wredRow         = regexp.MustCompile(`(\S+) (\d+)/\d+ \d+/\d+ \d+/\d+ (\d+) (\d+) 1/(\d+)`)
 )
@@ -124,6 +125,7 @@ func (r *reading) readClasses(p *policy) {
 			r.readQueue(&queue, cmp.Or(p.priorityStats(level), c.text))
 		default:
 			urgent[level].DSCP = append(urgent[level].DSCP, queue.DSCP...)
+			urgent[level].Filter = either(urgent[level].Filter, queue.Filter)
 		}
 	}
 	for _, level := range slices.Sorted(maps.Keys(urgent)) {
@@ -151,10 +153,21 @@ func (r *reading) readMatches(c *policyClass, taken *dscpClaims) port.Class {
 		return port.Class{Name: c.name}
 	}
 	dscps, unknown := c.dscps()
+	queue := port.Class{Name: c.name, DSCP: taken.claim(dscps)}
+	if !c.matchAll || len(c.matches) == 1 {
+		unknown = slices.DeleteFunc(unknown, func(match string) bool {
+			_, err := trace.ParseFilter(match)
+			if vlanMatch.MatchString(match) && err == nil {
+				queue.Filter = either(queue.Filter, match)
+				return true
+			}
+			return false
+		})
+	}
 	if len(unknown) > 0 {
 		r.cannotMatch(c.name, strings.Join(unknown, ", "))
 	}
-	return port.Class{Name: c.name, DSCP: taken.claim(dscps)}
+	return queue
 }
 
 func (r *reading) warnOfActions(c *policyClass, amongOthers bool) {

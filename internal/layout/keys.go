@@ -66,7 +66,12 @@ func (f *File) keys() []Key {
 }
 
 func text(target *string) *setting.Value {
-	return setting.One(target, "name", func(s string) (string, error) { return s, nil }, nil)
+	return setting.One(target, "name", func(s string) (string, error) {
+		if s = strings.TrimSpace(s); s == "" || strings.ContainsFunc(s, unicode.IsControl) {
+			return "", errors.New("give a word or a few, on one line")
+		}
+		return s, nil
+	}, nil)
 }
 
 func filter(target *string) *setting.Value {

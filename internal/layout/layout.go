@@ -40,7 +40,7 @@ const form = "write 'ports:', and under it each port as '- rate: 20M' with its '
 
 // Parse reads a layout. An error names the line, and the cure.
 func Parse(text []byte) (File, error) {
-	pairs, err := setting.ParseYAML(text, "a layout; "+form)
+	pairs, err := setting.ParseYAML(asTyped(text), "a layout; "+form)
 	if err != nil {
 		return File{}, err
 	}
@@ -78,6 +78,24 @@ func Parse(text []byte) (File, error) {
 		return File{}, fmt.Errorf("line %d: %w", line, fault)
 	}
 	return f, nil
+}
+
+var (
+	codeFence     = regexp.MustCompile("(?m)^```.*")
+	surrogatePair = regexp.MustCompile(`(?i)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}`)
+)
+
+// asTyped undoes what a web page or a JSON writer does to a layout, and YAML would refuse.
+func asTyped(text []byte) []byte {
+	if !textenc.IsText(text) {
+		return text
+	}
+	text = bytes.ReplaceAll(codeFence.ReplaceAll(textenc.Decode(text), nil), []byte("\u00a0"), []byte(" "))
+	return surrogatePair.ReplaceAllFunc(text, func(pair []byte) []byte {
+		var letter string
+		_ = json.Unmarshal(fmt.Appendf(nil, `"%s"`, pair), &letter) // it is one
+		return []byte(letter)
+	})
 }
 
 func checkFormat(node *yaml.Node) error {

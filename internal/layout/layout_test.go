@@ -36,6 +36,8 @@ func TestAMistakeNamesItsLineAndTheCure(t *testing.T) {
 		"ports:\n  - queues: [{}]":                   "line 2: the port \"port0\": it has no rate",
 		"ports:\n  rate: 20M":                        "line 2: ports is a list",
 		head + "      - {wieght: 2}":                 "line 5: \"wieght\" is not a key of a queue; check its indent, or did you mean weight?",
+		head + "      - {name: \"a\\nb\"}": "line 5: name: give a word",
+		head + "      - {counted: {drops: 1}}": "line 5: it counted more drops",
 		head + "      - {name: a}":                   "line 5: the queue \"a\": an earlier queue",
 		head + "      - {alpha: 1}":                  "line 5: the queue \"queue1\": an alpha is a share of a pool",
 		head + "      - {dscp: [64]}":                "line 5: dscp:",
@@ -53,6 +55,13 @@ func TestAMistakeNamesItsLineAndTheCure(t *testing.T) {
 		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
+	}
+}
+
+func TestALayoutFromAWebPageWithItsCounters(t *testing.T) {
+	f := Must(Parse([]byte("```yaml\nports:\u00a0[{name: \" \\ud83d\\ude00\", rate: 1M, queues: [{name: a, counted: {packets: 9, drops: 2}}]}]\n```")))
+	if again := Must(Parse([]byte(f.YAML()))); again.Counted[Place{"\U0001f600", "a"}] != (Counts{9, 2}) {
+		t.Errorf("got %s", again)
 	}
 }
 
