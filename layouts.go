@@ -41,9 +41,10 @@ func (s *Settings) adopt(f layout.File) {
 		a.RateBPS = cmp.Or(a.RateBPS, f.RateBPS())
 	}
 	s.Layout = f.String()
-	if name, err := parseDevice(f.Ports[0].Name); err == nil && f.FromDevice && name != layout.UnnamedPort {
+	if name, err := parseDevice(f.Ports[0].Name); err == nil && f.Platform != "" && name != layout.UnnamedPort {
 		s.Device = name
 	}
+	s.Platform = cmp.Or(s.Platform, f.Platform)
 	_, c, lone := layout.Lone(f.Layout)
 	if !lone {
 		a.Layout = f.Layout

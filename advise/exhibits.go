@@ -33,7 +33,7 @@ func (all links) addExhibits(ctx context.Context, r *Result, lead finding, queue
 		func() error { r.TCP, ofTCP = l.studyTCP(quiet, queues); return nil },
 		func() error { l.addModelLosses(ctx, m, r); r.Rules = l.tryRules(r.Traffic.Bursts); return nil })
 	r.Traffic = l.describeTraffic(ctx, r.Traffic.Bursts)
-	r.Warnings = slices.Concat(r.Warnings, m.warnings, ofTCP, m.chosen.warnings, m.classic.warnings, m.poisson.warnings, []diag.Warning{})
+	r.Warnings = append(r.Warnings, slices.Concat(m.warnings, ofTCP, m.chosen.warnings, m.classic.warnings, m.poisson.warnings)...)
 	return err
 }
 

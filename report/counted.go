@@ -2,15 +2,18 @@ package report
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/bufferfit/bufferfit/advise"
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
 // checksOf sets what the port really did beside what was predicted, now and by an earlier report.
 func checksOf(r *advise.Result) (notes []fact) {
 	if r.Since != nil {
-		notes = append(notes, describeSince(r.Since)...)
+		notes = append(notes, describeSince(r))
 	}
 	c := r.Counted
 	if c == nil || r.Since != nil && r.Since.Counted {
@@ -29,13 +32,17 @@ func checksOf(r *advise.Result) (notes []fact) {
 	return append(notes, fact{"Counted", text + "."})
 }
 
-func describeSince(s *advise.Since) []fact {
+func describeSince(r *advise.Result) fact {
+	s := r.Since
 	verdict := map[advise.Holding]string{
 		advise.Held:       "The change held.",
 		advise.Missed:     "The change did not hold.",
 		advise.NotApplied: "The port is not as advised.",
 		advise.TooQuiet:   "Too little traffic to tell.",
 	}[s.Verdict]
+	if s.Verdict == advise.Held && r.Action == advise.Resize && r.Current != nil && r.Current.Standing == advise.LacksMargin {
+		verdict += " The new size only adds margin."
+	}
 	seen := "estimated"
 	if s.Counted {
 		seen = "counted"
@@ -48,5 +55,5 @@ func describeSince(s *advise.Since) []fact {
 	if s.Seen.DelayS > 0 {
 		text += fmt.Sprintf(" p99 delay %s predicted, %s now.", units.Seconds(s.Predicted.DelayS), units.Seconds(s.Seen.DelayS))
 	}
-	return []fact{{"Since", fmt.Sprintf("%s Traffic is %s times what it was.", text, units.Number(s.Growth))}}
+	return fact{"Since", fmt.Sprintf("%s Traffic is %s times what it was.", text, units.Number(s.Growth))}
 }

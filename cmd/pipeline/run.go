@@ -65,6 +65,8 @@ type runFlags struct {
 	failIfUndersized bool
 	// earlier is the report that since names.
 	earlier *advise.Result
+	// captureName, if set, is what a report calls a capture that had no file.
+	captureName string
 }
 
 func (a *app) runCommand() *cobra.Command {
@@ -149,6 +151,9 @@ func (f *runFlags) answer(cmd *cobra.Command, a *app, paths []string) error {
 	}
 	if err != nil {
 		return err
+	}
+	if f.captureName != "" && !s.Anonymize {
+		result.Captures = []string{f.captureName}
 	}
 	if f.out != "" {
 		if err := report.Write(f.out, result); err != nil {

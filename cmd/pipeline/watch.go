@@ -86,6 +86,7 @@ func (f *watchFlags) watch(cmd *cobra.Command, a *app, name string) error {
 		return openErr
 	} else {
 		defer func() { _ = file.Close() }() // it is gone with that
+		f.captureName = name
 		ofCapture.stdin, err = io.NewSectionReader(file, 0, math.MaxInt64), capture(file)
 	}
 	if err != nil {

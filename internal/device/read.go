@@ -121,8 +121,8 @@ var startsRecord = regexp.MustCompile(`^\s*((qdisc|class|filter) \S+ \S|Class-ma
 // A reading is the layout of one port, while it is being read.
 type reading struct{ layout.File }
 
-func newReading(name string) *reading {
-	return &reading{layout.File{FromDevice: true, Layout: &port.Layout{Ports: []port.LayoutPort{{Name: cmp.Or(name, layout.UnnamedPort)}}}}}
+func newReading(platform, name string) *reading {
+	return &reading{layout.File{Platform: platform, Layout: &port.Layout{Ports: []port.LayoutPort{{Name: cmp.Or(name, layout.UnnamedPort)}}}}}
 }
 
 func (r *reading) port() *port.LayoutPort { return &r.Ports[0] }

@@ -71,7 +71,10 @@ func field(pattern *regexp.Regexp, text string) (int64, bool) {
 }
 
 func readInterface(name, text string) *reading {
-	r, queue := newReading(name), port.Class{Name: "default"}
+	r, queue := newReading("ios", name), port.Class{Name: "default"}
+	if strings.Contains(text, " total output drops") {
+		r.Platform = "ios-xr"
+	}
 	kilobits, _ := field(bandwidthField, text)
 	r.port().RateBPS = 1e3 * float64(kilobits)
 	if speed := speedField.FindStringSubmatch(text); speed != nil && !strings.Contains(speed[0], "Member") {

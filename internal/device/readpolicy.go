@@ -28,14 +28,14 @@ var (
 	percentOrRatio  = regexp.MustCompile(`[Bb]andwidth (?:remaining )?(?:ratio (\d+)|(\d+) ?\(?%)`)
 	policerFields   = regexp.MustCompile(`police:.*?(?:cir|rate) (\d+) bps, (?:bc|burst) (\d+) bytes`)
 	policerCounters = regexp.MustCompile(`conformed (\d+) packets.*?exceeded (\d+) packets, \d+ bytes; actions: drop`)
-	vlanMatch = regexp.MustCompile(`^vlan \d+$`)
+	vlanMatch       = regexp.MustCompile(`^vlan \d+$`)
 	wredWeight      = regexp.MustCompile(`(?:Exp-weight-constant|exponential weight): (\d+)`)
 	wredRow         = regexp.MustCompile(`(\S+) (\d+)/\d+ \d+/\d+ \d+/\d+ (\d+) (\d+) 1/(\d+)`)
 )
 
 // read makes the port of a policy. One that only shapes all traffic gives the rate, and its child the queues.
 func (p *policy) read() *reading {
-	r := newReading(p.port)
+	r := newReading("ios-xe", p.port)
 	for len(p.classes) == 1 && p.classes[0].name == classDefault {
 		only := p.classes[0]
 		if bps, shapes := field(shapeRate, only.text); shapes {

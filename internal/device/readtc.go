@@ -38,7 +38,7 @@ func readTC(lines []string) (ports []*reading, err error) {
 	}
 	shapedByHTB := slices.DeleteFunc(slices.Clone(objects), func(o tcObject) bool { return o.is != "qdisc" || o.kind() != "htb" })
 	for _, name := range devices[:min(len(devices), port.MostPorts)] {
-		t := tcTree{reading: newReading(name)}
+		t := tcTree{reading: newReading("linux", name)}
 		for _, o := range objects {
 			// Classes and filters are listed for one device at a time, and so without its name.
 			nameless := o.fields["dev"] == "" && o.is != "qdisc" && len(shapedByHTB) == 1

@@ -2,9 +2,12 @@
 package layout
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +16,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/setting"
+	"github.com/bufferfit/bufferfit/internal/textenc"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
@@ -25,8 +29,8 @@ const Format = 1
 type File struct {
 	*port.Layout
 	Framing trace.Framing
-	// FromDevice says that it was read from a device's output, whose names are those of the lines to paste.
-	FromDevice bool
+	// Platform is set if it was read from a device's output. The lines to paste are then for that, and for the port of this name.
+	Platform string
 	// Counted has the counters of the queues that have any.
 	Counted map[Place]Counts
 	// Warnings say what a device has, and the layout lacks.

@@ -23,6 +23,7 @@ type Told struct {
 	// Headline has the size or the rate too. It is only ever shown, and compared whole.
 	Headline string `json:"headline"`
 	Stale    bool   `json:"stale"`
+	Undersized bool `json:"undersized"`
 }
 
 type toldLinks struct {
@@ -30,7 +31,7 @@ type toldLinks struct {
 	Links  map[string]Told `json:"links"`
 }
 
-func (a Advice) told() Told { return Told{a.Action, a.Headline(), a.Stale} }
+func (a Advice) told() Told { return Told{a.Action, a.Headline(), a.Stale, a.IsUndersized()} }
 
 // compareWithLastRun marks what has changed, and returns the file for the next run. Without a sound one, this run is the first.
 func (r *run) compareWithLastRun() []byte {
@@ -99,10 +100,14 @@ func (a Advice) Change() string {
 		return "a new link"
 	case a.Was.Headline != a.Headline():
 		return "was: " + usertext.Terminal(a.Was.Headline)
-	case a.Stale:
+	case a.Stale && !a.Was.Stale:
 		return "has gone stale"
+	case a.Was.Stale && !a.Stale:
+		return "has captures again"
+	case a.Was.Undersized:
+		return "is undersized no more"
 	}
-	return "has captures again"
+	return "was not undersized"
 }
 
 // WorstFirst returns the links that have changed, and the others.

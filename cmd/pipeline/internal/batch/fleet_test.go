@@ -52,7 +52,7 @@ func TestTheWorstAndTheChangedComeFirst(t *testing.T) {
 func TestLastRunsOfFormat1StayReadable(t *testing.T) {
 	j := newJob(t, 1)
 	must(t, os.WriteFile(filepath.Join(j.Out, toldFile), []byte(read(t, "testdata/links-format1.json")), 0o666))
-	if a := expect(t, j, 1, 0, 0, 0).Advice[0]; a.Was == nil || *a.Was != (Told{advise.Keep, "keep the buffer", true}) {
+	if a := expect(t, j, 1, 0, 0, 0).Advice[0]; a.Was == nil || *a.Was != (Told{advise.Keep, "keep the buffer", true, false}) {
 		t.Errorf("got %+v", a.Was)
 	}
 }

@@ -40,10 +40,11 @@ func (p Port) startTap(ctx context.Context, direction string, length time.Durati
 		return nil, err
 	}
 	t := &tap{file: file, listening: make(chan struct{}), done: make(chan struct{})}
-	cmd := p.command(ctx, "tcpdump", "-i", p.name, "-Q", direction, "-p", "-n", "-s", fmt.Sprint(snapBytes), "-B", "8192", "-U", "-w", "-",
+	cmd := p.command(ctx, "tcpdump", "-i", p.name, "-Q", direction, "-p", "-n", "-s", fmt.Sprint(snapBytes), "-B", "8192", "-w", "-",
+		"--immediate-mode", // or the last second stays in the kernel, and the counters cover more than the capture
 		"-G", fmt.Sprint(math.Ceil(length.Seconds())+1), "-W", "1", "-c", fmt.Sprint(mostPackets))
 	complaints, toComplaints := io.Pipe()
-	// Through a pipe, so that a tcpdump which outlives this process ends at its next packet.
+	// Through a pipe, so that a tcpdump which outlives this process ends at its next write.
 	cmd.Stdout, cmd.Stderr = struct{ io.Writer }{file}, toComplaints
 	go func() { toComplaints.CloseWithError(cmd.Run()) }()
 	go func() {
