@@ -194,3 +194,13 @@ func TestAnExcerptCarriesItsOwnPackets(t *testing.T) {
 		}
 	}
 }
+
+func TestCountersSizeThePortWhereTheCaptureLeavesRoom(t *testing.T) {
+	t.Parallel()
+	plain := recorded(t, flows.Setting{}, nil).demand
+	own := float64(plain.Dropped) / float64(len(plain.TimesNS))
+	for _, factor := range []float64{0.1,0.5, 0.7,0.78, 1.3,1.5, 4} {
+		d := recorded(t, flows.Setting{CountedLoss: factor * own}, nil).demand
+		t.Log(factor, d.Today, d.Dropped, plain.Dropped)
+	}
+}

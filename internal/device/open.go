@@ -59,7 +59,7 @@ func readSource(path string, stdin io.Reader) (text []byte, err error) {
 	return text, err
 }
 
-var layoutKey = regexp.MustCompile(`(?m)(^\s*|[{,]\s*)["']?(ports|pool|format)["']?\s*:`)
+var layoutKey = regexp.MustCompile(`\A\s*\{|(?m)^\s*["']?(ports|pool|format)["']?\s*:`)
 
 func parse(text []byte, name string) ([]layout.File, error) {
 	if layoutKey.Match(textenc.Decode(text)) {

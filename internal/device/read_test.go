@@ -57,6 +57,7 @@ ports:
 	wantAll(t, described(sample("policy.txt"), ""), "it has 3 ports (GigabitEthernet0/0/1, ")
 	wantAll(t, described(sample("policy.txt"), "Gi0/0/11"), "Gi0/0/11 is not among its ports")
 	wantAll(t, described(strings.Replace(sample("policy.txt"), "access-group name BACKUP-HOSTS", "vlan  20", 1), "Gi0/0/1"), `BACKUP, filter: "vlan 20"`)
+	wantAll(t, described("Service-policy output: P\nClass-map: class-default (match-any)\ngw#show run\n queue-limit 9 packets", ""), "no_limit")
 	cut, _, _ := strings.Cut(sample("policy.txt"), "Class-map: BUSINESS")
 	wantAll(t, described(cut, ""), "ends before its class-default")
 }

@@ -32,6 +32,7 @@ var (
 	classLine     = regexp.MustCompile(`^Class-map(?: \(queuing\))?: (\S+)`)
 	interfaceLine = regexp.MustCompile(`^(` + interfaceName + `)(?:$| - |: ?(?:EFP|Service Instance|DLCI|VC) ?([\d/]+))`)
 	policyCommand = regexp.MustCompile(`[#>] ?sh\w* policy-map int\w* (` + interfaceName + `)`)
+	prompt = regexp.MustCompile(`^[\w./:()-]+[#>]`)
 	restOfMatch   = regexp.MustCompile(`^(?:(?:\(\d+\)|af\d\d|cs\d|ef|default|\d+)(?: |$))+$`)
 	dscpMatch     = regexp.MustCompile(`^(not )?(?:ip |ipv6 )?(dscp|precedence) (.+)`)
 )
@@ -57,7 +58,7 @@ func splitPolicies(lines []string) (outputs []*policy) {
 		inMatch = continued
 		started, named := policyLine.FindStringSubmatch(line), classLine.FindStringSubmatch(line)
 		switch command := policyCommand.FindStringSubmatch(line); {
-		case command != nil || strings.Contains(line, "line protocol is"):
+		case command != nil || prompt.MatchString(line) && class != nil && class.name == classDefault || strings.Contains(line, "line protocol is"):
 			enter(nil)
 			if open = nil; command != nil {
 				portName = command[1]

@@ -21,9 +21,9 @@ const toldFile, toldFormat = "links.json", 1
 type Told struct {
 	Action advise.Action `json:"action"`
 	// Headline has the size or the rate too. It is only ever shown, and compared whole.
-	Headline string `json:"headline"`
-	Stale    bool   `json:"stale"`
-	Undersized bool `json:"undersized"`
+	Headline   string `json:"headline"`
+	Stale      bool   `json:"stale"`
+	Undersized bool   `json:"undersized"`
 }
 
 type toldLinks struct {
