@@ -195,12 +195,23 @@ func TestAnExcerptCarriesItsOwnPackets(t *testing.T) {
 	}
 }
 
-func TestCountersSizeThePortWhereTheCaptureLeavesRoom(t *testing.T) {
+func TestCountersConfirmAPortThatTheCaptureHides(t *testing.T) {
 	t.Parallel()
-	plain := recorded(t, flows.Setting{}, nil).demand
-	own := float64(plain.Dropped) / float64(len(plain.TimesNS))
-	for _, factor := range []float64{0.1,0.5, 0.7,0.78, 1.3,1.5, 4} {
-		d := recorded(t, flows.Setting{CountedLoss: factor * own}, nil).demand
-		t.Log(factor, d.Today, d.Dropped, plain.Dropped)
+	given, shown := fifo(20e6, 32), recorded(t, flows.Setting{}, nil).demand
+	lost := float64(shown.Dropped) / float64(len(shown.TimesNS))
+	var first uint16
+	hidden := each(func(p *trace.Packet) bool { // all but a few packets become UDP, with nothing to show a loss or a wait
+		if first = cmp.Or(first, p.Flow.SrcPort); p.Flow.SrcPort != first && p.Flow.DstPort != first {
+			p.Flow.Protocol, p.Flags, p.Seq, p.Ack, p.Timestamps = trace.UDP, 0, 0, 0, trace.Timestamps{}
+		}
+		return true
+	})
+	for counted, want := range map[float64]bool{0: false, lost: true, lost / 3: false} {
+		if got := recorded(t, flows.Setting{Today: given, CountedLoss: counted}, hidden).Senders; (got.Captured != nil) != want {
+			t.Errorf("with a counted loss of %g: %s", counted, got.Fitted())
+		}
+	}
+	if got := recorded(t, flows.Setting{CountedLoss: lost / 3}, nil).demand.Today; got != shown.Today {
+		t.Errorf("wrong counters overrule the retransmissions: %v", got)
 	}
 }

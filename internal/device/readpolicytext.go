@@ -32,7 +32,7 @@ var (
 	classLine     = regexp.MustCompile(`^Class-map(?: \(queuing\))?: (\S+)`)
 	interfaceLine = regexp.MustCompile(`^(` + interfaceName + `)(?:$| - |: ?(?:EFP|Service Instance|DLCI|VC) ?([\d/]+))`)
 	policyCommand = regexp.MustCompile(`[#>] ?sh\w* policy-map int\w* (` + interfaceName + `)`)
-	prompt = regexp.MustCompile(`^[\w./:()-]+[#>]`)
+	prompt        = regexp.MustCompile(`^[\w./:()-]+[#>]`)
 	restOfMatch   = regexp.MustCompile(`^(?:(?:\(\d+\)|af\d\d|cs\d|ef|default|\d+)(?: |$))+$`)
 	dscpMatch     = regexp.MustCompile(`^(not )?(?:ip |ipv6 )?(dscp|precedence) (.+)`)
 )

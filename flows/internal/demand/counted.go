@@ -8,31 +8,33 @@ import (
 	"github.com/bufferfit/bufferfit/port"
 )
 
-// asCounted gives a FIFO the size that drops what the port itself counted, unless the capture speaks clearly for the one it has.
-// That decides where senders hide their losses, or lose some of them elsewhere.
-func (e *evidence) asCounted(ctx context.Context, best verdict, countedLoss float64) verdict {
-	const alike, clearlyWorse, mostPackets, usualPackets = 1.25, 1.15, 1 << 20, 64
-	wanted := countedLoss * float64(len(e.TimesNS))
-	if wanted <= fewPredictions || !best.borneOut() || !best.port.Traits().IsFIFO() {
+// asCounted weighs the port's own count of drops, which decides where senders hide their losses or their RTTs.
+// It confirms a given port that drops as many. It sizes a FIFO that does not, unless the capture speaks clearly for the size that it has.
+func (e *evidence) asCounted(ctx context.Context, best verdict, given port.Port) verdict {
+	const alike, mostPackets, usualPackets = 1.25, 1 << 20, 64
+	counted := e.countedLoss * float64(len(e.TimesNS))
+	if counted <= fewPredictions {
 		return best
 	}
-	drops := func(size port.Size) (n float64) {
-		fifo := port.NewFIFO(best.port.RateBPS, size)
-		for row, timeNS := range e.TimesNS {
-			if _, _, admitted := fifo.Pass(timeNS-e.TimesNS[0], e.Lengths[row]); !admitted {
-				n++
-			}
+	drops := func(p port.Port) float64 { return float64(len(e.replay(p, span{0, uint32(len(e.TimesNS))}).dropped)) }
+	agrees := func(p port.Port) bool {
+		return p.RateBPS > 0 && math.Abs(math.Log(drops(p)/counted)) <= math.Log(alike)
+	}
+	switch {
+	case !best.borneOut() && agrees(given):
+		v := e.judge(given)
+		if v.confirmed += counted; v.borneOut() {
+			return v
 		}
-		return n
-	}
-	if own := drops(best.port.Size); own*alike >= wanted && own <= wanted*alike {
-		return best
-	}
-	curve := search.Curve{Least: 1, Most: mostPackets, Try: func(n int64) (float64, error) { return drops(port.Size{N: n}), nil }}
-	crossing, _ := curve.Find(ctx, search.Goal{Loss: wanted, Within: 1.1, Guess: usualPackets}) // its only error is the context's
-	sized := e.judge(port.Port{RateBPS: best.port.RateBPS, Size: port.Size{N: max(int64(math.Round(crossing.Exact)), 1)}})
-	if sized.borneOut() && clearlyWorse*sized.score() >= best.score() {
-		return sized
+	case best.borneOut() && best.port.Traits().IsFIFO() && !agrees(best.port):
+		fifo := func(packets int64) port.Port {
+			return port.Port{RateBPS: best.port.RateBPS, Size: port.Size{N: max(packets, 1)}}
+		}
+		curve := search.Curve{Least: 1, Most: mostPackets, Try: func(packets int64) (float64, error) { return drops(fifo(packets)), nil }}
+		crossing, _ := curve.Find(ctx, search.Goal{Loss: counted, Within: 1.1, Guess: usualPackets}) // its only error is the context's
+		if v := e.judge(fifo(int64(math.Round(crossing.Exact)))); v.borneOut() && clearly*v.score() >= best.score() {
+			return v
+		}
 	}
 	return best
 }

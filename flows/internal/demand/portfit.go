@@ -37,7 +37,7 @@ func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (sho
 			challenge(v)
 		}
 	}
-	best = e.asCounted(ctx, best, r.countedLoss)
+	best = e.asCounted(ctx, best, given)
 	r.adopt(best.port)
 	return best.borneOut()
 }
