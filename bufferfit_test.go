@@ -26,6 +26,7 @@ func TestEverySettingReadsItsOwnText(t *testing.T) {
 		"src-mac": "0000.5e00.0101", "dst-mac": "02:00:00:00:00:01", "protocol": "tcp,47", "port": "443", "from": "0", "to": "2024-03-01 08:10",
 		"layout": "a.yaml", "captured-layout": "b.yaml", "reverse-rate": "5M", "at-provider": "true", "ecn": "on", "memory-limit": "4MB",
 		"brief": "true", "platform": "junos", "device": "xe-0/0/0", "captured-rate": "2.5Gbit/s", "captured-buffer": "64", "control": "bbr", "discipline": "red", "burst": "3kB", "red-min": "1KiB", "red-max": "9000", "red-probability": "10%", "red-weight": "0.002",
+		"counted-packets": "900", "counted-drops": "9", "counters-before": "a.txt", "counters-after": "b.txt",
 		"capture-point": "behind", "access-rate": "1G",
 		"confidence": "80%", "senders": "recorded", "filter": "tcp and not port 22", "tunnel": "inner", "record-times": "true",
 		"gaps": "true", "as-captured": "true", "framing": "0", "mtu": "9000", "one-queue": "true", "keep-duplicates": "true", "max-packets": "1000",

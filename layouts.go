@@ -59,7 +59,8 @@ func (s *Settings) adopt(f layout.File) {
 	a.LossTarget, a.MaxDelayS = cmp.Or(c.LossTarget, a.LossTarget), cmp.Or(c.MaxDelayS, a.MaxDelayS)
 }
 
-// readLayout takes a path, or the JSON of a layout itself. The one that was read before is kept, since its warnings know their private names.
+// readLayout takes a path, or the JSON of a layout itself. The one that was read before is kept, since its warnings
+// know their private names.
 func (s Settings) readLayout(source string, before layout.File, rateBPS float64) (layout.File, error) {
 	switch {
 	case source == "":
@@ -71,7 +72,8 @@ func (s Settings) readLayout(source string, before layout.File, rateBPS float64)
 	switch {
 	case err != nil || f.RateBPS() > 0:
 	case rateBPS == 0:
-		err = device.InFile(source, diag.Errorf("the port has no shaper, and the output does not tell its speed; give %s", diag.ForSetting("rate", "the link's rate")))
+		err = device.InFile(source, diag.Errorf("the port has no shaper, and the output does not tell its speed; give %s",
+			diag.ForSetting("rate", "the link's rate")))
 	default:
 		f.SetRate(rateBPS)
 	}
@@ -108,7 +110,8 @@ func (s *Settings) readCounters() (err error) {
 		}
 		return nil
 	case after.Layout == nil:
-		return diag.Errorf("%s needs one from after it; give %s or %s", flag, diag.ForSetting("layout", "the layout"), diag.ForSetting("counters-after", "that"))
+		return diag.Errorf("%s needs one from after it; give %s or %s", flag, diag.ForSetting("layout", "the layout"),
+			diag.ForSetting("counters-after", "that"))
 	}
 	before, err := s.openPort(s.CountersBefore)
 	if err != nil {

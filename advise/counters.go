@@ -83,7 +83,8 @@ func (l *link) capturedLoss(ctx context.Context) (*float64, error) {
 	return nil, nil
 }
 
-// disagreement names the likeliest cause. Drops come in bursts, so a few more or less say nothing, and nor does a loss far below the target.
+// disagreement names the likeliest cause. Drops come in bursts, so a few more or less say nothing, and nor does a loss
+// far below the target.
 func (l *link) disagreement(c Counted, warnings []diag.Warning) []diag.Warning {
 	const lossFactor, slackDrops, mostOfOneSpan = 2, 30, 0.8
 	captured := float64(l.Packets) / float64(c.Packets)
@@ -95,18 +96,22 @@ func (l *link) disagreement(c Counted, warnings []diag.Warning) []diag.Warning {
 	more, fewer := c.LossRatio+slack > lossFactor*(predicted+slack), predicted+slack > lossFactor*(c.LossRatio+slack)
 	warn := func(remedy, cause string) []diag.Warning {
 		if !more && !fewer {
-			return []diag.Warning{diag.CountersDisagree.Warn(remedy, "the port counted %s packets, and the capture has %s: %s", units.Count(c.Packets), units.Count(l.Packets), cause)}
+			return []diag.Warning{diag.CountersDisagree.Warn(remedy, "the port counted %s packets, and the capture has %s: %s",
+				units.Count(c.Packets), units.Count(l.Packets), cause)}
 		}
-		return []diag.Warning{diag.CountersDisagree.Warn(remedy, "the port counted a loss of %s, and %s is predicted: %s", units.Share(c.LossRatio), units.Share(predicted), cause)}
+		return []diag.Warning{diag.CountersDisagree.Warn(remedy, "the port counted a loss of %s, and %s is predicted: %s",
+			units.Share(c.LossRatio), units.Share(predicted), cause)}
 	}
 	warned := func(codes ...diag.Code) bool {
 		return slices.ContainsFunc(warnings, func(w diag.Warning) bool { return slices.Contains(codes, diag.Code(w.Code)) })
 	}
 	switch {
 	case captured > mostCaptured:
-		return warn("select this port's packets alone, and read the counters just before and after the capture", "the capture has packets that the port never saw, or the counters cover less time")
+		return warn("select this port's packets alone, and read the counters just before and after the capture",
+			"the capture has packets that the port never saw, or the counters cover less time")
 	case captured < leastCaptured || captured < mostOfOneSpan && (more || fewer):
-		return warn("capture all that the port sends, and read the counters just before and after that", "the capture lacks some of the port's traffic, or the counters cover more time")
+		return warn("capture all that the port sends, and read the counters just before and after that",
+			"the capture lacks some of the port's traffic, or the counters cover more time")
 	case !more && !fewer:
 		return nil
 	case more && warned(diag.AfterBottleneck):
@@ -114,9 +119,12 @@ func (l *link) disagreement(c Counted, warnings []diag.Warning) []diag.Warning {
 	case more && warned(diag.CaptureDrops, diag.MissingPackets):
 		return warn("capture again, with a larger buffer (tcpdump -B) or on a tap", "the capture itself lost packets, most likely in the bursts")
 	case more:
-		return warn("check its limit and rate, and whether a policer, a shared pool or errors add to its drops", "the port likely has less buffer or a lower rate than was given")
+		return warn("check its limit and rate, and whether a policer, a shared pool or errors add to its drops",
+			"the port likely has less buffer or a lower rate than was given")
 	case l.reacts() && l.senders().check.LossRatio.Recorded > lossFactor*(c.LossRatio+slack):
-		return warn("find the port that drops, such as the provider's, and size that one", "the capture's retransmissions were likely caused at another port")
+		return warn("find the port that drops, such as the provider's, and size that one",
+			"the capture's retransmissions were likely caused at another port")
 	}
-	return warn("check its limit and rate, and its shaper's burst", "the port likely has more buffer or a higher rate than was given, or the capture's times are bunched")
+	return warn("check its limit and rate, and its shaper's burst",
+		"the port likely has more buffer or a higher rate than was given, or the capture's times are bunched")
 }

@@ -121,7 +121,8 @@ func (r *Result) sight() (s *Sight, counted bool) {
 	return &Sight{r.Counted.LossRatio, cmp.Or(s, &Sight{}).DelayS}, true
 }
 
-// hasApplied allows for what a platform's lines round, and for a shaper's bucket, which they take off the limit. A port that is not known passes.
+// hasApplied allows for what a platform's lines round, and for a shaper's bucket, which they take off the limit. A
+// port that is not known passes.
 func (r *Result) hasApplied(t PortTrial, earlier *Result) bool {
 	const rateError, sizeError = 1.05, 1.25
 	near := func(a, b, factor float64) bool { return math.Abs(math.Log(a/b)) <= math.Log(factor) }
@@ -132,10 +133,12 @@ func (r *Result) hasApplied(t PortTrial, earlier *Result) bool {
 		return true
 	}
 	if r.Layout != nil || earlier.Layout != nil {
-		return r.Layout != nil && earlier.Layout != nil && slices.EqualFunc(r.Layout.Queues, earlier.Layout.Queues, func(now, then QueueAdvice) bool {
-			is, advised := now.Today, then.Advised
-			return then.Action == Keep || near(float64(is.Packets+is.Bytes)+is.Alpha, float64(advised.Packets+advised.Bytes)+advised.Alpha, sizeError)
-		})
+		return r.Layout != nil && earlier.Layout != nil &&
+			slices.EqualFunc(r.Layout.Queues, earlier.Layout.Queues, func(now, then QueueAdvice) bool {
+				is, advised := now.Today, then.Advised
+				return then.Action == Keep || near(float64(is.Packets+is.Bytes)+is.Alpha, float64(advised.Packets+advised.Bytes)+advised.Alpha,
+					sizeError)
+			})
 	}
 	if now, then := r.Discipline.Traits(), t.Discipline.Traits(); now.Signals || then.Signals {
 		return now.Kind == then.Kind
@@ -152,7 +155,8 @@ func (r *Result) hasApplied(t PortTrial, earlier *Result) bool {
 		bucketBytes = float64(today.ShaperBytes - t.ShaperBytes)
 	}
 	if r.Current.Packets > 0 {
-		return near(float64(r.Current.Packets)+bucketBytes/packetBytes, cmp.Or(float64(advised.Packets), float64(advised.Bytes)/packetBytes), sizeError)
+		return near(float64(r.Current.Packets)+bucketBytes/packetBytes, cmp.Or(float64(advised.Packets), float64(advised.Bytes)/packetBytes),
+			sizeError)
 	}
 	return near(float64(r.Current.Bytes)+bucketBytes, cmp.Or(float64(advised.Bytes), float64(advised.Packets)*packetBytes), sizeError)
 }

@@ -51,7 +51,8 @@ func describeSince(r *advise.Result) fact {
 	if s.Before != nil {
 		was = " was " + units.Share(s.Before.LossRatio) + ";"
 	}
-	text := fmt.Sprintf("%s Loss%s %s predicted, %s %s.", verdict, was, units.Share(s.Predicted.LossRatio), units.Share(s.Seen.LossRatio), seen)
+	text := fmt.Sprintf("%s Loss%s %s predicted, %s %s.", verdict, was, units.Share(s.Predicted.LossRatio), units.Share(s.Seen.LossRatio),
+		seen)
 	if s.Seen.DelayS > 0 {
 		text += fmt.Sprintf(" p99 delay %s predicted, %s now.", units.Seconds(s.Predicted.DelayS), units.Seconds(s.Seen.DelayS))
 	}

@@ -31,7 +31,8 @@ type batchFlags struct {
 }
 
 func (a *app) batchCommand() *cobra.Command {
-	f := batchFlags{Job: batch.Job{Settle: 2 * time.Second, StaleAfter: 7 * 24 * time.Hour, Memory: batch.Memory{Nights: 30, Age: 90 * 24 * time.Hour}}}
+	f := batchFlags{Job: batch.Job{Settle: 2 * time.Second, StaleAfter: 7 * 24 * time.Hour,
+		Memory: batch.Memory{Nights: 30, Age: 90 * 24 * time.Hour}}}
 	cmd := &cobra.Command{
 		Use:   "batch DIR (--rate R | --load X | --links FILE) --out DIR",
 		Short: "Size every new capture in a folder, and advise each link for its next night",
@@ -61,10 +62,12 @@ func (a *app) batchCommand() *cobra.Command {
 	flags.Var(setting.One(&f.Settle, "time", parseDuration, nil), "settle", "leave a file that has changed within this time")
 	flags.Var(setting.One(&f.Memory.Nights, "count", units.ParseWhole[int](1, 10_000), nil), "nights", "advise each link from at most so many of its latest nights")
 	flags.Var(setting.One(&f.Memory.Age, "time", parseDuration, formatDays), "max-age", "and from none that is so much older than its latest; 0 is no limit")
-	flags.Var(setting.One(&f.StaleAfter, "time", parseDuration, formatDays), "stale-after", "a link whose latest night is older than this is stale; 0 is never")
+	flags.Var(setting.One(&f.StaleAfter, "time", parseDuration, formatDays), "stale-after",
+		"a link whose latest night is older than this is stale; 0 is never")
 	flags.StringVar(&f.Metrics, "metrics", "", "write the Prometheus metrics to this `file` (default metrics.prom in --out)")
 	flags.BoolVar(&f.jsonLog, "log-json", false, "log on stderr in JSON, one object a line")
-	flags.BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if a link's buffer is below its advice, or its nights cannot tell or are stale")
+	flags.BoolVar(&f.failIfUndersized, "fail-if-undersized", false,
+		"exit with status 3 if a link's buffer is below its advice, or its nights cannot tell or are stale")
 	return cmd
 }
 
@@ -155,7 +158,8 @@ func (f *batchFlags) verdict(s batch.Summary) error {
 	case f.failIfUndersized && len(unjudged) > 0:
 		return checkError{fmt.Errorf("nothing shows that today's buffer is enough for %s: there is no night, or the latest cannot answer", strings.Join(unjudged, ", "))}
 	case f.failIfUndersized && len(stale) > 0:
-		return checkError{fmt.Errorf("nothing recent shows that today's buffer is enough for %s: the captures have stopped", strings.Join(stale, ", "))}
+		return checkError{fmt.Errorf("nothing recent shows that today's buffer is enough for %s: the captures have stopped",
+			strings.Join(stale, ", "))}
 	}
 	return nil
 }
@@ -193,7 +197,8 @@ func remarksOn(link batch.Advice) (remarks []string) {
 	}
 	grounds := "from " + units.Plural(link.Nights, "night")
 	if link.Action == advise.Keep && link.Limits == nil {
-		grounds += fmt.Sprintf("; %s or %s would do", units.Plural(link.Recommendation.Packets, "packet"), units.Bytes(link.Recommendation.Bytes))
+		grounds += fmt.Sprintf("; %s or %s would do", units.Plural(link.Recommendation.Packets, "packet"),
+			units.Bytes(link.Recommendation.Bytes))
 	}
 	if link.Action == advise.Keep || link.Action == advise.Resize {
 		grounds += fmt.Sprintf(", with %.0f%% confidence", min(100*link.Confidence, 99))

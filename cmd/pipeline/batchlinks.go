@@ -155,7 +155,8 @@ func newLink(name string, patterns []string, s bufferfit.Settings) (link batch.L
 	if err := s.Check(); err != nil {
 		return link, usageError{err}
 	}
-	return batch.Link{Name: usertext.Terminal(name), Patterns: patterns, Settings: s, Study: studyWith(s)}, (&linkFlags{rateBPS: o.RateBPS, load: o.Load}).checkRate()
+	link = batch.Link{Name: usertext.Terminal(name), Patterns: patterns, Settings: s, Study: studyWith(s)}
+	return link, (&linkFlags{rateBPS: o.RateBPS, load: o.Load}).checkRate()
 }
 
 func studyWith(s bufferfit.Settings) batch.Study {

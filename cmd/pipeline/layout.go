@@ -47,7 +47,8 @@ func joinPorts(ports []layout.File) layout.File {
 		all.Ports = append(all.Ports, f.Ports...)
 		maps.Copy(all.Counted, f.Counted)
 	}
-	all.Warnings = []diag.Warning{diag.SeveralPorts.Warn("pick one with --device, which also shows its framing and what of it cannot be modelled",
+	all.Warnings = []diag.Warning{diag.SeveralPorts.Warn("pick one with --device, "+
+		"which also shows its framing and what of it cannot be modelled",
 		"the output has %d ports, and does not say which packets go to which", len(ports))}
 	return all
 }

@@ -97,7 +97,8 @@ func (f *runFlags) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.out, "out", "", "write report.html, report.json and model.json in this `folder`")
 	cmd.Flags().StringVar(&f.since, "since", "", "say whether the advice of this earlier `report`, or its folder, has held")
 	addScreenFlags(cmd, &f.screen)
-	cmd.Flags().BoolVar(&f.failIfUndersized, "fail-if-undersized", false, "exit with status 3 if --buffer misses the target or lacks the margin, or the capture cannot tell")
+	cmd.Flags().BoolVar(&f.failIfUndersized, "fail-if-undersized", false,
+		"exit with status 3 if --buffer misses the target or lacks the margin, or the capture cannot tell")
 }
 
 // prepare finds what is wrong with the flags, before the long work.

@@ -41,9 +41,11 @@ func (a *app) watchCommand() *cobra.Command {
 			return withoutPaths(f.watch(cmd, a, args[0]), f.Anonymize)
 		},
 	}
-	unused := []string{"load", "device", "captured-rate", "captured-buffer", "captured-layout", "capture-point", "every", "interface", "direction", "gaps"}
+	unused := []string{"load", "device", "captured-rate", "captured-buffer", "captured-layout", "capture-point", "every", "interface",
+		"direction", "gaps"}
 	addFlags(cmd, slices.DeleteFunc(f.Fields(), func(field bufferfit.Field) bool {
-		return field.Group == bufferfit.Counting || field.Group == bufferfit.Fitting && field.Name != "seed" || slices.Contains(unused, field.Name)
+		return field.Group == bufferfit.Counting || field.Group == bufferfit.Fitting && field.Name != "seed" ||
+			slices.Contains(unused, field.Name)
 	})...)
 	cmd.Flags().Var(setting.Seconds(&f.forS), "for", "how long to capture; Ctrl-C answers sooner")
 	cmd.Flags().StringVar(&f.via, "via", "", "put this `command` before each program that is started, such as sudo or 'ssh root@router'")
@@ -65,9 +67,10 @@ func (f *watchFlags) watch(cmd *cobra.Command, a *app, name string) error {
 	if err != nil {
 		return err
 	}
-	if f.Advice.RateBPS == 0 || today.RateBPS() > 0 {
-		p.Complete(cmd.Context(), &today)
+	if today.RateBPS() == 0 && f.Advice.RateBPS > 0 {
+		today.SetRate(f.Advice.RateBPS)
 	}
+	p.Complete(cmd.Context(), &today)
 	if err := f.describe(name, today); err != nil {
 		return err
 	}
@@ -95,8 +98,10 @@ func (f *watchFlags) watch(cmd *cobra.Command, a *app, name string) error {
 	if cmd.Context().Err() != nil { // that Ctrl-C ended the capture, and another kills
 		cmd.SetContext(context.WithoutCancel(cmd.Context()))
 	}
-	f.Advice.Counters = advise.Counters{Packets: moved.Packets, Drops: moved.Drops}
-	if moved.Drops > 0 { // with none, the port may never have queued, and then what left it is what came
+	if !f.Advice.AtProvider {
+		f.Advice.Counters = advise.Counters{Packets: moved.Packets, Drops: moved.Drops}
+	}
+	if f.Advice.Counters.Drops > 0 { // with none, the port may never have queued, and then what left it is what came
 		f.Advice.CapturePoint = flows.Behind
 	}
 	return f.answer(cmd, &ofCapture, []string{path})
@@ -104,12 +109,16 @@ func (f *watchFlags) watch(cmd *cobra.Command, a *app, name string) error {
 
 // describe gives the settings the port as it was read. Where flags ask about another, that stays the captured one.
 func (f *watchFlags) describe(name string, today layout.File) error {
+	f.Device, f.Capture.OneQueue = name, true
+	f.Capture.Select.Direction, _ = trace.ParseDirection("out")
 	asked := f.Advice
-	if today.RateBPS() == 0 {
-		if asked.RateBPS == 0 {
-			return usagef("the port has no shaper, and the kernel does not tell its speed; give the link's --rate")
-		}
-		today.SetRate(asked.RateBPS)
+	switch {
+	case asked.AtProvider && asked.RateBPS == 0:
+		return usagef("--at-provider needs the provider's --rate")
+	case asked.AtProvider: // this port only feeds the one in question
+		return nil
+	case today.RateBPS() == 0:
+		return usagef("the port has no shaper, and the kernel does not tell its speed; give the link's --rate")
 	}
 	today.Counted = nil
 	if f.Layout != "" || asked.Buffer().N > 0 || asked.Discipline.Kind != "" || asked.RateBPS > 0 && asked.RateBPS != today.RateBPS() {
@@ -118,7 +127,5 @@ func (f *watchFlags) describe(name string, today layout.File) error {
 	if f.Layout == "" {
 		f.Layout = today.String()
 	}
-	f.Device, f.Capture.OneQueue = name, true
-	f.Capture.Select.Direction, _ = trace.ParseDirection("out")
 	return nil
 }

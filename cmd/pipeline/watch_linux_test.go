@@ -154,6 +154,7 @@ func TestWatchSaysWhatIsMissing(t *testing.T) {
 		{map[string]string{"tc": tc}, "eth0", "tcpdump is not installed", exitFailed},
 		{map[string]string{"tc": tc, "tcpdump": `echo "You don't have permission to capture on that device" >&2; exit 1`}, "eth0", "--via sudo", exitFailed},
 		{map[string]string{"jump": `echo "ash: $1: not found" >&2; exit 127`}, "eth0 --via jump", "tc is not installed", exitFailed},
+		{map[string]string{"tc": tc}, "eth0 --at-provider", "the provider's --rate", exitUsage},
 		{nil, "eth0 --via jump", "--via cannot be run", exitFailed},
 		{nil, "eth0;id", "not the name of a Linux interface", exitUsage},
 		{nil, "eth0 --via 'jump", "quote", exitUsage},

@@ -81,7 +81,8 @@ var (
 	pagingMark = regexp.MustCompile(`(?i) ?(<--- more --->|-+ ?\(?more(\(\d+%\))?\)? ?-+) ?((\x08|\^H)+ *(\x08|\^H)+|\r *\r)?`)
 )
 
-// cleanLines undoes what a terminal did to the text. A line that is joined to the one before leaves an empty one, so that the numbers hold.
+// cleanLines undoes what a terminal did to the text. A line that is joined to the one before leaves an empty one, so
+// that the numbers hold.
 func cleanLines(pasted []byte) []string {
 	text := string(bytes.ToValidUTF8(textenc.Decode(pasted), []byte("?")))
 	text = pagingMark.ReplaceAllString(escapeSequence.ReplaceAllString(text, ""), "")
@@ -144,7 +145,8 @@ func (r *reading) warn(code diag.Code, queue, remedy, format string, args ...any
 
 func (r *reading) cannotMatch(queue, rule string) {
 	r.warn(diag.NotModelled, queue, editLayout+"give that queue its 'dscp: [46]' or a filter such as 'filter: dst net 192.0.2.0/24 and udp'",
-		"matches by %s, which the output does not turn into addresses, ports or a DSCP, so those packets go to the last queue", private(rule, "a rule"))
+		"matches by %s, which the output does not turn into addresses, ports or a DSCP, so those packets go to the last queue", private(rule,
+			"a rule"))
 }
 
 // finish checks what no device would print, and warns of what the output left out.

@@ -38,7 +38,8 @@ func readCisco(lines []string) (ports []*reading, err error) {
 	case len(ports) > 0:
 		return ports, nil
 	case strings.Contains(whole, "Classification statistics"):
-		return nil, errors.New("IOS XR's 'show policy-map interface' has neither the classes' matches nor their limits; write a layout file from 'show running-config policy-map'")
+		return nil, errors.New("IOS XR's 'show policy-map interface' has neither the classes' matches nor their limits; " +
+			"write a layout file from 'show running-config policy-map'")
 	case strings.Contains(whole, "Service-policy"):
 		return nil, errors.New("it has no output policy, and an input policy holds no packets; give the port's 'show interfaces'")
 	}
@@ -89,7 +90,8 @@ func readInterface(name, text string) *reading {
 	}
 	switch {
 	case strings.Contains(text, "Queueing strategy: Class-based"):
-		r.warn(diag.NotModelled, "", "give its 'show policy-map interface' too", "has an output policy, whose queues 'show interfaces' leaves out")
+		r.warn(diag.NotModelled, "", "give its 'show policy-map interface' too",
+			"has an output policy, whose queues 'show interfaces' leaves out")
 	case limited && !strings.Contains(text, "Queueing strategy: fifo"):
 		r.warn(diag.NotModelled, "", "go by the total alone", "does not queue first in, first out, and is taken as if it did")
 	case limited:

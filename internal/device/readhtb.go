@@ -21,7 +21,8 @@ func (t tcTree) readHTB(htb, root tcObject) {
 	minor := strings.TrimPrefix(htb.fields["default"], "0x")
 	isDefault := func(o tcObject) bool { return o.handle() == htb.handle()+minor }
 	if !slices.ContainsFunc(leaves, isDefault) {
-		t.warn(diag.NotModelled, "", "select the packets that its filters take, by --filter", "has no default class, so packets that no filter takes pass unshaped, and are taken for the last queue's")
+		t.warn(diag.NotModelled, "", "select the packets that its filters take, by --filter",
+			"has no default class, so packets that no filter takes pass unshaped, and are taken for the last queue's")
 	}
 	if len(leaves) == 0 {
 		t.port().Queues = []port.Class{{Name: "default"}}
@@ -37,7 +38,8 @@ func (t tcTree) readHTB(htb, root tcObject) {
 		return len(filters)
 	}
 	slices.SortStableFunc(leaves, func(a, b tcObject) int {
-		return cmp.Or(cmp.Compare(oneIf(isDefault(a)), oneIf(isDefault(b))), cmp.Compare(a.whole("prio"), b.whole("prio")), cmp.Compare(place(a), place(b)))
+		return cmp.Or(cmp.Compare(oneIf(isDefault(a)), oneIf(isDefault(b))), cmp.Compare(a.whole("prio"), b.whole("prio")),
+			cmp.Compare(place(a), place(b)))
 	})
 	sharing := slices.DeleteFunc(slices.Clone(leaves), func(o tcObject) bool { return o.whole("prio") < lastPrio })
 	for _, class := range leaves {
@@ -50,13 +52,15 @@ func (t tcTree) readHTB(htb, root tcObject) {
 			if len(leaves) == 1 {
 				t.port().RateBPS = ceil
 			} else {
-				t.warn(diag.NotModelled, queue.Name, "size it apart: select its packets, and give its ceil as --rate", "has a ceil of %s, and is taken to borrow the whole rate", units.Rate(ceil))
+				t.warn(diag.NotModelled, queue.Name, "size it apart: select its packets, and give its ceil as --rate",
+					"has a ceil of %s, and is taken to borrow the whole rate", units.Rate(ceil))
 			}
 		}
 		t.port().Queues = append(t.port().Queues, queue)
 	}
 	if len(sharing) < len(leaves) && slices.ContainsFunc(sharing, func(o tcObject) bool { return 8*o.number("rate") > 0.01*t.RateBPS() }) {
-		t.warn(diag.Approximated, "", "this matters only if they fill the link", "has classes of a lower prio, which are taken to go first even before the others' own rates")
+		t.warn(diag.Approximated, "", "this matters only if they fill the link",
+			"has classes of a lower prio, which are taken to go first even before the others' own rates")
 	}
 	t.readFilters(filters)
 }
@@ -72,12 +76,14 @@ func oneIf(holds bool) int {
 func (t tcTree) leafClasses(htb, root tcObject) (leaves []tcObject) {
 	var classes, tops []tcObject
 	for _, o := range slices.Backward(t.all("class")) {
-		if o.kind() == "htb" && strings.HasPrefix(o.handle(), htb.handle()) && !slices.ContainsFunc(classes, func(later tcObject) bool { return later.handle() == o.handle() }) {
+		if o.kind() == "htb" && strings.HasPrefix(o.handle(), htb.handle()) &&
+			!slices.ContainsFunc(classes, func(later tcObject) bool { return later.handle() == o.handle() }) {
 			classes = append(classes, o)
 		}
 	}
 	if len(classes) == 0 {
-		t.warn(diag.NotModelled, "", "add the output of 'tc -s -d -j class show dev DEVICE' and of 'tc -j filter show dev DEVICE'", "has htb, whose rates and priorities are in its classes")
+		t.warn(diag.NotModelled, "", "add the output of 'tc -s -d -j class show dev DEVICE' and of 'tc -j filter show dev DEVICE'",
+			"has htb, whose rates and priorities are in its classes")
 		for _, o := range t.below(htb) {
 			classes = append(classes, tcObject{fields: map[string]string{"handle": o.parent()}})
 		}
@@ -90,7 +96,8 @@ func (t tcTree) leafClasses(htb, root tcObject) (leaves []tcObject) {
 		case o.has("root"):
 			tops, bytesPerS = append(tops, o), bytesPerS+o.number("rate")
 		case !isLeaf:
-			t.warn(diag.NotModelled, o.handle(), "size it apart: select its packets, and give its ceil as --rate", "has classes of its own, which are taken to share the whole port")
+			t.warn(diag.NotModelled, o.handle(), "size it apart: select its packets, and give its ceil as --rate",
+				"has classes of its own, which are taken to share the whole port")
 		}
 		if isLeaf {
 			leaves = append(leaves, o)
@@ -100,7 +107,8 @@ func (t tcTree) leafClasses(htb, root tcObject) (leaves []tcObject) {
 		t.shapeTo(bytesPerS, tops[0], root)
 	}
 	if len(tops) > 1 {
-		t.warn(diag.NotModelled, "", "size each apart: select its packets, and give its rate as --rate", "has %d classes at the top, which cannot borrow, and are taken to share the sum of their rates", len(tops))
+		t.warn(diag.NotModelled, "", "size each apart: select its packets, and give its rate as --rate",
+			"has %d classes at the top, which cannot borrow, and are taken to share the sum of their rates", len(tops))
 	}
 	return leaves
 }
@@ -131,7 +139,8 @@ func (t tcTree) readClassQueue(queue *port.Class, class, htb tcObject) {
 	}
 	t.readLeaf(queue, below[i], queue.Name)
 	if below[i].kind() == "tbf" || below[i].number("bandwidth") > 0 {
-		t.warn(diag.NotModelled, queue.Name, "size it apart: select its packets, and give that rate as --rate", "has a shaper of its own, whose rate is left out")
+		t.warn(diag.NotModelled, queue.Name, "size it apart: select its packets, and give that rate as --rate",
+			"has a shaper of its own, whose rate is left out")
 	}
 	t.countOf(queue.Name, below[i])
 }

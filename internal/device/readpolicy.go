@@ -43,7 +43,8 @@ func (p *policy) read() *reading {
 			r.Framing, _ = trace.ParseFraming("none") // a shaper counts the frame without its check sequence
 			if strings.Contains(strings.ToLower(only.text), "overhead accounting enabled") {
 				r.Framing = trace.Framing{}
-				r.warn(diag.Approximated, "", "give the bytes of its 'account' as --framing", "adds an overhead that the output does not give, so the usual one is taken")
+				r.warn(diag.Approximated, "", "give the bytes of its 'account' as --framing",
+					"adds an overhead that the output does not give, so the usual one is taken")
 			}
 		}
 		if only.child == nil || !slices.ContainsFunc(only.child.classes, (*policyClass).queues) {
@@ -56,7 +57,8 @@ func (p *policy) read() *reading {
 		return r
 	}
 	if p.classes[len(p.classes)-1].name != classDefault {
-		r.warn(diag.NotModelled, "", "paste all of it, after 'terminal length 0'", "has a policy that ends before its class-default, so classes may be missing")
+		r.warn(diag.NotModelled, "", "paste all of it, after 'terminal length 0'",
+			"has a policy that ends before its class-default, so classes may be missing")
 		p.classes = append(p.classes, &policyClass{name: classDefault})
 	}
 	r.port().RateBPS = cmp.Or(r.RateBPS(), p.rateFromPercents())
@@ -89,14 +91,16 @@ func (r *reading) readPolicer(c *policyClass) bool {
 	}
 	r.port().RateBPS = float64(natural(found[1]))
 	r.Framing, _ = trace.ParseFraming("none") // as for a shaper
-	r.port().Queues = []port.Class{{Name: c.name, Size: port.Size{Unit: port.Bytes, N: natural(found[2])}, Choice: port.Choice{Kind: port.KindPolicer}}}
+	r.port().Queues = []port.Class{{Name: c.name, Size: port.Size{Unit: port.Bytes, N: natural(found[2])},
+		Choice: port.Choice{Kind: port.KindPolicer}}}
 	r.count(c.name, natural(counters[1]), natural(counters[2]))
 	return true
 }
 
 func (r *reading) warnOfPolicer(c *policyClass) {
 	if strings.Contains(c.text, "police:") {
-		r.warn(diag.NotModelled, c.name, "size that apart, with --discipline policer and the class's --dscp or --filter", "has a policer, whose drops are left out")
+		r.warn(diag.NotModelled, c.name, "size that apart, with --discipline policer and the class's --dscp or --filter",
+			"has a policer, whose drops are left out")
 	}
 }
 
@@ -173,16 +177,20 @@ func (r *reading) readMatches(c *policyClass, taken *dscpClaims) port.Class {
 func (r *reading) warnOfActions(c *policyClass, amongOthers bool) {
 	alone := "size it apart: select its packets, and give its rate as --rate"
 	if bps, shapes := field(shapeRate, c.text); shapes && amongOthers && float64(bps) != r.RateBPS() {
-		r.warn(diag.NotModelled, c.name, alone, "is shaped to %s, and is taken to have the port's whole rate when the others are idle", units.Rate(float64(bps)))
+		r.warn(diag.NotModelled, c.name, alone, "is shaped to %s, and is taken to have the port's whole rate when the others are idle",
+			units.Rate(float64(bps)))
 	}
 	if c.child != nil && slices.ContainsFunc(c.child.classes, (*policyClass).queues) {
-		r.warn(diag.NotModelled, c.name, alone+", with its child's classes as a layout", "has a child policy with queues of its own, which are taken as one")
+		r.warn(diag.NotModelled, c.name, alone+", with its child's classes as a layout",
+			"has a child policy with queues of its own, which are taken as one")
 	}
 	if kbps, limited := field(guaranteedKbps, c.text); limited && isPriority.MatchString(c.text) {
-		r.warn(diag.Approximated, c.name, "check that its 'b/w exceed drops' stay at 0", "is taken to go first at any rate, though a busy port holds it to %s", units.Rate(1e3*float64(kbps)))
+		r.warn(diag.Approximated, c.name, "check that its 'b/w exceed drops' stay at 0",
+			"is taken to go first at any rate, though a busy port holds it to %s", units.Rate(1e3*float64(kbps)))
 	}
 	if strings.Contains(c.text, "Fair-queue") || strings.Contains(c.text, "Flow Based Fair Queueing") {
-		r.warn(diag.NotModelled, c.name, "expect heavy flows to lose more than is predicted, and light ones less", "has fair-queue, and is taken as one FIFO")
+		r.warn(diag.NotModelled, c.name, "expect heavy flows to lose more than is predicted, and light ones less",
+			"has fair-queue, and is taken as one FIFO")
 	}
 }
 
@@ -215,7 +223,8 @@ func (r *reading) readWRED(queue *port.Class, text string) {
 		row = slices.MaxFunc(rows, func(a, b []string) int { return cmp.Compare(natural(a[2]), natural(b[2])) })
 	}
 	halvings, weighted := field(wredWeight, text)
-	if row == nil || !weighted || halvings > 32 || natural(row[3]) == 0 || natural(row[3]) >= natural(row[4]) || natural(row[4]) > math.MaxInt32 || natural(row[5]) == 0 {
+	if row == nil || !weighted || halvings > 32 || natural(row[3]) == 0 || natural(row[3]) >= natural(row[4]) ||
+		natural(row[4]) > math.MaxInt32 || natural(row[5]) == 0 {
 		r.warn(diag.NotModelled, queue.Name, remedy, "has WRED, whose thresholds the output does not give, and is taken as tail drop")
 		return
 	}
@@ -231,7 +240,8 @@ func (r *reading) readWRED(queue *port.Class, text string) {
 		MinBytes: unitBytes * natural(row[3]), MaxBytes: unitBytes * natural(row[4]),
 		Probability: 1 / float64(natural(row[5])), Weight: math.Ldexp(1, -int(halvings)),
 	}}
-	r.warn(diag.Approximated, queue.Name, "for other thresholds, "+remedy, "has WRED, and is taken as RED with its busiest profile, that of %s%s", row[1], unit)
+	r.warn(diag.Approximated, queue.Name, "for other thresholds, "+remedy,
+		"has WRED, and is taken as RED with its busiest profile, that of %s%s", row[1], unit)
 }
 
 // weights are the classes' guaranteed percents of the rate, or their ratios. Those with neither share what is left.

@@ -58,7 +58,8 @@ func splitPolicies(lines []string) (outputs []*policy) {
 		inMatch = continued
 		started, named := policyLine.FindStringSubmatch(line), classLine.FindStringSubmatch(line)
 		switch command := policyCommand.FindStringSubmatch(line); {
-		case command != nil || prompt.MatchString(line) && class != nil && class.name == classDefault || strings.Contains(line, "line protocol is"):
+		case command != nil || prompt.MatchString(line) && class != nil && class.name == classDefault ||
+			strings.Contains(line, "line protocol is"):
 			enter(nil)
 			if open = nil; command != nil {
 				portName = command[1]

@@ -168,17 +168,20 @@ func (t tcTree) readLeaf(queue *port.Class, o tcObject, class string) {
 	case "cake":
 		queue.Size, queue.Choice = port.Size{Unit: port.Bytes, N: o.whole("memlimit")}, port.Choice{Kind: port.KindCAKE}
 		if tins := o.fields["diffserv"]; tins != "diffserv3" {
-			t.warn(diag.Approximated, class, "if the traffic is all of one DSCP, this changes nothing", "has CAKE with %s, and is taken to have diffserv3", tins)
+			t.warn(diag.Approximated, class, "if the traffic is all of one DSCP, this changes nothing",
+				"has CAKE with %s, and is taken to have diffserv3", tins)
 		}
 		t.checkTimes(o.number("rtt")/20, o.number("rtt"), class)
 	default:
 		queue.Size = inPackets
-		t.warn(diag.NotModelled, class, "give the nearest --discipline, such as fq_codel", "has the qdisc %s, and is taken as a FIFO of its limit", o.kind())
+		t.warn(diag.NotModelled, class, "give the nearest --discipline, such as fq_codel",
+			"has the qdisc %s, and is taken as a FIFO of its limit", o.kind())
 	}
 }
 
 func (t tcTree) readRED(o tcObject, class string) port.Choice {
-	choice := port.Choice{Kind: port.KindRED, RED: port.RED{MinBytes: o.whole("min"), MaxBytes: o.whole("max"), Probability: o.number("probability")}}
+	choice := port.Choice{Kind: port.KindRED,
+		RED: port.RED{MinBytes: o.whole("min"), MaxBytes: o.whole("max"), Probability: o.number("probability")}}
 	if o.has("ecn") {
 		choice.ECN = port.On
 	}
@@ -197,7 +200,8 @@ func (t tcTree) readRED(o tcObject, class string) port.Choice {
 func (t tcTree) checkTimes(targetUS, intervalUS float64, class string) {
 	const usualTargetUS, usualIntervalUS, slack = 5e3, 100e3, 0.1
 	if intervalUS > 0 && max(math.Abs(targetUS/usualTargetUS-1), math.Abs(intervalUS/usualIntervalUS-1)) > slack {
-		t.warn(diag.NotModelled, class, "expect the delay to follow the target", "has a target of %s and an interval of %s, and is taken to have 5 ms and 100 ms",
+		t.warn(diag.NotModelled, class, "expect the delay to follow the target",
+			"has a target of %s and an interval of %s, and is taken to have 5 ms and 100 ms",
 			units.Seconds(targetUS/1e6), units.Seconds(intervalUS/1e6))
 	}
 }

@@ -177,7 +177,8 @@ func fromJSON(lines []string) (objects []tcObject, taken int, err error) {
 	if err := json.NewDecoder(source).Decode(&list); errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, 0, errors.New("the JSON that starts here is cut short; paste all of it")
 	} else if err != nil {
-		return nil, 0, fmt.Errorf("the JSON that starts here is broken (%w); an old tc writes it so, and then its output without -j will do", err)
+		return nil, 0, fmt.Errorf("the JSON that starts here is broken (%w); an old tc writes it so, and then its output without -j will do",
+			err)
 	}
 	for _, item := range list {
 		o := tcObject{fields: map[string]string{}}

@@ -65,11 +65,13 @@ func (f File) CountedSince(before File) (sum Counts, err error) {
 		}
 		was, found := before.Counted[place]
 		if !found || len(before.Counted) != len(f.Counted) {
-			return sum, errors.New("the two outputs are not of the same port and queues; take both by the same command, and change nothing between them")
+			return sum, errors.New("the two outputs are not of the same port and queues; take both by the same command, " +
+				"and change nothing between them")
 		}
 		moved := Counts{now.Packets - was.Packets, now.Drops - was.Drops}
 		if moved.Drops < 0 || moved.Packets < moved.Drops {
-			return sum, errors.New("a counter has gone down; either the outputs are in the wrong order, or it was cleared or has wrapped between them")
+			return sum, errors.New("a counter has gone down; either the outputs are in the wrong order, " +
+				"or it was cleared or has wrapped between them")
 		}
 		sum = sum.Plus(moved)
 	}

@@ -146,7 +146,8 @@ func (f *File) readWarnings(list *yaml.Node) error {
 		var w diag.Warning
 		keys := []Key{{Name: "code", Value: text(&w.Code)}, {Name: "message", Value: text(&w.Message)}, {Name: "remedy", Value: text(&w.Remedy)}}
 		err := readMap(node, "a warning", keys, nil)
-		f.Warnings = append(f.Warnings, diag.Code(usertext.Terminal(w.Code)).Warn(usertext.Terminal(w.Remedy), "%s", usertext.Terminal(w.Message)))
+		f.Warnings = append(f.Warnings,
+			diag.Code(usertext.Terminal(w.Code)).Warn(usertext.Terminal(w.Remedy), "%s", usertext.Terminal(w.Message)))
 		return err
 	})
 }

@@ -64,7 +64,16 @@ type Totals struct {
 
 func totalsOf(links []Advice) (t Totals) {
 	for _, a := range links {
-		*map[advise.Action]*int{advise.Upgrade: &t.AddCapacity, advise.Resize: &t.SetBuffer, advise.CaptureAgain: &t.CaptureAgain, advise.Keep: &t.Keep}[a.Action]++
+		switch a.Action {
+		case advise.Upgrade:
+			t.AddCapacity++
+		case advise.Resize:
+			t.SetBuffer++
+		case advise.CaptureAgain:
+			t.CaptureAgain++
+		case advise.Keep:
+			t.Keep++
+		}
 		t.Stale, t.Changed = t.Stale+int(one(a.Stale)), t.Changed+int(one(a.Changed))
 	}
 	return t
@@ -126,7 +135,8 @@ func (s Summary) WorstFirst() (changed, others []Advice) {
 
 // rank is 0 for the worst. A link that nothing is known of comes before one whose buffer is only too deep.
 func (a Advice) rank() int {
-	return slices.Index([]bool{a.Action == advise.Upgrade, a.IsUndersized(), a.Action == advise.CaptureAgain, a.Stale, a.Action == advise.Resize, true}, true)
+	worstFirst := []bool{a.Action == advise.Upgrade, a.IsUndersized(), a.Action == advise.CaptureAgain, a.Stale, a.Action == advise.Resize}
+	return slices.Index(append(worstFirst, true), true)
 }
 
 // IsFine reports that there is nothing to do or to doubt.

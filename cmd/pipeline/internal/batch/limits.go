@@ -33,7 +33,8 @@ func isLimit(l advise.Limit) func(NightLimit) bool {
 	return func(n NightLimit) bool { return n.Port == l.Port && n.Queue == l.Queue }
 }
 
-// adviseLimits advises each limit as if it were a link, from the nights on which its queue had traffic. The link gets the advice of the one that presses most.
+// adviseLimits advises each limit as if it were a link, from the nights on which its queue had traffic. The link gets
+// the advice of the one that presses most.
 func adviseLimits(link Link, memory Memory, history []entry) Advice {
 	var all []Advice
 	var ranked []advise.LimitAdvice
@@ -53,7 +54,8 @@ func adviseLimits(link Link, memory Memory, history []entry) Advice {
 				return e.Limits != nil && !slices.ContainsFunc(e.Limits, isLimit(limit.Limit))
 			}))
 			if a.Recommendation != nil {
-				all, ranked = append(all, a), append(ranked, advise.LimitAdvice{Limit: *own.limit, Action: a.Action, Recommendation: *a.Recommendation})
+				all, ranked = append(all, a), append(ranked,
+					advise.LimitAdvice{Limit: *own.limit, Action: a.Action, Recommendation: *a.Recommendation})
 			}
 		}
 	}
@@ -102,7 +104,8 @@ func heldAlone(poolBytes int64, alpha float64) int64 {
 	return int64(float64(poolBytes) * alpha / (1 + alpha))
 }
 
-// limitToday returns a night's limit as the layout has it now, which may be after its advice was taken. It is nil if the layout has it no more.
+// limitToday returns a night's limit as the layout has it now, which may be after its advice was taken. It is nil if
+// the layout has it no more.
 func (l Link) limitToday(limit advise.Limit, of Night) *advise.Limit {
 	if of.Folder == digest(of.SHA256, l.fingerprint()) {
 		return &limit

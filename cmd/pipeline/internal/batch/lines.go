@@ -44,7 +44,8 @@ func (a Advice) lines(out string) *report.Paste {
 
 func (a Advice) putLimitsIn(l *advise.LayoutAdvice) {
 	for _, limit := range a.Limits {
-		if i := slices.IndexFunc(l.Limits, func(own advise.LimitAdvice) bool { return own.Port == limit.Port && own.Queue == limit.Queue }); i >= 0 {
+		if i := slices.IndexFunc(l.Limits,
+			func(own advise.LimitAdvice) bool { return own.Port == limit.Port && own.Queue == limit.Queue }); i >= 0 {
 			l.Limits[i].Action = limit.Action
 		} else {
 			l.Limits = append(l.Limits, advise.LimitAdvice{Limit: advise.Limit{Port: limit.Port, Queue: limit.Queue}, Action: limit.Action})

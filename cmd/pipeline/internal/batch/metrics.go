@@ -44,13 +44,18 @@ func (s Summary) metrics(now time.Time) []byte {
 	sized := func(a Advice) bool { return a.Nights > 0 && a.Capacity == nil } // a size that passes the delay is not to be set
 	judged := func(a Advice) bool { return a.Undersized != nil }
 	perLink("nights", "The nights that the advice rests on.", always, func(a Advice) float64 { return float64(a.Nights) })
-	perLink("recommended_packets", "The advised buffer, if it counts packets.", sized, func(a Advice) float64 { return float64(a.Recommendation.Packets) })
-	perLink("recommended_bytes", "The advised buffer, if it counts bytes.", sized, func(a Advice) float64 { return float64(a.Recommendation.Bytes) })
-	perLink("recommended_delay_seconds", "The time to empty the advised buffer.", sized, func(a Advice) float64 { return a.Recommendation.DelayS })
-	perLink("confidence_ratio", "The chance that the advised buffer is enough for the next night.", sized, func(a Advice) float64 { return a.Confidence })
+	perLink("recommended_packets", "The advised buffer, if it counts packets.", sized,
+		func(a Advice) float64 { return float64(a.Recommendation.Packets) })
+	perLink("recommended_bytes", "The advised buffer, if it counts bytes.", sized,
+		func(a Advice) float64 { return float64(a.Recommendation.Bytes) })
+	perLink("recommended_delay_seconds", "The time to empty the advised buffer.", sized,
+		func(a Advice) float64 { return a.Recommendation.DelayS })
+	perLink("confidence_ratio", "The chance that the advised buffer is enough for the next night.", sized,
+		func(a Advice) float64 { return a.Confidence })
 	perLink("undersized", "1 if today's buffer is below the advice.", judged, func(a Advice) float64 { return one(*a.Undersized) })
 	perLink("needs_capacity", "1 if only a faster link will help.", advised, func(a Advice) float64 { return one(a.Verdict == advise.AddCapacity) })
-	perLink("capacity_rate_bps", "The rate that it then needs.", func(a Advice) bool { return a.Capacity != nil }, func(a Advice) float64 { return a.Capacity.RateBPS })
+	perLink("capacity_rate_bps", "The rate that it then needs.", func(a Advice) bool { return a.Capacity != nil },
+		func(a Advice) float64 { return a.Capacity.RateBPS })
 	perLink("stale", "1 if the latest night is too old to say anything of today.", always, func(a Advice) float64 { return one(a.Stale) })
 	perLink("latest_need_bytes", "The bare need of the latest night.", advised, func(a Advice) float64 { return float64(a.latest().Finding.Need.Bytes) })
 	perLink("latest_departs", "1 if the latest night is unlike the earlier ones.", advised, func(a Advice) float64 { return one(a.Departs != "") })

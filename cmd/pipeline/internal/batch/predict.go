@@ -11,7 +11,8 @@ import (
 	"github.com/bufferfit/bufferfit/internal/qdisc"
 )
 
-// predict advises for the night after these, which are in order of time. It keeps to the size that was advised before, if there is one, until the need has moved.
+// predict advises for the night after these, which are in order of time. It keeps to the size that was advised before,
+// if there is one, until the need has moved.
 func predict(o advise.Options, findings []Finding, before advise.Size) advise.Decision {
 	if len(findings) == 1 {
 		return o.Decide(findings[0].outlooks()...)
@@ -30,7 +31,8 @@ func predict(o advise.Options, findings []Finding, before advise.Size) advise.De
 	least.Trials = findings[len(findings)-1].outlooks()[0].Trials
 	decide := func(next ...advise.Outlook) advise.Decision {
 		d := o.Decide(slices.Concat([]advise.Outlook{least}, next, trialsWithin(least.Need, findings))...)
-		d.Confidence = min(packets.Confidence(float64(d.Packets)/float64(packets.Need.Packets)), bytes.Confidence(float64(d.Bytes)/float64(bytes.Need.Bytes)))
+		d.Confidence = min(packets.Confidence(float64(d.Packets)/float64(packets.Need.Packets)),
+			bytes.Confidence(float64(d.Bytes)/float64(bytes.Need.Bytes)))
 		return d
 	}
 	fresh := decide(packets, bytes)

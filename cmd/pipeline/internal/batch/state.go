@@ -63,7 +63,8 @@ func (j *Job) folderFor(name string, sharingLink ...string) string {
 	if j.Anonymize {
 		plain = "capture"
 	}
-	return filepath.Join(j.Out, reportsFolder, strings.TrimLeft(plain[max(len(plain)-60, 0):], "-")+"-"+digest(append([]string{name}, sharingLink...)...))
+	return filepath.Join(j.Out, reportsFolder,
+		strings.TrimLeft(plain[max(len(plain)-60, 0):], "-")+"-"+digest(append([]string{name}, sharingLink...)...))
 }
 
 // readState returns an empty state if the folder has none.
@@ -97,9 +98,10 @@ func (n Night) isSpoilt() bool {
 	unsound := func(o advise.Outlook) bool {
 		return o.RateBPS <= 0 || o.Freedom <= 0 || o.Scale < 0 || o.PacketBytes <= 0 || min(o.Need.Packets, o.Need.Bytes) < 1
 	}
-	return len(n.Findings) == 0 || slices.ContainsFunc(n.Limits, func(l NightLimit) bool { return unsound(l.Outlook) }) || slices.ContainsFunc(n.Findings, func(f Finding) bool {
-		return unsound(f.Outlook) || slices.ContainsFunc(f.Directions, unsound)
-	})
+	return len(n.Findings) == 0 || slices.ContainsFunc(n.Limits, func(l NightLimit) bool { return unsound(l.Outlook) }) ||
+		slices.ContainsFunc(n.Findings, func(f Finding) bool {
+			return unsound(f.Outlook) || slices.ContainsFunc(f.Directions, unsound)
+		})
 }
 
 func (s state) write(folder string) error {

@@ -128,7 +128,8 @@ func (p Port) Capture(ctx context.Context, length time.Duration, mostPackets int
 	case err != nil:
 		return layout.Counts{}, err
 	case sent < fewestPackets:
-		return layout.Counts{}, diag.Errorf("%s is idle: it sent %s in %s; watch it while it is busy, or for longer (--for). It must be the port by which the traffic leaves",
+		return layout.Counts{}, diag.Errorf("%s is idle: it sent %s in %s; watch it while it is busy, "+
+			"or for longer (--for). It must be the port by which the traffic leaves",
 			p.private(), units.Plural(sent, "packet"), units.Seconds(tookS))
 	}
 	moved, err := after.CountedSince(before)

@@ -109,13 +109,15 @@ func (p Port) explain(program string, err error, complaint string) error {
 		return diag.Errorf("the first word of --via cannot be run (%s); check it", said)
 	case errors.Is(err, exec.ErrNotFound) || saysMissingProgram.MatchString(complaint):
 		from := map[string]string{"tc": "iproute2 (OpenWrt's tc-tiny)", "tcpdump": "tcpdump (OpenWrt's tcpdump-mini)"}[program]
-		return diag.Errorf("%s is not installed, or not on the PATH; install the package %s, or give --via sudo if it is in /usr/sbin", program, from)
+		return diag.Errorf("%s is not installed, or not on the PATH; install the package %s, or give --via sudo if it is in /usr/sbin",
+			program, from)
 	case saysMissingPort.MatchString(complaint):
 		return diag.Errorf("there is no interface %s; 'ip link' lists them", p.private())
 	case saysDown.MatchString(complaint):
 		return diag.Errorf("%s is down; bring it up, or name the port that carries the traffic", p.private())
 	case saysMissingRight.MatchString(complaint):
-		return diag.Errorf("%s lacks a right (%s); capturing takes root, so give --via sudo, or --via 'ssh root@router' with a key", program, said)
+		return diag.Errorf("%s lacks a right (%s); capturing takes root, so give --via sudo, or --via 'ssh root@router' with a key", program,
+			said)
 	}
 	return diag.Errorf("%s failed (%s); try it by hand, after the words of --via if there are any", program, said)
 }
