@@ -77,7 +77,7 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 	var ofPlace []diag.Warning
 	err := parallel.Do(ctx,
 		func() (err error) { found, err = all.find(ctx); return err },
-		func() error { ofPlace = all.checkPlace(); return nil })
+		func() error { ofPlace = all.checkPlace(); return l.tryAhead(ctx) })
 	if err != nil {
 		return finding{}, err
 	}

@@ -63,10 +63,12 @@ func (all links) leastRate(ctx context.Context) (float64, error) {
 	if !lead.reacts() {
 		stepBPS = max(lead.rateBPS, lead.MeanRateBPS) / steps
 	}
-	curve := search.Curve{Least: steps, Most: 1 << 50, Try: func(rate int64) (float64, error) { return all.lossAt(ctx, float64(rate)*stepBPS) }}
+	// Loss does not fall evenly with the rate, so each is tried as it would be printed.
+	rounded := func(rate int64) float64 { return upToTwoDigits(float64(rate) * stepBPS) }
+	curve := search.Curve{Least: steps, Most: 1 << 50, Try: func(rate int64) (float64, error) { return all.lossAt(ctx, rounded(rate)) }}
 	curve.Add(steps, math.Inf(1))
 	found, err := curve.Find(ctx, search.Goal{Loss: lead.target(), Within: 1.05})
-	return upToTwoDigits(float64(max(found.Meets, found.Misses)) * stepBPS), err
+	return rounded(max(found.Meets, found.Misses)), err
 }
 
 func upToTwoDigits(x float64) float64 {

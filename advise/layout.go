@@ -202,8 +202,9 @@ func (p planner) tryDeepest(ctx context.Context, made *plan, factor float64) (s 
 // findCapacity returns the least rate at which every queue meets its target within its delay.
 func (p planner) findCapacity(ctx context.Context, made *plan, first int) (*Capacity, error) {
 	const steps = 1000 // in today's rate
+	rounded := func(rate int64) float64 { return upToTwoDigits(float64(rate) / steps * p.rateBPS) }
 	curve := search.Curve{Least: steps, Most: 1 << 40, Try: func(rate int64) (excess float64, err error) {
-		s, err := p.tryDeepest(ctx, made, float64(rate)/steps)
+		s, err := p.tryDeepest(ctx, made, rounded(rate)/p.rateBPS)
 		for _, k := range made.knobs {
 			if err == nil {
 				excess = max(excess, k.outcome(s).missed()/max(k.LossTarget, 1e-12))
@@ -219,7 +220,7 @@ func (p planner) findCapacity(ctx context.Context, made *plan, first int) (*Capa
 	k, f := made.knobs[first], made.found[first]
 	c := &Capacity{
 		Overloaded: f.Overloaded, MaxDelayS: k.MaxDelayS, DeepestLoss: k.outcome(made.trial).LossRatio,
-		RateBPS: upToTwoDigits(float64(max(found.Meets, found.Misses)) / steps * p.rateBPS), Best: new(p.whole(WithinDelayPort, p.rateBPS, made.trial)),
+		RateBPS: rounded(max(found.Meets, found.Misses)), Best: new(p.whole(WithinDelayPort, p.rateBPS, made.trial)),
 	}
 	if !f.Overloaded {
 		c.OrDelayS = upToTwoDigits(adviceOf(f.Need, f.RateBPS).DelayS)

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/search"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/simulate"
@@ -16,21 +17,23 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	s := l.senders()
 	f.traffic = l.traffic()
 	r := &Reactive{Senders: s.Senders, Check: s.check, Window: s.window}
-	bytes, err := l.searchReacting(ctx, &f, simulate.Search{Unit: port.Bytes})
+	var bytes simulate.Need
+	inBytes := l.searchOf(f, simulate.Search{Unit: port.Bytes})
+	err := parallel.Do(ctx,
+		func() (err error) { bytes, err = l.searchReacting(ctx, &f, inBytes, true); return err },
+		func() (err error) { r.RivalNeed, err = s.RivalNeed(ctx, inBytes); return err })
 	if err != nil {
 		return f, err
 	}
 	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
 	f.episodes = episodesOf(bytes, l.target())
-	r.RivalNeed, err = s.RivalNeed(ctx, l.searchOf(f, simulate.Search{Unit: port.Bytes}))
-	if err != nil {
-		return f, err
-	}
 	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed), s.Senders.ReactingShare)
 	r.Bytes, r.ByBytes = bytes.Size, outcomesOf(bytes)
 	r.Packets = int64(math.Ceil(float64(r.Bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
 	if l.asked.traits().Queues {
-		packets, err := l.searchReacting(ctx, &f, simulate.Search{Unit: port.Packets, Guess: r.Packets, SkipParts: true})
+		inPackets := l.searchOf(f, simulate.Search{Unit: port.Packets, Guess: r.Packets, SkipParts: true})
+		dipped := slices.ContainsFunc(bytes.Points, func(p simulate.Point) bool { return p.Size > bytes.Size && p.LossRatio > l.target() })
+		packets, err := l.searchReacting(ctx, &f, inPackets, dipped || l.asked.unit() == port.Packets)
 		if err != nil {
 			return f, err
 		}
@@ -62,8 +65,7 @@ func (l *link) searchOf(f finding, s simulate.Search) simulate.Search {
 
 // searchReacting returns the size from which on all meet the target. If that is too deep, and a smaller
 // buffer meets it too, it returns that one: TCP overshoots a deep buffer by more. f.Most then keeps the margin below the rise.
-func (l *link) searchReacting(ctx context.Context, f *finding, s simulate.Search) (simulate.Need, error) {
-	s = l.searchOf(*f, s)
+func (l *link) searchReacting(ctx context.Context, f *finding, s simulate.Search, mayDip bool) (simulate.Need, error) {
 	deepest := l.asked.most(f.Outlook).in(s.Unit)
 	need, err := l.senders().Needed(ctx, s)
 	if err != nil {
@@ -73,7 +75,7 @@ func (l *link) searchReacting(ctx context.Context, f *finding, s simulate.Search
 	if standing := need.Points[len(need.Points)-1].WaitS.P50; standing > l.senders().Senders.RoundTripS.Mean {
 		s.Most, err = l.findValley(ctx, f.traffic, s.Unit, need.Size, deepest)
 	}
-	if err == nil && s.Most == 0 && need.Size > deepest {
+	if err == nil && s.Most == 0 && need.Size > deepest && mayDip {
 		s.Most, err = l.findDip(ctx, f.traffic, s.Unit, need.Size, deepest)
 	}
 	if err != nil || s.Most == 0 {

@@ -166,3 +166,13 @@ func TestASpeedTestIsSizedByTheFirstFallOfItsLoss(t *testing.T) {
 		t.Errorf("a full link passes for a capture behind it")
 	}
 }
+
+func TestTheRateThatIsOfferedMeetsTheTargetAsPrinted(t *testing.T) {
+	t.Parallel()
+	for _, rateBPS := range []float64{21e6, 26e6, 33e6} {
+		r := Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: rateBPS, MaxDelayS: 0.03}))
+		if c := r.Capacity; c == nil || c.Faster.LossRatio > r.LossTarget {
+			t.Errorf("at %g: %+v", rateBPS, c)
+		}
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -121,6 +122,14 @@ func (t PortTrial) on(ctx context.Context, traffic traffic) (PortTrial, error) {
 	s, err := traffic.Try(ctx, t.Port(t.RateBPS))
 	t.Outcome = outcomeOf(s.Result)
 	return t, err
+}
+
+// tryAhead uses a core that the search leaves idle, for the slowest trial that does not depend on it. The senders remember their runs.
+func (l *link) tryAhead(ctx context.Context) (err error) {
+	if l.reacts() && l.asked.traits().Queues {
+		_, err = l.traffic().Try(progress.With(ctx, nil), usualPort(port.KindFQCodel, l.rateBPS))
+	}
+	return err
 }
 
 // planToday adds the port reduced by the margin, where its size alone does not tell what it has to spare.

@@ -21,6 +21,8 @@ func (l *link) otherRates(capacity *Capacity) (cases []WhatIf) {
 	switch {
 	case l.rateAssumed():
 		factors, capacity = []float64{assumedLoad / 0.9, assumedLoad / 0.7, 1, assumedLoad / 0.3, assumedLoad / 0.1}, nil
+	case l.reacts() && l.Packets > quickPackets && capacity != nil:
+		factors = []float64{1, 10}
 	case l.reacts() && l.Packets > quickPackets:
 		factors = []float64{1, 2, 10}
 	case l.reacts():
