@@ -75,16 +75,14 @@ func TestTheRippleBoundsWhatSmoothingMisses(t *testing.T) {
 	for _, longBytes := range []float64{100, 301, 457} {
 		m := model.Model{Arrivals: Arrivals(rng, 2, 1, model.Event{}), Lengths: Lengths(rng, 2, 100, longBytes)}
 		e, start := &exact{system: newSystem(System{Traffic: m, Load: 0.95, MaxWork: defaultWork})}, Start{Packets: size}
-		times := floats.Span(make([]float64, 7), 110/m.Arrivals.RatePPS(), 113.3/m.Arrivals.RatePPS())
-		cut := e.opening(t.Context(), size, start, times, 1e7)
-		whole := e.opening(t.Context(), size, start, times, math.Inf(1))
-		if len(cut.values) > 0 || len(whole.values) < len(times) {
-			t.Fatalf("followed to %d and %d of the times", len(cut.values), len(whole.values))
-		}
+		times := floats.Span(make([]float64, 7), 50/m.Arrivals.RatePPS(), 53.3/m.Arrivals.RatePPS())
+		early := e.newOpener(t.Context(), size, start, []float64{0.7 * times[0]})
+		early.follow(math.Inf(1))
+		cut, whole := opening{ripple: early.ripple(math.Inf(1))}, e.opening(t.Context(), size, start, times, math.Inf(1))
 		smoothed, exact := Must(e.transientGroup(t.Context(), size, start, times, cut)), Must(e.transientGroup(t.Context(), size, start, times, whole))
 		for i := range times {
 			got, want := smoothed[i].LossIntensityPPS, exact[i].LossIntensityPPS
-			if math.Abs(got.Value-want.Value) > got.Error || longBytes == 457 && got.Error > 0.3*want.Value {
+			if math.Abs(got.Value-want.Value) > got.Error || longBytes == 457 && got.Error > 0.15*want.Value {
 				t.Errorf("with %g bytes: smoothed %+v, and followed %+v", longBytes, got, want)
 			}
 		}
