@@ -16,7 +16,7 @@ const (
 	Keep Action = "keep"
 	// Resize says to set the recommended buffer.
 	Resize Action = "set_buffer"
-	// Upgrade says that even the bare need would hold packets for too long.
+	// Upgrade says that even the minimum would hold packets for too long.
 	Upgrade Action = "add_capacity"
 	// CaptureAgain says that the capture cannot answer, so that no size is to be used.
 	CaptureAgain Action = "capture_again"
@@ -111,15 +111,15 @@ func merge(outlooks []Outlook) Outlook {
 
 // reason explains the margin in one sentence.
 func (d Decision) reason(o Options, lead Outlook) string {
-	margin := units.Number(d.Margin) + " times the bare need"
+	margin := units.Number(d.Margin) + " times the minimum"
 	holds := fmt.Sprintf("enough for %.0f%% of captures like this one", 100*d.Confidence)
 	switch {
 	case d.Trimmed && lead.Most != Size{}:
-		return fmt.Sprintf("The margin is cut to %s, since TCP overshoots a larger buffer and loses more; that is %s.", margin, holds)
+		return fmt.Sprintf("The advice is held to %s, since TCP overshoots a larger buffer and loses more. That is %s.", margin, holds)
 	case d.Trimmed:
-		return fmt.Sprintf("The margin is cut to %s, to keep the delay within %s; that is %s.", margin, units.Seconds(o.MaxDelayS), holds)
+		return fmt.Sprintf("The advice is held to %s, to keep the delay within %s. That is %s.", margin, units.Seconds(o.MaxDelayS), holds)
 	case o.Margin > 0:
-		return fmt.Sprintf("This is %s, as was asked; that is %s.", margin, holds)
+		return fmt.Sprintf("The advice is %s, as --margin asks. That is %s.", margin, holds)
 	}
-	return fmt.Sprintf("This is %s: by how much its parts vary, that is %s.", margin, holds)
+	return fmt.Sprintf("The advice is %s. Judged by how much the traffic varies within this capture, that is %s.", margin, holds)
 }

@@ -133,7 +133,7 @@ type Capacity struct {
 	// Overloaded says that the mean rate passes the link's. Otherwise the delay passes MaxDelayS.
 	Overloaded bool    `json:"overloaded"`
 	MaxDelayS  float64 `json:"max_delay_s"`
-	// RateBPS is the least rate at which the bare need keeps within that delay.
+	// RateBPS is the least rate at which the minimum buffer keeps within that delay.
 	RateBPS float64 `json:"rate_bps"`
 	// DeepestLoss is that of the largest buffer that keeps the delay at today's rate.
 	DeepestLoss float64 `json:"deepest_loss_ratio,omitzero"`
@@ -177,7 +177,7 @@ type Confident struct {
 	Advice
 }
 
-// A Recommendation is the bare need with its margin, for every direction and window.
+// A Recommendation is the minimum buffer with its margin, for every direction and window.
 type Recommendation struct {
 	Advice
 	Margin float64 `json:"margin"`
@@ -214,7 +214,7 @@ type Stretch struct {
 	Replay Size    `json:"replay"`
 }
 
-// Trust says how far the bare need is likely to move.
+// Trust says how far the minimum buffer is likely to move.
 type Trust string
 
 // Good has no reason against it. Poor has one that can make the advice wrong many times over.
@@ -266,7 +266,7 @@ type WhatIf struct {
 	Recommendation Advice `json:"recommendation"`
 	Extrapolated   bool   `json:"extrapolated"`
 	Overloaded     bool   `json:"overloaded"`
-	// Outlook has the bare need, and lets a caller decide again under other options.
+	// Outlook has the minimum buffer, and lets a caller decide again under other options.
 	Outlook Outlook `json:"outlook"`
 }
 

@@ -92,7 +92,7 @@ func (l *link) doubtsOfParts(f finding) (doubts []diag.Warning) {
 			"other TCP stacks fit the capture too, and may need %s times the buffer or more", units.Number(f.reactive.RivalNeed)))
 	}
 	if f.Spread > steadySpread || f.episodes >= fewEpisodes {
-		doubts = append(doubts, diag.PartsDisagree.Warn(longer, "the capture's parts differ in need by a factor of %s", units.Number(math.Exp(f.Spread))))
+		doubts = append(doubts, diag.PartsDisagree.Warn(longer, "the buffer needed varies by a factor of %s from one part of the capture to another", units.Number(math.Exp(f.Spread))))
 	}
 	switch {
 	case f.episodes <= 1:

@@ -37,7 +37,7 @@ type fact struct{ Label, Text string }
 
 var trustMeans = map[advise.Trust]string{
 	advise.Good: "Other traffic like this will need about the same.",
-	advise.Weak: "Use it as a start, and watch the drop counter.",
+	advise.Weak: "Use it as a starting point, and watch the drop counter.",
 	advise.Poor: "The true need may be many times larger or smaller.",
 }
 
@@ -67,7 +67,7 @@ func answerOf(r *advise.Result) answer {
 	if hopeless {
 		a.TrustMeans = "No size can be trusted at this rate."
 	} else {
-		a.Grounds = append(a.Grounds, fact{"Bare need", describeNeed(r)})
+		a.Grounds = append(a.Grounds, fact{"Minimum", describeNeed(r)})
 	}
 	if a.Sized && !fromBehind(r) {
 		a.Replayed = []fact{{"Loss", describeLoss(r)}}
@@ -85,7 +85,7 @@ func answerOf(r *advise.Result) answer {
 	}
 	for _, q := range r.OtherQueues {
 		other := whatIfAdvice(advise.WhatIf{Overloaded: q.Load >= 1, Recommendation: q.Recommendation})
-		a.Grounds = append(a.Grounds, fact{"Other way", fmt.Sprintf("%s: %s.", trafficOf(q.Queue), other)})
+		a.Grounds = append(a.Grounds, fact{"Reverse", fmt.Sprintf("%s: %s.", trafficOf(q.Queue), other)})
 	}
 	return a
 }
@@ -105,7 +105,7 @@ func proposed(r *advise.Result) (p port.Port, set bool) {
 func notesOf(r *advise.Result) (notes []fact) {
 	notes = checksOf(r)
 	if slices.ContainsFunc(r.Warnings, diag.Lossless.Matches) {
-		notes = append(notes, fact{"Lossless", "RoCE or PFC shows in the capture. Neither is modelled, so this is not for their queues."})
+		notes = append(notes, fact{"Lossless", "The capture has RoCE or PFC. Neither is modelled, so this advice does not apply to their queues."})
 	}
 	if better := r.Better; better != nil {
 		notes = append(notes, fact{"Better", fmt.Sprintf("%s meets the target too, at a p99 delay of %s. 'pipeline report --lines linux --discipline %s' gives its lines.",
@@ -115,7 +115,7 @@ func notesOf(r *advise.Result) (notes []fact) {
 		notes = append(notes, fact{"Senders", r.Warnings[i].Message + "."})
 	}
 	if keptFull(r) {
-		notes = append(notes, fact{"Full", "TCP keeps this link full, and probes until it loses. Go by the standing delay and the throughput."})
+		notes = append(notes, fact{"Full", "TCP keeps this link full, so some loss is normal. Judge it by the standing delay and the throughput."})
 	}
 	if r.Reactive != nil {
 		notes = append(notes, fact{"Fitted", sentence(r.Reactive.Senders.Fitted())})
@@ -164,19 +164,19 @@ func changeOf(r *advise.Result) [][]string {
 	}
 	rows := [][]string{row("", "", portName), row("Loss", "the target is "+target(r.LossTarget), func(t advise.PortTrial) string { return lossAndMarks(t.Outcome) })}
 	if r.Discipline.Traits().Queues {
-		rows = append(rows, row("Delay", "p99, in the queue", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P99) }))
+		rows = append(rows, row("Delay", "p99 queueing delay", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P99) }))
 	}
 	// Under a FIFO, light flows wait as all others do.
 	if slices.ContainsFunc(trials, func(t advise.PortTrial) bool { return t.LightWaitS != nil && !t.Discipline.Traits().TailDrop }) {
-		rows = append(rows, row("Calls", "p99 of light flows", func(t advise.PortTrial) string { return lightDelay(t.Outcome) }))
+		rows = append(rows, row("Calls", "p99 delay of low-rate flows", func(t advise.PortTrial) string { return lightDelay(t.Outcome) }))
 	}
 	switch {
 	case trials[0].TransferS == nil:
 	case keptFull(r):
-		rows = append(rows, row("Standing", "the median delay", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P50) }))
-		rows = append(rows, row("Throughput", "with senders reacting", func(t advise.PortTrial) string { return units.Rate(t.ThroughputBPS) }))
+		rows = append(rows, row("Standing", "median queueing delay", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P50) }))
+		rows = append(rows, row("Throughput", "while the link is busy", func(t advise.PortTrial) string { return units.Rate(t.ThroughputBPS) }))
 	default:
-		rows = append(rows, row("Transfer", "mean, with senders reacting", func(t advise.PortTrial) string { return transfer(t.Outcome) }))
+		rows = append(rows, row("Transfer", "mean completion time", func(t advise.PortTrial) string { return transfer(t.Outcome) }))
 	}
 	return rows
 }

@@ -128,7 +128,7 @@ func needByWindow(r *advise.Result) chart.Chart {
 	}
 	return chart.Chart{
 		Name: "need-by-window", Title: "Need, window by window", Series: []chart.Series{all, lead},
-		X: chart.Axis{Label: "Start of the window", Unit: chart.Seconds}, Y: chart.Axis{Label: "Bare need", Unit: chart.Bytes},
+		X: chart.Axis{Label: "Start of the window", Unit: chart.Seconds}, Y: chart.Axis{Label: "Minimum buffer", Unit: chart.Bytes},
 	}
 }
 

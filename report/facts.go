@@ -90,11 +90,11 @@ func fromBehind(r *advise.Result) bool {
 
 func describeNeed(r *advise.Result) string {
 	if fromBehind(r) {
-		return "Senders that react need " + sizeFor(r, r.Reactive.Size) + ". The capture has passed the port, so its replay and its models need far less, and are not used."
+		return "The simulated senders just meet the target with " + sizeFor(r, r.Reactive.Size) + ". The capture was taken behind the port, so its replay and its models need far less, and are not used."
 	}
-	text := "A replay of the capture just meets the target with " + sizeFor(r, r.Replay)
+	text := "A replay of the recorded packets needs " + sizeFor(r, r.Replay)
 	if r.Reactive != nil {
-		text = "Senders that react need " + sizeFor(r, r.Reactive.Size) + ", and the advice starts from that. " + text
+		text = "The simulated senders just meet the target with " + sizeFor(r, r.Reactive.Size) + ", and the advice starts from that. " + text
 	}
 	if low, high := units.Bytes(r.Range.Low.Bytes), units.Bytes(r.Range.High.Bytes); low != high {
 		text += fmt.Sprintf("; parts of it need from %s to %s", low, high)
@@ -104,14 +104,14 @@ func describeNeed(r *advise.Result) string {
 		text += fmt.Sprintf(" The model needs %s.", size(advise.Size{Packets: *m.Packets, Bytes: *m.Bytes}))
 	}
 	if c := r.Classic; c != nil && c.Packets != nil {
-		text += fmt.Sprintf(" The research papers' recipe, which is not used, says %s.", units.Plural(*c.Packets, "packet"))
+		text += fmt.Sprintf(" The research papers' method, shown only for comparison, gives %s.", units.Plural(*c.Packets, "packet"))
 	}
 	return text
 }
 
 func describeSenders(reactive *advise.Reactive) string {
 	s := reactive.Senders
-	text := fmt.Sprintf("TCP and QUIC that react carry %s of the bytes, with a mean round trip of %s. All else is replayed as recorded.",
+	text := fmt.Sprintf("Simulated TCP and QUIC senders, which react to loss and delay, carry %s of the bytes, with a mean RTT of %s. The rest is replayed as recorded.",
 		units.Share(s.ReactingShare), units.Seconds(s.RoundTripS.Mean))
 	if w := reactive.Window; w != nil {
 		text += fmt.Sprintf(" Only the busiest part is simulated, from %s to %s.", units.Seconds(w.FromS), units.Seconds(w.ToS))

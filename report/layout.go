@@ -17,7 +17,7 @@ import (
 func layoutVerdict(r *advise.Result) (headline, because string) {
 	l, lead := r.Layout, r.Layout.Limits[0]
 	if r.Action == advise.Keep {
-		return "Keep today's queues: each meets its loss target and its delay", ""
+		return "Keep today's queues: each meets its loss and delay targets", ""
 	}
 	headline = "Set " + describeChanges(l)
 	heavier := slices.IndexFunc(l.Queues, func(q advise.QueueAdvice) bool { return q.Advised.Weight != q.Today.Weight })
@@ -34,7 +34,7 @@ func layoutVerdict(r *advise.Result) (headline, because string) {
 		return headline, because + "."
 	case heavier >= 0:
 		q := l.Queues[heavier]
-		return fmt.Sprintf("Raise the weight of %s from %s to %s: no buffer alone meets its target in time",
+		return fmt.Sprintf("Raise the weight of %s from %s to %s: no buffer alone meets both its loss and delay targets",
 			queueName(l, q), units.Number(cmp.Or(q.Today.Weight, 1)), units.Number(q.Advised.Weight)), sentence("then set " + describeChanges(l))
 	case l.Pool != nil && l.Pool.AdvisedBytes > 0:
 		return fmt.Sprintf("No alpha meets the target on every port: enlarge the pool from %s to %s", units.Bytes(l.Pool.Bytes), units.Bytes(l.Pool.AdvisedBytes)),

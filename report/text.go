@@ -108,7 +108,7 @@ func (s Screen) figures(r *advise.Result, a answer) (lines []string) {
 
 // portRows has each port that was tried.
 func portRows(r *advise.Result) [][]string {
-	rows := [][]string{{"Port", "Loss", "Mean delay", "p99 delay", "p99 of light flows", "Mean transfer"}}
+	rows := [][]string{{"Port", "Loss", "Mean delay", "p99 delay", "p99, low-rate flows", "Mean transfer"}}
 	for _, t := range r.Ports {
 		rows = append(rows, []string{portName(t), lossAndMarks(t.Outcome), units.Seconds(t.WaitS.Mean), units.Seconds(t.WaitS.P99), lightDelay(t.Outcome), transfer(t.Outcome)})
 	}
@@ -143,6 +143,9 @@ func (s Screen) paste(r *advise.Result, a answer) (lines []string) {
 		name, _, _ := strings.Cut(p.Name, ",")
 		for _, key := range p.Key {
 			lines, name = append(lines, label(name)+s.paint(bold, key)), ""
+		}
+		if p.KeyIsPart {
+			p.Warning += " The report has the other queues' lines."
 		}
 		lines = append(lines, s.clip(row("", p.Warning+" "+p.Caution), 3)...)
 	}

@@ -30,7 +30,7 @@ func trade(r *advise.Result) chart.Chart {
 		lost.Add(float64(p.Size), p.LossRatio)
 		if p.LossRange.High > 0 {
 			lost.Band = append(lost.Band, chart.Span{X: float64(p.Size), Low: p.LossRange.Low, High: p.LossRange.High})
-			lost.Name = "Loss, and its range in 8 cases of 10"
+			lost.Name = "Loss, with its 80% range"
 		}
 		if r.Discipline.Traits().Queues {
 			delay.Add(float64(p.Size), p.WaitS.P99)

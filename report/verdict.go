@@ -37,11 +37,11 @@ func keepVerdict(r *advise.Result) (headline, because string) {
 		return fmt.Sprintf("Keep today's %s: its loss is within the simulation's error of the target", today.Name),
 			fmt.Sprintf("A FIFO that surely meets the target takes %s, and would delay packets far longer.", advisedSize(r))
 	case today.Signals && r.Reactive == nil:
-		return fmt.Sprintf("Keep today's %s: its limit is enough", today.Name), "What it drops early is not known, since these senders are only replayed."
+		return fmt.Sprintf("Keep today's %s: its limit is enough", today.Name), "Its early drops cannot be predicted, since this traffic cannot be simulated as reacting to them."
 	case keepsALargerSize(r):
 		return fmt.Sprintf("Keep today's %s: %s would do", today.SizeName, advisedSize(r)), ""
 	}
-	return fmt.Sprintf("Keep today's %s: it meets the loss target and the delay", today.Name), ""
+	return fmt.Sprintf("Keep today's %s: it meets the loss and delay targets", today.Name), ""
 }
 
 // keepsALargerSize reports that the port which is kept is the advised one, with more room.
@@ -66,11 +66,11 @@ func resizeVerdict(r *advise.Result) (headline, because string) {
 	}
 	switch {
 	case !c.Undersized:
-		headline += ": today's can hold packets for too long"
+		headline += ": today's can delay packets for too long"
 	case c.Standing == advise.LacksMargin:
-		because = "Today's has too little to spare for other traffic like this capture's."
+		because = "Today's buffer meets the target on this capture, but has too little margin for another like it."
 	case c.Standing == advise.MissesTarget && keepsALargerSize(r):
-		because = "Today's is larger and loses more, since TCP overshoots a deep buffer further."
+		because = "Today's buffer is larger and loses more, since TCP overshoots a deep buffer further."
 	}
 	return headline, because
 }
@@ -116,9 +116,9 @@ func shapingVerdict(r *advise.Result, shaped advise.PortTrial) (headline, becaus
 
 // gain says what a faster link adds.
 func gain(best, faster advise.PortTrial) string {
-	text := fmt.Sprintf("loss %s in place of %s", loss(faster.LossRatio), loss(best.LossRatio))
+	text := fmt.Sprintf("loss %s instead of %s", loss(faster.LossRatio), loss(best.LossRatio))
 	if best.TransferS != nil && faster.TransferS != nil {
-		text += fmt.Sprintf(", transfers %s in place of %s", transfer(faster.Outcome), transfer(best.Outcome))
+		text += fmt.Sprintf(", transfers %s instead of %s", transfer(faster.Outcome), transfer(best.Outcome))
 	}
 	return text
 }

@@ -74,7 +74,7 @@ func (s Senders) Fitted() string {
 	name("paced", s.PacedShare)
 	senders := strings.Join(append(parts, "median RTT "+units.Seconds(s.RoundTripS.P50)), ", ")
 	if s.Captured == nil {
-		return "no queue shows; " + senders
+		return "the capture shows no queue; " + senders
 	}
 	side, size := "before", ""
 	if s.Captured.Behind {

@@ -226,11 +226,11 @@ func (q simulatedQueue) write(w io.Writer) {
 		fmt.Fprintf(w, "Check\tFAILS, so do not rely on what follows: %s\n", q.Check.Warnings[0].Message)
 	}
 	fmt.Fprintf(w, "Loss\t%s of %s packets, over %s\n", withSpread(units.Share, q.LossRatio, q.Spread.LossRatio), units.Count(int64(q.Offered)), units.Plural(q.Runs, "run"))
-	fmt.Fprintf(w, "Range\t%s to %s, in 8 cases of 10\n", units.Share(q.LossRange.Low), units.Share(q.LossRange.High))
+	fmt.Fprintf(w, "Range\t%s to %s, with 80%% confidence\n", units.Share(q.LossRange.Low), units.Share(q.LossRange.High))
 	if q.MarkedRatio > 0 {
 		fmt.Fprintf(w, "Marked\t%s, with ECN\n", units.Share(q.MarkedRatio))
 	}
-	fmt.Fprintf(w, "Waits\tmean %s, median %s, p99 %s, longest %s\n", withSpread(units.Seconds, q.WaitS.Mean, q.Spread.WaitS.Mean),
+	fmt.Fprintf(w, "Delay\tmean %s, median %s, p99 %s, longest %s\n", withSpread(units.Seconds, q.WaitS.Mean, q.Spread.WaitS.Mean),
 		units.Seconds(q.WaitS.P50), units.Seconds(q.WaitS.P99), units.Seconds(q.WaitS.Longest))
 	writeBreakdown(w, q.Summary)
 	fmt.Fprintf(w, "Transfers\tmean %s, median %s, p99 %s\n", withSpread(units.Seconds, q.TransferS.Mean, q.Spread.TransferS.Mean),

@@ -28,7 +28,7 @@ func TestSimulateWritesTheArrivalsThatItCounts(t *testing.T) {
 
 func TestSimulateTellsACaptureFromBehindThePort(t *testing.T) {
 	// The sample's packets reach the router at 200 Mb/s.
-	for flags, want := range map[string]string{"": "captured behind a port", "--capture-point before": "no queue shows"} {
+	for flags, want := range map[string]string{"": "captured behind a port", "--capture-point before": "shows no queue"} {
 		stdout, _ := invoke(t, 0, simulateSample+"--captured-rate 200M --rate 400M --buffer 64p --runs 1 "+flags)
 		if !strings.Contains(stdout, want) {
 			t.Errorf("got %s", stdout)

@@ -40,6 +40,8 @@ type Settings struct {
 	Lines    []string
 	// Key is the one or two lines that hold the size, for where there is no room for all Lines.
 	Key []string
+	// KeyIsPart says that it leaves out some queues.
+	KeyIsPart bool
 	// Warning is a short sentence on what the lines replace. It goes wherever Lines or Key do.
 	Warning string
 	// Note says what to do before and after.

@@ -91,16 +91,8 @@ func iosXEClasses(classes []Class) Settings {
 			s.Key = []string{"class " + name, " " + limit}
 		}
 	}
-	s.Warning += more(len(classes) - 1)
+	s.KeyIsPart = len(classes) > 1
 	return s
-}
-
-// more tells of the queues whose lines are not among the key ones.
-func more(queues int) string {
-	if queues < 1 {
-		return ""
-	}
-	return " The report has the other queues."
 }
 
 func junosClasses(classes []Class) Settings {
@@ -114,7 +106,7 @@ func junosClasses(classes []Class) Settings {
 		us := s.atMost(whole(8e6*float64(c.frameBytes(bytes))/(c.RateBPS*c.Share)), junosMostUS, "µs")
 		s.Lines = append(s.Lines, fmt.Sprintf("set class-of-service schedulers %s buffer-size temporal %d", nameOr(c.Name, "SCHEDULER"), us))
 	}
-	s.Key, s.Warning = s.Lines[:min(len(s.Lines), 2)], s.Warning+more(len(classes)-2)
+	s.Key, s.KeyIsPart = s.Lines[:min(len(s.Lines), 2)], len(classes) > 2
 	return s
 }
 
@@ -198,7 +190,7 @@ func Alphas(alphas []Alpha) (all []Settings) {
 			lines = append(lines, platform.line(queue, power))
 		}
 		s.Key, s.Lines = lines[:min(len(lines), 2)], slices.Concat(platform.before, lines, platform.after)
-		s.Warning += more(len(lines) - 2)
+		s.KeyIsPart = len(lines) > 2
 		all = append(all, s)
 	}
 	return all

@@ -43,7 +43,7 @@ type Night struct {
 	Reweighed bool         `json:"reweighed,omitzero"`
 }
 
-// A Finding is a night's bare need at one rate and loss target.
+// A Finding is a night's minimum buffer at one rate and loss target.
 type Finding struct {
 	LossTarget float64 `json:"loss_target"`
 	advise.Outlook

@@ -64,7 +64,7 @@ func (a Advice) drawing() (string, error) {
 	if a.Nights < 2 {
 		return "", nil
 	}
-	advice, need := chart.Series{Name: "Advice for the next night", Pen: 0}, chart.Series{Name: "The night's bare need", Pen: 2, Dots: true}
+	advice, need := chart.Series{Name: "Advice for the next night", Pen: 0}, chart.Series{Name: "The night's minimum buffer", Pen: 2, Dots: true}
 	departing := chart.Series{Name: "A night that departs", Pen: 1, Dots: true}
 	nights := slices.DeleteFunc(slices.Clone(a.history), func(e entry) bool { return e.Standing != counted && e.Standing != agedOut })
 	for _, e := range nights {
