@@ -67,7 +67,7 @@ func TestEachKindOfAnswer(t *testing.T) {
 		"usual":    {func(*advise.Result) {}, "a buffer of 64 packets drops 1.58% (1,324 packets)", true},
 		"enough":   {func(r *advise.Result) { r.Action, r.Current.Undersized, r.Current.Packets = advise.Keep, false, 9999 }, "Keep today's buffer", false},
 		"idle":     {func(r *advise.Result) { r.Action, r.Current = advise.Keep, nil }, "the link never queues", false},
-		"too deep": {func(r *advise.Result) { r.Current.Undersized = false }, "today's can hold packets for too long", true},
+		"too deep": {func(r *advise.Result) { r.Current.Undersized = false }, "today's can delay packets for too long", true},
 		"blind": {func(r *advise.Result) {
 			r.Action, r.Trust, r.TrustReasons = advise.CaptureAgain, advise.Poor, []diag.Warning{{Message: "behind the port", Remedy: "mirror the ingress"}}
 		}, "Mirror the ingress.", false},
@@ -79,7 +79,7 @@ func TestEachKindOfAnswer(t *testing.T) {
 			r.Action, r.Capacity = advise.Upgrade, &advise.Capacity{
 				MaxDelayS: 0.01, RateBPS: 2e8, OrDelayS: 0.02, Best: &best, Faster: &advise.PortTrial{Name: advise.FasterPort}, WithinDelay: advise.Size{Packets: 80, Bytes: 9e4},
 			}
-		}, "to 200 Mb/s (loss none in place of 1%), or allow a delay of 20 ms", true},
+		}, "to 200 Mb/s (loss none instead of 1%), or allow a delay of 20 ms", true},
 		"a better queue": {func(r *advise.Result) {
 			r.Better, r.Reactive = &advise.PortTrial{Discipline: port.KindFQCodel}, &advise.Reactive{}
 			r.Reactive.Senders.Controls.Assumed = 1
