@@ -14,6 +14,7 @@ var (
 	BothDirections     = declare("both_directions", Doubt)
 	SeveralInterfaces  = declare("several_interfaces", Doubt)
 	Lossless           = declare("lossless", Doubt)
+	ACKsOnly           = declare("acks_only", Doubt)
 	ClockStep          = declare("clock_step", Doubt)
 	ClockJump          = declare("clock_jump", Note)
 	CoarseTimestamps   = declare("coarse_timestamps", Note)

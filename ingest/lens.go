@@ -29,6 +29,7 @@ type lens struct {
 	// sequences are by sender, since its sessions may share one.
 	sequences map[trace.Addr]*sequence
 	seen      sightings
+	fragments fragments
 }
 
 // wholeFrameBytes reaches the trailer of a jumbo frame.
@@ -99,6 +100,7 @@ func (s *source) seeThrough(link decode.LinkType, data []byte, p *trace.Packet) 
 	}
 	l.takeTrailer(data, recordedBytes, extras, p)
 	l.seen.note(extras)
+	l.fragments.see(extras, p)
 	if l.usesStamps && (extras.Stamp.Source != "" || l.seen.stamped > 0) {
 		p.TimeNS = l.session(key).clock.time(extras.Stamp, p.TimeNS)
 		if extras.Stamp.Source != "" {

@@ -241,6 +241,7 @@ func (s *source) report(c *Capture, allPackets int) {
 			"%s is not decoded, so for %s only the time and the length are known", s.unknownLink, units.Plural(s.onUnknownLink, "packet"))
 	}
 	s.reportLens()
+	s.reportFragments()
 	s.reportOmissions()
 	if s.Content == "" {
 		s.Content = s.describeFrames()

@@ -111,3 +111,19 @@ func FuzzTunnels(f *testing.F) {
 	f.Add(format3Sample(), false)
 	fuzzFormats(f)
 }
+
+func TestADatagramsFragmentsStayTogether(t *testing.T) {
+	var all, firsts []frame
+	for i := range 60 {
+		data := overUDP(5201, make([]byte, 1472))
+		be.PutUint16(data[18:], uint16(i/3))
+		be.PutUint16(data[20:], [...]uint16{0x2000, 0x2000 | 185, 370}[i%3])
+		if all = append(all, wholeFrame(startNS+int64(i)*1e6, data)); i%3 == 0 {
+			firsts = append(firsts, all[i])
+		}
+	}
+	if c := must(read(nanoPcap(all), Options{Select: trace.Selection{Ports: []uint16{5201}}})); c.Trace.Len() != 60 || len(c.Warnings) > 0 {
+		t.Errorf("kept %d fragments, with warnings %v", c.Trace.Len(), c.Warnings)
+	}
+	wantWarning(t, mustRead(t, nanoPcap(firsts)), "missing_packets", "first fragments")
+}

@@ -46,6 +46,29 @@ func (p *preparation) checkLossless(priorityPauses int) {
 	}
 }
 
+// checkBareACKs warns of a capture that has the ACKs of transfers, and next to none of their data.
+func (p *preparation) checkBareACKs() {
+	const longestMean, enoughPackets, times, widestWindow = 200, 100, 5, 1 << 24
+	capturedBytes := p.Bytes()
+	if p.acks == nil || p.unselected > 0 || p.Len() < enoughPackets || capturedBytes > longestMean*int64(p.Len()) {
+		return
+	}
+	latest, ackedBytes := make([]uint32, len(p.flows)), int64(0)
+	for row, flow := range p.flowIndexes {
+		step := int32(p.acks[row] - latest[flow])
+		if latest[flow] != 0 && step > 0 && step < widestWindow {
+			ackedBytes += int64(step)
+		}
+		if step > 0 || step < -widestWindow || latest[flow] == 0 {
+			latest[flow] = p.acks[row]
+		}
+	}
+	if ackedBytes > times*capturedBytes {
+		p.warn(diag.ACKsOnly, "if the port to size carries that data, capture its direction too, with no filter on length",
+			"the capture has %s, and acknowledges %s of data that it lacks", units.Bytes(capturedBytes), units.Bytes(ackedBytes))
+	}
+}
+
 func (t *Trace) checkMissing() []diag.Warning {
 	if !t.keyed() {
 		return nil

@@ -38,9 +38,9 @@ func (p *preparation) dropDuplicates(context.Context) error {
 	for i := range keys {
 		keys[i] = mix(0, uint64(p.flows[i].Protocol)<<8|uint64(p.sides.ofFlow[i]))
 	}
-	if p.repeatsOften(keys, p.isTranslation) {
+	if p.repeatsOften(keys, p.isRewritten) {
 		p.loads = nil // the flows have lost their plain copies
-		dropped += p.dropRepeats(keys, p.isTranslation, recorded/100)
+		dropped += p.dropRepeats(keys, p.isRewritten, recorded/100)
 	}
 
 	const found = "left out %s of %s packets as copies of one just before"
@@ -52,13 +52,24 @@ func (p *preparation) dropDuplicates(context.Context) error {
 	return nil
 }
 
-// isTranslation says whether two rows that agree in all but their flows are one packet before and after NAT.
-func (t *Trace) isTranslation(earlier, row int) bool {
+// isRewritten says whether two rows that agree in their IP identification, window, flags and size are one packet in two forms:
+// bare and in a tunnel, or before and after a box that changed its addresses, ports or sequence number.
+func (t *Trace) isRewritten(earlier, row int) bool {
 	a, b := &t.flows[t.flowIndexes[earlier]], &t.flows[t.flowIndexes[row]]
 	keepsSrc, keepsDst := a.Src == b.Src && a.SrcPort == b.SrcPort, a.Dst == b.Dst && a.DstPort == b.DstPort
+	keepsSeq := t.seqs[earlier] == t.seqs[row]
 	twoSenders := a.SrcMAC != b.SrcMAC && a.DstMAC == b.DstMAC && a.Direction == b.Direction
-	// Without an identification, a server that sends the same to each of its clients would look like NAT.
-	return keepsSrc != keepsDst && !twoSenders && t.ids[row] != 0
+	// A generator's flows are alike too, but all are seen in one place.
+	twoPlaces := a.SrcMAC != b.SrcMAC && a.DstMAC != b.DstMAC || a.VLAN != b.VLAN || a.Interface != b.Interface || a.Direction != b.Direction
+	switch {
+	case t.ids[row] == 0: // a server that sends the same to each of its clients would look like NAT
+		return false
+	case keepsSrc && keepsDst && keepsSeq:
+		return (a.Tunnel == 0) != (b.Tunnel == 0)
+	case keepsSrc != keepsDst && keepsSeq:
+		return !twoSenders
+	}
+	return twoPlaces && (keepsSeq || keepsSrc || keepsDst)
 }
 
 // repeats are the rows that are like one just before.
@@ -82,6 +93,9 @@ func (t *Trace) findRepeats(keys []uint64, test func(earlier, row int) bool) rep
 	found := repeats{rows: make(rowSet, (t.Len()+63)/64), longRuns: map[uint32]int32{}}
 	for row, flow := range t.flowIndexes {
 		identity := uint64(t.seqs[row])<<32 | uint64(t.ids[row])<<16
+		if test != nil && t.flags[row] != 0 { // a firewall may move TCP's numbers, so the test is to compare them
+			identity = uint64(t.ids[row]) << 16
+		}
 		key := fold(keys[flow]^identity^uint64(t.windows[row]), spread^uint64(t.payloadBytes(row))<<8^uint64(t.flags[row]))
 		seen := &recent[key%slots]
 		if seen.key != key || identity == 0 || test != nil && !test(int(seen.row), row) {

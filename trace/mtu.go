@@ -10,7 +10,7 @@ const (
 
 // likelyMTU tells jumbo frames from offloaded packets. Frames pile up at one
 // size, whereas offload makes multiples of an ordinary segment, or of a write.
-func (t *Trace) likelyMTU() int {
+func (t *Trace) likelyMTU(offered []uint16) int {
 	const leastUsualJumbo, mostJumbo = 8800, 9216
 	var counts [mostJumbo + 1]int
 	oversize := 0
@@ -20,7 +20,7 @@ func (t *Trace) likelyMTU() int {
 		}
 		oversize++
 		ipBytes, payloadBytes := t.ipSizes(row)
-		if ipBytes <= wire.EthernetMTU+tunnelRoom || ipBytes > mostJumbo {
+		if ipBytes <= wire.EthernetMTU+tunnelRoom || ipBytes > mostJumbo || t.exceedsMSS(row, offered) {
 			continue
 		}
 		endsAWrite := t.keyed() && t.flags[row]&PSH != 0 && ipBytes < leastUsualJumbo

@@ -2,7 +2,6 @@ package trace
 
 import (
 	"context"
-	"slices"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -33,21 +32,41 @@ func (p *preparation) splitOffloaded(context.Context) error {
 	if p.options.MTU == 0 && mtu > wire.EthernetMTU {
 		p.change("jumbo", p.Len(), "took the link to carry jumbo frames, with an MTU of %s bytes; if offload made them, give --mtu 1500", units.Count(mtu))
 	}
-	datagramBytes := p.datagramSizes(largest)
-	// segmentBytes returns the payload of each piece of a row, or 0 if it stays whole.
-	segmentBytes := func(row int) int {
-		if int(p.lengths[row]) <= largest {
+	// mtuBytes returns the payload that the MTU leaves each piece of a row, or 0 if the row is no train.
+	mtuBytes := func(row int) int {
+		exceeds := p.exceedsMSS(row, p.offered)
+		if int(p.lengths[row]) <= largest && !exceeds {
 			return 0
 		}
 		ipBytes, payloadBytes := p.ipSizes(row)
 		headerBytes := ipBytes - payloadBytes
-		if ipBytes <= largest || headerBytes > mtu/2 || p.options.MTU == 0 && p.flows[p.flowIndex(row)].Link == OtherLink {
+		if ipBytes <= largest && !exceeds || headerBytes > mtu/2 || p.options.MTU == 0 && p.flows[p.flowIndex(row)].Link == OtherLink {
 			return 0
 		}
-		if size := datagramBytes[p.flowIndex(row)]; size > 0 {
-			return min(size, mtu-headerBytes)
-		}
 		return mtu - headerBytes
+	}
+	trains, count := p.findTrains(largest, mtuBytes)
+	if count == 0 {
+		return nil
+	}
+	sizes := p.segmentSizes(trains)
+	// segmentBytes returns the payload of each piece of a row, or 0 if it stays whole.
+	segmentBytes := func(row int) int {
+		size, flow := mtuBytes(row), p.flowIndex(row)
+		if size == 0 {
+			return 0
+		}
+		if mss := int(p.offered[flow]); mss > 0 {
+			const timestampsBytes = 12 // an MSS counts the options too (RFC 6691)
+			if p.timestamps != nil && p.timestamps[row] != 0 {
+				mss -= timestampsBytes
+			}
+			size = min(size, mss)
+		}
+		if voted := sizes[flow]; voted > 0 && size <= wire.EthernetMTU { // a jumbo segment has small divisors too
+			size = min(size, voted)
+		}
+		return size
 	}
 	pieces := func(row int) int {
 		segment := segmentBytes(row)
@@ -58,10 +77,7 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		return (payloadBytes + segment - 1) / segment
 	}
 	offloaded, rows := 0, p.Len()
-	for row, length := range p.lengths {
-		if int(length) <= largest {
-			continue
-		}
+	for row := range trains.rows {
 		if n := pieces(row); n > 1 {
 			offloaded, rows = offloaded+1, rows+n-1
 		}
@@ -73,7 +89,7 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		return diag.Errorf("split to the MTU, there are %s packets, and the limit in memory is %s; take them in %s, or raise %s",
 			units.Count(rows), units.Count(p.options.MaxPackets), diag.ForSetting("every", "shorter windows"), diag.ForSetting("max-packets", "the limit"))
 	}
-	message := diag.Textf("split %s above an MTU of %s bytes, as TSO and GRO make them, into %s that arrive together",
+	message := diag.Textf("split %s above an MTU of %s bytes or their MSS, as TSO and GRO make them, into %s that arrive together",
 		units.Plural(offloaded, "packet"), units.Count(mtu), units.Count(offloaded+rows-p.Len()))
 	p.change("offload", offloaded, "%s", message)
 	p.warn(diag.Offload, "for the true spacing, capture after: ethtool -K IF tso off gso off gro off lro off; if the link carries such packets whole, give its --mtu", "%s", message)
@@ -98,33 +114,16 @@ func (p *preparation) splitOffloaded(context.Context) error {
 	return nil
 }
 
-// datagramSizes returns, for each flow of UDP with packets above the given length, the payload that most of them are a multiple of.
-// UDP's offload joins datagrams of the sender's own size, which for QUIC is seldom what the MTU would allow.
-func (t *Trace) datagramSizes(largest int) map[uint32]int {
-	const least, most = wire.LeastQUICBytes, wire.EthernetMTU
-	votes := map[uint32]*[most - least + 1]int32{}
-	for row, length := range t.lengths {
-		if int(length) <= largest || t.flows[t.flowIndex(row)].Protocol != UDP {
-			continue
-		}
-		flow, payloadBytes := t.flowIndexes[row], int(t.payloadBytes(row))
-		if votes[flow] == nil {
-			votes[flow] = new([most - least + 1]int32)
-		}
-		for n := (payloadBytes + most - 1) / most; n > 0 && n*least <= payloadBytes; n++ {
-			if payloadBytes%n == 0 {
-				votes[flow][payloadBytes/n-least]++
-			}
+// findTrains returns the rows that are several packets in one. Most are too short to be asked.
+func (p *preparation) findTrains(largest int, pieceBytes func(row int) int) (trains rowSet, count int) {
+	trains = make(rowSet, (p.Len()+63)/64)
+	for row, length := range p.lengths {
+		if (int(length) > largest || p.exceedsMSS(row, p.offered)) && pieceBytes(row) > 0 {
+			trains.add(row)
+			count++
 		}
 	}
-	sizes := map[uint32]int{}
-	for flow, counts := range votes {
-		// One odd length has a divisor by chance.
-		if count := slices.Max(counts[:]); count > 1 {
-			sizes[flow] = least + slices.Index(counts[:], count)
-		}
-	}
-	return sizes
+	return trains, count
 }
 
 // cutCopies turns n copies of a packet into its n pieces.

@@ -101,6 +101,8 @@ type preparation struct {
 	sides   sides
 	// loads is nil until ownLoads is called.
 	loads []load
+	// offered is offeredMSS.
+	offered []uint16
 	// likelyMTUBytes is set unless the options give the MTU.
 	likelyMTUBytes int
 }
@@ -140,8 +142,9 @@ func (p *preparation) checkPackets(ctx context.Context) error {
 	var wait sync.WaitGroup
 	wait.Go(func() { missing = p.checkMissing() })
 	err := p.checkTimestamps(ctx)
-	if p.options.MTU == 0 {
-		p.likelyMTUBytes = p.likelyMTU()
+	p.checkBareACKs()
+	if p.offered = p.offeredMSS(); p.options.MTU == 0 {
+		p.likelyMTUBytes = p.likelyMTU(p.offered)
 	}
 	wait.Wait()
 	p.Warnings = append(p.Warnings, missing...)

@@ -236,3 +236,59 @@ func TestIPsecThatIsSeenAgainDecryptedCountsOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestTrainsAreSplitAtTheirConnectionsOwnSize(t *testing.T) {
+	for name, c := range map[string]struct {
+		mss      uint16
+		payloads []uint32
+		want     uint32
+	}{
+		"short ones, by the MSS":      {536, []uint32{2 * 536, 536, 2 * 536}, 536},
+		"pairs that look like an MTU": {980, slices.Repeat([]uint32{1960}, 40), 980},
+		"no handshake":                {0, []uint32{3 * 1100, 5 * 1100, 8 * 1100}, 1100},
+		"a path MTU below the MSS":    {1460, []uint32{3 * 1360, 5 * 1360, 2 * 1360}, 1360},
+	} {
+		seq := uint32(0)
+		packets := segments(len(c.payloads)+1, func(i int, p *Packet) {
+			if i == 0 {
+				reverse(p)
+				p.Flags, p.Handshake.MSS = SYN, c.mss
+				return
+			}
+			p.Seq, p.PayloadBytes, p.Length = seq, c.payloads[i-1], c.payloads[i-1]+54
+			seq += p.PayloadBytes
+		})
+		queue := prepare(packets, Options{Framing: noFraming}).Queues[0].Trace
+		if lengths := queue.Lengths(); len(lengths) != int(seq/c.want) || slices.Max(lengths) != c.want+54 {
+			t.Errorf("%s: got %v", name, lengths)
+		}
+	}
+}
+
+func TestAPacketInTwoFormsCountsOnce(t *testing.T) {
+	elsewhere := func(p *Packet) { p.Flow.VLAN = 20 }
+	for name, c := range map[string]struct {
+		rewrite func(*Packet)
+		want    int
+	}{
+		"in a tunnel":         {func(p *Packet) { p.Flow.Tunnel, p.Length = 1, p.Length+50 }, 500},
+		"both ends rewritten": {func(p *Packet) { elsewhere(p); p.Flow.Src, p.Flow.Dst = host(7), host(8) }, 500},
+		"numbers moved":       {func(p *Packet) { elsewhere(p); p.Seq += 123_456_789 }, 500},
+		"another flow, alike": {func(p *Packet) { p.Flow.Src, p.Flow.Dst = host(7), host(8) }, 1000},
+	} {
+		var b Builder
+		b.Tunnel(Tunnel{Src: host(1), Dst: host(2), Protocol: UDP})
+		p := must(Prepare(t.Context(), buildWith(b, copied(segments(500, nil), c.rewrite)), Options{OneQueue: true}))
+		if got := p.Queues[0].Trace.Len(); got != c.want {
+			t.Errorf("%s: kept %d packets, want %d", name, got, c.want)
+		}
+	}
+}
+
+func TestACKsWithoutTheirDataAreNamed(t *testing.T) {
+	acks := func(step uint32) []Packet {
+		return segments(200, func(i int, p *Packet) { p.Length, p.PayloadBytes, p.Seq, p.Ack = 66, 0, 1, 1+uint32(i)*step })
+	}
+	wantWords(t, wantWarnings(t, prepare(acks(2896), Options{}), "acks_only"), "576 kB of data")
+	wantWarnings(t, prepare(acks(10), Options{}))
+}

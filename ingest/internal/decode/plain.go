@@ -11,7 +11,7 @@ import (
 // time of Decoder.Packet, and a fuzz test holds it to that result. For any other
 // packet it changes nothing and returns false.
 func Plain(data []byte, p *trace.Packet) bool {
-	const ipBytes, tcpBytes, fragmentOffset = 20, 20, 0x1fff
+	const ipBytes, tcpBytes, fragmentBits = 20, 20, 0x3fff
 	if len(data) < 18 {
 		return false
 	}
@@ -20,7 +20,7 @@ func Plain(data []byte, p *trace.Packet) bool {
 		linkBytes, vlan, kind = 18, be.Uint16(data[14:])&0xfff, layers.EthernetType(be.Uint16(data[16:]))
 	}
 	ip := data[linkBytes:]
-	if kind != layers.EthernetTypeIPv4 || len(ip) < ipBytes || ip[0] != 0x45 || be.Uint16(ip[6:])&fragmentOffset != 0 {
+	if kind != layers.EthernetTypeIPv4 || len(ip) < ipBytes || ip[0] != 0x45 || be.Uint16(ip[6:])&fragmentBits != 0 {
 		return false
 	}
 	total, id, protocol := int(be.Uint16(ip[2:])), be.Uint16(ip[4:]), ip[9]
