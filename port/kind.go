@@ -31,6 +31,8 @@ func ParseKind(text string) (Kind, error) {
 }
 
 // Signals reports whether the discipline drops in order to slow senders down, so that it means nothing without ones that react.
+//
+// Deprecated: use Traits.
 func (k Kind) Signals() bool { return k.Traits().Signals }
 
 // A Choice is a discipline as a user names it. The zero value is tail drop.
@@ -102,7 +104,7 @@ func (c Choice) Check(size Size) error {
 		return diag.Errorf("RED's thresholds, probability and weight are for no other queue; set %s to red", discipline)
 	case c.Kind != KindShaper && c.Shaper != Shaper{}:
 		return diag.Errorf("%s is a shaper's; set %s to shaper. A policer's is its buffer", diag.ForSetting("burst", "the burst"), discipline)
-	case c.ECN == On && !c.Kind.Signals():
+	case c.ECN == On && !c.Kind.Traits().Signals:
 		return diag.Errorf("only RED, fq_codel and CAKE mark; set %s to one of them, or leave out %s", discipline, diag.ForSetting("ecn", "ECN"))
 	case c.MemoryBytes != 0 && c.Kind != KindFQCodel:
 		return diag.Errorf("%s is fq_codel's; set %s to fq_codel. CAKE's is its buffer", diag.ForSetting("memory-limit", "the memory limit"), discipline)

@@ -65,7 +65,7 @@ func (p Port) Traits() Traits {
 	if layout, is := p.Discipline.(*Layout); is {
 		t.SeveralPorts = len(layout.Ports) > 1
 		for _, c := range layout.Classes {
-			t.Signals = t.Signals || c.Choice.Kind.Signals()
+			t.Signals = t.Signals || c.Choice.Kind.Traits().Signals
 		}
 	}
 	return t

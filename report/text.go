@@ -34,6 +34,8 @@ type Screen struct {
 }
 
 // Text writes the answer with its grounds, and the line that sets it on each platform.
+//
+// Deprecated: use a Verbose Screen.
 func Text(w io.Writer, r *advise.Result) { Screen{Verbose: true}.Write(w, r) }
 
 // Write writes the answer: in at most 14 lines, unless the screen is Verbose.
