@@ -77,7 +77,7 @@ Lengths are the model's own, so read the result with --as-captured.`,
 	}
 	cmd.Flags().Var(setting.One(&result.Packets, "count", parseCount, nil), "packets", "how many packets to write")
 	cmd.Flags().StringVar(&out, "out", "", "the `file` to write")
-	cmd.Flags().Var(setting.One(&plainBytes, "bytes", units.ParseWhole[int](1, 65535), nil), "packet-bytes", "the length, if the model has none (default 1500)")
+	cmd.Flags().Var(setting.One(&plainBytes, "bytes", units.ParseWhole[int](1, 65535), nil), "packet-bytes", "the packet length, if the model has none")
 	cmd.Flags().Uint64Var(&seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
 	return cmd
 }

@@ -19,8 +19,8 @@ type linkFlags struct {
 }
 
 func (l *linkFlags) register(flags *pflag.FlagSet, lossUsage, bufferUsage string) {
-	flags.Var(setting.Rate(&l.rateBPS), "rate", "the link's bits a second, such as 50M or 2.5G")
-	flags.Var(setting.Factor(&l.load), "load", "set the rate to the mean offered rate over this")
+	flags.Var(setting.Rate(&l.rateBPS), "rate", "the link's rate in bit/s, such as 50M or 2.5G")
+	flags.Var(setting.Factor(&l.load), "load", "instead of --rate: the link's utilization, such as 0.7")
 	flags.Var(setting.Share(&l.loss), "loss", lossUsage)
 	flags.Var(bufferFlag(&l.buffer), "buffer", bufferUsage+": 64p, 96000B, 1.5MB or 5ms")
 }

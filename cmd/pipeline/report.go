@@ -27,7 +27,7 @@ func (a *app) reportCommand() *cobra.Command {
 	var screen report.Screen
 	cmd := &cobra.Command{
 		Use:   "report REPORT.json",
-		Short: "Draw a report's page again, or give its plots or its lines to paste",
+		Short: "Print a report's lines to paste, or redraw its page and plots",
 		Example: `  pipeline report report/report.json
   pipeline report report/report.json --plots plots
   pipeline report report/report.json --lines junos --device xe-0/0/1

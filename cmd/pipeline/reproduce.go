@@ -22,7 +22,7 @@ func (a *app) reproduceCommand() *cobra.Command {
 	var private bufferfit.Settings
 	cmd := &cobra.Command{
 		Use:   "reproduce FILE INPUT...",
-		Short: "Make a report, a model or a table again, and say whether every figure came back",
+		Short: "Make a report, a model or a table again, and check that every figure is the same",
 		Example: `  pipeline reproduce report/report.json capture.pcap
   pipeline reproduce model.json capture.pcap
   pipeline reproduce sweep.csv model.json
@@ -56,7 +56,7 @@ func (a *app) reproduceCommand() *cobra.Command {
 	}
 	for _, f := range private.Fields(bufferfit.Selecting) {
 		if f.Private() {
-			f.Help = "this selection, if --anonymize has hidden it"
+			f.Help = "the original's value, if --anonymize has hidden it"
 			addFlags(cmd, f)
 		}
 	}

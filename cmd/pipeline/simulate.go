@@ -36,7 +36,7 @@ func (a *app) simulateCommand() *cobra.Command {
 	f := simulateFlags{runs: 5}
 	cmd := &cobra.Command{
 		Use:   "simulate CAPTURE... ((--rate R | --load X) --buffer B | --layout F)",
-		Short: "Predict what the capture's TCP senders do at another buffer or rate",
+		Short: "Predict what the capture's TCP and QUIC senders do at another buffer or rate",
 		Long: `Take the demand from a capture, and let simulated TCP senders carry it through a port.
 All other packets are replayed. The capture may be from before or behind a port that
 queued or dropped it. That port, and each server's TCP, are fitted to the capture.`,
@@ -70,7 +70,7 @@ queued or dropped it. That port, and each server's TCP, are fitted to the captur
 	flags := cmd.Flags()
 	flags.Lookup("buffer").Usage = "the buffer to try: 64p, 96000B, 1.5MB or 5ms"
 	flags.Lookup("captured-rate").Usage = "the port's rate while the capture was taken (default: fitted to the capture)"
-	flags.Lookup("captured-buffer").Usage = "the port's buffer then (default: fitted too)"
+	flags.Lookup("captured-buffer").Usage = "the port's buffer during the capture (default: fitted)"
 	flags.Var(setting.Count(&f.runs, 1, 10_000), "runs", "how many runs to take the mean of")
 	flags.StringVar(&f.out, "out", "", "write the first run's arrivals at the port to this CSV `file`")
 	f.register(cmd, bufferfit.Discipline)

@@ -78,7 +78,7 @@ Given both --buffer and --loss but no rate, it finds the smallest rate.
 	flags.Var(serviceFlag(&f.system.Service), "service", "the law of service times: "+serviceLaws+" (default deterministic)")
 	flags.BoolVar(&f.variance, "variance", false, "also give the variance of the time to overflow")
 	flags.Var(setting.One(&f.start.Packets, "packets", units.ParseWhole[int](0, math.MaxInt32), nil), "initial", "start with this many packets, at the start of a service")
-	flags.BoolVar(&f.start.Full, "full", false, "start with the buffer full, be it of packets or bytes")
+	flags.BoolVar(&f.start.Full, "full", false, "start with a full buffer")
 	flags.Var(setting.One(&f.start.Phase, "number", units.ParseWhole[int](1, math.MaxInt32), nil), "phase", "start the arrivals in this phase, counted from 1")
 	flags.BoolVar(&f.independent, "independent-lengths", false, "draw each length afresh from the stationary law: MAP/G/1/b")
 	flags.BoolVar(&f.skipLost, "skip-lost-lengths", false, "move the lengths' chain on for lost packets too")

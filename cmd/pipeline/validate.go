@@ -76,12 +76,12 @@ Each has the model, the same with independent lengths, and the capture with its 
 	flags.Var(
 		setting.Sweep(&s.RatesBPS, "rates", setting.Numbers(units.ParseRate)),
 		"rate",
-		"the link's bits a second; the figures against time take the first",
+		"the link's rates in bit/s; plots over time use the first",
 	)
 	flags.Var(
 		setting.Sweep(&s.Loads, "numbers", setting.Numbers(units.ParseFactor)),
 		"load",
-		"or the loads; a single one gets a lighter and a heavier beside it",
+		"the loads, instead of --rate; a single one gets a lighter and a heavier added",
 	)
 	flags.Var(setting.Sweep(&s.Buffers, "sizes", sizeScale), "buffer", "the buffers of the figures against time (default up to 20p,62p,168p)")
 	flags.BoolVar(&s.Bootstrap, "bootstrap", false, bootstrapUsage)
