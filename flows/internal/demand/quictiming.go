@@ -52,7 +52,7 @@ func (r *quicReader) time(e *quicEnd, kind quicKind, p *trace.Packet, row int32)
 		settled := peer.latestNS >= own.dataNS && nowNS-silentSinceNS >= quietNS
 		// An answer may begin with an ACK, but a peer that is sending anyway answers nothing in particular.
 		peerWaits := nowNS-cmp.Or(peer.latestNS, r.TimesNS[0]) >= quietNS || peer.first.startNS >= own.dataNS && peer.first.startNS > 0
-		if opens || settled && peerWaits {
+		if opens || kind == quicData && settled && peerWaits {
 			own.first.start(nowNS, row)
 			own.opened = own.opened || opens
 		}
@@ -90,14 +90,15 @@ func (k *quicTimer) timeLoop(isFirst bool, kind quicKind, p *trace.Packet, row i
 
 // settled returns the times as TCP's timer has them, which can only be too long.
 func (k *quicTimer) settled() *rttTimer {
-	timer := new(rttTimer)
-	switch {
-	case len(k.echoes) == 0:
-	case k.opened: // the handshake's is sure, so it takes more to lower it
-		timer.echo = cmp.Or(leastAgreed(k.echoes, 3), k.echoes[0])
-		timer.echo.lower(k.echoes[0])
-	default:
-		timer.echo = cmp.Or(leastAgreed(k.echoes, 1), sortedByTime(k.echoes)[len(k.echoes)/2])
+	timer, fewest := new(rttTimer), 1
+	if k.opened { // the handshake's is sure, so it takes more to lower it
+		fewest = 3
+	}
+	if len(k.echoes) > 0 {
+		timer.echo = cmp.Or(leastAgreed(k.echoes, fewest), sortedByTime(k.echoes)[len(k.echoes)/2])
+		if k.opened {
+			timer.echo.lower(k.echoes[0])
+		}
 	}
 	timer.loop.least = cmp.Or(k.spin.period(), k.loop)
 	return timer
