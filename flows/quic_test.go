@@ -225,3 +225,18 @@ func FuzzQUIC(f *testing.F) {
 		}
 	})
 }
+
+func TestQUICBehindThePortIsTakenAsItLeft(t *testing.T) {
+	s := browsing()
+	s.rateBPS, s.buffer = 20e6, 1000
+	setting := Setting{Today: port.Port{RateBPS: 20e6, Size: port.Size{Unit: port.Packets, N: 100}}}
+	d := s.demand(t, setting, func(p *trace.Packet) bool {
+		if p.Flow.Src[15] == server {
+			p.TimeNS, _ = s.pass(p.TimeNS, p.PayloadBytes)
+		}
+		return true
+	})
+	if !d.Behind || !d.Departures || d.Today != setting.Today || d.Segments != 6*116 || d.Senders[0].Messages[1].Unhindered {
+		t.Errorf("got %v, behind %v, with %d segments of %+v", d.Today, d.Behind, d.Segments, d.Senders)
+	}
+}

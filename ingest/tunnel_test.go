@@ -21,7 +21,7 @@ var overlays = map[string]func(f frame) []byte{
 	"VXLAN, on 8888": func(f frame) []byte { return overUDP(8888, 8<<24, 7<<8, f.data) },
 }
 
-// marked is a wrapping whose outer header has AF41 and ECT(0).
+// marked is a wrapping whose outer header has AF41, and allows ECN.
 func marked(wrap func(frame) []byte) func(frame) []byte {
 	return func(f frame) []byte {
 		data := wrap(f)
@@ -89,7 +89,8 @@ func TestFormat3KeepsClassesTunnelsAndQUIC(t *testing.T) {
 	want := mustRead(t, format3Sample())
 	var written bytes.Buffer
 	check(want.WriteArrow(t.Context(), &written))
-	tunnel := trace.Tunnel{Src: netip.MustParseAddr("203.0.113.1").As16(), Dst: netip.MustParseAddr("203.0.113.2").As16(), Protocol: trace.UDP, DstPort: 4789}
+	src := netip.MustParseAddr("203.0.113.1")
+	tunnel := trace.Tunnel{Src: src.As16(), Dst: src.Next().As16(), Protocol: trace.UDP, DstPort: 4789}
 	for _, file := range [][]byte{written.Bytes(), must(os.ReadFile("testdata/format3.arrow"))} {
 		got := mustRead(t, file)
 		wantPackets(t, got, packetsOf(want.Trace))

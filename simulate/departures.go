@@ -17,7 +17,8 @@ func (t *Traffic) checkTransfers(simulated Result, remedy string) Check {
 		return Check{Holds: true}
 	}
 	return Check{Warnings: []diag.Warning{diag.SendersUnfaithful.Warn(remedy,
-		"at today's port the simulated transfers take %s, where the captured ones took %s", units.Seconds(times.Simulated), units.Seconds(times.Recorded))}}
+		"at today's port the simulated transfers take %s, where the captured ones took %s",
+		units.Seconds(times.Simulated), units.Seconds(times.Recorded))}}
 }
 
 // capturedTransferS returns the mean time from a message's first packet until its last is acknowledged.

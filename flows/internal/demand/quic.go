@@ -178,7 +178,8 @@ func (r *quicReader) finish() {
 	}
 }
 
-// hasACKClock tells QUIC from media that only looks like it. Without the peer's packets, it takes a handshake or a spin bit to be timed at all.
+// hasACKClock tells QUIC from media that only looks like it.
+// Without the peer's packets, it takes a handshake or a spin bit to be timed at all.
 func (e *quicEnd) hasACKClock() bool {
 	const mostPerACK = 64 // stacks acknowledge every 2 to 10 packets, and a Wi-Fi link joins some ACKs
 	return e.opened || e.peer.sent == 0 || mostPerACK*e.peer.acks >= e.packets

@@ -11,7 +11,8 @@ var quicCandidates = []stack.Candidate{
 	// Chrome, and quic-go.
 	{Control: stack.Cubic, Options: pacedBy(10, stack.HyStartLate, 0), InitialWindow: 32, Chance: 0.1},
 	{Control: stack.Reno, Options: pacedBy(10, stack.HyStartLate, 0.7), InitialWindow: 32, Chance: 0.1},
-	// Cloudflare's quiche and neqo pace finely, MsQuic and ngtcp2 by the millisecond, and mvfst not at all. Their versions differ in slow start.
+	// Cloudflare's quiche and neqo pace finely, MsQuic and ngtcp2 by the millisecond, and mvfst not at all.
+	// Their versions differ in slow start.
 	{Control: stack.Cubic, Options: pacedBy(2, stack.HyStartPlusPlus, 0), InitialWindow: 10, Chance: 0.12},
 	{Control: stack.Cubic, Options: pacedBy(2, stack.Classic, 0), InitialWindow: 10, Chance: 0.04},
 	{Control: stack.Cubic, Options: pacedBy(10, stack.HyStartDelay, 0), Chance: 0.06},
