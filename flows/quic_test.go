@@ -240,3 +240,13 @@ func TestQUICBehindThePortIsTakenAsItLeft(t *testing.T) {
 		t.Errorf("got %v, behind %v, with %d segments of %+v", d.Today, d.Behind, d.Segments, d.Senders)
 	}
 }
+
+func TestAKnownPortStandsWhereQUICsACKsAreMissing(t *testing.T) {
+	today := port.Port{RateBPS: 20e6, Size: port.Size{Unit: port.Packets, N: 40}}
+	for _, known := range []bool{true, false} {
+		d := browsing().demand(t, Setting{Today: today, TodayKnown: known}, func(p *trace.Packet) bool { return p.Flow.Src[15] == server })
+		if (d.Today == today) != known || (d.Dropped > 0) != known {
+			t.Errorf("known %v: %v drops %d", known, d.Today, d.Dropped)
+		}
+	}
+}

@@ -178,7 +178,7 @@ func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trac
 	lineAssumed := setting.AccessBPS == 0
 	if rateBPS > 0 {
 		setting.AccessBPS = max(cmp.Or(setting.AccessBPS, usualAccess*rateBPS), rateBPS)
-		if r.quic.hidesArrivals() {
+		if r.quic.prevails() {
 			r.takeAsDepartures(setting, rateBPS)
 			r.LineAssumed = lineAssumed
 			return r, nil

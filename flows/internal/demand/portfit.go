@@ -26,7 +26,7 @@ func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (sho
 		}
 	}
 	if given.RateBPS > 0 {
-		if v := e.judge(given); v.idle || v.borneOut() {
+		if v := e.judge(given); v.idle || v.borneOut() || known && e.quic.cannotRefute(v) {
 			best = v
 		}
 		challenge(e.fitSize(ctx, e.atRate(ctx, given.RateBPS)))

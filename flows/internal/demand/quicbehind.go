@@ -1,11 +1,11 @@
 package demand
 
-// hidesArrivals says whether so much of the queue is QUIC that its arrivals cannot be rebuilt: it has neither timestamps nor holes.
-func (r *quicReader) hidesArrivals() bool {
+// prevails says whether so much of the queue is QUIC, which shows neither timestamps nor losses, that TCP cannot speak for it.
+func (r *quicReader) prevails() bool {
 	const leastShare = 0.2
 	packets := 0
 	for _, e := range r.senders {
-		if e.rttNS > 0 {
+		if e.timer != nil {
 			packets += e.packets
 		}
 	}

@@ -45,3 +45,8 @@ func (r *reading) markRepairs(f *flow) {
 		}
 	}
 }
+
+// cannotRefute says that a port is neither shown nor belied. QUIC without its ACKs says nothing of one.
+func (r *quicReader) cannotRefute(v verdict) bool {
+	return r.prevails() && v.port.Size.N > 0 && v.confirmed+v.refuted <= fewPredictions && len(r.samples) <= fewPredictions
+}
