@@ -250,3 +250,13 @@ func TestAKnownPortStandsWhereQUICsACKsAreMissing(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyTheFirstOfALargerSizeIsAnMTUProbe(t *testing.T) {
+	s := browsing()
+	for i := range int64(50) {
+		s.send(server, s.nowNS+1000*ms+i*gapNS, trace.ShortHeader, quicBytes+100)
+	}
+	if d := s.demand(t, Setting{}, nil); d.Segments != 6*116+49 {
+		t.Errorf("got %d segments", d.Segments)
+	}
+}

@@ -99,6 +99,8 @@ func (r *quicReader) see(p *trace.Packet, index uint32, row int32) {
 		e.opened = true
 	case quicACK:
 		e.acks++
+	case quicProbe:
+		e.latestPayload = p.PayloadBytes // if more of that size follow, they are data
 	case quicData:
 		marks := e.seeData(p)
 		if row < 0 {
