@@ -26,6 +26,6 @@ var (
 	UntimedPackets     = declare("untimed_packets", Note)
 	EmptyFile          = declare("empty_file", Note)
 	UnknownLink        = declare("unknown_link", Note)
-	UnitAssumed        = declare("unit_assumed", Note)
+	UnitAssumed        = declare("unit_assumed", Grave)
 	AmbiguousDate      = declare("ambiguous_date", Note)
 )

@@ -297,3 +297,21 @@ func BenchmarkFind(b *testing.B) {
 		}
 	}
 }
+
+func TestKeepAlivesAreNoACKs(t *testing.T) {
+	for _, probeBytes := range []uint32{0, 1} {
+		var s script
+		s.send(syn|ack, 7, 0)
+		s.segments(7, 0, 1)
+		s.add(client, trace.Packet{Flags: ack, Seq: 500})
+		for range 8 { // from each end, and each with its reply
+			s.add(client, trace.Packet{Flags: ack, Seq: 499, PayloadBytes: probeBytes})
+			s.send(ack, 2008, 0)
+			s.send(ack, 2007, probeBytes)
+			s.add(client, trace.Packet{Flags: ack, Seq: 500})
+		}
+		if flows := s.census(t).Flows; flows[0].ACKs != 1 {
+			t.Errorf("with keep-alives of %d bytes: %+v", probeBytes, flows)
+		}
+	}
+}

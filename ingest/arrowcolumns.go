@@ -88,6 +88,14 @@ var arrowColumns = []arrowColumn{
 	numberColumn("tunnel", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Flow.Tunnel }),
 	numberColumn("udp_kind", &arrow.Uint8Type{}, func(p *trace.Packet) *trace.DatagramKind { return &p.Datagram.Kind }),
 	numberColumn("udp_first_byte", &arrow.Uint8Type{}, func(p *trace.Packet) *uint8 { return &p.Datagram.FirstByte }),
+	numberColumn("inner_vlan", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Flow.InnerVLAN }),
+	{"priority_tagged", &arrow.Uint8Type{}, putPriorityTagged, func(cell []byte, p *trace.Packet) { p.Flow.PriorityTagged = cell[0] != 0 }},
+}
+
+func putPriorityTagged(cell []byte, p *trace.Packet) {
+	if cell[0] = 0; p.Flow.PriorityTagged {
+		cell[0] = 1
+	}
 }
 
 func numberColumn[T ~int64 | ~uint32 | ~uint16 | ~uint8](name string, kind arrow.FixedWidthDataType, field func(*trace.Packet) *T) arrowColumn {

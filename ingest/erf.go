@@ -153,7 +153,12 @@ func (s *source) decodeERF(h erfHeader, from *port, p *trace.Packet) error {
 	} else if seenOn := s.see(kind.link, h[min(at, len(h)):], p); seenOn != nil {
 		return s.setInterface(from, *seenOn, p)
 	}
-	return s.setInterface(from, trace.Interface{Number: portsOfACard*s.cards.number(seenBy) + uint32(h[9]&3), OneWay: true}, p)
+	const lowPortBits, highPortBit = 0x03, 0x40
+	four := s.cards.number(seenBy)
+	if seenBy.high = h[9]&highPortBit != 0; seenBy.high {
+		four = s.cards.number(seenBy)
+	}
+	return s.setInterface(from, trace.Interface{Number: portsOfACard*four + uint32(h[9]&lowPortBits), OneWay: true}, p)
 }
 
 const portsOfACard = 4
@@ -165,6 +170,8 @@ type card struct {
 	port uint32
 	// source is the source and the host that the records name.
 	source uint64
+	// high is for its ports 4 to 7, which are numbered as a further card's would be.
+	high bool
 }
 
 // cards numbers the cards of a capture as they appear.

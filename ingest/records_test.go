@@ -171,6 +171,9 @@ func TestERF(t *testing.T) {
 		}
 	}
 	wantWarning(t, mustRead(t, slices.Concat(erfRecord(2, 0, 5, f), erfRecord(16, 0, 9, f))), "capture_drops", "missed 5 packets")
+	if ports := mustRead(t, slices.Concat(erfRecord(2, 0x41, 0, f), erfRecord(2, 1, 0, f))).Trace.Interfaces(); len(ports) != 2 || ports[0].Number+ports[1].Number != 5+1 {
+		t.Errorf("ports 5 and 1 are %v", ports)
+	}
 	wantWarning(t, mustRead(t, erfRecord(4, 0, 0, f)), "unknown_link", "ERF type 4")
 }
 

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -87,6 +88,14 @@ func TestAnAmbiguousDateIsNamed(t *testing.T) {
 
 func TestColumnsThatMayBeMistakenAreNamed(t *testing.T) {
 	wantWarning(t, mustRead(t, []byte(strings.Repeat("0.002 60\n0.001 60\n", 20))), "times_like_gaps", "up and down")
+	var inMS strings.Builder
+	for i := range 500 {
+		fmt.Fprintf(&inMS, "%.3f,1500\n", float64(i)*0.813)
+	}
+	wantWarning(t, mustRead(t, []byte("time,length\n"+inMS.String())), "unit_assumed", "may be milliseconds")
+	if c := mustRead(t, []byte("time_ms,length\n"+inMS.String())); len(c.Warnings) > 0 {
+		t.Errorf("got warnings %v", c.Warnings)
+	}
 	whole := strings.Repeat("5000000 60\n", 40)
 	wantWarning(t, mustRead(t, []byte(whole)), "unit_assumed", "taken as seconds")
 	if c := mustRead(t, []byte("time_s length\n"+whole)); len(c.Warnings) > 0 {

@@ -105,7 +105,7 @@ func (b *Builder) addIfSelected(p *Packet) {
 	switch known := len(b.dictionary.flows); {
 	case !b.Select.keepsTime(p.TimeNS, b.originNS):
 		b.unselected++
-	case !b.Select.keeps(&outer, port) || !b.Select.keepsClass(p.TOS):
+	case !b.Select.keeps(&outer, port) || !b.Select.keepsClass(&outer, p.TOS):
 		b.unselected++
 		b.noteUnselected(p)
 	default:

@@ -89,16 +89,17 @@ func (d *dictionary) guess(packets []Packet, places *[guessesAtOnce]uint32) {
 	}
 }
 
-// word returns eight of the flow's bytes, of which there are 64 and no padding.
+// word returns eight of the flow's bytes, of which the first 64 have no padding.
 func (f *Flow) word(i uintptr) uint64 {
 	bytes := (*[unsafe.Sizeof(Flow{})]byte)(unsafe.Pointer(f))
 	return binary.LittleEndian.Uint64(bytes[8*i:])
 }
 
-// equals is ==, without a call or a branch.
+// equals is ==, without a call.
 func (f *Flow) equals(g *Flow) bool {
 	return (f.word(0)^g.word(0))|(f.word(1)^g.word(1))|(f.word(2)^g.word(2))|(f.word(3)^g.word(3))|
-		(f.word(4)^g.word(4))|(f.word(5)^g.word(5))|(f.word(6)^g.word(6))|(f.word(7)^g.word(7)) == 0
+		(f.word(4)^g.word(4))|(f.word(5)^g.word(5))|(f.word(6)^g.word(6))|(f.word(7)^g.word(7)) == 0 &&
+		f.InnerVLAN == g.InnerVLAN && f.PriorityTagged == g.PriorityTagged
 }
 
 // slot returns the slot that holds f, or the empty one where it belongs.

@@ -146,17 +146,20 @@ func (t *Trace) twoWayShare(loads []load, queues sides) float64 {
 	path := func(flow int, from, to *Addr) uint64 {
 		return mix(pairHash(from, to), uint64(t.flows[flow].VLAN)<<8|uint64(queues.ofFlow[flow]))
 	}
-	awaiting, sampled := map[uint64]int{}, 0 // the packets of the sample, by the path of their answers
+	awaiting, sampled := map[uint64]float64{}, 0.0 // the packets of the sample, by the path of their answers
 	for i, f := range t.sample {
 		awaiting[path(i, &f.Dst, &f.Src)]++
 		sampled++
 	}
-	answered := 0
+	// One ACK covers at most an offloaded train, so a stray packet that comes back does not make a whole transfer two-way.
+	const mostPerAnswer = 50
+	answered := 0.0
 	for i, l := range loads {
 		f := &t.flows[i]
-		if key := path(i, &f.Src, &f.Dst); awaiting[key] > 0 && l.packets > 0 && f.Src != f.Dst {
-			answered, awaiting[key] = answered+awaiting[key], 0
+		if key := path(i, &f.Src, &f.Dst); awaiting[key] > 0 && f.Src != f.Dst {
+			covered := min(awaiting[key], mostPerAnswer*float64(l.packets)*sampled/float64(t.Len()))
+			answered, awaiting[key] = answered+covered, awaiting[key]-covered
 		}
 	}
-	return float64(answered) / float64(sampled)
+	return answered / sampled
 }

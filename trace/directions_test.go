@@ -124,7 +124,10 @@ func TestOneDirectionIsOneQueue(t *testing.T) {
 		p.Flow.Src, p.Flow.SrcMAC, p.Seq = host(10+i%9), mac(byte(10+i%9)), 1448*uint32(i/9)
 	})
 	routedOnATrunk := conversations(func(_ int, back bool, f *Flow) { f.SrcMAC, f.VLAN = mac(255), choose[uint16](back, 10, 20) })
-	for _, packets := range [][]Packet{manyToOne, routedOnATrunk} {
+	oneComesBack := segments(3000, func(int, *Packet) {})
+	stray := oneComesBack[2999]
+	stray.Flow.Src, stray.Flow.Dst, stray.Flags = stray.Flow.Dst, stray.Flow.Src, SYN
+	for _, packets := range [][]Packet{manyToOne, routedOnATrunk, append(oneComesBack, stray)} {
 		p := prepare(packets, Options{})
 		if wantWarnings(t, p); len(p.Queues) != 1 || p.Queues[0].Trace.Len() != len(packets) {
 			t.Errorf("got queues %+v", p.Queues)

@@ -100,6 +100,9 @@ type Flow struct {
 	// Tunnel counts in Trace.Tunnels from 1, for TCP or UDP in a tunnel of the link's own. The addresses,
 	// protocol and ports are then the inner packet's, and all else is the outer one's.
 	Tunnel uint16
+	// InnerVLAN is the second tag's number, if there is one. PriorityTagged says that the first tag's is 0.
+	InnerVLAN      uint16
+	PriorityTagged bool
 }
 
 // An Addr is an IPv6 address, or an IPv4 address mapped into IPv6. The zero

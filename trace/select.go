@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -87,11 +86,11 @@ func ParseNetwork(text string) (netip.Prefix, error) {
 
 // ParseMAC reads an Ethernet address with colons, hyphens or Cisco's dots.
 func ParseMAC(text string) (MAC, error) {
-	mac, err := net.ParseMAC(text)
-	if err != nil || len(mac) != len(MAC{}) {
+	mac, ok := filter.MAC(text)
+	if !ok {
 		return MAC{}, fmt.Errorf("%q is not a MAC address; write it as 00:00:5e:00:53:01", text)
 	}
-	return MAC(mac), nil
+	return mac, nil
 }
 
 // ParseDirection reads "in" or "out".
@@ -123,7 +122,7 @@ func passes[T any](list []T, matches func(T) bool) bool {
 }
 
 func (s *Selection) keeps(f *Flow, port Interface) bool {
-	return s.Filter.keeps(f) && passes(s.Interfaces, port.isCalled) &&
+	return (s.Filter.readsTOS || s.Filter.keeps(f, 0)) && passes(s.Interfaces, port.isCalled) &&
 		passes(s.VLANs, func(vlan uint16) bool { return vlan == f.VLAN }) &&
 		(s.Direction == NoDirection || s.Direction == f.Direction) &&
 		passes(s.Src, func(network netip.Prefix) bool { return network.Contains(f.Src.IP()) }) &&
@@ -134,8 +133,9 @@ func (s *Selection) keeps(f *Flow, port Interface) bool {
 		passes(s.Ports, func(port uint16) bool { return port == f.SrcPort || port == f.DstPort })
 }
 
-func (s *Selection) keepsClass(tos TOS) bool {
-	return len(s.DSCPs) == 0 || slices.Contains(s.DSCPs, int(tos.DSCP()))
+// keepsClass is the part of a selection that can differ within a flow.
+func (s *Selection) keepsClass(f *Flow, tos TOS) bool {
+	return (len(s.DSCPs) == 0 || slices.Contains(s.DSCPs, int(tos.DSCP()))) && (!s.Filter.readsTOS || s.Filter.keeps(f, tos))
 }
 
 func (i Interface) isCalled(name string) bool {
@@ -168,16 +168,17 @@ func (p *preparation) selectPackets(context.Context) error {
 		if p.unkeyed > 0 && s.byAddress() {
 			return fmt.Errorf("there are so many flows that %s are kept without their addresses; select them as they are read", units.Plural(p.unkeyed, "packet"))
 		}
-		kept := make([]bool, len(p.flows))
+		kept, outer := make([]bool, len(p.flows)), p.OuterFlows()
+		inClass := func(row int) bool { return s.keepsClass(&outer[p.flowIndex(row)], p.tosAt(row)) }
 		for row := range p.Len() {
-			kept[p.flowIndex(row)] = kept[p.flowIndex(row)] || s.keepsClass(p.tosAt(row))
+			kept[p.flowIndex(row)] = kept[p.flowIndex(row)] || inClass(row)
 		}
-		for i, f := range p.OuterFlows() {
+		for i, f := range outer {
 			kept[i] = kept[i] && s.keeps(&f, p.interfaces[f.Interface])
 		}
 		p.unselected += p.drop(func(row int) bool { return !s.keepsTime(p.timesNS[row], p.originNS) })
 		p.unselected += p.dropFlows(kept)
-		p.unselected += p.drop(func(row int) bool { return !s.keepsClass(p.tosAt(row)) })
+		p.unselected += p.drop(func(row int) bool { return !inClass(row) })
 	}
 	recorded := p.Len() + p.unselected
 	if recorded == 0 {

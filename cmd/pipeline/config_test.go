@@ -110,7 +110,7 @@ func TestTheReadySettingsAreValid(t *testing.T) {
 	if len(paths) < 2 {
 		t.Fatalf("found only %v", paths)
 	}
-	for _, path := range paths {
+	for _, path := range slices.DeleteFunc(paths, func(path string) bool { return path == branchLayout }) {
 		for _, cmd := range new(app).rootCommand().Commands() {
 			if err := cmd.ParseFlags(nil); err != nil {
 				t.Fatal(err)

@@ -91,7 +91,7 @@ func TestIngestRefusals(t *testing.T) {
 		"- --vlan 5000":                      {exitUsage, "from 0 to 4095"},
 		"- --src 10.0.0":                     {exitUsage, "10.0.0.0/8"},
 		"- --from yesterday":                 {exitUsage, "not a moment"},
-		"- --framing atm":                    {exitUsage, "not a framing"},
+		"- --framing sdh":                    {exitUsage, "not a framing"},
 		"- --every 1ns":                      {exitUsage, "not a window"},
 		"- --as-captured --framing ethernet": {exitUsage, "--as-captured"},
 		"- --out x.parquet":                  {exitUsage, ".arrow or .csv"},

@@ -15,9 +15,11 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/internal/version"
 )
 
@@ -49,6 +51,9 @@ type app struct {
 	log *slog.Logger
 }
 
+// longestQuoted is the most of a flag's value that an error repeats.
+const longestQuoted = 100
+
 // A usageError is a mistake in the arguments that only the command itself can see.
 type usageError struct{ error }
 
@@ -67,6 +72,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	cmd, err := root.ExecuteContextC(progress.With(ctx, progressBars(stderr)))
+	if bad, is := errors.AsType[*pflag.InvalidValueError](err); is && len(bad.GetValue()) > longestQuoted {
+		err = fmt.Errorf("invalid argument %s for \"--%s\" flag: %w", usertext.Excerpt(bad.GetValue()), bad.GetFlag().Name, bad.Unwrap())
+	}
 	_, misused := errors.AsType[usageError](err)
 	_, checked := errors.AsType[checkError](err)
 	status, hint := exitFailed, ""

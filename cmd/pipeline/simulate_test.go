@@ -41,7 +41,7 @@ func TestSimulateRefuses(t *testing.T) {
 		"--buffer 64p": "--rate",
 		"--rate 50M":   "--buffer",
 		"--rate 50M --buffer 64p --captured-buffer 32p": "--captured-rate",
-		"--rate 50M --buffer 64p --control vegas":       "cubic, reno or bbr",
+		"--rate 50M --buffer 64p --control vegas":       "cubic, reno, bbr",
 		"--rate 50M --buffer 64p --discipline policer":  "counts bytes",
 		"--rate 50M --buffer 64p --out arrivals.pcap":   ".csv",
 	} {

@@ -47,11 +47,12 @@ func Classes(classes []Class) []Settings {
 
 func linuxClasses(classes []Class) Settings {
 	s := Settings{ID: "linux", Name: "Linux", Warning: "This replaces the queue of each class that it names; the classes and filters stay.", Note: classes[0].linuxDeviceNote()}
+	hint := ""
 	for _, c := range classes {
 		parent, leaf := c.Handle, c.bfifo()
 		if !tcHandle.MatchString(parent) {
 			variable := "CLASS_" + notInName.ReplaceAllString(nameOr(c.Name, "ID"), "_")
-			parent = `"${` + variable + `:?}"`
+			parent, hint = `"${`+variable+`:?}"`, "A queue's 'handle:' in the layout fills it in."
 			s.Note += fmt.Sprintf("Set %s to that class's handle, such as 1:10, from \"tc class show\". ", variable)
 		}
 		if c.Packets > 0 {
@@ -59,7 +60,7 @@ func linuxClasses(classes []Class) Settings {
 		}
 		s.Lines = append(s.Lines, fmt.Sprintf("tc qdisc replace dev %s parent %s %s", c.linuxDevice(), parent, leaf))
 	}
-	s.Key, s.Note = []string{strings.Join(s.Lines, "; ")}, s.Note+"A queue's 'handle:' in the layout fills it in."
+	s.Key, s.Note = []string{strings.Join(s.Lines, "; ")}, s.Note+hint
 	return s
 }
 

@@ -77,7 +77,10 @@ func text(target *string) *setting.Value {
 
 func filter(target *string) *setting.Value {
 	return setting.One(target, "words", func(s string) (string, error) {
-		_, err := trace.ParseFilter(s)
+		f, err := trace.ParseFilter(s)
+		if f.ReadsTOS() {
+			err = errors.New("a layout's filter takes whole flows; match a class with the queue's 'dscp:'")
+		}
 		return s, err
 	}, nil)
 }

@@ -16,7 +16,9 @@ type end struct {
 	// initialSeq, initialAck and offer are those of its SYN, if it opened.
 	initialSeq, initialAck uint32
 	offer                  trace.Handshake
-	bareACKs               uint32
+	// nextSeq follows the latest that it sent. probed says that the peer's keep-alive awaits its reply.
+	bareACKs, nextSeq uint32
+	probed            bool
 	// window is the largest after the SYN, whose own is never scaled.
 	window, synWindow uint16
 	// spoke says that it sent something other than a SYN.
@@ -60,11 +62,16 @@ func (c *connection) see(p *trace.Packet, from uint8) {
 		c.aborted = c.aborted && e.spoke
 		e.opened, e.initialSeq, e.initialAck, e.offer, e.synWindow = true, p.Seq, p.Ack, p.Handshake, p.Window
 	default:
-		e.spoke, e.window = true, max(e.window, p.Window)
-		e.finished = e.finished || p.Flags&trace.FIN != 0
-		if p.PayloadBytes == 0 {
+		// A keep-alive repeats the last sequence number. Neither it nor its reply acknowledges data.
+		if e.spoke && p.PayloadBytes <= 1 && p.Seq+1 == e.nextSeq {
+			c.ends[1-from].probed = true
+			return
+		}
+		if p.PayloadBytes == 0 && !e.probed {
 			e.bareACKs++
 		}
+		e.spoke, e.probed, e.window, e.nextSeq = true, false, max(e.window, p.Window), p.Seq+p.PayloadBytes
+		e.finished = e.finished || p.Flags&trace.FIN != 0
 	}
 }
 

@@ -52,8 +52,9 @@ var links = map[string]struct {
 }{
 	"Ethernet":       {Ethernet, macs + "0800", ethernet(0, 14)},
 	"VLAN":           {Ethernet, macs + "8100 e00a 0800", ethernet(10, 18)},
-	"QinQ":           {Ethernet, macs + "88a8 000a 8100 0014 0800", ethernet(10, 22)},
-	"old QinQ":       {Ethernet, macs + "9100 000a 8100 0014 0800", ethernet(10, 22)},
+	"QinQ":           {Ethernet, macs + "88a8 000a 8100 0014 0800", twiceTagged},
+	"priority tag":   {Ethernet, macs + "8100 e000 0800", trace.Flow{Link: trace.Ethernet, SrcMAC: src, DstMAC: dst, PriorityTagged: true, LinkBytes: 18}},
+	"old QinQ":       {Ethernet, macs + "9100 000a 8100 0014 0800", twiceTagged},
 	"MPLS":           {Ethernet, macs + "8847 00010040 00020140", ethernet(0, 22)},
 	"pseudowire":     {Ethernet, macs + "8847 00020140 00000000" + macs + "0800", ethernet(0, 36)},
 	"PPPoE in VLAN":  {Ethernet, macs + "8100 000a 8864 1100 0001 008e 0021", ethernet(10, 26)},
@@ -269,3 +270,5 @@ func BenchmarkPacket(b *testing.B) {
 		})
 	}
 }
+
+var twiceTagged = trace.Flow{Link: trace.Ethernet, SrcMAC: src, DstMAC: dst, VLAN: 10, InnerVLAN: 20, LinkBytes: 22}

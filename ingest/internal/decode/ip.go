@@ -56,6 +56,9 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 		d.udpDatagram(body, p)
 		p.Datagram, x.HasTransport = datagramOf(after(body, udpBytes), size-udpBytes), len(body) >= udpBytes
 		x.Report = reportIn(after(body, udpBytes), size-udpBytes)
+	case !x.LaterFragment && layers.IPProtocol(f.Protocol) == layers.IPProtocolSCTP && len(body) >= 4:
+		f.SrcPort, f.DstPort = be.Uint16(body), be.Uint16(body[2:])
+		fallthrough
 	default:
 		p.Seq = digest(body, g.fragmentOffset)
 	}

@@ -89,7 +89,9 @@ func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) *Extras {
 	if kind == wire.MACControl && len(rest) >= 2 {
 		p.Seq = uint32(be.Uint16(rest))
 	}
-	f.EtherType, d.extras.Undecoded = uint16(kind), !isKnownBesideIP(kind)
+	// A link's own chatter is short. Long frames of such types are more likely of another link, read as this one.
+	const longestChatter = 600
+	f.EtherType, d.extras.Undecoded = uint16(kind), !isKnownBesideIP(kind) || p.Length > longestChatter
 	return &d.extras
 }
 

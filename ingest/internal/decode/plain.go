@@ -46,6 +46,7 @@ func Plain(data []byte, p *trace.Packet) bool {
 	p.ID, p.TOS, p.PayloadBytes = id, trace.TOS(ip[1]), uint32(max(total-ipBytes-headerBytes, 0))
 	f := &p.Flow
 	f.Link, f.LinkBytes, f.VLAN, f.Protocol = trace.Ethernet, uint16(linkBytes), vlan, protocol
+	f.PriorityTagged = linkBytes > 14 && vlan == 0
 	f.DstMAC, f.SrcMAC = trace.MAC(data), trace.MAC(data[6:])
 	setIPv4(&f.Src, ip[12:])
 	setIPv4(&f.Dst, ip[16:])

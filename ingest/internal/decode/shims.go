@@ -1,6 +1,8 @@
 package decode
 
 import (
+	"cmp"
+
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 
@@ -10,15 +12,19 @@ import (
 // skipShims passes the tags, labels and vendors' headers that stand between a link header and IP.
 func (d *Decoder) skipShims(kind layers.EthernetType, data []byte, f *trace.Flow) (layers.EthernetType, []byte) {
 	const aristaStamp = 0xd28b
-	for {
+	for tags := 0; ; {
 		switch kind {
 		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, 0x9100, 0x9200, 0x9300: // the last came before the standard
 			if d.tag.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
 				return notIP, nil
 			}
-			if f.VLAN == 0 {
-				f.VLAN = d.tag.VLANIdentifier
+			switch tags++; tags {
+			case 1:
+				f.PriorityTagged = d.tag.VLANIdentifier == 0
+			case 2:
+				f.InnerVLAN = d.tag.VLANIdentifier
 			}
+			f.VLAN = cmp.Or(f.VLAN, d.tag.VLANIdentifier)
 			kind, data = d.tag.Type, d.tag.Payload
 		case layers.EthernetTypeMPLSUnicast, layers.EthernetTypeMPLSMulticast:
 			kind, data = mpls(data)

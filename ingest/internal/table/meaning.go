@@ -1,8 +1,10 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -204,9 +206,9 @@ func (l *layout) checkSizes(table [][]string) error {
 type course struct {
 	rows, rises, falls int
 	// behind counts the values that are less than an earlier one, and atMost those that equal the largest.
-	behind, atMost      int
-	latest, least, most int64
-	sum                 float64
+	behind, atMost                 int
+	latest, least, most, leastRise int64
+	sum                            float64
 }
 
 func (c *course) add(value int64) {
@@ -214,7 +216,7 @@ func (c *course) add(value int64) {
 	case c.rows == 0:
 		c.least, c.most = value, value
 	case value > c.latest:
-		c.rises++
+		c.rises, c.leastRise = c.rises+1, min(cmp.Or(c.leastRise, math.MaxInt64), value-c.latest)
 	case value < c.latest:
 		c.falls++
 	}
@@ -239,6 +241,9 @@ func (r *Reader) checkCourses() error {
 	// Gaps crowd toward 0, where times that are out of order spread over their span.
 	crowded := t.least >= 0 && t.behind > t.rows/2 && t.falls > max(t.rows/100, 2) && t.sum/float64(t.rows) < float64(t.most)/5
 	constant := t.rows >= manyRows && t.atMost >= t.rows-1 && t.most > 0 && t.most < 1e9
+	if t.rows >= manyRows && !r.hasUnit && !r.readsGaps() && !r.wholeTimes {
+		r.doubtSeconds()
+	}
 	switch {
 	case r.readsGaps() && t.rises >= enoughRows && t.falls <= t.rises/100:
 		return errors.New("its gaps only ever rise, so they are times; put the header time,length above times and lengths")
@@ -249,6 +254,15 @@ func (r *Reader) checkCourses() error {
 		r.Warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times stand still or go up and down, as gaps would, and are sorted as times")
 	}
 	return r.checkLengths()
+}
+
+// doubtSeconds warns of times that are no dates, and leave the link nearly idle without even one burst.
+func (r *Reader) doubtSeconds() {
+	const slowGapNS, burstGapNS, earliestDateNS = 50e6, 100e3, 5e17
+	t := &r.times
+	if gapNS := float64(t.most-t.least) / float64(t.rows); gapNS > slowGapNS && t.leastRise > burstGapNS && t.least < earliestDateNS {
+		r.Warn(diag.UnitAssumed, nameTheUnit, "the times have no unit and are taken as seconds, which leaves %s between packets; they may be milliseconds", units.Seconds(gapNS/1e9))
+	}
 }
 
 func (r *Reader) checkLengths() error {

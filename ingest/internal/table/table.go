@@ -37,8 +37,10 @@ var ReadingGaps = diag.ForSetting("gaps", "reading as gaps")
 
 // A Reader reads a table with a packet on each row. The caller sets Gaps and Warn.
 type Reader struct {
-	Gaps bool
-	Warn func(code diag.Code, remedy, format string, args ...any)
+	// wholeTimes says that the first rows' times have no fractions.
+	wholeTimes bool
+	Gaps       bool
+	Warn       func(code diag.Code, remedy, format string, args ...any)
 
 	// Content says what the text was taken to hold, and HasKeys that it is more than times and lengths.
 	Content string
@@ -108,6 +110,8 @@ func (r *Reader) Open(head []byte, err error, text io.Reader) error {
 	return r.skipTitles()
 }
 
+const nameTheUnit = "name the unit in a header line: time_s, time_ms, time_us or time_ns"
+
 // doubtUnit warns of whole numbers, which are seldom seconds.
 func (r *Reader) doubtUnit(sample []string) {
 	rows, fractions := 0, 0
@@ -119,8 +123,8 @@ func (r *Reader) doubtUnit(sample []string) {
 			rows++
 		}
 	}
-	if rows >= enoughRows && fractions == 0 && !r.hasUnit {
-		r.Warn(diag.UnitAssumed, "name the unit in a header line: time_s, time_ms, time_us or time_ns", "the times are whole numbers with no unit, and are taken as seconds")
+	if r.wholeTimes = rows >= enoughRows && fractions == 0; r.wholeTimes && !r.hasUnit {
+		r.Warn(diag.UnitAssumed, nameTheUnit, "the times are whole numbers with no unit, and are taken as seconds")
 	}
 }
 

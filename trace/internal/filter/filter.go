@@ -16,8 +16,11 @@ const (
 	DstPort
 	Protocol
 	EtherType
+	// VLAN and InnerVLAN are the numbers in the first two tags.
 	VLAN
+	InnerVLAN
 	Direction
+	TOS
 	numbers
 )
 

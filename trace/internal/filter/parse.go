@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
-	"net"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -18,32 +17,39 @@ import (
 	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
-// Parse reads an expression of pcap-filter(7). It returns nil for an empty one.
-func Parse(text string) (Condition, error) {
+// Parse reads an expression of pcap-filter(7). The root is nil for an empty one. Unless it readsTOS, it holds for all of a flow's packets or none.
+func Parse(text string) (root Condition, readsTOS bool, err error) {
 	const mostWords = 10_000
 	p := parser{words: filterWord().FindAllString(strings.ToLower(text), mostWords+1)}
 	switch {
 	case len(p.words) == 0:
-		return nil, nil
+		return nil, false, nil
 	case len(p.words) > mostWords:
-		return nil, fmt.Errorf("a filter has at most %d words", mostWords)
+		return nil, false, fmt.Errorf("a filter has at most %d words", mostWords)
 	}
-	root, err := p.expression()
+	root, err = p.expression()
 	if err == nil && len(p.words) > 0 {
 		err = p.expected(`"and" or "or"`)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w; a filter reads like: tcp and not (net 10.0.0.0/8 or dst port 22)", err)
+		return nil, false, fmt.Errorf("%w; a filter reads like: tcp and not (net 10.0.0.0/8 or dst port 22)", err)
 	}
-	return root, nil
+	return root, p.readsTOS, nil
 }
 
-var filterWord = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`&&|\|\||[^\s()!&|]+|\S`) })
+var filterWord = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`&&|\|\||[=!<>]=|>>|<<|\w+ *\[[^\]]*\]|[^\s()!&|=<>]+|\S`)
+})
 
 type parser struct {
 	words []string
 	// latest stands before a value that has no qualifiers of its own, as in "port 80 or 443".
 	latest qualifiers
+	// tags counts the words "vlan" that must hold for the next word to matter. Each moves on to the next tag.
+	tags int
+	// etherType is that of the latest header whose bytes were read.
+	etherType int32
+	readsTOS  bool
 }
 
 // qualifiers are the words before a value, as in "tcp dst port".
@@ -75,6 +81,7 @@ func (p *parser) expected(what string) error {
 
 // expression goes from left to right: as in tcpdump, "and" binds no tighter than "or".
 func (p *parser) expression() (Condition, error) {
+	tags := p.tags
 	whole, err := p.term()
 	for err == nil {
 		var next Condition
@@ -83,6 +90,7 @@ func (p *parser) expression() (Condition, error) {
 			next, err = p.term()
 			whole = both{whole, next}
 		case "or", "||":
+			p.tags = tags
 			next, err = p.term()
 			whole = either{whole, next}
 		default:
@@ -93,9 +101,14 @@ func (p *parser) expression() (Condition, error) {
 }
 
 func (p *parser) term() (Condition, error) {
+	if p.atComparison() {
+		return p.comparison()
+	}
 	switch p.take("not", "!", "(", "inbound", "outbound", "vlan") {
 	case "not", "!":
+		tags := p.tags
 		c, err := p.term()
+		p.tags = tags
 		return negated{c}, err
 	case "(":
 		before := p.latest
@@ -111,12 +124,16 @@ func (p *parser) term() (Condition, error) {
 		return equals(Direction, outbound), nil
 	case "vlan":
 		p.latest = qualifiers{}
+		tag := VLAN + p.tags
+		if p.tags++; tag > InnerVLAN {
+			return nil, errors.New("only two VLAN tags are kept")
+		}
 		vlan, err := strconv.ParseUint(p.peek(), 0, 12)
 		if err != nil {
-			return negated{equals(VLAN, 0)}, nil //nolint:nilerr // the number is optional
+			return negated{equals(tag, Absent)}, nil //nolint:nilerr // the number is optional
 		}
 		p.words = p.words[1:]
-		return equals(VLAN, int32(vlan)), nil
+		return equals(tag, int32(vlan)), nil
 	}
 	return p.primitive()
 }
@@ -130,6 +147,8 @@ func layerNamed(word string) Condition {
 		return equals(EtherType, wire.IPv6)
 	case "arp":
 		return equals(EtherType, wire.ARP)
+	case "icmp", "igmp":
+		return both{layerNamed("ip"), equals(Protocol, int32(Protocols[word]))}
 	}
 	if number, known := Protocols[word]; known {
 		return equals(Protocol, int32(number))
@@ -217,14 +236,11 @@ func (p *parser) value(q qualifiers) (Condition, error) {
 		return nil, errors.New("the addresses within ARP are not read")
 	case q.layer == "ether":
 		what = "a MAC address"
-		if mac, err := net.ParseMAC(word); err == nil && len(mac) == 6 {
-			c = q.at(func(end int) Condition { return hasMAC{end, [6]byte(mac)} })
+		if mac, ok := MAC(word); ok {
+			c = q.at(func(end int) Condition { return hasMAC{end, mac} })
 		}
 	case q.kind == "port" || q.kind == "portrange":
-		what = "a port"
-		if low, high, ok := portsValue(word, q.kind == "portrange"); ok {
-			c = q.at(func(end int) Condition { return inRange{SrcPort + end, low, high} })
-		}
+		c, what = portsValue(word, q), "a port"
 	default:
 		mask := ""
 		if len(p.words) > 2 && p.words[1] == "mask" {
@@ -253,23 +269,6 @@ func protocolValue(layer, word string) Condition {
 		return equals(EtherType, int32(number))
 	}
 	return equals(Protocol, int32(number))
-}
-
-// servicePorts is fixed, so that a filter means the same on every machine.
-var servicePorts = map[string]string{
-	"ftp-data": "20", "ftp": "21", "ssh": "22", "telnet": "23", "smtp": "25", "domain": "53", "http": "80", "ntp": "123",
-	"snmp": "161", "bgp": "179", "https": "443", "syslog": "514", "nfs": "2049",
-}
-
-func portsValue(word string, isRange bool) (low, high int32, ok bool) {
-	first := cmp.Or(servicePorts[word], word)
-	last := first
-	if from, to, found := strings.Cut(first, "-"); found && isRange {
-		first, last = from, to
-	}
-	a, errA := strconv.ParseUint(first, 10, 16)
-	b, errB := strconv.ParseUint(last, 10, 16)
-	return int32(min(a, b)), int32(max(a, b)), errA == nil && errB == nil
 }
 
 // networkValue also reads "10.1" for 10.1.0.0/16, and a mask in dots.
@@ -306,10 +305,4 @@ func Network(text string) (netip.Prefix, bool) {
 		prefix, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
 	}
 	return prefix.Masked(), err == nil
-}
-
-// Protocols has the numbers of IP protocols by name.
-var Protocols = map[string]uint8{
-	"icmp": 1, "igmp": 2, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "ah": 51,
-	"icmp6": 58, "icmpv6": 58, "ospf": 89, "pim": 103, "vrrp": 112, "sctp": 132,
 }
