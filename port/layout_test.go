@@ -8,8 +8,8 @@ import (
 	"testing"
 )
 
-func onePort(rateBPS float64, classes ...Class) Port {
-	return (&Layout{Ports: []LayoutPort{{RateBPS: rateBPS, Queues: classes}}}).Port()
+func onePort(classes ...Class) Port {
+	return (&Layout{Ports: []LayoutPort{{RateBPS: 8e6, Queues: classes}}}).Port()
 }
 
 func marked(tos uint8, packets []Packet) []Packet {
@@ -39,7 +39,7 @@ func sentBy(r *record, packets []Packet, endNS int64) map[uint32]float64 {
 func TestALayoutOfOneQueueIsAFIFO(t *testing.T) {
 	packets := randomPackets(3, 20_000)
 	for _, size := range []Size{{Packets, 1}, {Packets, 7}, {Bytes, 5000}} {
-		lone, laid := play(Port{RateBPS: 8e6, Size: size}, packets), play(onePort(8e6, Class{Size: size}), packets)
+		lone, laid := play(Port{RateBPS: 8e6, Size: size}, packets), play(onePort(Class{Size: size}), packets)
 		for i, startNS := range lone.startsNS {
 			if got := laid.startsNS[i]; got != startNS {
 				t.Fatalf("%v: packet %d starts at %d, not %d", size, i, got, startNS)
@@ -57,7 +57,7 @@ func TestStrictPriorityWaitsAsCobhamSays(t *testing.T) {
 		nowNS += rng.ExpFloat64() * serviceNS / (3 * load)
 		packets[i] = Packet{ArrivalNS: int64(nowNS), Bytes: 1000, TOS: uint8(rng.IntN(3)) << 2}
 	}
-	r := play(onePort(8e6, Class{DSCP: []int{0}, Priority: true}, Class{DSCP: []int{1}, Priority: true}, Class{}), packets)
+	r := play(onePort(Class{DSCP: []int{0}, Priority: true}, Class{DSCP: []int{1}, Priority: true}, Class{}), packets)
 	var waitNS, counts [3]float64
 	for i, p := range packets {
 		waitNS[p.DSCP()] += float64(r.startsNS[uint64(i)] - p.ArrivalNS)
@@ -77,7 +77,7 @@ func TestWeightsShareBytesAndNotPackets(t *testing.T) {
 		small[i].Bytes = 100
 	}
 	packets := merged(small, paced(2, 4000, 500_000))
-	sent := sentBy(play(onePort(8e6, Class{DSCP: []int{1}, Weight: 3}, Class{}), packets), packets, 2e9)
+	sent := sentBy(play(onePort(Class{DSCP: []int{1}, Weight: 3}, Class{}), packets), packets, 2e9)
 	if share := sent[1] * 100 / (sent[2] * 1000); math.Abs(share-3) > 0.03 {
 		t.Errorf("they share %g to 1", share)
 	}
@@ -205,7 +205,7 @@ func TestAMemoryLimitCountsTheKernelsBuffers(t *testing.T) {
 
 // BenchmarkLayout sets layouts beside the lone FIFO, all at a load of 0.8 and with the observer of a trial.
 func BenchmarkLayout(b *testing.B) {
-	classes := onePort(8e6, Class{DSCP: []int{0}, Priority: true, Size: Size{N: 16}}, Class{DSCP: []int{1}, Weight: 3, Size: Size{N: 64}}, Class{Size: Size{N: 64}})
+	classes := onePort(Class{DSCP: []int{0}, Priority: true, Size: Size{N: 16}}, Class{DSCP: []int{1}, Weight: 3, Size: Size{N: 64}}, Class{Size: Size{N: 64}})
 	for _, c := range []struct {
 		name  string
 		ports uint32

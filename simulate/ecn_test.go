@@ -10,7 +10,7 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-const ect, expedited trace.TOS = 2, 46 << 2
+const allowsECN, expedited trace.TOS = 2, 46 << 2
 
 // longTransfer is one sender's, with a base RTT of 100 full frames at rateBPS.
 func longTransfer(t *testing.T, control flows.Control, tos trace.TOS, discipline port.Discipline) Summary {
@@ -22,8 +22,8 @@ func longTransfer(t *testing.T, control flows.Control, tos trace.TOS, discipline
 }
 
 func TestMarksTakeThePlaceOfDropsForSendersThatAllowIt(t *testing.T) {
-	dropped, marked := longTransfer(t, flows.Cubic, 0, port.FQCodel{}), longTransfer(t, flows.Cubic, ect, port.FQCodel{})
-	if dropped.MarkedRatio > 0 || marked.Dropped > 0 || longTransfer(t, flows.Reno, ect, port.FQCodel{NoECN: true}).MarkedRatio > 0 {
+	dropped, marked := longTransfer(t, flows.Cubic, 0, port.FQCodel{}), longTransfer(t, flows.Cubic, allowsECN, port.FQCodel{})
+	if dropped.MarkedRatio > 0 || marked.Dropped > 0 || longTransfer(t, flows.Reno, allowsECN, port.FQCodel{NoECN: true}).MarkedRatio > 0 {
 		t.Errorf("without ECN %+v, and with it %+v", dropped.Result, marked.Result)
 	}
 	near(t, "the share that is signalled", marked.MarkedRatio, dropped.LossRatio, 0.3)
@@ -35,7 +35,7 @@ func TestMarksTakeThePlaceOfDropsForSendersThatAllowIt(t *testing.T) {
 func TestDCTCPFillsTheLinkBehindAShallowStep(t *testing.T) {
 	const k, path, fullSpeedS = 25, 100, 10
 	step := port.RED{MinBytes: k * fullBytes, MaxBytes: k*fullBytes + 1, Probability: 1, Weight: 1, ECN: true}
-	dctcp, reno := longTransfer(t, flows.DCTCP, ect, step), longTransfer(t, flows.Reno, ect, step)
+	dctcp, reno := longTransfer(t, flows.DCTCP, allowsECN, step), longTransfer(t, flows.Reno, allowsECN, step)
 	near(t, "DCTCP's time", dctcp.TransferS.Mean, fullSpeedS, 0.025)
 	if dctcp.MarkedRatio < 1.0/(path+k) || dctcp.MarkedRatio > math.Sqrt(2.0/(path+k)) {
 		t.Errorf("%g of its packets are marked", dctcp.MarkedRatio)

@@ -103,7 +103,8 @@ func (t *Traffic) lossVariance(lossRatio float64) float64 {
 	if d.Dropped > 0 {
 		distance = min(math.Abs(math.Log(lossRatio*float64(len(d.TimesNS))/float64(d.Dropped))), mostDistance)
 	}
-	return near*near + math.Pow(perDistance*distance, 2)
+	far := perDistance * distance
+	return near*near + far*far
 }
 
 // RivalNeed returns the factor on the need that covers about nine in ten of the stacks that fit the capture:

@@ -109,7 +109,7 @@ func cubicWindow(roundTripS, period float64) float64 {
 		rounds++ // of recovery
 		for sent, s := window, roundTripS; sent < period; sent += step * window {
 			rounds, s = rounds+step, s+step*roundTripS
-			window += step * max(math.Floor(c*math.Pow(s-k, 3)+peak)-window, 0)
+			window += step * max(math.Floor(c*(s-k)*(s-k)*(s-k)+peak)-window, 0)
 		}
 	}
 	return cycles * period / rounds
