@@ -349,3 +349,63 @@ func TestAnyPacketsGiveASoundDemand(t *testing.T) {
 		}
 	}
 }
+
+// lose has the first segment of the latest round sent again, as the first of the next.
+func (s *scene) lose(roundSegments int) {
+	again := s.packets[len(s.packets)-1-roundSegments]
+	again.TimeNS = s.nowNS - 1
+	s.packets = append(s.packets, again)
+}
+
+func TestWhatALossLeavesTellsRenoFromCubic(t *testing.T) {
+	for after, want := range map[int]Control{20: Reno, 28: Cubic} {
+		s := newScene(1)
+		s.prompt(ack|trace.PSH, 200)
+		for range 6 {
+			for i, segments := range []int{40, 40, after - 1, after, after} {
+				s.round(segments, gapNS, false)
+				if s.prompt(ack, 0); i == 1 {
+					s.lose(segments)
+				}
+			}
+		}
+		d := s.demand(t, Setting{}, nil)
+		if got := d.Senders[0]; got.Control != want || got.Assumed || d.Hosts[0].Votes[want] != 6 {
+			t.Errorf("40 segments and then %d: %v, with votes of %v", after, got.Control, d.Hosts[0].Votes)
+		}
+	}
+}
+
+func TestCubicsPlateauIsNoReceiveWindow(t *testing.T) {
+	s := newScene(1)
+	s.prompt(ack|trace.PSH, 200)
+	for i, segments := range append([]int{10, 20}, slices.Repeat([]int{30}, 20)...) {
+		s.round(segments, gapNS, false)
+		if s.prompt(ack, 0); i == 0 {
+			s.lose(segments)
+		}
+	}
+	if got := s.demand(t, Setting{}, oneWay).Senders[0].ReceiveWindow; got < 1000 {
+		t.Errorf("level flights after a loss pass for a window of %d", got)
+	}
+}
+
+func TestEachLossOfASegmentIsCounted(t *testing.T) {
+	s := newScene(1)
+	s.answer(0, 10, 20, 5)
+	twice, late := s.packets[5], s.packets[8]
+	lostNS, afterHoleNS := twice.TimeNS, s.packets[9].TimeNS
+	s.packets = slices.Delete(s.packets, 8, 9)
+	for _, p := range []trace.Packet{twice, twice, late} {
+		s.nowNS += 50 * ms
+		p.TimeNS = s.nowNS
+		s.packets = append(s.packets, p)
+	}
+	d := s.demand(t, Setting{}, nil)
+	for row := d.Senders[0].Messages[0].Row; row != Last; row = d.Next[row] {
+		want := map[int64]int{lostNS: 2, afterHoleNS: 1}[d.TimesNS[row]]
+		if _, losses := d.Fate(row); losses != want {
+			t.Errorf("row %d was lost %d times, not %d", row, losses, want)
+		}
+	}
+}

@@ -216,3 +216,83 @@ func TestCountersConfirmAPortThatTheCaptureHides(t *testing.T) {
 		t.Errorf("wrong counters overrule the retransmissions: %v", got)
 	}
 }
+
+// datagram is one of a flow that does not react.
+func datagram(like trace.Packet, timeNS int64) trace.Packet {
+	like.Flow.Protocol, like.Flow.SrcPort = trace.UDP, 5002
+	return trace.Packet{TimeNS: timeNS, Length: 1514, PayloadBytes: 1472, Seq: uint32(timeNS), ID: uint16(timeNS / 60_000), Flow: like.Flow}
+}
+
+func TestBehindThePortABurstOfDatagramsIsRestored(t *testing.T) {
+	t.Parallel()
+	const bursts, packets, accessGapNS = 10, 100, 61_520
+	queue, answers := read(t, behindRecording, func(all []trace.Packet) []trace.Packet {
+		like := all[slices.IndexFunc(all, func(p trace.Packet) bool { return fromServer(&p) })]
+		startNS, queue := all[len(all)-1].TimeNS+100*ms, port.NewFIFO(20e6, recordedPort.Size)
+		for i := range int64(bursts * packets) {
+			arrivalNS := i/packets*100*ms + i%packets*accessGapNS
+			if waitNS, _, admitted := queue.Pass(arrivalNS, 1538); admitted {
+				all = append(all, datagram(like, startNS+arrivalNS+waitNS))
+			}
+		}
+		return all
+	})
+	d := must(New(t.Context(), flows.Setting{AccessBPS: 200e6}, queue, answers...)).demand
+	arrived := 0.0
+	for _, flow := range d.Flows {
+		if queue.Flows()[flow].Protocol == trace.UDP {
+			arrived++
+		}
+	}
+	near(t, "the datagrams that arrived", arrived, bursts*packets, 0.25)
+}
+
+func TestTimestampsMayTickEveryFourMilliseconds(t *testing.T) {
+	t.Parallel()
+	firsts := map[uint16]uint16{}
+	queue, answers := read(t, behindRecording, each(func(p *trace.Packet) bool {
+		if fromServer(p) && !notSYN(p) {
+			firsts[p.Flow.DstPort] = p.Timestamps.Value
+		}
+		if fromServer(p) {
+			p.Timestamps.Value = 1 + (p.Timestamps.Value-firsts[p.Flow.DstPort])/4
+		} else {
+			p.Timestamps.Echo = 1 + (p.Timestamps.Echo-firsts[p.Flow.SrcPort])/4
+		}
+		return true
+	}))
+	d := must(New(t.Context(), flows.Setting{}, queue, answers...)).demand
+	if !d.Behind || d.Unstamped {
+		t.Fatalf("behind %t, without timestamps %t", d.Behind, d.Unstamped)
+	}
+	near(t, "the buffer", float64(d.Today.Size.In(port.Packets)+d.Today.Size.In(port.Bytes)/1538), 32, 0.2)
+}
+
+func TestThePortIsFoundLateInALongCapture(t *testing.T) {
+	t.Parallel()
+	senders := recorded(t, flows.Setting{}, func(all []trace.Packet) (longer []trace.Packet) {
+		like := all[slices.IndexFunc(all, func(p trace.Packet) bool { return fromServer(&p) })]
+		for i := range int64(70_000) {
+			longer = append(longer, datagram(like, all[0].TimeNS-(70_001-i)*2*ms))
+		}
+		return append(longer, all...)
+	}).Senders
+	if senders.Captured == nil {
+		t.Fatal(senders.Fitted())
+	}
+	near(t, "the rate", senders.Captured.RateBPS, 20e6, 0.02)
+}
+
+func TestWhenTheLikeliestStackFailsTheNextIsTried(t *testing.T) {
+	t.Parallel()
+	queue, answers := read(t, recording, nil)
+	d := must(flows.FindDemand(t.Context(), flows.Setting{}, queue, answers...))
+	d.Unstamped = true // so that only the chances speak
+	for i := range d.Hosts {
+		clear(d.Hosts[i].Votes[:])
+		d.Hosts[i].Candidates = []stack.Candidate{{Control: flows.Cubic, Chance: 0.7}, {Control: flows.BBR, Chance: 0.3}}
+	}
+	if got := must(fit(t.Context(), d)).Senders.Controls; got.BBR != 1 {
+		t.Errorf("Cubic loses far too little, and yet: %+v", got)
+	}
+}

@@ -262,3 +262,57 @@ func TestEverySegmentIsDeliveredOnce(t *testing.T) {
 		}
 	}
 }
+
+// Proportional rate reduction sends 7 segments for every 10 that arrive, from the first of them on (RFC 6937).
+func TestARecoveryIsSpreadOverItsRound(t *testing.T) {
+	var d draft
+	sender, tap := d.add(flows.Cubic, 100*ms, 0, 1000), losing(0)
+	sender.InitialWindow, sender.Underway, d.LineBPS = 100, true, 8*fullBytes*2000
+	must(d.traffic().Run(t.Context(), tap.unlimited(), 1))
+	inFirstHalf := 0.0
+	for _, p := range tap.offered {
+		if p.ArrivalNS >= 100*ms && p.ArrivalNS < 125*ms {
+			inFirstHalf++
+		}
+	}
+	near(t, "the segments sent for the first 50 ACKs", inFirstHalf, 35, 0.06)
+}
+
+func TestALoneSegmentsACKIsDelayed(t *testing.T) {
+	for segments, wantS := range map[int]float64{quickAcks + 1: 0.24, quickAcks + 2: 0.2} {
+		var d draft
+		sender, tap := d.add(flows.Cubic, 100*ms, 0, 3*segments), new(tap)
+		sender.InitialWindow, sender.ReceiveWindow = segments, segments
+		must(d.traffic().Run(t.Context(), tap.unlimited(), 1))
+		near(t, "when the second window is whole", 0.1+float64(tap.sendings(uint32(2*segments - 1))[0])/1e9, wantS, 0.01)
+	}
+}
+
+// RACK waits a quarter of the RTT for a segment that only one other has passed (RFC 8985).
+func TestOneSACKWaitsForReordering(t *testing.T) {
+	var d draft
+	tap := losing(0)
+	d.add(flows.Cubic, 100*ms, 0, 2)
+	must(d.traffic().Run(t.Context(), tap.unlimited(), 1))
+	near(t, "the wait for the repair", float64(tap.sendings(0)[1])/1e9, 0.131, 0.03)
+}
+
+func TestTheAccessRateSpacesASendersPackets(t *testing.T) {
+	var d draft
+	tap := new(tap)
+	d.add(flows.Cubic, 100*ms, 0, 10).AccessBPS = 8 * fullBytes * 1000
+	for row := range d.TimesNS {
+		d.TimesNS[row] = int64(row) * 3 * ms
+	}
+	must(d.traffic().Run(t.Context(), tap.unlimited(), 1))
+	near(t, "a gap", tap.gapMS(5), 1, 0.01)
+}
+
+func TestAnAnswerWaitsForTheOneBeforeIt(t *testing.T) {
+	var d draft
+	tap, p := new(tap), fifo(8*fullBytes*100, 100)
+	d.add(flows.Cubic, 20*ms, 0, 5, 1).Messages[1].OffsetS = 0.3
+	p.Discipline = tap
+	must(d.traffic().Run(t.Context(), p, 1))
+	near(t, "the second answer's start", float64(tap.sendings(5)[0])/1e9, 5*0.01+0.02+0.3, 0.01)
+}

@@ -22,7 +22,8 @@ var usualTicksNS = [...]int64{1e6, 4e6, 10e6}
 
 // A stampClock follows one connection's timestamps.
 type stampClock struct {
-	number          int32
+	number int32
+	host *stampTotals
 	value           uint16
 	firstNS, lastNS int64
 	ticks           int64
@@ -33,6 +34,7 @@ func (r *reading) readStamps() stamps {
 	const lifeNS = 20e9
 	s := stamps{clocks: make([]int32, len(r.TimesNS)), sentNS: make([]int64, len(r.TimesNS))}
 	current, all := make([]*stampClock, len(r.entries)), []*stampClock{noClock: {}}
+	hosts := map[trace.Addr]*stampTotals{}
 	for row, index := range r.Flows {
 		p := r.packet(uint32(row))
 		if p.Timestamps == (trace.Timestamps{}) {
@@ -40,15 +42,20 @@ func (r *reading) readStamps() stamps {
 		}
 		c := current[index]
 		if c == nil || p.Flags&trace.SYN != 0 || p.TimeNS-c.firstNS > lifeNS {
-			c = &stampClock{number: int32(len(all)), value: p.Timestamps.Value, firstNS: p.TimeNS}
+			c = &stampClock{number: int32(len(all)), host: entry(hosts, p.Flow.Src), value: p.Timestamps.Value, firstNS: p.TimeNS}
 			current[index], all = c, append(all, c)
 		}
 		c.ticks += int64(int16(p.Timestamps.Value - c.value))
 		c.value, c.lastNS = p.Timestamps.Value, p.TimeNS
 		s.clocks[row], s.sentNS[row] = c.number, c.ticks
 	}
-	for _, c := range all {
-		s.ticksNS = append(s.ticksNS, c.tickNS())
+	for _, c := range all[1:] {
+		c.host.ns += c.lastNS - c.firstNS
+		c.host.ticks += c.ticks
+	}
+	s.ticksNS = make([]int64, len(all))
+	for _, c := range all[1:] {
+		s.ticksNS[c.number] = c.host.tickNS()
 	}
 	for row, clock := range s.clocks {
 		if s.sentNS[row] *= s.ticksNS[clock]; s.ticksNS[clock] == 0 {
@@ -58,11 +65,14 @@ func (r *reading) readStamps() stamps {
 	return s
 }
 
-// tickNS returns the usual tick that keeps pace with the capture, or 0 if none does. A short connection passes with the first.
-func (c *stampClock) tickNS() int64 {
-	const mostWaitNS = 2e9
+// stampTotals is how long the connections of one host lasted, by the capture's clock and by their own.
+type stampTotals struct{ ns, ticks int64 }
+
+// tickNS returns the usual tick that keeps pace with the capture, or 0 if none does. A host that was hardly seen passes with the first.
+func (t *stampTotals) tickNS() int64 {
+	const slackNS, tolerance = 200e6, 0.3
 	for _, tickNS := range usualTicksNS {
-		if math.Abs(float64(c.lastNS-c.firstNS-c.ticks*tickNS)) < mostWaitNS {
+		if math.Abs(float64(t.ns-t.ticks*tickNS)) < slackNS+tolerance*float64(t.ns) {
 			return tickNS
 		}
 	}
