@@ -38,7 +38,7 @@ const (
 	// perSpread turns the spread of one capture's parts into that between captures.
 	perSpread = 0.85
 	// perReactingSpread is less, since senders back off from a burst that would run away in a replay.
-	perReactingSpread = 0.7
+	perReactingSpread = 0.6
 	// loneEpisode is the spread that one burst may hide, however alike the parts are.
 	loneEpisode = 0.3
 	// captureFreedom gives the heavy tail: the next capture may have a kind of burst that this one lacks.

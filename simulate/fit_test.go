@@ -287,12 +287,33 @@ func TestWhenTheLikeliestStackFailsTheNextIsTried(t *testing.T) {
 	t.Parallel()
 	queue, answers := read(t, recording, nil)
 	d := must(flows.FindDemand(t.Context(), flows.Setting{}, queue, answers...))
+	fitted := must(fit(t.Context(), d))
+	timid := stack.Candidate{Control: flows.Cubic, Options: stack.Options{Paced: true, PacingGain: 0.5, Beta: 0.1}, Chance: 0.7}
 	d.Unstamped = true // so that only the chances speak
 	for i := range d.Hosts {
-		clear(d.Hosts[i].Votes[:])
-		d.Hosts[i].Candidates = []stack.Candidate{{Control: flows.Cubic, Chance: 0.7}, {Control: flows.BBR, Chance: 0.3}}
+		h := &d.Hosts[i]
+		right := h.Candidates[fitted.choice[i]]
+		right.Chance = 0.3
+		h.Candidates = []stack.Candidate{timid, right}
+		clear(h.Votes[:])
 	}
-	if got := must(fit(t.Context(), d)).Senders.Controls; got.BBR != 1 {
-		t.Errorf("Cubic loses far too little, and yet: %+v", got)
+	if got := must(fit(t.Context(), d)); slices.Contains(got.choice, 0) {
+		t.Errorf("the timid senders lose far too little, and yet the choice is %v", got.choice)
 	}
+}
+
+func TestADelayUpstreamIsNoWaitInThePort(t *testing.T) {
+	t.Parallel()
+	// One server's packets seem to have been sent up to 150 ms earlier.
+	queue, answers := read(t, behindRecording, each(func(p *trace.Packet) bool {
+		if fromServer(p) && p.Flow.Src[15] == 16 {
+			p.Timestamps.Value -= uint16(p.TimeNS / (4 * ms) % 150)
+		}
+		return true
+	}))
+	d := must(New(t.Context(), flows.Setting{}, queue, answers...)).demand
+	if !d.Behind {
+		t.Fatal("the port is not found")
+	}
+	near(t, "the buffer", float64(d.Today.Size.In(port.Packets)+d.Today.Size.In(port.Bytes)/1538), 32, 0.2)
 }

@@ -90,7 +90,7 @@ func (t *Traffic) LossRange(ctx context.Context, p port.Port, seed uint64, lossR
 // lossVariance is that of the logarithm of a kernel's loss over the simulated one. It grows
 // with the distance from the loss that the capture had. docs/senders.md has how it holds.
 func (t *Traffic) lossVariance(lossRatio float64) float64 {
-	const before, behind, unstamped = 0.13, 0.2, 0.3
+	const before, behind, unstamped = 0.13, 0.16, 0.3
 	const perDistance, unknownDistance, mostDistance = 0.16, 1, 3
 	d := t.demand
 	near, distance := before, float64(unknownDistance)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -157,12 +158,12 @@ func (t *Traffic) doubts(setting flows.Setting) (warnings []diag.Warning) {
 
 // otherPort warns if the capture refutes a rate that is said to be known, or the buffer of a port with about the captured rate.
 func otherPort(setting flows.Setting, d *flows.Demand) (w diag.Warning, differs bool) {
-	const rateFactor, sizeFactor, fullFrameBytes = 1.15, 1.3, 1500
+	const rateFactor, sizeFactor = 1.15, 1.3
 	given, found := setting.Today, d.Today
 	packets := func(p port.Port) float64 {
 		size := p.Size.At(p.RateBPS)
 		if size.Unit == port.Bytes {
-			return float64(size.N) / fullFrameBytes
+			return float64(size.N) / qdisc.FullFrameBytes
 		}
 		return float64(size.N)
 	}

@@ -19,6 +19,8 @@ type rebuilding struct {
 	rateBPS, accessBPS float64
 	stamps             stamps
 	unstamped          bool
+	// busySinceNS is when the port was last idle before each packet, which cannot have arrived earlier.
+	busySinceNS []int64
 	// latestNS is a bound on each packet's arrival, and arrivalNS the estimate.
 	latestNS, arrivalNS []int64
 	// fullNS is the wait in a full queue.
@@ -72,6 +74,8 @@ func (a *arrivals) Packet(row int) trace.Packet {
 func (r *reading) rebuild(rateBPS, accessBPS float64) *arrivals {
 	const leastStampedShare = 0.2
 	b := rebuilding{reading: r, rateBPS: rateBPS, accessBPS: accessBPS, stamps: r.readStamps()}
+	b.findBusyPeriods()
+	b.ignoreDelayedHosts()
 	b.boundArrivals()
 	b.unstamped = b.stamps.share() < leastStampedShare
 	if b.fullNS = b.longestWaitNS(); b.unstamped {
@@ -102,6 +106,49 @@ func (b *rebuilding) accessNS(row uint32) int64 {
 
 func (b *rebuilding) waitNS(row uint32) int64 { return b.TimesNS[row] - b.arrivalNS[row] }
 
+func (b *rebuilding) findBusyPeriods() {
+	const jitterNS = 200e3
+	b.busySinceNS = make([]int64, len(b.TimesNS))
+	var sinceNS, untilNS int64 = 0, math.MinInt64
+	for row, leftNS := range b.TimesNS {
+		// The tap may stamp either end of a packet, and a host is not punctual.
+		serviceNS := int64(float64(b.Lengths[row]) * 8e9 / b.rateBPS)
+		if leftNS-2*serviceNS-jitterNS-b.tickNS > untilNS {
+			sinceNS = leftNS
+		}
+		b.busySinceNS[row], untilNS = sinceNS, max(untilNS, leftNS+serviceNS)
+	}
+}
+
+// ignoreDelayedHosts takes the timestamps from any host whose packets seem to wait far longer than most. They queue elsewhere too.
+func (b *rebuilding) ignoreDelayedHosts() {
+	const farLonger, slackNS = 2, 5e6
+	s := &b.stamps
+	offsetsNS := slices.Repeat([]int64{math.MaxInt64}, len(s.ticksNS))
+	for row, clock := range s.clocks {
+		offsetsNS[clock] = min(offsetsNS[clock], b.TimesNS[row]-s.sentNS[row])
+	}
+	waits := pool[trace.Addr]{}
+	for row, clock := range s.clocks {
+		if clock != noClock {
+			waits.add(b.pathOf(uint32(row)).src, 1+b.TimesNS[row]-s.sentNS[row]-offsetsNS[clock])
+		}
+	}
+	longestNS := waits.quantiles(0.99)
+	var byPacket histogram
+	for host, own := range waits {
+		for range own {
+			byPacket.Add(float64(longestNS[host]))
+		}
+	}
+	mostNS := int64(farLonger*byPacket.exceededBy(0.5)) + slackNS
+	for row := range s.clocks {
+		if longestNS[b.pathOf(uint32(row)).src] > mostNS {
+			s.clocks[row] = noClock
+		}
+	}
+}
+
 // boundArrivals passes bounds back and forth between the connections' offsets and the order of the queue.
 func (b *rebuilding) boundArrivals() {
 	const rounds = 3
@@ -117,7 +164,8 @@ func (b *rebuilding) boundArrivals() {
 			if clock != noClock {
 				nextNS = min(nextNS, s.sentNS[row]+s.ticksNS[clock]+offsetsNS[clock])
 			}
-			nextNS = min(nextNS, b.latestNS[row])
+			// What a packet waited further upstream must not count here.
+			nextNS = min(max(nextNS, b.busySinceNS[row]), b.latestNS[row])
 			b.latestNS[row] = nextNS
 		}
 	}
@@ -127,7 +175,7 @@ func (b *rebuilding) boundArrivals() {
 func (b *rebuilding) estimateArrivals() {
 	s := &b.stamps
 	b.arrivalNS = make([]int64, len(b.TimesNS))
-	var freeNS, busyUntilNS int64 = math.MinInt64, math.MinInt64
+	freeNS := int64(math.MinInt64)
 	burst := 0
 	for i, leftNS := range b.TimesNS {
 		row := uint32(i)
@@ -135,13 +183,7 @@ func (b *rebuilding) estimateArrivals() {
 		if clock := s.clocks[row]; clock != noClock {
 			earliestNS = b.latestNS[row] - s.ticksNS[clock]
 		}
-		// The tap may stamp either end of a packet, and a host is not punctual.
-		const jitterNS = 200e3
-		serviceNS := int64(float64(b.Lengths[row]) * 8e9 / b.rateBPS)
-		if leftNS-2*serviceNS-jitterNS-b.tickNS > busyUntilNS {
-			earliestNS = leftNS
-		}
-		busyUntilNS = max(busyUntilNS, leftNS+serviceNS)
+		earliestNS = max(earliestNS, b.busySinceNS[row])
 		if burst++; row == 0 || b.Flows[row] != b.Flows[row-1] || earliestNS == leftNS {
 			burst = 0
 		}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/search"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -31,8 +32,8 @@ func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (sho
 		}
 		challenge(e.fitSize(ctx, e.atRate(ctx, given.RateBPS)))
 	}
-	// A port that is known, and never queued, is not to be mistaken for another one further on.
-	if !known || !best.idle {
+	// A port that is known, and never queued, is not to be mistaken for another one further on. Departures show the rate.
+	if !r.Behind && (!known || !best.idle) {
 		if v := e.fitSize(ctx, e.fitRate(ctx)); v.score() > leastOfSearch {
 			challenge(v)
 		}
@@ -97,15 +98,17 @@ func (e *evidence) fitRate(ctx context.Context) (best verdict) {
 	return best
 }
 
-// atRate returns the better of two FIFOs: one without limit, and one that drops as many packets as were lost, or waits as long.
+// atRate returns the best of a few FIFOs: one without limit, one that drops as many packets as were lost, and one that just holds the rest.
 func (e *evidence) atRate(ctx context.Context, rateBPS float64) verdict {
 	if ctx.Err() != nil { // Find will see it too
 		return verdict{}
 	}
 	best := e.judge(port.Port{RateBPS: rateBPS})
 	if e.losses > fewPredictions && !best.idle {
-		if v := e.judge(port.Port{RateBPS: rateBPS, Size: e.sizeThatLoses(ctx, rateBPS)}); v.score() > best.score() {
-			return v
+		for _, size := range []port.Size{e.sizeThatLoses(ctx, rateBPS), e.sizeThatHolds(rateBPS)} {
+			if v := e.judge(port.Port{RateBPS: rateBPS, Size: size}); v.score() > best.score() {
+				best = v
+			}
 		}
 	}
 	if e.losses <= fewPredictions && len(e.quic.senders) > 0 && !best.idle {
@@ -116,7 +119,7 @@ func (e *evidence) atRate(ctx context.Context, rateBPS float64) verdict {
 
 // fitSize lets a size grow, since some of the losses may have been elsewhere, and tries it in bytes too.
 func (e *evidence) fitSize(ctx context.Context, best verdict) verdict {
-	const coarsest, finest, fullFrameBytes = 1.5, 1.02, 1538
+	const coarsest, finest = 1.5, 1.02
 	try := func(unit port.Unit, size float64) bool {
 		v := e.judge(port.Port{RateBPS: best.port.RateBPS, Size: port.Size{Unit: unit, N: max(int64(math.Round(size)), 1)}})
 		better := v.score() > best.score()
@@ -132,9 +135,20 @@ func (e *evidence) fitSize(ctx context.Context, best verdict) verdict {
 		}
 	}
 	if best.port.Size.N > 0 {
-		try(port.Bytes, float64(best.port.Size.N*fullFrameBytes))
+		try(port.Bytes, float64(best.port.Size.N*qdisc.FullFrameBytes))
 	}
 	return best
+}
+
+// sizeThatHolds is for heavy loss, where the count of a replay's drops hardly depends on the size.
+func (e *evidence) sizeThatHolds(rateBPS float64) port.Size {
+	fifo := port.NewFIFO(rateBPS, port.Size{})
+	for row := e.rows.from; row < e.rows.to; row++ {
+		if e.marks[row]&lostMark == 0 {
+			fifo.Pass(e.TimesNS[row]-e.TimesNS[0], e.Lengths[row])
+		}
+	}
+	return port.Size{Unit: port.Packets, N: max(fifo.Peak(port.Packets), 1)}
 }
 
 func (e *evidence) sizeThatLoses(ctx context.Context, rateBPS float64) port.Size {

@@ -1,6 +1,7 @@
 package demand
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/bufferfit/bufferfit/trace"
@@ -22,8 +23,8 @@ var usualTicksNS = [...]int64{1e6, 4e6, 10e6}
 
 // A stampClock follows one connection's timestamps.
 type stampClock struct {
-	number int32
-	host *stampTotals
+	number          int32
+	host            *stampTotals
 	value           uint16
 	firstNS, lastNS int64
 	ticks           int64
@@ -49,13 +50,14 @@ func (r *reading) readStamps() stamps {
 		c.value, c.lastNS = p.Timestamps.Value, p.TimeNS
 		s.clocks[row], s.sentNS[row] = c.number, c.ticks
 	}
+	var everyone stampTotals
 	for _, c := range all[1:] {
-		c.host.ns += c.lastNS - c.firstNS
-		c.host.ticks += c.ticks
+		c.host.add(c)
+		everyone.add(c)
 	}
 	s.ticksNS = make([]int64, len(all))
 	for _, c := range all[1:] {
-		s.ticksNS[c.number] = c.host.tickNS()
+		s.ticksNS[c.number] = c.host.tickNS(everyone.tickNS(usualTicksNS[0]))
 	}
 	for row, clock := range s.clocks {
 		if s.sentNS[row] *= s.ticksNS[clock]; s.ticksNS[clock] == 0 {
@@ -68,10 +70,15 @@ func (r *reading) readStamps() stamps {
 // stampTotals is how long the connections of one host lasted, by the capture's clock and by their own.
 type stampTotals struct{ ns, ticks int64 }
 
-// tickNS returns the usual tick that keeps pace with the capture, or 0 if none does. A host that was hardly seen passes with the first.
-func (t *stampTotals) tickNS() int64 {
+func (t *stampTotals) add(c *stampClock) {
+	t.ns += c.lastNS - c.firstNS
+	t.ticks += c.ticks
+}
+
+// tickNS returns the usual tick that keeps pace with the capture, or 0 if none does. A host that was hardly seen passes with the likeliest.
+func (t *stampTotals) tickNS(likeliestNS int64) int64 {
 	const slackNS, tolerance = 200e6, 0.3
-	for _, tickNS := range usualTicksNS {
+	for _, tickNS := range append([]int64{cmp.Or(likeliestNS, usualTicksNS[0])}, usualTicksNS[:]...) {
 		if math.Abs(float64(t.ns-t.ticks*tickNS)) < slackNS+tolerance*float64(t.ns) {
 			return tickNS
 		}
