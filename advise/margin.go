@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bufferfit/bufferfit/internal/qdisc"
+	"github.com/bufferfit/bufferfit/simulate"
 )
 
 // An Outlook is what is known of the need of traffic that has not been seen yet.
@@ -43,6 +44,8 @@ const (
 	loneEpisode = 0.3
 	// captureFreedom gives the heavy tail: the next capture may have a kind of burst that this one lacks.
 	captureFreedom = 3
+	// largestTransferScale is for senders whose slow start fills any buffer. Their need follows the largest transfer, which has a heavy tail.
+	largestTransferScale = 0.5
 	// simulationError is the typical logarithm of the senders' need over a kernel's.
 	simulationError = 0.18
 )
@@ -58,10 +61,11 @@ func blendScales(replayed, reacting, share float64) float64 {
 	return reacting + (replayed-reacting)*max(1-share/calibratedShare, 0)
 }
 
-// reactingScale adds the simulation's own error, and a scale whose ninth decile is what the rival stacks need.
-func reactingScale(spread float64, episodes int, rivalNeed float64) float64 {
+// reactingScale adds the simulation's own error, a scale whose ninth decile is what the rival stacks need, and one for overshoots.
+func reactingScale(spread float64, episodes int, rivalNeed float64, s simulate.Senders) float64 {
 	ofRivals := math.Log(rivalNeed) / distuv.StudentsT{Sigma: 1, Nu: captureFreedom}.Quantile(0.9)
-	return math.Hypot(scaleOf(perReactingSpread, spread, episodes), math.Hypot(simulationError, ofRivals))
+	ofStacks := math.Hypot(ofRivals, largestTransferScale*math.Sqrt(s.ClassicShare))
+	return math.Hypot(scaleOf(perReactingSpread, spread, episodes), math.Hypot(simulationError, ofStacks))
 }
 
 // spreadOf takes needs below the least as equal, since no buffer is smaller.

@@ -27,7 +27,7 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	}
 	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
 	f.episodes = episodesOf(bytes, l.target())
-	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed), s.Senders.ReactingShare)
+	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed, s.Senders), s.Senders.ReactingShare)
 	r.Bytes, r.ByBytes = bytes.Size, outcomesOf(bytes)
 	r.Packets = int64(math.Ceil(float64(r.Bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
 	if l.asked.traits().Queues {

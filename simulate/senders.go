@@ -10,6 +10,7 @@ import (
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/qdisc"
+	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -34,6 +35,8 @@ type Senders struct {
 	DCTCPShare float64 `json:"dctcp_share,omitzero"`
 	// PacedShare is that of their bytes which is paced, under any control.
 	PacedShare float64 `json:"paced_share,omitzero"`
+	// ClassicShare is that of their bytes whose slow start goes on until a loss.
+	ClassicShare float64 `json:"classic_slow_start_share,omitzero"`
 	// LossElsewhere is how often the path loses their packets outside the port.
 	LossElsewhere float64 `json:"loss_elsewhere,omitzero"`
 	// Captured is the port that the capture met, or nil if it shows none.
@@ -92,7 +95,7 @@ func (s Senders) Fitted() string {
 
 func describe(demand *flows.Demand, allBytes float64) Senders {
 	type weighed struct{ seconds, bytes float64 }
-	var reacting, assumed, paced, lost float64
+	var reacting, assumed, paced, classic, lost float64
 	var byControl [flows.DCTCP + 1]float64
 	trips := make([]weighed, len(demand.Senders))
 	for i, s := range demand.Senders {
@@ -103,6 +106,9 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 		if s.Options.Paced || s.Control == flows.BBR {
 			paced += trips[i].bytes
 		}
+		if s.Options.SlowStart == stack.Classic || s.Options.SlowStart == 0 && s.Control == flows.Reno {
+			classic += trips[i].bytes
+		}
 		if s.Assumed {
 			assumed += trips[i].bytes
 		}
@@ -111,6 +117,7 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 	s.Controls.Cubic, s.Controls.Reno, s.Controls.BBR = byControl[flows.Cubic]/reacting, byControl[flows.Reno]/reacting, byControl[flows.BBR]/reacting
 	s.Controls.Assumed, s.PacedShare, s.LossElsewhere = assumed/reacting, paced/reacting, lost/reacting
 	s.DCTCPShare = byControl[flows.DCTCP] / reacting
+	s.ClassicShare = classic / reacting
 	if demand.Shown {
 		size := demand.Today.Size.At(demand.Today.RateBPS)
 		s.Captured = &CapturedPort{RateBPS: demand.Today.RateBPS, BufferPackets: size.In(port.Packets), BufferBytes: size.In(port.Bytes), Behind: demand.Behind}
