@@ -51,7 +51,7 @@ func (l *link) findRecorded(ctx context.Context) (finding, error) {
 		Need: l.need.atLeast(Size{Bytes: l.LongestBytes}), Spread: spreadOf(needs, l.LongestBytes), Freedom: captureFreedom,
 		RateBPS: l.rateBPS, PacketBytes: l.packetBytes(ctx), Overloaded: l.load() >= 1, Idle: l.Peak(port.Packets) <= idlePackets,
 	}
-	f.Scale = scaleOf(perSpread, f.Spread, f.episodes)
+	f.Scale = ofReplays.scale(f.Spread, f.episodes)
 	return f, ctx.Err()
 }
 

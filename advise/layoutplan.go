@@ -147,7 +147,7 @@ func (p planner) findingOf(base *port.Layout, k *knob, x search.Crossing, tried 
 		Need: both(k.size(x.Exact)), Spread: k.spread(tried, Size{1, p.LongestBytes}.in(k.unit)), Freedom: captureFreedom,
 		RateBPS: drainBPS(base, queue, both(k.size(float64(x.Misses))), q.WaitS.Longest), PacketBytes: packetBytes, Overloaded: x.Meets == 0,
 	}
-	f.Scale, f.Idle, f.replay = scaleOf(perSpread, f.Spread, f.episodes), f.Need.Packets <= idlePackets && !f.Overloaded, f.Need
+	f.Scale, f.Idle, f.replay = ofReplays.scale(f.Spread, f.episodes), f.Need.Packets <= idlePackets && !f.Overloaded, f.Need
 	if p.reacts() {
 		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, p.senders().Senders), p.senders().Senders.ReactingShare)
 	}

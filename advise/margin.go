@@ -34,14 +34,17 @@ type Outlook struct {
 	Trials *Trials `json:"trials,omitzero"`
 }
 
-// The scale's constants. scripts/calibrate fits those of the spread, and docs/advice.md has how they hold.
-const (
-	// perSpread turns the spread of one capture's parts into that between captures.
-	perSpread = 0.85
-	// perReactingSpread is less, since senders back off from a burst that would run away in a replay.
-	perReactingSpread = 0.6
+// A calibration turns how much one capture's parts differ into how much captures do.
+type calibration struct {
+	perSpread float64
 	// loneEpisode is the spread that one burst may hide, however alike the parts are.
-	loneEpisode = 0.3
+	loneEpisode float64
+}
+
+// scripts/calibrate fits these, and docs/advice.md has how they hold. Senders back off from a burst that would run away in a replay.
+var ofReplays, ofSenders = calibration{0.8, 0.5}, calibration{0.6, 0.3}
+
+const (
 	// captureFreedom gives the heavy tail: the next capture may have a kind of burst that this one lacks.
 	captureFreedom = 3
 	// largestTransferScale is for senders whose slow start fills any buffer. Their need follows the largest transfer, which has a heavy tail.
@@ -50,9 +53,9 @@ const (
 	simulationError = 0.18
 )
 
-// scaleOf returns the Scale of a need that rests on so many episodes of loss.
-func scaleOf(weight, spread float64, episodes int) float64 {
-	return qdisc.DropError + weight*math.Hypot(spread, loneEpisode/math.Sqrt(float64(max(episodes, 1))))
+// scale returns the Scale of a need that rests on so many episodes of loss.
+func (c calibration) scale(spread float64, episodes int) float64 {
+	return qdisc.DropError + c.perSpread*math.Hypot(spread, c.loneEpisode/math.Sqrt(float64(max(episodes, 1))))
 }
 
 // blendScales goes over into the replay's scale as the share of the bytes that react falls to 0, so that the advice does not jump.
@@ -65,7 +68,7 @@ func blendScales(replayed, reacting, share float64) float64 {
 func reactingScale(spread float64, episodes int, rivalNeed float64, s simulate.Senders) float64 {
 	ofRivals := math.Log(rivalNeed) / distuv.StudentsT{Sigma: 1, Nu: captureFreedom}.Quantile(0.9)
 	ofStacks := math.Hypot(ofRivals, largestTransferScale*math.Sqrt(s.ClassicShare))
-	return math.Hypot(scaleOf(perReactingSpread, spread, episodes), math.Hypot(simulationError, ofStacks))
+	return math.Hypot(ofSenders.scale(spread, episodes), math.Hypot(simulationError, ofStacks))
 }
 
 // spreadOf takes needs below the least as equal, since no buffer is smaller.
