@@ -317,3 +317,13 @@ func TestADelayUpstreamIsNoWaitInThePort(t *testing.T) {
 	}
 	near(t, "the buffer", float64(d.Today.Size.In(port.Packets)+d.Today.Size.In(port.Bytes)/1538), 32, 0.2)
 }
+
+func TestTheACKClockIsNotTheAccessRate(t *testing.T) {
+	t.Parallel()
+	queue, answers := read(t, "testdata/speedtest.pcap.zst", nil)
+	times := queue.TimesNS()
+	afterSlowStart := flows.Setting{Today: fifo(10e6, 16), FromNS: times[0] + 1000*ms, ToNS: times[len(times)-1]}
+	if d := must(New(t.Context(), afterSlowStart, queue, answers...)).demand; d.LineBPS != 100e6 || !d.LineAssumed {
+		t.Errorf("the access rate is %g b/s", d.LineBPS)
+	}
+}

@@ -86,7 +86,6 @@ func (r *reading) rebuild(rateBPS, accessBPS float64) *arrivals {
 	}
 	b.estimateArrivals()
 	b.dropIntoHoles()
-	b.dropTails()
 	a := &arrivals{source: r.source, firstRow: r.firstRow, unstamped: b.unstamped, list: make([]arrival, 0, len(r.TimesNS)+len(b.drops))}
 	for row, timeNS := range b.arrivalNS {
 		a.list = append(a.list, arrival{timeNS, uint32(row), uint32(row)})
@@ -265,21 +264,6 @@ func (b *rebuilding) dropIntoHoles() {
 	}
 }
 
-// dropTails finds the losses that leave no hole: a full segment meets a full queue, and its message goes on only after a timeout.
-func (b *rebuilding) dropTails() {
-	for _, f := range b.flows {
-		for row := range b.rows(f) {
-			next := b.Next[row]
-			if next == Last || b.marks[next]&(promptedMark|retransmittedMark|fillMark|afterHoleMark) != 0 || b.marks[row]&fillMark != 0 {
-				continue
-			}
-			timedOut := b.arrivalNS[next]-b.TimesNS[row] > 2*f.rttNS+b.fullNS
-			if timedOut && b.Lengths[row] >= f.fullBytes && 4*b.waitNS(row) > 3*b.fullNS {
-				b.drops = append(b.drops, arrival{b.arrivalNS[row] + b.accessNS(row), next, row})
-			}
-		}
-	}
-}
 
 // raiseRTTs corrects the RTTs that were read from rebuilt arrivals. The least of many samples is the one
 // whose arrival was put the most too early. Those read from the departures are exact, unless the queue never emptied.
