@@ -264,7 +264,6 @@ func (b *rebuilding) dropIntoHoles() {
 	}
 }
 
-
 // raiseRTTs corrects the RTTs that were read from rebuilt arrivals. The least of many samples is the one
 // whose arrival was put the most too early. Those read from the departures are exact, unless the queue never emptied.
 func (r *reading) raiseRTTs(departures *reading) {

@@ -46,9 +46,8 @@ const (
 	promptedMark
 	// lostMark says that its data was sent again later.
 	lostMark
-	// afterHoleMark says that data before it was lost on its way here, and fillMark that it brings such data.
+	// afterHoleMark says that data before it was lost on its way here.
 	afterHoleMark
-	fillMark
 	// Each lostAgainMark, of up to three, stands for a retransmission of its data that was lost too.
 	lostAgainMark
 )

@@ -149,7 +149,7 @@ func element[V any](values *[]*V, place int) *V {
 	return (*values)[place]
 }
 
-// cover takes the bytes of a row, and returns whether they are a retransmission or fill a hole.
+// cover takes the bytes of a row, and marks them if they are a retransmission. It notes those that fill a hole.
 func (r *tcpReader) cover(s *tcpStream, bytes stretch, row uint32) mark {
 	if bytes.to > s.high {
 		if missing := (stretch{s.high, bytes.from}); missing.from < missing.to {
@@ -173,7 +173,7 @@ func (r *tcpReader) cover(s *tcpStream, bytes stretch, row uint32) mark {
 	segments := (h.whole.to - h.whole.from + size - 1) / size
 	r.fills = append(r.fills, fill{row, h.before, h.after, int(max(bytes.from-h.whole.from, 0) / size), int(segments)})
 	r.marks[h.after] |= afterHoleMark
-	return fillMark
+	return 0
 }
 
 // markLost marks each copy of a segment that another followed.
