@@ -107,7 +107,7 @@ func (l *link) findValley(ctx context.Context, t traffic, unit port.Unit, need, 
 	if last > 0 && need > deepest { // the rise lies beyond the delay
 		return deepest, nil
 	}
-	return 0, nil
+	return last, nil
 }
 
 // findDip returns a size below the need that meets the target, or 0: the largest that keeps the delay, or else the smallest.

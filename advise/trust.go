@@ -88,7 +88,7 @@ func (l *link) doubtsOfParts(f finding) (doubts []diag.Warning) {
 	}
 	const muchMore = 1.4
 	if f.reactive != nil && f.reactive.RivalNeed > muchMore {
-		doubts = append(doubts, diag.SendersUncertain.Warn("give --control, or capture while the port drops packets",
+		doubts = append(doubts, diag.SendersUncertain.Warn("give --control, or capture more of the port's drops",
 			"other TCP stacks fit the capture too, and may need %s times the buffer or more", units.Number(f.reactive.RivalNeed)))
 	}
 	if f.Spread > steadySpread || f.episodes >= fewEpisodes {

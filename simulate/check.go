@@ -6,6 +6,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -38,7 +39,7 @@ const (
 	// sets the senders' pace, so they must keep close to it. At a port that drops, the largest bursts are a few overshoots, which vary more.
 	lossFactor                                           = 1.6
 	freeBurstFactor, queuedBurstFactor, lossyBurstFactor = 1.3, 2.0, 2.5
-	// Arrivals that were rebuilt from behind the port lack the losses that left no hole.
+	// Arrivals that were rebuilt from behind the port lack the losses that left no hole, and may be early by a part of the queue.
 	rebuiltBurstFactor = 3.5
 	burstSlackBytes    = 3000
 	// Drops come in bursts, so that fewer than these say little.
@@ -83,12 +84,13 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 		BurstBytes: Comparison{recorded.burstBytes(), simulated.burstBytes()},
 		LossRatio:  t.lossBeside(result.Result),
 	}
-	factor := queuedBurstFactor
+	factor, slackBytes := queuedBurstFactor, float64(burstSlackBytes)
 	switch {
 	case d.Today.RateBPS == 0:
 		factor = freeBurstFactor
 	case d.Behind:
 		factor = rebuiltBurstFactor
+		slackBytes += float64(d.Today.Size.In(port.Bytes)+qdisc.FullFrameBytes*d.Today.Size.In(port.Packets)) / 2
 	case d.Dropped > 0:
 		factor = lossyBurstFactor
 	}
@@ -102,7 +104,7 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 	case !t.losesAsCaptured(result.Result):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "at today's port the simulated senders lose %s, where the captured ones lost %s",
 			units.Share(c.LossRatio.Simulated), units.Share(c.LossRatio.Recorded)))
-	case !d.Unstamped && !c.BurstBytes.within(factor, burstSlackBytes):
+	case !d.Unstamped && !c.BurstBytes.within(factor, slackBytes):
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders' bursts queue %s at %s, where the captured ones queue %s",
 			units.Bytes(c.BurstBytes.Simulated), units.Rate(rateBPS), units.Bytes(c.BurstBytes.Recorded)))
 	case haste > mostHaste:

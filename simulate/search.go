@@ -61,9 +61,9 @@ const (
 
 // Try returns what a port does. BBR's random choices can put a need a factor of two apart, so a short capture with it takes the mean of several runs.
 func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, error) {
-	const mostRuns, cheapPackets = 4, 250_000
+	const mostRuns, cheapPackets, tellingLoss = 4, 250_000, 2e-4
 	runs := 1
-	if t.Senders.Controls.BBR > 0 {
+	if t.Senders.Controls.BBR > 0 || t.Senders.LossElsewhere > tellingLoss {
 		runs = min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns)
 	}
 	return t.Runs(ctx, p, seed, runs)
