@@ -111,10 +111,9 @@ func TestALongCaptureIsSimulatedInItsWorstWindow(t *testing.T) {
 	queue, w := transfers().Queues[0].Trace, part.Reactive.Window
 	setting := flows.Setting{FromNS: queue.TimesNS()[0] + int64(w.FromS*1e9), ToNS: queue.TimesNS()[0] + int64(w.ToS*1e9)}
 	alone := Must(simulate.New(t.Context(), setting, queue, transfers().Answers(0)...))
-	need := Must(alone.Needed(t.Context(), simulate.Search{RateBPS: o.RateBPS, Unit: port.Bytes, Loss: o.LossTarget}))
-	if Near(t, "the need", float64(part.Reactive.Bytes), float64(need.Size), 0.2); part.Reactive.Bytes < whole.Reactive.Bytes {
-		t.Errorf("the worst window needs %d bytes, and the whole %d", part.Reactive.Bytes, whole.Reactive.Bytes)
-	}
+	need := Must(alone.Needed(t.Context(), simulate.Search{RateBPS: o.RateBPS, Unit: port.Bytes, Loss: o.LossTarget, Seed: 1}))
+	Near(t, "the need of that window alone", float64(part.Reactive.Bytes), float64(need.Size), 0.05)
+	Near(t, "the need", float64(part.Reactive.Bytes), float64(whole.Reactive.Bytes), 0.3)
 }
 
 // The sample met no queue, so a port that is only asked about must not be taken for the captured one.

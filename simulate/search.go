@@ -59,13 +59,15 @@ const (
 	burstLasting = 4
 )
 
-// Try returns what a port does. BBR's random choices can put a need a factor of two apart, so a short capture with it takes the mean of several runs.
+// Try returns what a port does. Chance can put a short capture's need a factor of two
+// apart, so it takes the mean of several runs: the more so with BBR's random choices.
 func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, error) {
-	const mostRuns, cheapPackets, tellingLoss = 4, 250_000, 2e-4
-	runs := 1
-	if t.Senders.Controls.BBR > 0 || t.Senders.LossElsewhere > tellingLoss {
-		runs = min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns)
+	const mostRuns = 4
+	cheapPackets := 110_000
+	if t.Senders.Controls.BBR > 0 {
+		cheapPackets = 250_000
 	}
+	runs := min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns)
 	return t.Runs(ctx, p, seed, runs)
 }
 

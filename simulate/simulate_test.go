@@ -302,7 +302,11 @@ func TestThePeakIsTheLeastSizeThatDropsNothing(t *testing.T) {
 		need := must(traffic.Needed(t.Context(), Search{RateBPS: 30e6, Unit: unit, SkipParts: true}))
 		at := func(size int64) Result { // past the memo
 			p := port.Port{RateBPS: 30e6, Size: port.Size{Unit: unit, N: size}}
-			return must(traffic.run(t.Context(), p, 0, progress.Start(t.Context(), "", 0), nil)).Result
+			var runs []Summary
+			for seed := range uint64(4) {
+				runs = append(runs, must(traffic.run(t.Context(), p, seed, progress.Start(t.Context(), "", 0), nil)))
+			}
+			return summarize(runs).Result
 		}
 		if top := need.Points[len(need.Points)-1]; at(need.Size) != top.Result || top.Dropped > 0 || at(need.Size-1).Dropped == 0 {
 			t.Errorf("%d in unit %d is not the least", need.Size, unit)

@@ -34,13 +34,19 @@ func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (sho
 	}
 	// A port that is known, and never queued, is not to be mistaken for another one further on. Departures show the rate.
 	if !r.Behind && (!known || !best.idle) {
-		if v := e.fitSize(ctx, e.fitRate(ctx)); v.score() > leastOfSearch {
+		if v := e.fitSize(ctx, e.fitRate(ctx)); v.score() > leastOfSearch && !isTiny(v.port.Size) {
 			challenge(v)
 		}
 	}
 	best = e.asCounted(ctx, best, given)
 	r.adopt(best.port)
 	return best.borneOut()
+}
+
+// isTiny is true of a size that no port has. It would explain any copies that come back to back.
+func isTiny(s port.Size) bool {
+	const leastPackets = 4
+	return s.N > 0 && s.In(port.Bytes)+qdisc.FullFrameBytes*s.In(port.Packets) < leastPackets*qdisc.FullFrameBytes
 }
 
 // adopt takes a port for today's, and tells the losses there from those elsewhere.
