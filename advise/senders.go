@@ -41,7 +41,9 @@ func (l *link) readSenders(ctx context.Context, answers func() []*trace.Trace) (
 	if o.Senders == Recorded && len(l.seemsBehind()) == 0 {
 		return s
 	}
-	setting := flows.Setting{Today: o.captured(), TodayKnown: o.CapturedRateBPS > 0, Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control}
+	setting := flows.Setting{
+		Today: o.captured(), TodayKnown: o.CapturedRateBPS > 0, Point: o.CapturePoint, AccessBPS: o.AccessBPS, Control: o.Control,
+	}
 	if timesNS := l.trace.TimesNS(); len(timesNS) > l.asked.mostSimulated {
 		first := l.worstWindow(l.asked.mostSimulated)
 		setting.FromNS, setting.ToNS = timesNS[first], timesNS[first+l.asked.mostSimulated-1]
@@ -114,7 +116,8 @@ func (l *link) checkPlace() []diag.Warning {
 	case s.behind() && l.reacts(), s.captured != nil && !s.behind():
 		return nil
 	case s.behind(), l.asked.CapturePoint == flows.Behind:
-		return []diag.Warning{diag.AfterBottleneck.Warn("capture TCP with its options (tcpdump -s 128) while the link is busy, or capture before the port",
+		return []diag.Warning{diag.AfterBottleneck.Warn(
+			"capture TCP with its options (tcpdump -s 128) while the link is busy, or capture before the port",
 			"the capture is from behind the port, and its senders do not show what arrived there")}
 	}
 	return warnings

@@ -76,7 +76,8 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 	if err != nil {
 		return Check{}, err
 	}
-	const remedy = "go by the replay, in which senders do not react; a longer capture of both directions, with the right rate and buffer of today's port, may help"
+	const remedy = "go by the replay, in which senders do not react; " +
+		"a longer capture of both directions, with the right rate and buffer of today's port, may help"
 	if d.Departures {
 		return t.checkTransfers(result.Result, remedy), nil
 	}
@@ -102,14 +103,17 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 	case result.Unfinished:
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders do not finish what the captured ones did"))
 	case !t.losesAsCaptured(result.Result):
-		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "at today's port the simulated senders lose %s, where the captured ones lost %s",
+		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy,
+			"at today's port the simulated senders lose %s, where the captured ones lost %s",
 			units.Share(c.LossRatio.Simulated), units.Share(c.LossRatio.Recorded)))
 	case !d.Unstamped && !c.BurstBytes.within(factor, slackBytes):
-		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy, "the simulated senders' bursts queue %s at %s, where the captured ones queue %s",
+		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy,
+			"the simulated senders' bursts queue %s at %s, where the captured ones queue %s",
 			units.Bytes(c.BurstBytes.Simulated), units.Rate(rateBPS), units.Bytes(c.BurstBytes.Recorded)))
 	case haste > mostHaste:
 		c.Warnings = append(c.Warnings, diag.SendersUnfaithful.Warn(remedy,
-			"unless they are held to the capture's pace, the simulated senders are %s times too fast, so their RTTs or windows are wrong", units.Number(haste)))
+			"unless they are held to the capture's pace, the simulated senders are %s times too fast, so their RTTs or windows are wrong",
+			units.Number(haste)))
 	}
 	c.Holds = len(c.Warnings) == 0
 	return c, nil

@@ -114,13 +114,15 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 		}
 	}
 	s := Senders{ReactingShare: reacting / allBytes, Count: len(trips)}
-	s.Controls.Cubic, s.Controls.Reno, s.Controls.BBR = byControl[flows.Cubic]/reacting, byControl[flows.Reno]/reacting, byControl[flows.BBR]/reacting
+	s.Controls.Cubic, s.Controls.Reno = byControl[flows.Cubic]/reacting, byControl[flows.Reno]/reacting
+	s.Controls.BBR = byControl[flows.BBR] / reacting
 	s.Controls.Assumed, s.PacedShare, s.LossElsewhere = assumed/reacting, paced/reacting, lost/reacting
 	s.DCTCPShare = byControl[flows.DCTCP] / reacting
 	s.ClassicShare = classic / reacting
 	if demand.Shown {
 		size := demand.Today.Size.At(demand.Today.RateBPS)
-		s.Captured = &CapturedPort{RateBPS: demand.Today.RateBPS, BufferPackets: size.In(port.Packets), BufferBytes: size.In(port.Bytes), Behind: demand.Behind}
+		s.Captured = &CapturedPort{RateBPS: demand.Today.RateBPS, Behind: demand.Behind}
+		s.Captured.BufferPackets, s.Captured.BufferBytes = size.In(port.Packets), size.In(port.Bytes)
 		if !math.IsInf(demand.LineBPS, 0) {
 			s.Captured.AccessBPS = demand.LineBPS
 		}
@@ -158,7 +160,8 @@ func (t *Traffic) doubts(setting flows.Setting) (warnings []diag.Warning) {
 	}
 	if retransmitted := float64(d.Resent) / float64(d.Segments); d.Dropped == 0 && retransmitted > muchResent {
 		warnings = append(warnings, diag.SendersResent.Warn("capture nearer to the port that drops them, or size that one",
-			"%s of the TCP segments were retransmitted, and no port explains that, so they are taken to be lost elsewhere", units.Share(retransmitted)))
+			"%s of the TCP segments were retransmitted, and no port explains that, so they are taken to be lost elsewhere",
+			units.Share(retransmitted)))
 	}
 	return warnings
 }

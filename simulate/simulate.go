@@ -82,7 +82,8 @@ func newTraffic(demand *flows.Demand) *Traffic {
 	return t
 }
 
-// fit gives each host its likeliest stack. If the senders then fail to lose what the captured ones did, it tries those that are less likely.
+// fit gives each host its likeliest stack.
+// If the senders then fail to lose what the captured ones did, it tries those that are less likely.
 func fit(ctx context.Context, demand *flows.Demand) (*Traffic, error) {
 	const retries, seed = 4, 1
 	b, err := fitStacks(ctx, demand)

@@ -66,7 +66,8 @@ queued or dropped it. That port, and each server's TCP, are fitted to the captur
 			return a.print(result, result.Warnings, result.write)
 		},
 	}
-	addFlags(cmd, f.named("rate", "load", "buffer", "layout", "captured-rate", "captured-buffer", "captured-layout", "capture-point", "access-rate", "control", "seed")...)
+	addFlags(cmd, f.named("rate", "load", "buffer", "layout",
+		"captured-rate", "captured-buffer", "captured-layout", "capture-point", "access-rate", "control", "seed")...)
 	flags := cmd.Flags()
 	flags.Lookup("buffer").Usage = "the buffer to try: 64p, 96000B, 1.5MB or 5ms"
 	flags.Lookup("captured-rate").Usage = "the port's rate while the capture was taken (default: fitted to the capture)"
@@ -225,7 +226,8 @@ func (q simulatedQueue) write(w io.Writer) {
 	} else {
 		fmt.Fprintf(w, "Check\tFAILS, so do not rely on what follows: %s\n", q.Check.Warnings[0].Message)
 	}
-	fmt.Fprintf(w, "Loss\t%s of %s packets, over %s\n", withSpread(units.Share, q.LossRatio, q.Spread.LossRatio), units.Count(int64(q.Offered)), units.Plural(q.Runs, "run"))
+	fmt.Fprintf(w, "Loss\t%s of %s packets, over %s\n", withSpread(units.Share, q.LossRatio, q.Spread.LossRatio),
+		units.Count(int64(q.Offered)), units.Plural(q.Runs, "run"))
 	fmt.Fprintf(w, "Range\t%s to %s, with 80%% confidence\n", units.Share(q.LossRange.Low), units.Share(q.LossRange.High))
 	if q.MarkedRatio > 0 {
 		fmt.Fprintf(w, "Marked\t%s, with ECN\n", units.Share(q.MarkedRatio))

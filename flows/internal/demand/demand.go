@@ -187,7 +187,8 @@ func (r *reading) orFromBehind(ctx context.Context, setting Setting, queue *trac
 	}
 	switch {
 	case rebuilt == nil && setting.Point == Behind:
-		return nil, fmt.Errorf("%w: that takes a port that is busy at times, with QUIC, or with TCP that has timestamps or losses; capture with tcpdump -s 128, or before the port", ErrHiddenArrivals)
+		return nil, fmt.Errorf("%w: that takes a port that is busy at times, with QUIC, or with TCP that has timestamps or losses; "+
+			"capture with tcpdump -s 128, or before the port", ErrHiddenArrivals)
 	case rebuilt == nil:
 		return r, nil
 	}

@@ -89,7 +89,8 @@ func (d *Demand) clockedByPort(rateBPS float64) bool {
 	return rateBPS > 0.8*d.Today.RateBPS && rateBPS < 2.5*d.Today.RateBPS
 }
 
-// raiseLine corrects a line's rate that is only that of the ACK clock, as in a speed test. The first windows of connections wait for no ACK.
+// raiseLine corrects a line's rate that is only that of the ACK clock, as in a speed test.
+// The first windows of connections wait for no ACK.
 func (r *reading) raiseLine(firstBPS []float64) {
 	switch {
 	case r.lineStated || !r.Shown || !r.clockedByPort(r.LineBPS):
