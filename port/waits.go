@@ -45,6 +45,15 @@ func (w *Waits) Sent(p Packet, startNS, _ int64) {
 	w.Add(float64(startNS - p.ArrivalNS))
 }
 
+// Merge adds the packets that another has counted in the same steps, but not its episodes.
+func (w *Waits) Merge(other *Waits) {
+	for cell, count := range other.counts {
+		w.counts[cell] += count
+	}
+	w.Entered, w.Drops = w.Entered+other.Entered, w.Drops+other.Drops
+	w.sum, w.most = w.sum+other.sum, max(w.most, other.most)
+}
+
 func (w *Waits) seconds(steps float64) float64 { return cmp.Or(w.StepS, 1e-9) * steps }
 
 // MeanS is 0 if no packet has entered.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math/bits"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/flows"
@@ -59,8 +58,8 @@ func (b *Breakdown) figures() (all []*float64) {
 type kinds struct {
 	// dscps has a bit for each that occurs.
 	dscps uint64
-	// light has, for each flow, whether it is. It is nil if next to none are.
-	light []bool
+	// light has 1 for each flow that is. It is nil if next to none are.
+	light []uint8
 }
 
 // kindsOf takes a flow for light if it never runs more than three full frames ahead of 1 Mb/s: a call, a game, DNS or bare ACKs, and no transfer.
@@ -85,10 +84,10 @@ func kindsOf(d *flows.Demand) kinds {
 		b.emptyNS = max(b.emptyNS, nowNS) + int64(float64(d.Lengths[row])/bytesPerNS)
 		b.packets, b.heavy = b.packets+1, b.heavy || b.emptyNS-nowNS > burstBytes/bytesPerNS
 	}
-	light, packets := make([]bool, len(buckets)), 0
+	light, packets := make([]uint8, len(buckets)), 0
 	for flow, b := range buckets {
-		if light[flow] = !b.heavy; !b.heavy {
-			packets += int(b.packets)
+		if !b.heavy {
+			light[flow], packets = 1, packets+int(b.packets)
 		}
 	}
 	if packets >= max(fewest, len(d.Flows)/fewest) {
@@ -97,16 +96,14 @@ func kindsOf(d *flows.Demand) kinds {
 	return k
 }
 
-// A sorter counts the packets of each kind apart, where there is more than one kind.
+// A sorter counts the packets of each kind apart. Each goes into one histogram, and the sums are taken at the end.
 type sorter struct {
 	kinds
-	// sorts is false if it has nothing to count.
-	sorts      bool
-	layout     *port.Layout
-	queues     []*queueMeter
-	byDSCP     []*port.Waits
-	lightWaits port.Waits
-	marked     int
+	// byDSCP has the other flows first, and then the light ones.
+	byDSCP [64][2]*port.Waits
+	layout *port.Layout
+	queues []*queueMeter
+	marked int
 }
 
 type queueMeter struct {
@@ -123,10 +120,6 @@ func newSorter(k kinds, p port.Port) sorter {
 			s.queues = append(s.queues, nil) // most of a switch's queues are never used
 		}
 	}
-	if bits.OnesCount64(k.dscps) > 1 {
-		s.byDSCP = make([]*port.Waits, 64)
-	}
-	s.sorts = s.layout != nil || s.byDSCP != nil || k.light != nil || p.Traits().Signals
 	return s
 }
 
@@ -137,10 +130,16 @@ func made[T any](place **T) *T {
 	return *place
 }
 
-func (s *sorter) drop(p *port.Packet) {
-	if s.byDSCP != nil {
-		made(&s.byDSCP[p.DSCP()]).Dropped(*p)
+func (s *sorter) waitsOf(p *port.Packet) *port.Waits {
+	light := 0
+	if s.light != nil {
+		light = int(s.light[p.Flow] & 1)
 	}
+	return made(&s.byDSCP[p.DSCP()][light])
+}
+
+func (s *sorter) drop(p *port.Packet) {
+	s.waitsOf(p).Drops++
 	if s.queues != nil {
 		q := made(&s.queues[p.Queue])
 		part := &q.parts[tag(p.Tag).part()]
@@ -155,12 +154,7 @@ func (s *sorter) send(p *port.Packet, startNS int64) {
 		marked = 1
 	}
 	s.marked += marked
-	if s.light != nil && s.light[p.Flow] {
-		s.lightWaits.Add(float64(startNS - p.ArrivalNS))
-	}
-	if s.byDSCP != nil {
-		made(&s.byDSCP[p.DSCP()]).Add(float64(startNS - p.ArrivalNS))
-	}
+	s.waitsOf(p).Add(float64(startNS - p.ArrivalNS))
 	if s.queues != nil {
 		q, bytes := made(&s.queues[p.Queue]), float64(p.Bytes)
 		q.parts[tag(p.Tag).part()].Offered++
@@ -169,15 +163,29 @@ func (s *sorter) send(p *port.Packet, startNS int64) {
 	}
 }
 
-// breakdown takes from the whole result what was not counted apart.
+func merged(parts ...*port.Waits) *port.Waits {
+	sum := new(port.Waits)
+	for _, w := range parts {
+		if w != nil {
+			sum.Merge(w)
+		}
+	}
+	return sum
+}
+
+func (s *sorter) totals() (all, light *port.Waits) {
+	var others, lights []*port.Waits
+	for _, pair := range s.byDSCP {
+		others, lights = append(others, pair[0]), append(lights, pair[1])
+	}
+	return merged(append(others, lights...)...), merged(lights...)
+}
+
+// breakdown takes a lone queue's figures from the whole result.
 func (s *sorter) breakdown(whole Result) (b Breakdown) {
-	for dscp := range 64 {
-		switch {
-		case s.dscps>>dscp&1 == 0:
-		case s.byDSCP == nil:
-			b.ByDSCP = append(b.ByDSCP, DSCPResult{dscp, whole.LossRatio, whole.WaitS})
-		default:
-			w := made(&s.byDSCP[dscp])
+	for dscp, pair := range s.byDSCP {
+		if s.dscps>>dscp&1 != 0 {
+			w := merged(pair[:]...)
 			b.ByDSCP = append(b.ByDSCP, DSCPResult{dscp, float64(w.Drops) / float64(max(w.Drops+w.Entered, 1)), timesOf(w)})
 		}
 	}

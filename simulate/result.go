@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -93,101 +92,4 @@ func summarize(results []Summary) Summary {
 	}
 	mean.Spread = spread.Result
 	return mean
-}
-
-// A meter counts what happens in a run.
-type meter struct {
-	demand           *flows.Demand
-	sorter           sorter
-	offered          int
-	parts            [Parts]struct{ offered, dropped int }
-	waits, transfers port.Waits
-	// partsPerRow is a fraction of 2⁴⁰.
-	partsPerRow uint64
-	// sentBytes counts what left by lastNS, the end of the capture.
-	sentBytes       int64
-	firstNS, lastNS int64
-	throughput      throughput
-}
-
-const partBits = 40
-
-func newMeter(d *flows.Demand, k kinds, p port.Port) meter {
-	return meter{
-		demand: d, sorter: newSorter(k, p), partsPerRow: Parts << partBits / uint64(len(d.TimesNS)),
-		firstNS: d.TimesNS[0], lastNS: d.TimesNS[len(d.TimesNS)-1],
-	}
-}
-
-// offer counts a copy of a captured packet, and fills it in as a port takes it.
-// Packets go by pointer from here on: copying them took a third of a run's time.
-func (m *meter) offer(p *port.Packet, row uint32, arrivalNS int64, t tag) {
-	d := m.demand
-	part := int(uint64(row) * m.partsPerRow >> partBits % Parts)
-	m.offered++
-	m.parts[part].offered++
-	if d.TOS != nil {
-		*p = d.Packet(row)
-	} else if d.Flows != nil {
-		p.Flow = d.Flows[row]
-	}
-	p.ArrivalNS, p.Bytes, p.Tag = arrivalNS, d.Lengths[row], uint64(t.inPart(part))
-	if t&notECTTag != 0 {
-		p.TOS = p.DSCP() << 2
-	}
-}
-
-// Dropped implements port.Observer.
-func (m *meter) Dropped(p port.Packet) {
-	m.parts[tag(p.Tag).part()].dropped++
-	m.waits.Dropped(p)
-	m.sorter.drop(&p)
-}
-
-// Sent implements port.Observer.
-func (m *meter) Sent(p port.Packet, startNS, endNS int64) { m.sent(&p, startNS, endNS) }
-
-func (m *meter) sent(p *port.Packet, startNS, endNS int64) {
-	m.waits.Sent(port.Packet{ArrivalNS: p.ArrivalNS}, startNS, endNS)
-	m.throughput.add(endNS, float64(p.Bytes))
-	if endNS <= m.lastNS {
-		m.sentBytes += int64(p.Bytes)
-	}
-	if m.sorter.sorts {
-		m.sorter.send(p, startNS)
-	}
-}
-
-func (m *meter) summary(rateBPS float64) Summary {
-	r := Result{WaitS: timesOf(&m.waits), TransferS: timesOf(&m.transfers), LightWaitS: timesOf(&m.sorter.lightWaits)}
-	for i, part := range m.parts {
-		r.Parts[i] = Part{float64(part.offered), float64(part.dropped)}
-		r.Offered, r.Dropped = r.Offered+r.Parts[i].Offered, r.Dropped+r.Parts[i].Dropped
-	}
-	r.LossRatio, r.Episodes, r.ThroughputBPS = r.lossRatio(), float64(m.waits.Episodes), min(m.throughput.bps(), rateBPS)
-	r.MarkedRatio, r.LightPackets = float64(m.sorter.marked)/max(r.Offered, 1), float64(m.sorter.lightWaits.Entered)
-	r.Utilisation = min(8e9*float64(m.sentBytes)/rateBPS/float64(max(m.lastNS-m.firstNS, 1)), 1)
-	return Summary{Runs: 1, Result: r, Breakdown: m.sorter.breakdown(r)}
-}
-
-// throughput weighs the rate of each interval by its bytes, so that idle times do not count.
-type throughput struct {
-	endNS int64
-	// bytes is of the current interval, and the sums are of those before.
-	bytes, sum, sumOfSquares float64
-}
-
-const throughputIntervalNS = 500e6
-
-func (t *throughput) add(nowNS int64, bytes float64) {
-	if nowNS >= t.endNS || t.bytes == 0 {
-		t.sum += t.bytes
-		t.sumOfSquares += t.bytes * t.bytes
-		t.bytes, t.endNS = 0, nowNS+throughputIntervalNS
-	}
-	t.bytes += bytes
-}
-
-func (t *throughput) bps() float64 {
-	return 8e9 / throughputIntervalNS * (t.sumOfSquares + t.bytes*t.bytes) / max(t.sum+t.bytes, 1)
 }

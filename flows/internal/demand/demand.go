@@ -74,9 +74,9 @@ func (d *Demand) Fate(row uint32) (sojournNS int64, losses int) {
 	return d.sojourns.ns(row), d.marks[row].losses()
 }
 
-// Packet returns the one in a row, as a port takes it. A mark that it bore already says only that it allows one.
-func (d *Demand) Packet(row uint32) port.Packet {
-	p := port.Packet{ArrivalNS: d.TimesNS[row], Bytes: d.Lengths[row]}
+// Fill makes p the packet in a row, but for its time. An ECN mark that it bore already says only that it allows one.
+func (d *Demand) Fill(p *port.Packet, row uint32) {
+	p.Bytes = d.Lengths[row]
 	if d.Flows != nil {
 		p.Flow = d.Flows[row]
 	}
@@ -85,7 +85,6 @@ func (d *Demand) Packet(row uint32) port.Packet {
 			p.TOS--
 		}
 	}
-	return p
 }
 
 // Last ends a chain of rows.

@@ -38,8 +38,8 @@ func (d *Demand) replay(p port.Port, rows span) *sojournLog {
 			log.sojourns.set(uint64(row), log.latestNS, 0)
 			continue
 		}
-		packet := d.Packet(row)
-		packet.Tag = uint64(row)
+		packet := port.Packet{ArrivalNS: d.TimesNS[row], Tag: uint64(row)}
+		d.Fill(&packet, row)
 		queue.Offer(packet)
 	}
 	queue.Advance(port.Never)
