@@ -260,3 +260,25 @@ func TestOnlyTheFirstOfALargerSizeIsAnMTUProbe(t *testing.T) {
 		t.Errorf("got %d segments", d.Segments)
 	}
 }
+
+// An ACK with many ranges is as long as a request. The server's next packet is no answer to it, in a flight or between two.
+func TestALargeACKIsNotTimedOnALongPath(t *testing.T) {
+	const rttNS = 100 * ms
+	for name, largeAtNS := range map[string]int64{"in a flight": 20*ms - gapNS, "between flights": 70 * ms} {
+		s := newQUICScene()
+		s.send(client, s.nowNS, trace.QUICInitial, quicBytes)
+		s.send(server, s.nowNS+rttNS, trace.QUICInitial, quicBytes)
+		s.send(client, s.nowNS+rttNS+gapNS, trace.QUICHandshake, 200)
+		for flight := range int64(20) {
+			startNS := s.nowNS + (2+flight)*rttNS
+			for n := range int64(30) {
+				s.send(server, startNS+n*ms, trace.ShortHeader, quicBytes)
+				s.send(client, startNS+n*ms+gapNS, trace.ShortHeader, 30)
+			}
+			s.send(client, startNS+largeAtNS, trace.ShortHeader, 150)
+		}
+		if got := s.demand(t, Setting{}, nil).Senders[0].RoundTripNS; got < rttNS-ms || got > rttNS+2*ms {
+			t.Errorf("%s: the RTT is %d ns", name, got)
+		}
+	}
+}

@@ -2,6 +2,7 @@ package demand
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/trace"
@@ -15,8 +16,10 @@ type quicTimer struct {
 	// first times the packet that opens an exchange, and last the latest, whose answer is lastEcho so far.
 	first, last stopwatch
 	lastEcho    rttSample
+	// silenceNS is how long the connection had been silent when first started.
+	silenceNS int64
 	// echoes start with the handshake's, if opened is set.
-	echoes []rttSample
+	echoes []quietEcho
 	opened bool
 	// waits are the echoes of the queue's packets, last ones included.
 	waits []rttSample
@@ -25,6 +28,12 @@ type quicTimer struct {
 	handshake stopwatch
 	loop      rttSample
 	spin      spinTimer
+}
+
+// A quietEcho is the time until the peer's next packet, after a silence.
+type quietEcho struct {
+	rttSample
+	silenceNS int64
 }
 
 // quietNS is more than a sender that has data leaves between two packets, and about a receiver's longest delay of an ACK.
@@ -38,7 +47,7 @@ func (r *quicReader) time(e *quicEnd, kind quicKind, p *trace.Packet, row int32)
 		echo := peer.first.stop(nowNS)
 		peer.keep(echo)
 		if len(peer.echoes) < mostEchoes {
-			peer.echoes = append(peer.echoes, echo)
+			peer.echoes = append(peer.echoes, quietEcho{echo, peer.silenceNS})
 		}
 	}
 	if kind == quicACK && peer.last.runs(nowNS) {
@@ -47,14 +56,18 @@ func (r *quicReader) time(e *quicEnd, kind quicKind, p *trace.Packet, row int32)
 	own.timeLoop(e.sent == 0, kind, p, row)
 	if kind != quicACK {
 		// The capture may begin in the middle of a flight.
-		silentSinceNS := cmp.Or(own.dataNS, r.TimesNS[0])
-		opens := kind == quicHandshake && own.dataNS == 0
-		settled := peer.latestNS >= own.dataNS && nowNS-silentSinceNS >= quietNS
+		silenceNS := nowNS - cmp.Or(own.dataNS, r.TimesNS[0])
+		settled := peer.latestNS >= own.dataNS && silenceNS >= quietNS
 		// An answer may begin with an ACK, but a peer that is sending anyway answers nothing in particular.
-		peerWaits := nowNS-cmp.Or(peer.latestNS, r.TimesNS[0]) >= quietNS || peer.first.startNS >= own.dataNS && peer.first.startNS > 0
-		if opens || kind == quicData && settled && peerWaits {
+		if answers := peer.first.startNS >= own.dataNS && peer.first.startNS > 0 && e.peer.ranOut; !answers {
+			silenceNS = min(silenceNS, nowNS-cmp.Or(peer.latestNS, r.TimesNS[0]))
+		}
+		if kind == quicHandshake && own.dataNS == 0 {
 			own.first.start(nowNS, row)
-			own.opened = own.opened || opens
+			own.silenceNS, own.opened = math.MaxInt64, true
+		} else if kind == quicData && settled && silenceNS >= quietNS {
+			own.first.start(nowNS, row)
+			own.silenceNS = silenceNS
 		}
 		// The end of a burst has waited longest, so its last ACK shows how much the port holds.
 		if settled && (e.asked || nowNS-peer.latestNS >= quietNS/4) && own.lastEcho.ns > 0 {
@@ -94,14 +107,27 @@ func (k *quicTimer) settled() *rttTimer {
 	if k.opened { // the handshake's is sure, so it takes more to lower it
 		fewest = 3
 	}
-	if len(k.echoes) > 0 {
-		timer.echo = cmp.Or(leastAgreed(k.echoes, fewest), sortedByTime(k.echoes)[len(k.echoes)/2])
+	if echoes := k.soundEchoes(); len(echoes) > 0 {
+		timer.echo = cmp.Or(leastAgreed(echoes, fewest), sortedByTime(echoes)[len(echoes)/2])
 		if k.opened {
-			timer.echo.lower(k.echoes[0])
+			timer.echo.lower(echoes[0])
 		}
 	}
 	timer.loop.least = cmp.Or(k.spin.period(), k.loop)
 	return timer
+}
+
+// soundEchoes leaves out those after a silence of less than an RTT, as between the flights on a long path: they may answer an earlier packet.
+// The echoes after longer silences bound that RTT.
+func (k *quicTimer) soundEchoes() (sound []rttSample) {
+	boundNS := int64(math.MaxInt64)
+	for _, e := range slices.SortedStableFunc(slices.Values(k.echoes), func(a, b quietEcho) int { return cmp.Compare(b.silenceNS, a.silenceNS) }) {
+		if len(sound) > 0 && e.silenceNS < boundNS {
+			break
+		}
+		sound, boundNS = append(sound, e.rttSample), min(boundNS, e.ns)
+	}
+	return sound
 }
 
 // leastAgreed returns the least sample that so many others bear out, and a quarter of all, if there is one.
