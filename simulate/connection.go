@@ -58,6 +58,11 @@ func (c *connection) begin(n *network, number uint32) {
 		pacer:       newPacer(sender, n.nowNS),
 		controllers: controllers{bbr: c.controllers.bbr},
 	}
+	if sender.OverQUIC && n.demand.Flows != nil {
+		if sojournNS, known := n.handshakeNS[n.demand.Flows[sender.Messages[0].Row]]; known {
+			c.rtt.measure(sender.RoundTripNS + sojournNS)
+		}
+	}
 	c.controller = c.controllers.begin(sender, &c.congestion, &n.random)
 	c.openMessage(n.nowNS)
 }

@@ -288,7 +288,7 @@ func TestWhenTheLikeliestStackFailsTheNextIsTried(t *testing.T) {
 	queue, answers := read(t, recording, nil)
 	d := must(flows.FindDemand(t.Context(), flows.Setting{}, queue, answers...))
 	fitted := must(fit(t.Context(), d))
-	timid := stack.Candidate{Control: flows.Cubic, Options: stack.Options{Paced: true, PacingGain: 0.5, Beta: 0.1}, Chance: 0.7}
+	timid := stack.Candidate{Control: flows.Cubic, Options: stack.Options{Paced: true, Beta: 0.1}, InitialWindow: 1, Chance: 0.7}
 	d.Unstamped = true // so that only the chances speak
 	for i := range d.Hosts {
 		h := &d.Hosts[i]

@@ -19,7 +19,6 @@ type lossBased struct {
 		hyStart  hyStart
 		plusPlus hyStartPlusPlus
 	}
-	pacingGain float64
 	// needsRate says that pacing or offload goes by the pacing rate.
 	needsRate bool
 
@@ -45,10 +44,9 @@ type avoidance interface {
 func (l *lossBased) begin(sender *flows.Sender, s *congestion, random *random) {
 	options := &sender.Options
 	*l = lossBased{
-		pacingGain: float64(options.PacingGain),
-		needsRate:  options.Paced || options.Offload,
-		ssthresh:   unlimited,
-		usage:      usage{decays: !sender.KeepsWindow, restartWindow: s.cwnd, validatedNS: s.lastSendNS},
+		needsRate: options.Paced || options.Offload,
+		ssthresh:  unlimited,
+		usage:     usage{byFlight: sender.OverQUIC, decays: !sender.KeepsWindow, restartWindow: s.cwnd, validatedNS: s.lastSendNS},
 	}
 	if sender.Underway {
 		l.ssthresh, l.usage.restartWindow = s.cwnd, stack.InitialWindow
@@ -102,7 +100,7 @@ func (l *lossBased) onAck(s *congestion, e *ackEvent) {
 	switch {
 	case s.phase == fastRecovery || l.marks.reducing:
 		s.cwnd = s.inFlight + l.reduction.allowance(s, e, l.ssthresh)
-	case e.advanced && l.inUse(s):
+	case e.advanced && l.mayGrow(s, e):
 		l.grow(s, e, gain)
 	}
 	l.setPacingRate(s)
@@ -136,7 +134,7 @@ func (l *lossBased) setPacingRate(s *congestion) {
 	if s.cwnd < l.ssthresh/2 {
 		gain = slowStartGain
 	}
-	s.pacingRate = cmp.Or(l.pacingGain, gain) * float64(max(s.cwnd, s.outstanding())) / float64(s.rtt.smoothedNS)
+	s.pacingRate = gain * float64(max(s.cwnd, s.outstanding())) / float64(s.rtt.smoothedNS)
 }
 
 func (l *lossBased) onLoss(s *congestion) {

@@ -2,6 +2,7 @@ package simulate
 
 import (
 	"context"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/agenda"
 
@@ -51,6 +52,9 @@ type network struct {
 	// recorded is the row of the next packet that is replayed as it was, at recordedNS.
 	recorded   uint32
 	recordedNS int64
+	// handshakeNS has, by flow, the least time that a replayed packet spent in the port. It is nil without QUIC:
+	// Linux's HyStart takes no RTT sample from a handshake.
+	handshakeNS map[uint32]int64
 	// arrive, if not nil, hears what is offered to the port.
 	arrive func(timeNS int64, bytes uint32)
 }
@@ -70,6 +74,9 @@ func newNetwork(demand *flows.Demand, k kinds, p port.Port, seed uint64) *networ
 		n.fifo = port.NewFIFO(p.RateBPS, p.Size)
 	} else {
 		n.queue = p.Open(n)
+	}
+	if slices.ContainsFunc(demand.Senders, func(s flows.Sender) bool { return s.OverQUIC }) {
+		n.handshakeNS = map[uint32]int64{}
 	}
 	n.awaitRecorded(demand.FirstReplayed)
 	n.findNextStart()
@@ -136,6 +143,7 @@ func (n *network) start() {
 	}
 	c := n.spare[len(n.spare)-1]
 	n.spare = n.spare[:len(n.spare)-1]
+	n.replayUntil(n.nowNS)
 	c.begin(n, uint32(n.started))
 	n.open[n.started] = c
 	n.started++
@@ -248,6 +256,10 @@ func (n *network) sent(p *port.Packet, startNS, endNS int64) {
 		c.receive(t, p.Marked(), endNS)
 		if c != n.acting {
 			n.bringForward(c)
+		}
+	} else if n.handshakeNS != nil {
+		if leastNS, known := n.handshakeNS[p.Flow]; !known || endNS-p.ArrivalNS < leastNS {
+			n.handshakeNS[p.Flow] = endNS - p.ArrivalNS
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/stack"
+	"github.com/bufferfit/bufferfit/port"
 )
 
 // sent returns the tap of one transfer, which meets no queue.
@@ -36,12 +37,12 @@ func TestLinuxPacesAllButTheFirstTen(t *testing.T) {
 
 func TestATokenBucketPacesAfterItsBurst(t *testing.T) {
 	tap := sent(t, new(tap), 100*ms, 32, func(s *flows.Sender) {
-		s.InitialWindow, s.Options = 32, stack.Options{Paced: true, PacingBurst: 6, PacingGain: 1.25}
+		s.InitialWindow, s.Options = 32, stack.Options{Paced: true, PacingBurst: 6}
 	})
 	if got := tap.bursts(); got[0] < 6 || got[0] > 7 || got[1] != 1 {
 		t.Errorf("bursts of %v", got)
 	}
-	near(t, "a gap", tap.gapMS(20), 100/(1.25*32), 0.01)
+	near(t, "a gap", tap.gapMS(20), 100/(2*32.0), 0.01)
 }
 
 // The sizes are those of tcp_tso_autosize: the pacing rate over 1,024, plus 64 KiB halved for each 512 µs of RTT.
@@ -157,5 +158,48 @@ func TestLateRoundsLeaveSlowStartSooner(t *testing.T) {
 	}
 	if late, onTime := mostQueued(stack.HyStartLate), mostQueued(stack.HyStartDelay); late < 120 || late > 260 || onTime < 1.2*late {
 		t.Errorf("late rounds queue %.0f packets, and the others %.0f", late, onTime)
+	}
+}
+
+// A queue of 40 ms builds at 0.1 s, and packets at the link's rate keep it there until the sender starts.
+func TestHyStartSeesOnlyAQueueThatGrewSinceItsFirstRTTSample(t *testing.T) {
+	const rateBPS, flow = 1e9, 7
+	gapNS := int64(fullBytes * 8e9 / rateBPS)
+	flights := func(overQUIC, shakesHands bool) []int {
+		var d draft
+		if shakesHands {
+			d.replay(0, 100)
+			d.Flows[0] = flow
+		}
+		for range 40 * ms / gapNS {
+			d.replay(100*ms, fullBytes)
+		}
+		s := d.add(flows.Cubic, 20*ms, 100*ms, 310)
+		s.OverQUIC, s.Options.SlowStart = overQUIC, stack.HyStartDelay
+		d.Flows[s.Messages[0].Row] = flow
+		for nowNS := int64(100 * ms); nowNS < 600*ms; nowNS += gapNS {
+			d.replay(nowNS, fullBytes)
+		}
+		tap := new(tap)
+		must(d.traffic().Run(t.Context(), port.Port{RateBPS: rateBPS, Discipline: tap}, 1))
+		tap.offered = slices.DeleteFunc(tap.offered, func(p port.Packet) bool { return tag(p.Tag)&replayedTag != 0 })
+		return tap.rounds(30 * ms)
+	}
+	for _, c := range []struct{ overQUIC, shakesHands, exits bool }{{false, true, false}, {true, false, false}, {true, true, true}} {
+		if got := flights(c.overQUIC, c.shakesHands); slices.Max(got) < 60 != c.exits {
+			t.Errorf("%+v: flights of %v", c, got)
+		}
+	}
+}
+
+// With k of w segments acknowledged, w - k are in flight and the window is w + k. That is over half in use until k is w/3.
+func TestQUICsWindowGrowsOnlyWhileHalfOfItIsInFlight(t *testing.T) {
+	for overQUIC, want := range map[bool]float64{false: 120, true: 80} {
+		var d draft
+		s := d.add(flows.Reno, 100*ms, 0, 60, 200)
+		s.InitialWindow, s.OverQUIC, s.Messages[1].OffsetS = 60, overQUIC, 0.05
+		tap := new(tap)
+		must(d.traffic().Run(t.Context(), port.Port{RateBPS: 1e10, Discipline: tap}, 1))
+		near(t, "the second message's first flight", float64(tap.rounds(30 * ms)[1]), want, 0.05)
 	}
 }

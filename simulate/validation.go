@@ -3,6 +3,8 @@ package simulate
 // usage is how much of a loss-based window is used. One that is not does not grow, and decays (RFC 2861).
 type usage struct {
 	decays bool
+	// byFlight goes by what is in flight at each ACK, as Chrome and quic-go do. Linux goes by the most in the last RTT.
+	byFlight bool
 	// restartWindow is the least that it decays to.
 	restartWindow int
 	// full says that the window held the sender back, and mostOut is the most that it had out, until end is acknowledged.
@@ -14,7 +16,14 @@ type usage struct {
 	validatedNS int64
 }
 
-// inUse says whether the window may grow.
+func (l *lossBased) mayGrow(s *congestion, e *ackEvent) bool {
+	const spareSegments = 3
+	if !l.usage.byFlight {
+		return l.inUse(s)
+	}
+	return s.cwnd-e.priorInFlight <= spareSegments || s.cwnd < l.ssthresh && s.cwnd < 2*e.priorInFlight
+}
+
 func (l *lossBased) inUse(s *congestion) bool {
 	return l.usage.full || s.cwnd < l.ssthresh && s.cwnd < 2*l.usage.mostOut
 }

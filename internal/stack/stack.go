@@ -64,8 +64,6 @@ type Options struct {
 	Offload bool
 	// PacingBurst, unless 0, makes the pacer a token bucket of so many packets, as in QUIC stacks.
 	PacingBurst uint8
-	// PacingGain, unless 0, is the pacing rate over cwnd/SRTT. Linux has 2 in slow start and 1.2 after it.
-	PacingGain float32
 	// Beta, unless 0, is the share of the window that a loss leaves. Reno has 0.5 and Cubic 0.7.
 	Beta float32
 }
