@@ -149,7 +149,7 @@ func (p planner) findingOf(base *port.Layout, k *knob, x search.Crossing, tried 
 	}
 	f.Scale, f.Idle, f.replay = ofReplays.scale(f.Spread, f.episodes), f.Need.Packets <= idlePackets && !f.Overloaded, f.Need
 	if p.reacts() {
-		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, p.senders().Senders), p.senders().Senders.ReactingShare)
+		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, p.senders().Senders.ClassicShare), p.senders().Senders.ReactingShare)
 	}
 	if k.usualMost > 0 { // only some values can be set, and the margin must end at one
 		deepest := k.Options(p.asked).deepest(f.Outlook).Bytes

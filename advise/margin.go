@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bufferfit/bufferfit/internal/qdisc"
-	"github.com/bufferfit/bufferfit/simulate"
 )
 
 // An Outlook is what is known of the need of traffic that has not been seen yet.
@@ -65,9 +64,9 @@ func blendScales(replayed, reacting, share float64) float64 {
 }
 
 // reactingScale adds the simulation's own error, a scale whose ninth decile is what the rival stacks need, and one for overshoots.
-func reactingScale(spread float64, episodes int, rivalNeed float64, s simulate.Senders) float64 {
+func reactingScale(spread float64, episodes int, rivalNeed, classicShare float64) float64 {
 	ofRivals := math.Log(rivalNeed) / distuv.StudentsT{Sigma: 1, Nu: captureFreedom}.Quantile(0.9)
-	ofStacks := math.Hypot(ofRivals, largestTransferScale*math.Sqrt(s.ClassicShare))
+	ofStacks := math.Hypot(ofRivals, largestTransferScale*math.Sqrt(classicShare))
 	return math.Hypot(ofSenders.scale(spread, episodes), math.Hypot(simulationError, ofStacks))
 }
 

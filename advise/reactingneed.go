@@ -27,7 +27,12 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	}
 	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
 	f.episodes = episodesOf(bytes, l.target())
-	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed, s.Senders), s.Senders.ReactingShare)
+	knownStacks := f.Outlook
+	knownStacks.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, 0), s.Senders.ReactingShare)
+	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed, s.Senders.ClassicShare), s.Senders.ReactingShare)
+	if l.asked.Margin == 0 {
+		f.ofStacks = f.Factor(l.asked.Confidence) / knownStacks.Factor(l.asked.Confidence)
+	}
 	r.Bytes, r.ByBytes = bytes.Size, outcomesOf(bytes)
 	r.Packets = int64(math.Ceil(float64(r.Bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
 	if l.asked.traits().Queues {

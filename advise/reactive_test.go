@@ -76,6 +76,18 @@ func TestAManagedQueueThatHoldsIsKept(t *testing.T) {
 	}
 }
 
+// Reno would overshoot a FIFO by far more than Cubic, which says nothing of a bucket that never runs dry.
+func TestAShaperNeedsOnlyTheMarginForOtherTraffic(t *testing.T) {
+	t.Parallel()
+	for burstBytes, want := range map[int64]Standing{2_400_000: Enough, 1_400_000: LacksMargin} {
+		shaper := port.Choice{Kind: port.KindShaper, Shaper: port.Shaper{BurstBytes: burstBytes}}
+		r := Must(Run(t.Context(), transfers(), Options{Brief: true, RateBPS: 50e6, Discipline: shaper, BufferPackets: 48}))
+		if r.Current.Standing != want {
+			t.Errorf("a bucket of %d bytes stands as %s", burstBytes, r.Current.Standing)
+		}
+	}
+}
+
 func TestAPolicersBurst(t *testing.T) {
 	t.Parallel()
 	policer := port.Choice{Kind: port.KindPolicer}
@@ -178,7 +190,7 @@ func TestTheRateThatIsOfferedMeetsTheTargetAsPrinted(t *testing.T) {
 
 func TestTheMarginCoversRivalStacksAndOvershoots(t *testing.T) {
 	factor := func(rivalNeed, classicShare float64) float64 {
-		return Outlook{Scale: reactingScale(0.2, 4, rivalNeed, simulate.Senders{ClassicShare: classicShare}), Freedom: captureFreedom}.Factor(0.9)
+		return Outlook{Scale: reactingScale(0.2, 4, rivalNeed, classicShare), Freedom: captureFreedom}.Factor(0.9)
 	}
 	if plain, rivals, reno := factor(1, 0), factor(3, 0), factor(1, 1); plain > 1.8 || rivals < 3 || reno < 1.4*plain {
 		t.Errorf("a margin of %g, %g with rivals that need 3 times as much, and %g for Reno", plain, rivals, reno)

@@ -95,7 +95,7 @@ func (all links) confirm(ctx context.Context, o Options, found []finding) (d Dec
 func (all links) tryPorts(ctx context.Context, found []finding, d Decision) error {
 	for i, l := range all {
 		f := &found[i]
-		plan := l.planToday(float64(d.Bytes) / float64(found[0].bare.Bytes))
+		plan := l.planToday(float64(d.Bytes) / float64(found[0].bare.Bytes) / max(found[0].ofStacks, 1))
 		if i == 0 {
 			candidates, err := l.planCandidates(ctx, *f, d)
 			if err != nil {
@@ -132,7 +132,7 @@ func (l *link) tryAhead(ctx context.Context) (err error) {
 	return err
 }
 
-// planToday adds the port reduced by the margin, where its size alone does not tell what it has to spare.
+// planToday adds the port reduced by the margin for other traffic, where its size alone does not tell what it has to spare.
 func (l *link) planToday(margin float64) []PortTrial {
 	today := l.asked.today(l.rateBPS)
 	switch {
