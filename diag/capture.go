@@ -7,6 +7,7 @@ var (
 	LengthsUnderstated = declare("lengths_understated", Blinding)
 	MissingPackets     = declare("missing_packets", Blinding)
 	PartlyMirrored     = declare("partly_mirrored", Grave)
+	MirrorExport       = declare("mirror_export", Grave)
 	PacketClock        = declare("packet_clock", Grave)
 	Undecoded          = declare("undecoded", Doubt)
 	TimesLikeGaps      = declare("times_like_gaps", Grave)

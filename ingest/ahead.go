@@ -33,7 +33,7 @@ func (s *source) fill(batch []trace.Packet) ([]trace.Packet, error) {
 	clear(batch)
 	pcap, isPcap := s.parser.(*pcapParser)
 	for i := 0; i < len(batch); i++ {
-		if isPcap {
+		if isPcap && s.lens.fragments.isIdle() {
 			i += pcap.fillPlain(batch[i : len(batch)-1])
 		}
 		switch err := s.read(&batch[i]); {

@@ -90,6 +90,7 @@ var arrowColumns = []arrowColumn{
 	numberColumn("udp_first_byte", &arrow.Uint8Type{}, func(p *trace.Packet) *uint8 { return &p.Datagram.FirstByte }),
 	numberColumn("inner_vlan", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.Flow.InnerVLAN }),
 	{"priority_tagged", &arrow.Uint8Type{}, putPriorityTagged, func(cell []byte, p *trace.Packet) { p.Flow.PriorityTagged = cell[0] != 0 }},
+	numberColumn("segment_bytes", &arrow.Uint16Type{}, func(p *trace.Packet) *uint16 { return &p.SegmentBytes }),
 }
 
 func putPriorityTagged(cell []byte, p *trace.Packet) {

@@ -49,6 +49,8 @@ type session struct {
 // sightings counts what the frames of a file had besides a plain packet.
 type sightings struct {
 	tunnelled, sliced, stamped, undecoded int
+	// chatter counts the frames that seem to be ARP, STP or the like.
+	chatter int
 	// tunnel and stamp are the latest of each.
 	tunnel, stamp string
 	mirrorsOnly   int
@@ -99,7 +101,7 @@ func (s *source) seeThrough(link decode.LinkType, data []byte, p *trace.Packet) 
 		extras.Stamp, p.Flow.SrcMAC = stampInMAC(p.Flow.SrcMAC), trace.MAC{}
 	}
 	l.takeTrailer(data, recordedBytes, extras, p)
-	l.seen.note(extras)
+	l.seen.note(extras, p)
 	l.fragments.see(extras, p)
 	if l.usesStamps && (extras.Stamp.Source != "" || l.seen.stamped > 0) {
 		p.TimeNS = l.session(key).clock.time(extras.Stamp, p.TimeNS)
@@ -137,7 +139,9 @@ func (l *lens) unwrap(t *decode.Tunnel, key sessionKey, p *trace.Packet) *decode
 // enter gives p the TCP or UDP that it carries. Its length, link and TOS stay the outer packet's.
 func (s *source) enter(t *decode.Tunnel, p *trace.Packet) {
 	inner, f := trace.Packet{Length: uint32(t.InnerBytes)}, p.Flow
-	if extras := s.lens.innerDecoder.Packet(t.Link, t.Inner, &inner); !extras.HasTransport || extras.Sliced {
+	extras := s.lens.innerDecoder.Packet(t.Link, t.Inner, &inner)
+	s.lens.fragments.count(extras)
+	if !extras.HasTransport || extras.Sliced {
 		return
 	}
 	tunnel := trace.Tunnel{Src: f.Src, Dst: f.Dst, Protocol: f.Protocol, DstPort: f.DstPort}
@@ -195,12 +199,14 @@ func (s *sightings) noteTunnel(t *decode.Tunnel) {
 	}
 }
 
-func (s *sightings) note(extras *decode.Extras) {
+func (s *sightings) note(extras *decode.Extras, p *trace.Packet) {
 	if extras.Sliced {
 		s.sliced++
 	}
 	if extras.Undecoded {
 		s.undecoded++
+	} else if p.Flow.Dst == (trace.Addr{}) && p.Flow.Protocol == 0 && p.Flow.Link != trace.UnknownLink {
+		s.chatter++
 	}
 }
 
@@ -236,10 +242,17 @@ func (s *source) reportLens() {
 		s.warn(diag.PacketClock, "give --record-times, or set the clock and its granularity on the device that stamps the packets",
 			"the clock in %s ran away from the file's own %s, so the times may be wrong", seen.stamp, units.Plural(resets, "time"))
 	}
-	const enoughPackets = 100
-	if seen.undecoded >= enoughPackets && seen.undecoded > s.Packets/5 {
-		s.warn(diag.Undecoded, "capture at least 128 bytes of each frame, before any encryption of the link; or select one direction by --src-mac",
-			"%s of the packets could not be decoded as far as IP, so directions, copies and missing packets may go unseen", units.Share(float64(seen.undecoded)/float64(s.Packets)))
+	// No link has hardly anything but chatter, so that is another link's frames under this one's type.
+	const enoughPackets = 20
+	undecoded := seen.undecoded
+	if undecoded+seen.chatter > s.Packets*9/10 {
+		undecoded += seen.chatter
+	}
+	if undecoded >= enoughPackets && undecoded > s.Packets/5 {
+		s.warn(diag.Undecoded, "capture at least 128 bytes of each frame, before any encryption of the link; "+
+			"if the file has the wrong link type, mend it with editcap -T; or select one direction by --src-mac",
+			"%s of the packets could not be decoded as far as IP, so directions, copies and missing packets may go unseen",
+			units.Share(float64(undecoded)/float64(s.Packets)))
 	}
 }
 

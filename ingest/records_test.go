@@ -238,3 +238,16 @@ func TestALengthFieldSizesNoAllocation(t *testing.T) {
 		}
 	}
 }
+
+func TestShortFramesUnderAnotherLinksTypeAreNamed(t *testing.T) {
+	// The second's destination starts as an IPv4 header does.
+	for _, firstByte := range []byte{0x02, 0x48} {
+		frames := burstyFrames(30, false)
+		for _, f := range frames {
+			f.data[0], f.data[2], f.data[6] = firstByte, 0x7f, 0
+		}
+		file := nanoPcap(frames)
+		copy(file[20:], pack(le, 101))
+		wantWarning(t, mustRead(t, file), "undecoded", "100% of the packets")
+	}
+}

@@ -118,8 +118,8 @@ func (s *source) close() {
 
 func (s *source) advance() error { return s.read(&s.packet) }
 
-// read reads the next packet. It returns io.EOF at the end, also an early one.
-func (s *source) read(p *trace.Packet) error {
+// readRecord reads the next packet of the file. It returns io.EOF at the end, also an early one.
+func (s *source) readRecord(p *trace.Packet) error {
 	for {
 		*p, s.leftOut = trace.Packet{}, false
 		if err := s.parser.next(p); err != nil {

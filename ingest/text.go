@@ -15,7 +15,7 @@ type textParser struct {
 }
 
 func openText(s *source) (parser, error) {
-	r := &textParser{source: s, rows: table.Reader{Gaps: s.options.Gaps, Warn: s.warn}}
+	r := &textParser{source: s, rows: table.Reader{Gaps: s.options.Gaps, OwnTunnels: s.options.Tunnels == OuterPackets, Warn: s.warn}}
 	head, ending := s.in.look(table.HeadBytes)
 	err := r.rows.Open(head, ending, s.in)
 	s.line, s.Content = r.rows.Line, r.rows.Content

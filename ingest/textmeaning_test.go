@@ -135,3 +135,50 @@ func TestZonesAsWindowsNamesThem(t *testing.T) {
 		}
 	}
 }
+
+func TestTheExportOfAMirrorIsNamed(t *testing.T) {
+	inTurn := func(formats ...string) func(int, float64, float64) string {
+		return func(i int, timeS, gapS float64) string { return timed(formats[(i-1)%len(formats)])(i, timeS, gapS) }
+	}
+	const there, back = "\t10.0.0.1,192.0.2.1\t10.0.0.2,192.0.2.2", "\t10.0.0.1,192.0.2.2\t10.0.0.2,192.0.2.1"
+	for name, c := range map[string]struct {
+		text            []byte
+		refusal, doubts string
+	}{
+		"by its protocols":    {text: tableOf("time\tframe.len\tframe.protocols\n", timed("\t700\teth:ip:gre:erspan:eth:ip")), refusal: "mirror"},
+		"both ways in one":    {text: tableOf("time\tframe.len\tip.src\tip.dst\n", inTurn("\t700"+there, "\t200"+back)), refusal: "mirror"},
+		"two addresses":       {text: tableOf("time\tframe.len\tip.src\tip.dst\n", timed("\t700"+there)), doubts: "tunnel's headers"},
+		"two lengths":         {text: tableOf("time\tip.len\n", timed("\t750,700")), doubts: "tunnel's headers"},
+		"Wireshark's payload": {text: tableOf("Time,Length,Info\n", timed(",704,[ACK] Len=600")), doubts: "tunnel's headers"},
+		"full frames":         {text: tableOf("time,frame.len\n", timed(",1564")), doubts: "tunnel's headers"},
+		"slices":              {text: tableOf("time,frame.len\n", timed(",178")), doubts: "tunnel's headers"},
+		"ACKs":                {text: tableOf("time,frame.len\n", inTurn(",264", ",107")), doubts: "tunnel's headers"},
+		"copies":              {text: tableOf("time,frame.len\n", inTurn(",1514", ",1514", ",66", ",66")), doubts: "equal pairs"},
+		"delayed ACKs":        {text: tableOf("time,frame.len\n", inTurn(",1514", ",1514", ",66"))},
+		"a larger MTU":        {text: tableOf("time,frame.len\n", inTurn(",1564", ",66"))},
+		"IPv6 with options":   {text: tableOf("Time,Length,Info\n", timed(",690,[ACK] Len=600"))},
+	} {
+		t.Run(name, func(t *testing.T) {
+			switch got, err := read(c.text, Options{}); {
+			case c.refusal != "":
+				wantError(t, err, c.refusal)
+			case c.doubts != "":
+				wantWarning(t, must(got, err), "mirror_export", c.doubts)
+			case len(must(got, err).Warnings) > 0:
+				t.Errorf("got warnings %v", got.Warnings)
+			}
+			if own := must(read(c.text, Options{Tunnels: OuterPackets})); len(own.Warnings) > 0 {
+				t.Errorf("as the link's own packets, got warnings %v", own.Warnings)
+			}
+		})
+	}
+}
+
+func TestSmallUnitsUnderABareNameAreDoubted(t *testing.T) {
+	for _, text := range [][]byte{
+		tableOf("time,length\n", func(_ int, timeS, _ float64) string { return fmt.Sprintf("%.3f,1514", timeS*1e6) }),
+		tableOf("gap,length\n", func(_ int, _, gapS float64) string { return fmt.Sprintf("%.3f,1514", gapS*1e3) }),
+	} {
+		wantWarning(t, mustRead(t, text), "unit_assumed", "milliseconds or microseconds")
+	}
+}

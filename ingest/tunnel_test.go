@@ -72,10 +72,19 @@ func TestATunnelWhoseInnerHeaderIsCutStaysUDP(t *testing.T) {
 
 func TestATrainUnderOneSegmentsHeadersIsSplit(t *testing.T) {
 	f := burstyFrames(1, false)[0]
-	train := wholeFrame(f.TimeNS, append(vxlan(f), make([]byte, 4*1410-300)...))
-	queue := must(trace.Prepare(t.Context(), mustRead(t, nanoPcap([]frame{train})).Trace, trace.Options{})).Queues[0].Trace
-	if last := queue.Packet(queue.Len() - 1); !slices.Equal(queue.Lengths(), []uint32{1538, 1538, 1538, 1538}) || last.Seq != 3*1410 {
-		t.Errorf("got lengths %v, and at last %+v", queue.Lengths(), last)
+	for _, segment := range [][]byte{f.data, vxlan(f)} {
+		for _, count := range []int{2, 20} {
+			c := mustRead(t, nanoPcap([]frame{wholeFrame(f.TimeNS, pack(be, segment, make([]byte, (count-1)*300)))}))
+			var arrow bytes.Buffer
+			check(c.WriteArrow(t.Context(), &arrow))
+			for _, c := range []Capture{c, mustRead(t, arrow.Bytes())} {
+				queue := must(trace.Prepare(t.Context(), c.Trace, trace.Options{})).Queues[0].Trace
+				want := slices.Repeat([]uint32{uint32(len(segment) + 24)}, count)
+				if last := queue.Packet(queue.Len() - 1); !slices.Equal(queue.Lengths(), want) || int(last.Seq) != (count-1)*300 {
+					t.Errorf("got lengths %v, and at last %+v", queue.Lengths(), last)
+				}
+			}
+		}
 	}
 }
 
@@ -111,20 +120,4 @@ func FuzzTunnels(f *testing.F) {
 	}
 	f.Add(format3Sample(), false)
 	fuzzFormats(f)
-}
-
-func TestADatagramsFragmentsStayTogether(t *testing.T) {
-	var all, firsts []frame
-	for i := range 60 {
-		data := overUDP(5201, make([]byte, 1472))
-		be.PutUint16(data[18:], uint16(i/3))
-		be.PutUint16(data[20:], [...]uint16{0x2000, 0x2000 | 185, 370}[i%3])
-		if all = append(all, wholeFrame(startNS+int64(i)*1e6, data)); i%3 == 0 {
-			firsts = append(firsts, all[i])
-		}
-	}
-	if c := must(read(nanoPcap(all), Options{Select: trace.Selection{Ports: []uint16{5201}}})); c.Trace.Len() != 60 || len(c.Warnings) > 0 {
-		t.Errorf("kept %d fragments, with warnings %v", c.Trace.Len(), c.Warnings)
-	}
-	wantWarning(t, mustRead(t, nanoPcap(firsts)), "missing_packets", "first fragments")
 }

@@ -74,7 +74,7 @@ func (b *Builder) AddAll(packets []Packet) {
 	for some := range slices.Chunk(packets, guessesAtOnce) {
 		b.dictionary.guess(some, &guesses)
 		for i := range some {
-			if p := &some[i]; guesses[i] != 0 && p.Flags&SYN == 0 {
+			if p := &some[i]; guesses[i] != 0 && p.Flags&SYN == 0 && p.SegmentBytes == 0 {
 				b.rows.add(p, guesses[i]-1)
 			} else {
 				b.store(&b.rows, p)
@@ -84,11 +84,18 @@ func (b *Builder) AddAll(packets []Packet) {
 }
 
 func (b *Builder) store(rows *chunks, p *Packet) {
-	flow, whole := b.dictionary.index(&p.Flow, b.Len())
-	if !whole {
+	d := &b.dictionary
+	flow, whole := d.index(&p.Flow, b.Len())
+	switch {
+	case !whole:
 		b.unkeyed++
-	} else if p.Flags&SYN != 0 {
-		b.dictionary.handshakes[flow] = p.Handshake
+	case p.Flags&SYN != 0:
+		d.handshakes[flow] = p.Handshake
+	case p.SegmentBytes > 0:
+		if d.segmentBytes == nil {
+			d.segmentBytes = map[uint32]uint16{}
+		}
+		d.segmentBytes[flow] = max(d.segmentBytes[flow], p.SegmentBytes)
 	}
 	rows.add(p, flow)
 }
@@ -157,7 +164,7 @@ func (b *Builder) Finish() (*Trace, error) {
 			return nil, fmt.Errorf("a packet names tunnel %d, which Builder.Tunnel never returned", d.flows[i].Tunnel)
 		}
 	}
-	t.tunnels = slices.Clip(b.tunnels)
+	t.tunnels, t.segmentBytes = slices.Clip(b.tunnels), d.segmentBytes
 	t.columns, t.flows, t.handshakes, t.unkeyed = c, d.flows, d.handshakes, unkeyed
 	if answers != nil && answers.rows.rows > 0 {
 		t.putAside(answers.rows.take())

@@ -46,27 +46,59 @@ func (p *preparation) checkLossless(priorityPauses int) {
 	}
 }
 
-// checkBareACKs warns of a capture that has the ACKs of transfers, and next to none of their data.
+// checkBareACKs warns of ACKs whose data the capture lacks. A capture of one direction has many such, so
+// they count only if they are nearly all of it, or if it does have the data of other connections.
 func (p *preparation) checkBareACKs() {
-	const longestMean, enoughPackets, times, widestWindow = 200, 100, 5, 1 << 24
-	capturedBytes := p.Bytes()
-	if p.acks == nil || p.unselected > 0 || p.Len() < enoughPackets || capturedBytes > longestMean*int64(p.Len()) {
+	const enoughPackets, enoughBytes, times, tellingShare = 100, 10_000, 5, 0.2
+	// A selection of one direction has put the data aside.
+	if p.acks == nil || p.unselected > 0 && len(p.answers) > 0 || p.Len() < enoughPackets {
 		return
 	}
-	latest, ackedBytes := make([]uint32, len(p.flows)), int64(0)
-	for row, flow := range p.flowIndexes {
-		step := int32(p.acks[row] - latest[flow])
-		if latest[flow] != 0 && step > 0 && step < widestWindow {
-			ackedBytes += int64(step)
-		}
-		if step > 0 || step < -widestWindow || latest[flow] == 0 {
-			latest[flow] = p.acks[row]
+	unseen, ackedBytes := map[uint64]int64{}, int64(0) // by the direction of the data
+	for i, bytes := range p.ackedBytes() {
+		if way := p.flows[i].wayBack; bytes >= enoughBytes {
+			ackedBytes += max(bytes-unseen[way()], 0)
+			unseen[way()] = max(unseen[way()], bytes)
 		}
 	}
-	if ackedBytes > times*capturedBytes {
-		p.warn(diag.ACKsOnly, "if the port to size carries that data, capture its direction too, with no filter on length",
-			"the capture has %s, and acknowledges %s of data that it lacks", units.Bytes(capturedBytes), units.Bytes(ackedBytes))
+	if ackedBytes == 0 {
+		return
 	}
+	var capturedBytes, seenBytes int64
+	for i, l := range p.ownLoads() {
+		capturedBytes += l.bytes
+		if f := &p.flows[i]; f.Protocol == TCP && l.packets > 0 {
+			way := f.wayThere()
+			if seen := min(unseen[way], l.bytes); seen > 0 {
+				seenBytes, unseen[way] = seenBytes+seen, unseen[way]-seen
+			}
+		}
+	}
+	lackingBytes := ackedBytes - seenBytes
+	hasBothWays := len(p.sides.list) > 1 && seenBytes > capturedBytes/2
+	if lackingBytes > times*capturedBytes || hasBothWays && float64(lackingBytes) > tellingShare*float64(ackedBytes) {
+		p.warn(diag.ACKsOnly, "if the port to size carries that data, capture all of its links in that direction, with no filter",
+			"the capture has %s, and acknowledges %s of data that it lacks", units.Bytes(capturedBytes), units.Bytes(lackingBytes))
+	}
+}
+
+// ackedBytes runs parallel to the flows, and has how far each one's ACKs advance.
+// ACKs are cumulative, so a sample of a long trace will do.
+func (t *Trace) ackedBytes() []int64 {
+	const widestWindow, longestStride = 1 << 24, 32
+	latest, acked := make([]uint32, len(t.flows)), make([]int64, len(t.flows))
+	strides := uint64(min(t.Len()>>16+1, longestStride))
+	for row := 0; row < t.Len(); row += 1 + int(mix(0, uint64(row))%strides) {
+		flow, ack := t.flowIndexes[row], t.acks[row]
+		step := int32(ack - latest[flow])
+		if ack != 0 && latest[flow] != 0 && step > 0 && step < widestWindow {
+			acked[flow] += int64(step)
+		}
+		if ack != 0 && (step > 0 || step < -widestWindow || latest[flow] == 0) {
+			latest[flow] = ack
+		}
+	}
+	return acked
 }
 
 func (t *Trace) checkMissing() []diag.Warning {

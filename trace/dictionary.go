@@ -12,8 +12,9 @@ import (
 // It is an open-addressed table of indexes: a Go map would hold each 64-byte
 // key a second time, and this lookup is the dearest step in reading a packet.
 type dictionary struct {
-	flows      []Flow
-	handshakes []Handshake
+	flows        []Flow
+	handshakes   []Handshake
+	segmentBytes map[uint32]uint16
 	// slots hold an index into flows plus one. At most half are in use.
 	slots []uint32
 	// seed keeps a capture from being made to collide.

@@ -151,13 +151,14 @@ func (t *Trace) twoWayShare(loads []load, queues sides) float64 {
 		awaiting[path(i, &f.Dst, &f.Src)]++
 		sampled++
 	}
-	// One ACK covers at most an offloaded train, so a stray packet that comes back does not make a whole transfer two-way.
-	const mostPerAnswer = 50
+	// An ACK covers at most an offloaded train. A flow's first few packets may be only SYNs and resets, which cover nothing more.
+	const mostPerACK, strayPackets = 50, 4
 	answered := 0.0
 	for i, l := range loads {
 		f := &t.flows[i]
 		if key := path(i, &f.Src, &f.Dst); awaiting[key] > 0 && f.Src != f.Dst {
-			covered := min(awaiting[key], mostPerAnswer*float64(l.packets)*sampled/float64(t.Len()))
+			packets := l.packets + mostPerACK*max(l.packets-strayPackets, 0)
+			covered := min(awaiting[key], float64(packets)*sampled/float64(t.Len()))
 			answered, awaiting[key] = answered+covered, awaiting[key]-covered
 		}
 	}

@@ -33,56 +33,37 @@ func (p *preparation) dropDuplicates(context.Context) error {
 		f := &p.flows[i]
 		keys[i] = mix(f.wayThere(), uint64(f.Tunnel)<<8|uint64(p.sides.ofFlow[i]))
 	}
-	dropped := p.dropDecrypted() + p.dropRepeats(keys, nil, 1)
+	dropped := p.dropRepeats(keys, exactCopy)
 
 	for i := range keys {
 		keys[i] = mix(0, uint64(p.flows[i].Protocol)<<8|uint64(p.sides.ofFlow[i]))
 	}
-	if p.repeatsOften(keys, p.isRewritten) {
-		p.loads = nil // the flows have lost their plain copies
-		dropped += p.dropRepeats(keys, p.isRewritten, recorded/100)
+	for _, rule := range rewrittenCopies {
+		if p.isOften(func(stretch *Trace) int { return stretch.findRepeats(keys, rule).count }) {
+			dropped += p.dropRepeats(keys, rule)
+		}
 	}
+	dropped += p.dropUnwrapped(true) + p.dropUnwrapped(false)
 
 	const found = "left out %s of %s packets as copies of one just before"
 	p.change("duplicates", dropped, found, units.Count(dropped), units.Count(recorded))
 	if dropped > recorded/1000 {
-		p.warn(diag.Duplicates, "mirror one port in one direction, or name one interface; if the copies do share the link, give --keep-duplicates",
-			found, units.Count(dropped), units.Count(recorded))
+		p.warn(diag.Duplicates, "mirror one port in one direction, or name one interface; "+
+			"if the copies do share the link, give --keep-duplicates", found, units.Count(dropped), units.Count(recorded))
 	}
 	return nil
-}
-
-// isRewritten says whether two rows that agree in their IP identification, window, flags and size are one packet in two forms:
-// bare and in a tunnel, or before and after a box that changed its addresses, ports or sequence number.
-func (t *Trace) isRewritten(earlier, row int) bool {
-	a, b := &t.flows[t.flowIndexes[earlier]], &t.flows[t.flowIndexes[row]]
-	keepsSrc, keepsDst := a.Src == b.Src && a.SrcPort == b.SrcPort, a.Dst == b.Dst && a.DstPort == b.DstPort
-	keepsSeq := t.seqs[earlier] == t.seqs[row]
-	twoSenders := a.SrcMAC != b.SrcMAC && a.DstMAC == b.DstMAC && a.Direction == b.Direction
-	// A generator's flows are alike too, but all are seen in one place.
-	twoPlaces := a.SrcMAC != b.SrcMAC && a.DstMAC != b.DstMAC || a.VLAN != b.VLAN || a.Interface != b.Interface || a.Direction != b.Direction
-	switch {
-	case t.ids[row] == 0: // a server that sends the same to each of its clients would look like NAT
-		return false
-	case keepsSrc && keepsDst && keepsSeq:
-		return (a.Tunnel == 0) != (b.Tunnel == 0)
-	case keepsSrc != keepsDst && keepsSeq:
-		return !twoSenders
-	}
-	return twoPlaces && (keepsSeq || keepsSrc || keepsDst)
 }
 
 // repeats are the rows that are like one just before.
 type repeats struct {
 	rows  rowSet
 	count int
-	// longRuns has, for each flow that has more than the usual copies of some packet, the most.
+	// longRuns has the most sightings of one packet, for each flow that has more than the rule allows.
 	longRuns map[uint32]int32
 }
 
-// findRepeats compares the keys and headers of the rows, and then tries the
-// test if there is one. The keys run parallel to the flows.
-func (t *Trace) findRepeats(keys []uint64, test func(earlier, row int) bool) repeats {
+// findRepeats compares the rows by their keys, which run parallel to the flows, and by the rule.
+func (t *Trace) findRepeats(keys []uint64, rule copyRule) repeats {
 	type sighting struct {
 		key      uint64
 		row, run int32
@@ -93,37 +74,43 @@ func (t *Trace) findRepeats(keys []uint64, test func(earlier, row int) bool) rep
 	found := repeats{rows: make(rowSet, (t.Len()+63)/64), longRuns: map[uint32]int32{}}
 	for row, flow := range t.flowIndexes {
 		identity := uint64(t.seqs[row])<<32 | uint64(t.ids[row])<<16
-		if test != nil && t.flags[row] != 0 { // a firewall may move TCP's numbers, so the test is to compare them
-			identity = uint64(t.ids[row]) << 16
+		if rule.test != nil { // the exact rule sees every packet of every capture, and is spared the call
+			identity = t.identity(row, &rule)
 		}
 		key := fold(keys[flow]^identity^uint64(t.windows[row]), spread^uint64(t.payloadBytes(row))<<8^uint64(t.flags[row]))
 		seen := &recent[key%slots]
-		if seen.key != key || identity == 0 || test != nil && !test(int(seen.row), row) {
+		isRecent := func() bool { return t.timesNS[row]-t.timesNS[seen.row] <= rule.withinNS }
+		if seen.key != key || identity == 0 || rule.test != nil && (!isRecent() || !rule.test(t, int(seen.row), row)) {
 			*seen = sighting{key, int32(row), 1}
 			continue
 		}
-		if t.timesNS[row]-t.timesNS[seen.row] <= duplicateWithinNS {
+		if isRecent() {
 			found.rows.add(row)
 			found.count++
 		}
-		seen.row, seen.run = int32(row), seen.run+1
-		if seen.run > usualCopies {
-			found.longRuns[flow] = max(found.longRuns[flow], seen.run)
+		if seen.run++; seen.run > rule.mostSightings {
+			for _, f := range [...]uint32{t.flowIndexes[seen.row], flow} {
+				found.longRuns[f] = max(found.longRuns[f], seen.run)
+			}
 		}
+		seen.row = int32(row)
 	}
 	return found
 }
 
 // dropRepeats drops the repeats that are copies, unless they are too few to be more than chance.
-func (p *preparation) dropRepeats(keys []uint64, test func(earlier, row int) bool, fewest int) int {
-	found := p.findRepeats(keys, test)
+func (p *preparation) dropRepeats(keys []uint64, rule copyRule) int {
+	found, fewest := p.findRepeats(keys, rule), max(int(rule.leastShare*float64(p.Len())), 1)
 	if found.count < fewest {
 		return 0
 	}
-	// A longer run is a sender that repeats itself, unless the whole capture is made of such.
-	longestRun := int32(usualCopies)
-	if found.count > p.Len()/2 {
+	// Longer runs are copies too if the whole capture is made of such.
+	longestRun := rule.mostSightings
+	if found.count > p.Len()/2 && longestRun == usualCopies {
 		longestRun = mostCopies
+	}
+	if rule.test != nil {
+		p.loads = nil // the flows may have lost other copies
 	}
 	loads, ofFlow := p.ownLoads(), make([]int32, len(p.flows))
 	for row := range found.rows.rows {
@@ -147,14 +134,12 @@ func (p *preparation) dropRepeats(keys []uint64, test func(earlier, row int) boo
 	return found.count
 }
 
-// repeatsOften tries a few stretches, to spare most captures a search.
-func (t *Trace) repeatsOften(keys []uint64, test func(earlier, row int) bool) bool {
-	const stretches, stretchRows, often = 4, 4096, 50
+// isOften counts in a few stretches of the trace, to spare most captures a search of the whole.
+func (t *Trace) isOften(count func(stretch *Trace) int) bool {
+	const stretches, stretchRows, often = 4, 2048, 50
 	for i := range stretches {
 		from := t.Len() / stretches * i
-		stretch := t.rows(from, min(from+stretchRows, t.Len()))
-		found := stretch.findRepeats(keys, func(earlier, row int) bool { return test(from+earlier, from+row) })
-		if found.count > stretch.Len()/often {
+		if stretch := t.rows(from, min(from+stretchRows, t.Len())); count(stretch) > stretch.Len()/often {
 			return true
 		}
 	}

@@ -10,24 +10,32 @@ const (
 
 // likelyMTU tells jumbo frames from offloaded packets. Frames pile up at one
 // size, whereas offload makes multiples of an ordinary segment, or of a write.
-func (t *Trace) likelyMTU(offered []uint16) int {
+func (t *Trace) likelyMTU(s suspects) int {
 	const leastUsualJumbo, mostJumbo = 8800, 9216
 	var counts [mostJumbo + 1]int
 	oversize := 0
-	for row, length := range t.lengths {
-		if length <= wire.EthernetMTU+tunnelRoom {
+	for row := range s.rows.rows {
+		if t.lengths[row] <= wire.EthernetMTU+tunnelRoom {
 			continue
 		}
 		oversize++
 		ipBytes, payloadBytes := t.ipSizes(row)
-		if ipBytes <= wire.EthernetMTU+tunnelRoom || ipBytes > mostJumbo || t.exceedsMSS(row, offered) {
+		flow := s.ofFlow[t.flowIndex(row)]
+		if flow.unit > 0 && payloadBytes%flow.unit == 0 && (flow.unit <= ordinaryMSS || ipBytes > mostJumbo) {
+			ipBytes, payloadBytes = ipBytes-payloadBytes+flow.unit, flow.unit
+		}
+		if ipBytes <= wire.EthernetMTU+tunnelRoom || ipBytes > mostJumbo || flow.exceedsLimit(payloadBytes) {
 			continue
 		}
 		endsAWrite := t.keyed() && t.flags[row]&PSH != 0 && ipBytes < leastUsualJumbo
-		// A card sends RoCE frame by frame.
-		if isUsualMTU(ipBytes) || t.flows[t.flowIndex(row)].transport() == OverRoCE || !endsAWrite && !wholeSegments(ipBytes, payloadBytes) {
-			counts[ipBytes]++
+		switch {
+		case payloadBytes == flow.limit, t.flows[t.flowIndex(row)].transport() == OverRoCE: // a card sends RoCE frame by frame
+		case payloadBytes%2 == 0 && ipBytes-payloadBytes/2 <= wire.EthernetMTU: // two joined segments
+			continue
+		case !isUsualMTU(ipBytes) && (endsAWrite || wholeSegments(ipBytes, payloadBytes)):
+			continue
 		}
+		counts[ipBytes]++
 	}
 	mtu := wire.EthernetMTU
 	for ipBytes, count := range counts {

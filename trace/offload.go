@@ -30,43 +30,31 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		largest = mtu + tunnelRoom
 	}
 	if p.options.MTU == 0 && mtu > wire.EthernetMTU {
-		p.change("jumbo", p.Len(), "took the link to carry jumbo frames, with an MTU of %s bytes; if offload made them, give --mtu 1500", units.Count(mtu))
+		p.change("jumbo", p.Len(), "took the link to carry jumbo frames, with an MTU of %s bytes; if offload made them, give --mtu 1500",
+			units.Count(mtu))
 	}
-	// mtuBytes returns the payload that the MTU leaves each piece of a row, or 0 if the row is no train.
-	mtuBytes := func(row int) int {
-		exceeds := p.exceedsMSS(row, p.offered)
-		if int(p.lengths[row]) <= largest && !exceeds {
+	s := p.suspects
+	for row := range s.rows.rows {
+		if ipBytes, _ := p.ipSizes(row); ipBytes > largest {
+			s.ofFlow[p.flowIndex(row)].offloaded = true
+		}
+	}
+	// segmentBytes returns the payload of each piece of a row, or 0 if it stays whole.
+	segmentBytes := func(row int) int {
+		flow := s.ofFlow[p.flowIndex(row)]
+		if flow == nil || !flow.offloaded {
 			return 0
 		}
 		ipBytes, payloadBytes := p.ipSizes(row)
 		headerBytes := ipBytes - payloadBytes
-		if ipBytes <= largest && !exceeds || headerBytes > mtu/2 || p.options.MTU == 0 && p.flows[p.flowIndex(row)].Link == OtherLink {
+		if headerBytes > mtu/2 || p.options.MTU == 0 && p.flows[p.flowIndex(row)].Link == OtherLink {
 			return 0
 		}
-		return mtu - headerBytes
-	}
-	trains, count := p.findTrains(largest, mtuBytes)
-	if count == 0 {
-		return nil
-	}
-	sizes := p.segmentSizes(trains)
-	// segmentBytes returns the payload of each piece of a row, or 0 if it stays whole.
-	segmentBytes := func(row int) int {
-		size, flow := mtuBytes(row), p.flowIndex(row)
-		if size == 0 {
+		isMultiple := flow.unit > 0 && payloadBytes%flow.unit == 0
+		if payloadBytes <= 0 || ipBytes <= largest && !flow.exceedsLimit(payloadBytes) && !isMultiple {
 			return 0
 		}
-		if mss := int(p.offered[flow]); mss > 0 {
-			const timestampsBytes = 12 // an MSS counts the options too (RFC 6691)
-			if p.timestamps != nil && p.timestamps[row] != 0 {
-				mss -= timestampsBytes
-			}
-			size = min(size, mss)
-		}
-		if voted := sizes[flow]; voted > 0 && size <= wire.EthernetMTU { // a jumbo segment has small divisors too
-			size = min(size, voted)
-		}
-		return size
+		return flow.pieceBytes(payloadBytes, mtu-headerBytes)
 	}
 	pieces := func(row int) int {
 		segment := segmentBytes(row)
@@ -77,7 +65,7 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		return (payloadBytes + segment - 1) / segment
 	}
 	offloaded, rows := 0, p.Len()
-	for row := range trains.rows {
+	for row := range s.rows.rows {
 		if n := pieces(row); n > 1 {
 			offloaded, rows = offloaded+1, rows+n-1
 		}
@@ -87,12 +75,14 @@ func (p *preparation) splitOffloaded(context.Context) error {
 	}
 	if rows > p.options.MaxPackets {
 		return diag.Errorf("split to the MTU, there are %s packets, and the limit in memory is %s; take them in %s, or raise %s",
-			units.Count(rows), units.Count(p.options.MaxPackets), diag.ForSetting("every", "shorter windows"), diag.ForSetting("max-packets", "the limit"))
+			units.Count(rows), units.Count(p.options.MaxPackets),
+			diag.ForSetting("every", "shorter windows"), diag.ForSetting("max-packets", "the limit"))
 	}
 	message := diag.Textf("split %s above an MTU of %s bytes or their MSS, as TSO and GRO make them, into %s that arrive together",
 		units.Plural(offloaded, "packet"), units.Count(mtu), units.Count(offloaded+rows-p.Len()))
 	p.change("offload", offloaded, "%s", message)
-	p.warn(diag.Offload, "for the true spacing, capture after: ethtool -K IF tso off gso off gro off lro off; if the link carries such packets whole, give its --mtu", "%s", message)
+	p.warn(diag.Offload, "for the true spacing, capture after: ethtool -K IF tso off gso off gro off lro off; "+
+		"if the link carries such packets whole, give its --mtu", "%s", message)
 
 	firsts := make(rowSet, (rows+63)/64) // the first copy of each row
 	for row, at := 0, 0; row < p.Len(); row, at = row+1, at+pieces(row) {
@@ -112,18 +102,6 @@ func (p *preparation) splitOffloaded(context.Context) error {
 		row += n
 	}
 	return nil
-}
-
-// findTrains returns the rows that are several packets in one. Most are too short to be asked.
-func (p *preparation) findTrains(largest int, pieceBytes func(row int) int) (trains rowSet, count int) {
-	trains = make(rowSet, (p.Len()+63)/64)
-	for row, length := range p.lengths {
-		if (int(length) > largest || p.exceedsMSS(row, p.offered)) && pieceBytes(row) > 0 {
-			trains.add(row)
-			count++
-		}
-	}
-	return trains, count
 }
 
 // cutCopies turns n copies of a packet into its n pieces.

@@ -26,6 +26,8 @@ type Packet struct {
 	TOS TOS
 	// Datagram is set for UDP.
 	Datagram Datagram
+	// SegmentBytes is set on an offloaded train whose IP header is that of one segment, to that segment's payload.
+	SegmentBytes uint16
 	// Handshake is set on a SYN, to what the flow's latest SYN offered.
 	Handshake Handshake
 	Flow      Flow

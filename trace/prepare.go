@@ -9,6 +9,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
 // Options say how recorded packets become arrivals. The zero value is the default.
@@ -101,8 +102,8 @@ type preparation struct {
 	sides   sides
 	// loads is nil until ownLoads is called.
 	loads []load
-	// offered is offeredMSS.
-	offered []uint16
+	// suspects are the flows that offload may have touched.
+	suspects suspects
 	// likelyMTUBytes is set unless the options give the MTU.
 	likelyMTUBytes int
 }
@@ -143,8 +144,9 @@ func (p *preparation) checkPackets(ctx context.Context) error {
 	wait.Go(func() { missing = p.checkMissing() })
 	err := p.checkTimestamps(ctx)
 	p.checkBareACKs()
-	if p.offered = p.offeredMSS(); p.options.MTU == 0 {
-		p.likelyMTUBytes = p.likelyMTU(p.offered)
+	p.suspects = p.findSuspects(cmp.Or(p.options.MTU, wire.EthernetMTU+tunnelRoom))
+	if p.options.MTU == 0 {
+		p.likelyMTUBytes = p.likelyMTU(p.suspects)
 	}
 	wait.Wait()
 	p.Warnings = append(p.Warnings, missing...)
@@ -152,7 +154,7 @@ func (p *preparation) checkPackets(ctx context.Context) error {
 }
 
 func (p *preparation) makeQueues(context.Context) error {
-	p.ids, p.loads = nil, nil
+	p.ids, p.loads, p.suspects = nil, nil, suspects{}
 	release(p.Len())
 	rest := p.Trace
 	for i, side := range p.sides.list {

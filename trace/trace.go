@@ -23,8 +23,10 @@ type Trace struct {
 	flows []Flow
 	// handshakes runs parallel to flows.
 	handshakes []Handshake
-	interfaces []Interface
-	tunnels    []Tunnel
+	// segmentBytes has the largest Packet.SegmentBytes of each flow that has one.
+	segmentBytes map[uint32]uint16
+	interfaces   []Interface
+	tunnels      []Tunnel
 	// originNS is the time of the capture's first record, even if the trace is only a part of it.
 	originNS int64
 	// unkeyed counts the packets whose addresses the dictionary had no room for.
@@ -128,6 +130,9 @@ func (t *Trace) Packet(i int) Packet {
 	}
 	if t.timestamps != nil {
 		p.Timestamps = Timestamps{Value: uint16(t.timestamps[i] >> 16), Echo: uint16(t.timestamps[i])}
+	}
+	if stated := t.segmentBytes[t.flowIndexes[i]]; p.PayloadBytes > uint32(stated) {
+		p.SegmentBytes = stated
 	}
 	if p.Flags&SYN != 0 {
 		p.Handshake = t.handshakes[t.flowIndexes[i]]

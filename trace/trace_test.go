@@ -3,7 +3,6 @@ package trace
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"math"
@@ -247,9 +246,14 @@ func TestSelection(t *testing.T) {
 	}
 }
 
-func TestAFlowIsEightWordsWithNoPadding(t *testing.T) {
-	if size := binary.Size(Flow{}); size != int(reflect.TypeFor[Flow]().Size()) || size != 64 {
-		t.Errorf("its fields take %d bytes of %d", size, reflect.TypeFor[Flow]().Size())
+// The dictionary hashes and compares those words as they lie in memory.
+func TestAFlowStartsWithEightWordsWithNoPadding(t *testing.T) {
+	packed := uintptr(0)
+	for field := range reflect.TypeFor[Flow]().Fields() {
+		if field.Offset != packed || field.Name == "InnerVLAN" && packed != 64 {
+			t.Errorf("%s is at byte %d, after fields of %d bytes", field.Name, field.Offset, packed)
+		}
+		packed += field.Type.Size()
 	}
 }
 

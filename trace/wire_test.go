@@ -126,7 +126,13 @@ func TestPacketsThatOnlyLookAlikeAreKept(t *testing.T) {
 		"no identity":         segments(4, func(_ int, p *Packet) { p.ID, p.Seq = 0, 0 }),
 		"a few repeated ACKs": segments(200, func(i int, p *Packet) { p.ID, p.Seq = 0, uint32(1+max(i, 3)) }),
 		"retransmissions":     copied(segments(200, nil), func(p *Packet) { p.ID += 1000 }),
-		"late repeats":        copied(segments(200, nil), func(p *Packet) { p.TimeNS += 200e6 }),
+		"pairs with one ID":   segments(200, func(i int, p *Packet) { p.ID = uint16(1 + i/2) }),
+		"a busy tunnel nearby": segments(900, func(i int, p *Packet) {
+			if p.TimeNS /= 10; i%3 > 0 {
+				p.Flow.Protocol, p.Length = esp, 1570
+			}
+		}),
+		"late repeats": copied(segments(200, nil), func(p *Packet) { p.TimeNS += 200e6 }),
 		"in and out": copied(segments(200, func(_ int, p *Packet) { p.Flow.Direction = Inbound }),
 			func(p *Packet) { p.Flow.Direction = Outbound }),
 	} {
@@ -151,7 +157,6 @@ func TestCopiesBeforeAndAfterNAT(t *testing.T) {
 		"source NAT":      {func(p *Packet) { p.Flow.Src, p.Flow.SrcPort = host(9), 61000 }, 200},
 		"destination NAT": {func(p *Packet) { p.Flow.Dst, p.Flow.SrcMAC, p.Flow.DstMAC = host(9), mac(8), mac(9) }, 200},
 		"two senders":     {func(p *Packet) { p.Flow.Src, p.Flow.SrcMAC = host(9), mac(9) }, 0},
-		"two pairs":       {func(p *Packet) { p.Flow.Src, p.Flow.Dst = host(8), host(9) }, 0},
 	} {
 		if got := changed(prepare(copied(segments(200, nil), c.edit), Options{OneQueue: true}), "duplicates"); got != c.dropped {
 			t.Errorf("%s: %d packets were dropped, want %d", name, got, c.dropped)
@@ -238,30 +243,51 @@ func TestIPsecThatIsSeenAgainDecryptedCountsOnce(t *testing.T) {
 }
 
 func TestTrainsAreSplitAtTheirConnectionsOwnSize(t *testing.T) {
+	pairsOf := func(bytes uint32) []uint32 { return slices.Repeat([]uint32{2 * bytes}, 40) }
 	for name, c := range map[string]struct {
-		mss      uint16
-		payloads []uint32
-		want     uint32
+		mss, ownMSS, stated uint16
+		pushed              bool
+		payloads            []uint32
+		want                uint32
 	}{
-		"short ones, by the MSS":      {536, []uint32{2 * 536, 536, 2 * 536}, 536},
-		"pairs that look like an MTU": {980, slices.Repeat([]uint32{1960}, 40), 980},
-		"no handshake":                {0, []uint32{3 * 1100, 5 * 1100, 8 * 1100}, 1100},
-		"a path MTU below the MSS":    {1460, []uint32{3 * 1360, 5 * 1360, 2 * 1360}, 1360},
+		"short ones, by the MSS":      {mss: 536, payloads: []uint32{2 * 536, 536, 2 * 536}, want: 536},
+		"tiny ones":                   {mss: 88, payloads: []uint32{2 * 88, 9 * 88}, want: 88},
+		"by the sender's own MSS":     {ownMSS: 536, pushed: true, payloads: pairsOf(536), want: 536},
+		"an own MSS that is no bound": {ownMSS: 536, payloads: []uint32{1460, 1460}, want: 1460},
+		"by the IP header":            {stated: 700, payloads: pairsOf(700), want: 700},
+		"pairs that look like an MTU": {payloads: pairsOf(980), want: 980},
+		"no handshake":                {payloads: []uint32{3 * 1100, 5 * 1100, 8 * 1100}, want: 1100},
+		"trains of a jumbo's size":    {payloads: []uint32{17 * 536, 3 * 536, 536, 17 * 536}, want: 536},
+		"pushed":                      {pushed: true, payloads: []uint32{3 * 1200, 7 * 1200, 2 * 1200}, want: 1200},
+		"a path MTU below the MSS":    {mss: 1460, payloads: []uint32{3 * 1360, 5 * 1360, 2 * 1360}, want: 1360},
+		"jumbo frames, all in trains": {mss: 8960, payloads: []uint32{2 * 8960, 5 * 8960}, want: 8960},
+		"a jumbo MSS of two segments": {mss: 2920, payloads: pairsOf(1460), want: 2920},
 	} {
 		seq := uint32(0)
-		packets := segments(len(c.payloads)+1, func(i int, p *Packet) {
-			if i == 0 {
-				reverse(p)
-				p.Flags, p.Handshake.MSS = SYN, c.mss
+		packets := segments(len(c.payloads)+2, func(i int, p *Packet) {
+			if i < 2 {
+				p.Flags, p.Length, p.PayloadBytes, p.Handshake.MSS = SYN, 54, 0, c.ownMSS
+				if i == 0 {
+					reverse(p)
+					p.Handshake.MSS = c.mss
+				}
 				return
 			}
-			p.Seq, p.PayloadBytes, p.Length = seq, c.payloads[i-1], c.payloads[i-1]+54
+			p.Seq, p.PayloadBytes, p.Length, p.SegmentBytes = seq, c.payloads[i-2], c.payloads[i-2]+54, c.stated
+			p.Flags |= choose[uint8](c.pushed, PSH, 0)
 			seq += p.PayloadBytes
 		})
-		queue := prepare(packets, Options{Framing: noFraming}).Queues[0].Trace
-		if lengths := queue.Lengths(); len(lengths) != int(seq/c.want) || slices.Max(lengths) != c.want+54 {
+		queue := prepare(packets, Options{Framing: noFraming, OneQueue: true}).Queues[0].Trace
+		if lengths := queue.Lengths()[2:]; !slices.Equal(lengths, slices.Repeat([]uint32{c.want + 54}, int(seq/c.want))) {
 			t.Errorf("%s: got %v", name, lengths)
 		}
+	}
+}
+
+func TestAnApplicationsBlocksAreNoSegments(t *testing.T) {
+	blocks := segments(30, func(i int, p *Packet) { offloaded(p, 1024*uint32(1+i%5)); p.Flags |= PSH })
+	if got := slices.Max(prepare(blocks, Options{}).Queues[0].Trace.Lengths()); got != 1538 {
+		t.Errorf("the longest frame has %d bytes, want 1538", got)
 	}
 }
 
@@ -271,18 +297,95 @@ func TestAPacketInTwoFormsCountsOnce(t *testing.T) {
 		rewrite func(*Packet)
 		want    int
 	}{
-		"in a tunnel":         {func(p *Packet) { p.Flow.Tunnel, p.Length = 1, p.Length+50 }, 500},
-		"both ends rewritten": {func(p *Packet) { elsewhere(p); p.Flow.Src, p.Flow.Dst = host(7), host(8) }, 500},
-		"numbers moved":       {func(p *Packet) { elsewhere(p); p.Seq += 123_456_789 }, 500},
-		"another flow, alike": {func(p *Packet) { p.Flow.Src, p.Flow.Dst = host(7), host(8) }, 1000},
+		"in a tunnel":             {func(p *Packet) { p.Flow.Tunnel, p.Length = 1, p.Length+50 }, 500},
+		"both ends rewritten":     {func(p *Packet) { elsewhere(p); p.Flow.Src, p.Flow.Dst = host(7), host(8) }, 500},
+		"numbers moved":           {func(p *Packet) { elsewhere(p); p.Seq += 123_456_789 }, 500},
+		"both ends, in one place": {func(p *Packet) { p.Flow.Src, p.Flow.Dst = host(7), host(8) }, 500},
+		"numbers, in one place":   {func(p *Packet) { p.Seq += 5000 }, 500},
+		"everything but the ID":   {func(p *Packet) { p.Flow.Src, p.Flow.Dst, p.Seq = host(7), host(8), p.Seq+5000 }, 500},
+		"an end and the ID":       {func(p *Packet) { p.Flow.Src, p.ID = host(7), p.ID+7000 }, 500},
+		"another flow, later":     {func(p *Packet) { p.Flow.Src, p.Flow.Dst, p.TimeNS = host(7), host(8), p.TimeNS+20e6 }, 1000},
 	} {
 		var b Builder
 		b.Tunnel(Tunnel{Src: host(1), Dst: host(2), Protocol: UDP})
-		p := must(Prepare(t.Context(), buildWith(b, copied(segments(500, nil), c.rewrite)), Options{OneQueue: true}))
+		p := must(Prepare(t.Context(), buildWith(b, copied(segments(500, func(_ int, p *Packet) { p.Ack = 1 }), c.rewrite)), Options{OneQueue: true}))
 		if got := p.Queues[0].Trace.Len(); got != c.want {
 			t.Errorf("%s: kept %d packets, want %d", name, got, c.want)
 		}
 	}
+}
+
+func TestAGeneratorsFlowsInStepAreKept(t *testing.T) {
+	for _, flows := range []int{3, 4, 20} {
+		packets := segments(100*flows, func(i int, p *Packet) {
+			p.TimeNS, p.ID, p.Seq = int64(i)*1000, uint16(1+i/flows), uint32(1448*(i/flows))
+			p.Flow.Src, p.Flow.Dst = host(10+i%flows), host(50+i%flows)
+		})
+		if dropped := changed(prepare(packets, Options{OneQueue: true}), "duplicates"); dropped > 0 {
+			t.Errorf("%d packets of %d flows were dropped", dropped, flows)
+		}
+	}
+}
+
+func TestIPv6PacketsOfOneBurstAreToldApartThroughNAT(t *testing.T) {
+	// With no identification, the packets of a burst differ only in their numbers. Their copies come after the whole burst.
+	bursts := segments(400, func(i int, p *Packet) { p.TimeNS, p.ID = int64(i/8)*1e6+int64(i%8)*1000, uint16(1+i/8) })
+	p := prepare(copied(bursts, func(p *Packet) { p.Flow.Src = host(9) }), Options{OneQueue: true})
+	if wantWarnings(t, p, "duplicates"); p.Queues[0].Trace.Len() != 400 {
+		t.Errorf("kept %d packets, want 400", p.Queues[0].Trace.Len())
+	}
+}
+
+func TestAPacketBesideAnyWrappingCountsOnce(t *testing.T) {
+	wireGuard := func(p *Packet) { p.Flow.Protocol, p.Datagram.Kind, p.Length = UDP, WireGuardDatagram, p.Length+60 }
+	unknown := func(p *Packet) { p.Flow.Protocol, p.Length = UDP, p.Length+38 }
+	for name, c := range map[string]struct {
+		protocol uint8
+		wrap     func(*Packet)
+		want     int
+	}{
+		"UDP, then WireGuard":       {UDP, wireGuard, 300},
+		"WireGuard, then TCP":       {TCP, func(p *Packet) { wireGuard(p); p.TimeNS -= 60e3 }, 300},
+		"ESP in UDP":                {UDP, func(p *Packet) { p.Flow.DstPort, p.Length = 4500, p.Length+66 }, 300},
+		"ESP in transport mode":     {TCP, func(p *Packet) { p.Flow.Protocol, p.Length = esp, p.Length+26 }, 300},
+		"an unknown tunnel":         {TCP, unknown, 300},
+		"two streams of UDP":        {UDP, unknown, 600},
+		"a gateway's two VLANs":     {TCP, func(p *Packet) { unknown(p); p.Flow.VLAN = 9 }, 600},
+		"too long to be a wrapping": {TCP, func(p *Packet) { wireGuard(p); p.Length += 200 }, 600},
+	} {
+		plain := segments(300, func(_ int, p *Packet) { p.Flow.Protocol, p.Length, p.PayloadBytes = c.protocol, 1066, 1000 })
+		both := copied(plain, func(p *Packet) { p.Flow.Src, p.Seq, p.Flags = host(9), p.Seq*7+1, 0; c.wrap(p) })
+		if got := prepare(both, Options{OneQueue: true}).Queues[0].Trace.Len(); got != c.want {
+			t.Errorf("%s: kept %d packets, want %d", name, got, c.want)
+		}
+	}
+}
+
+func TestACKsOfConnectionsThatLackTheirDataAreNamed(t *testing.T) {
+	capture := func(withData int) Prepared {
+		var packets []Packet
+		for i, data := range segments(1000, nil) {
+			data.Flow.DstPort, data.Seq = uint16(5000+i%10), uint32(1+1448*(i/10))
+			ack := data
+			reverse(&ack)
+			ack.TimeNS += 300e3
+			ack.Length, ack.PayloadBytes, ack.Seq, ack.Ack = 66, 0, 1, data.Seq+1448
+			if packets = append(packets, ack); i%10 < withData {
+				packets = append(packets, data)
+			}
+		}
+		return prepare(packets, Options{})
+	}
+	wantWords(t, wantWarnings(t, capture(6), "acks_only"), "573 kB of data")
+	wantWarnings(t, capture(10))
+}
+
+func TestASYNBackForEachHostIsNoSecondDirection(t *testing.T) {
+	wantWarnings(t, prepare(segments(400, func(i int, p *Packet) {
+		if p.Flow.Src, p.Flow.Dst, p.Seq = host(10+i%8), host(50+i%8), uint32(1448*(i/8)); i < 8 {
+			p.Flow.Src, p.Flow.Dst, p.Flags, p.PayloadBytes = p.Flow.Dst, p.Flow.Src, SYN, 0
+		}
+	}), Options{}))
 }
 
 func TestACKsWithoutTheirDataAreNamed(t *testing.T) {

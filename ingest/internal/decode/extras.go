@@ -13,8 +13,10 @@ type Extras struct {
 	Report string
 	// Sliced says that the IP header claimed more than the recorded length, and now gives the length.
 	Sliced bool
-	// FirstFragment and LaterFragment are set on the parts of an IP packet that was split.
-	FirstFragment, LaterFragment bool
+	// These are set on the parts of an IP packet that was split. The last is a later one too.
+	FirstFragment, LaterFragment, LastFragment bool
+	// BodyStart and BodyEnd are where a fragment lies in what follows the whole packet's IP header.
+	BodyStart, BodyEnd int
 	// HasTransport says that the header of TCP or UDP was captured, but for any options.
 	HasTransport bool
 	// Undecoded says that the packet may well be IP, and that its addresses could not be reached.

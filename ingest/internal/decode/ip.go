@@ -32,9 +32,12 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 		return false
 	}
 	f, x := &p.Flow, &d.extras
+	joinedBytes := 0
 	switch {
-	case g.totalBytes == 0 || isTrain(g.totalBytes, room):
+	case g.totalBytes == 0:
 		g.totalBytes = room
+	case isTrain(g.totalBytes, room):
+		joinedBytes, g.totalBytes = room-g.totalBytes, room
 	case g.totalBytes > room:
 		x.Sliced = true
 		p.Length += uint32(g.totalBytes-room) + uint32(f.FCSBytes)
@@ -46,6 +49,9 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 	body = body[:min(size, len(body))] // Ethernet pads short packets
 	x.LaterFragment = g.fragmentOffset != 0
 	x.FirstFragment = g.moreFragments && !x.LaterFragment
+	x.LastFragment = x.LaterFragment && !g.moreFragments
+	x.BodyStart = 8 * int(g.fragmentOffset)
+	x.BodyEnd = x.BodyStart + size
 	headerBytes := 0
 	switch {
 	case !x.LaterFragment && f.Protocol == trace.TCP:
@@ -66,13 +72,33 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 		x.Tunnel = d.tunnelIn(f, body, size)
 	}
 	p.PayloadBytes = uint32(max(size-headerBytes, 0))
+	if segment := int(p.PayloadBytes) - joinedBytes; joinedBytes > 0 && segment > 0 && (segment >= leastTailedBytes || joinedBytes%segment == 0) {
+		p.SegmentBytes = uint16(segment)
+	}
+	// A frame of another link may start like IP by chance, but then neither its length nor its protocol makes sense.
+	x.Undecoded = (x.Sliced || joinedBytes > 0 || x.TrailerBytes > longestTrailer) && !isUsualProtocol(f.Protocol)
 	return true
 }
 
+const (
+	longestTrailer = 128
+	// leastTailedBytes is the least segment that is believed of a train which is no multiple of it.
+	leastTailedBytes = 500
+)
+
 // isTrain says whether a frame is several segments under the headers of the first, as Linux's GSO_PARTIAL makes it.
+// A generator may pad a tiny packet to any ordinary frame.
 func isTrain(totalBytes, room int) bool {
-	const longestTrailer = 128
-	return room > wire.EthernetMTU && room > totalBytes+longestTrailer
+	return room > totalBytes+longestTrailer && (totalBytes > longestTrailer || room > wire.EthernetMTU)
+}
+
+func isUsualProtocol(number uint8) bool {
+	switch layers.IPProtocol(number) {
+	case layers.IPProtocolTCP, layers.IPProtocolUDP, layers.IPProtocolSCTP, layers.IPProtocolICMPv4, layers.IPProtocolICMPv6,
+		layers.IPProtocolGRE, layers.IPProtocolESP, layers.IPProtocolAH, layers.IPProtocolIPv4, layers.IPProtocolIPv6:
+		return true
+	}
+	return false
 }
 
 func (d *Decoder) ipv4(data []byte, p *trace.Packet) datagram {
@@ -185,7 +211,7 @@ func (d *Decoder) tcpSegment(data []byte, p *trace.Packet) int {
 			p.Handshake.WindowShift, p.Handshake.Scales = min(value[0], 14), true // RFC 7323's limit
 		}
 	}
-	if p.ID == 0 {
+	if p.ID == 0 && !d.extras.FirstFragment {
 		p.ID = tcpID(header[:max(min(size, captured), fixedBytes)])
 	}
 	return size

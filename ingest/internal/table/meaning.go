@@ -1,19 +1,13 @@
 package table
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
 	"strings"
 	"sync"
 	"unicode"
-
-	"github.com/bufferfit/bufferfit/diag"
-	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
 // This file checks that a table holds packets, and that its columns mean what they were taken for.
@@ -145,7 +139,7 @@ func (l *layout) checkContents(rows []string, table [][]string) error {
 		return errors.New("its packets are sFlow or NetFlow datagrams, which report on samples or totals of the traffic and cannot show its bursts; " +
 			"capture the packets themselves, from a mirror or a tap")
 	case cut > len(rows)/4:
-		return errors.New("its packets hold more than their lengths say, so a mirror has cut them short; give the capture itself, whose IP headers have the whole lengths")
+		return errSliced
 	}
 	return nil
 }
@@ -199,98 +193,6 @@ func (l *layout) checkSizes(table [][]string) error {
 	case empty > rows/10:
 		return errors.New("many of its lengths are 0, so they are those of payloads, without the headers; " + ExportPackets)
 	}
-	return nil
-}
-
-// A course is how the values of a column run.
-type course struct {
-	rows, rises, falls int
-	// behind counts the values that are less than an earlier one, and atMost those that equal the largest.
-	behind, atMost                 int
-	latest, least, most, leastRise int64
-	sum                            float64
-}
-
-func (c *course) add(value int64) {
-	switch {
-	case c.rows == 0:
-		c.least, c.most = value, value
-	case value > c.latest:
-		c.rises, c.leastRise = c.rises+1, min(cmp.Or(c.leastRise, math.MaxInt64), value-c.latest)
-	case value < c.latest:
-		c.falls++
-	}
-	switch {
-	case value > c.most:
-		c.most, c.atMost = value, 1
-	case value == c.most:
-		c.atMost++
-	default:
-		c.behind++
-	}
-	c.rows, c.latest, c.least, c.sum = c.rows+1, value, min(c.least, value), c.sum+float64(value)
-}
-
-// checkCourses holds the readings of the columns against all their values.
-func (r *Reader) checkCourses() error {
-	const manyRows = 100
-	t := &r.times
-	if t.rows < enoughRows {
-		return r.checkLengths()
-	}
-	// Gaps crowd toward 0, where times that are out of order spread over their span.
-	crowded := t.least >= 0 && t.behind > t.rows/2 && t.falls > max(t.rows/100, 2) && t.sum/float64(t.rows) < float64(t.most)/5
-	constant := t.rows >= manyRows && t.atMost >= t.rows-1 && t.most > 0 && t.most < 1e9
-	if t.rows >= manyRows && !r.hasUnit && !r.readsGaps() && !r.wholeTimes {
-		r.doubtSeconds()
-	}
-	switch {
-	case r.readsGaps() && t.rises >= enoughRows && t.falls <= t.rises/100:
-		return errors.New("its gaps only ever rise, so they are times; put the header time,length above times and lengths")
-	case r.readsGaps():
-	case crowded:
-		return errors.New("its times do not rise, and look like gaps; if they are, name their column gap, or export the times since the first packet")
-	case constant || t.falls > t.rows/4 && t.falls < t.rows*3/4:
-		r.Warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times stand still or go up and down, as gaps would, and are sorted as times")
-	}
-	return r.checkLengths()
-}
-
-// doubtSeconds warns of times that are no dates, and leave the link nearly idle without even one burst.
-func (r *Reader) doubtSeconds() {
-	const slowGapNS, burstGapNS, earliestDateNS = 50e6, 100e3, 5e17
-	t := &r.times
-	if gapNS := float64(t.most-t.least) / float64(t.rows); gapNS > slowGapNS && t.leastRise > burstGapNS && t.least < earliestDateNS {
-		r.Warn(diag.UnitAssumed, nameTheUnit, "the times have no unit and are taken as seconds, which leaves %s between packets; they may be milliseconds", units.Seconds(gapNS/1e9))
-	}
-}
-
-func (r *Reader) checkLengths() error {
-	const fullFrame = wire.EthernetHeaderBytes + wire.EthernetMTU
-	l := &r.lengths
-	// A test stream may have one of the rounder sizes throughout, but then has no shorter packets.
-	usualSnaplen := slices.Contains([]int64{68, 96, 128}, l.most) || slices.Contains([]int64{64, 80, 100, 256}, l.most) && l.rows-l.atMost > l.rows/20
-	switch {
-	case l.rows < enoughRows:
-	case r.lengthKind == capturedLength && l.most < fullFrame && l.atMost > l.rows/20:
-		return fmt.Errorf("its lengths are what was captured of each packet, at most %d bytes; %s", l.most, ExportPackets)
-	case r.lengthKind == someLength && usualSnaplen && l.atMost > l.rows/4:
-		r.Warn(diag.LengthsUnderstated, ExportPackets+"; if the lengths are whole, name their column frame.len",
-			"%s of the lengths are %d bytes and none is more, as if they were what a snaplen kept", units.Share(float64(l.atMost)/float64(l.rows)), l.most)
-	}
-	if skipped := r.withoutIP; skipped > l.rows/10 {
-		r.Warn(diag.MissingPackets, ExportPackets, "%s have no IP length, as with IPv6 in ip.len, and are missing from the load", units.Plural(skipped, "row"))
-	}
-	return nil
-}
-
-// checkFrameNumber refuses gaps that count from frames that a display filter has hidden.
-func (r *Reader) checkFrameNumber() error {
-	number, ok := parseFixed(r.value(numberRole), '.', 0)
-	if ok && r.frameNumber > 0 && number > r.frameNumber+1 {
-		return errors.New("frames before this one are hidden, and its gap counts from the last of them; export frame.time_delta_displayed or frame.time_epoch instead")
-	}
-	r.frameNumber = number
 	return nil
 }
 

@@ -35,11 +35,11 @@ var ErrNoIPLength = errors.New("the row has no IP length")
 // ReadingGaps names the setting behind Reader.Gaps.
 var ReadingGaps = diag.ForSetting("gaps", "reading as gaps")
 
-// A Reader reads a table with a packet on each row. The caller sets Gaps and Warn.
+// A Reader reads a table with a packet on each row. The caller sets the first three fields.
 type Reader struct {
-	// wholeTimes says that the first rows' times have no fractions.
-	wholeTimes bool
-	Gaps       bool
+	Gaps bool
+	// OwnTunnels says that the rows are the link's own packets, however like a mirror's they look.
+	OwnTunnels bool
 	Warn       func(code diag.Code, remedy, format string, args ...any)
 
 	// Content says what the text was taken to hold, and HasKeys that it is more than times and lengths.
@@ -60,9 +60,13 @@ type Reader struct {
 	packets, withoutIP int
 
 	// listsLengths says that a comma in a length starts a second one, and groups no thousands.
-	listsLengths   bool
-	frameNumber    int64
-	times, lengths course
+	listsLengths bool
+	// wholeTimes says that the first rows' times have no fractions, and inTunnel that their packets are in a tunnel.
+	wholeTimes, inTunnel bool
+	// leastGapNS is the shortest time between two rows, 0 aside.
+	latestNS, leastGapNS int64
+	frameNumber          int64
+	times, lengths       course
 }
 
 // Open chooses the layout by the head of the text. The error says why the head is short, if it is.
@@ -102,6 +106,11 @@ func (r *Reader) Open(head []byte, err error, text io.Reader) error {
 			r.listsLengths = true
 		}
 		learner.learn(times[len(times)-1])
+	}
+	if !r.OwnTunnels && !r.Gaps {
+		if err := r.checkMirror(rows[r.start:]); err != nil {
+			return err
+		}
 	}
 	r.clock = clock{scale: r.scale, order: learner.order}
 	r.doubtUnit(times)
@@ -212,7 +221,10 @@ func (r *Reader) parseRow(row string, p *trace.Packet) (err error) {
 		r.sumNS += p.TimeNS
 		p.TimeNS = r.sumNS
 	}
-	if r.Gaps {
+	if gapNS := p.TimeNS - r.latestNS; gapNS > 0 && (gapNS < r.leastGapNS || r.leastGapNS == 0) {
+		r.leastGapNS = gapNS
+	}
+	if r.latestNS = p.TimeNS; r.Gaps {
 		return nil
 	}
 	if err := r.parseLength(p); err != nil || !r.HasKeys {
