@@ -100,7 +100,7 @@ func (s *Settings) Fields(groups ...Group) []Field {
 		{"src-mac", setting.Several(&only.SrcMACs, "macs", trace.ParseMAC), "select these source MAC addresses", Selecting},
 		{"dst-mac", setting.Several(&only.DstMACs, "macs", trace.ParseMAC), "select these destination MAC addresses", Selecting},
 		{"protocol", setting.Several(&only.Protocols, "names", parseProtocol), "select these IP protocols, by name or number", Selecting},
-		{"port", setting.Several(&only.Ports, "numbers", units.ParseWhole[uint16](1, 65535)), "select these TCP or UDP ports, at either end", Selecting},
+		{"port", setting.Several(&only.Ports, "numbers", units.ParseWhole[uint16](1, 65535)), "select these TCP, UDP or SCTP ports, at either end", Selecting},
 		{"from", setting.One(&only.From, "moment", trace.ParseMoment, formatMoment), "select from this time after the first packet (90s) or this date", Selecting},
 		{"to", setting.One(&only.To, "moment", trace.ParseMoment, formatMoment), "select up to this time after the first packet or this date", Selecting},
 

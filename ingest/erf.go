@@ -154,11 +154,11 @@ func (s *source) decodeERF(h erfHeader, from *port, p *trace.Packet) error {
 		return s.setInterface(from, *seenOn, p)
 	}
 	const lowPortBits, highPortBit = 0x03, 0x40
-	four := s.cards.number(seenBy)
+	group := s.cards.number(seenBy)
 	if seenBy.high = h[9]&highPortBit != 0; seenBy.high {
-		four = s.cards.number(seenBy)
+		group = s.cards.number(seenBy)
 	}
-	return s.setInterface(from, trace.Interface{Number: portsOfACard*four + uint32(h[9]&lowPortBits), OneWay: true}, p)
+	return s.setInterface(from, trace.Interface{Number: portsOfACard*group + uint32(h[9]&lowPortBits), OneWay: true}, p)
 }
 
 const portsOfACard = 4

@@ -70,13 +70,7 @@ func TestPcapngTimesAcrossSectionsAndInterfaces(t *testing.T) {
 	f, a, b := randomFrames(1, 1)[0], ng{le}, ng{be}
 	raw := frame{f.Packet, f.data[14:]}
 	const resolution, offset = 9, 14
-	c := mustRead(t, slices.Concat(
-		a.section(), a.port(1), a.port(101, a.option(resolution, uint8(9))), a.port(1, a.option(resolution, uint8(0))),
-		a.packet(0, 1_500_000, f), a.packet(1, 2_000_000_001, raw), a.block(0xbad, 1, 2, 3), a.packet(2, 3, f),
-		a.block(2, uint16(0), uint16(0xffff), 0, 4_000_000, len(f.data), f.Length, pad(f.data)),
-		b.section(), b.port(1, b.option(resolution, uint8(0x80|10)), b.option(offset, int64(100))), b.port(1, b.option(resolution, uint8(12))), b.port(1),
-		b.packet(0, 10<<10+512, f), b.packet(1, 7e12+1600, f), b.packet(2, 1<<64-1_500_000, f),
-	))
+	c := mustRead(t, slices.Concat(a.section(), a.port(1), a.port(101, a.option(resolution, uint8(9))), a.port(1, a.option(resolution, uint8(0))), a.packet(0, 1_500_000, f), a.packet(1, 2_000_000_001, raw), a.block(0xbad, 1, 2, 3), a.packet(2, 3, f), a.block(2, uint16(0), uint16(0xffff), 0, 4_000_000, len(f.data), f.Length, pad(f.data)), b.section(), b.port(1, b.option(resolution, uint8(0x80|10)), b.option(offset, int64(100))), b.port(1, b.option(resolution, uint8(12))), b.port(1), b.packet(0, 10<<10+512, f), b.packet(1, 7e12+1600, f), b.packet(2, 1<<64-1_500_000, f)))
 	if got, want := c.Trace.TimesNS(), []int64{1.5e9, 2e9 + 1, 3e9, 4e9, 110.5e9, 7e9 + 2, -1.5e9}; !slices.Equal(got, want) || len(c.Warnings) > 0 {
 		t.Errorf("got times %v and warnings %v, want %v", got, c.Warnings, want)
 	}

@@ -152,14 +152,14 @@ func (l *lens) isMirror(frames []sampledFrame) bool {
 		tunnelled.add(f.packet.Length)
 		inner := f.inner(&l.decoder)
 		outer, flow := &f.packet.Flow, &inner.packet.Flow
-		answers := flow.Src != flow.Dst && paths[path{outer.Src, outer.Dst, flow.Dst, flow.Src}]
+		isReverse := flow.Src != flow.Dst && paths[path{outer.Src, outer.Dst, flow.Dst, flow.Src}]
 		own := identity{path{outer.Src, outer.Dst, flow.Src, flow.Dst}, inner.packet.ID, inner.packet.Seq}
 		repeats := carried[own] && own.id != 0
 		paths[own.path], carried[own] = true, true
 		if repeats {
 			copies++
 		}
-		if t.MirrorsOnly || inner.extras.Tunnel.MirrorsOnly || answers || inner.extras.Sliced && !f.extras.FirstFragment {
+		if t.MirrorsOnly || inner.extras.Tunnel.MirrorsOnly || isReverse || inner.extras.Sliced && !f.extras.FirstFragment {
 			signs++
 		}
 	}

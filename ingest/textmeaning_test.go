@@ -182,3 +182,11 @@ func TestSmallUnitsUnderABareNameAreDoubted(t *testing.T) {
 		wantWarning(t, mustRead(t, text), "unit_assumed", "milliseconds or microseconds")
 	}
 }
+
+func TestANumberThatIsNoDSCPGivesNoClass(t *testing.T) {
+	for text, want := range map[string]uint8{"46": 46, "ef": 46, "110": 0} {
+		if got := mustRead(t, tableOf("time,length,dscp\n", timed(",1514,"+text))).Trace.Packet(0).TOS.DSCP(); got != want {
+			t.Errorf("%s gives the DSCP %d, want %d", text, got, want)
+		}
+	}
+}

@@ -3,7 +3,6 @@ package report
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/bufferfit/bufferfit/advise"
 	"github.com/bufferfit/bufferfit/diag"
@@ -27,7 +26,7 @@ func checksOf(r *advise.Result) (notes []fact) {
 		text += "; " + units.Share(*c.PredictedLossRatio) + " is predicted"
 	}
 	if i := slices.IndexFunc(r.Warnings, diag.CountersDisagree.Matches); i >= 0 {
-		text = strings.TrimSuffix(sentence(r.Warnings[i].Message), ".")
+		return append(notes, fact{"Counted", sentence(r.Warnings[i].Message)})
 	}
 	return append(notes, fact{"Counted", text + "."})
 }

@@ -137,8 +137,13 @@ func worstQueues(l *advise.LayoutAdvice, count int) []advise.QueueAdvice {
 		order[i] = i
 	}
 	weight := func(i int) float64 {
-		q := l.Queues[i]
-		return q.Today.LossRatio + map[bool]float64{true: 2}[q.Action != advise.Keep] + map[bool]float64{true: 1}[q.Packets > 0]
+		switch q := l.Queues[i]; {
+		case q.Action != advise.Keep:
+			return 2 + q.Today.LossRatio
+		case q.Packets > 0:
+			return 1 + q.Today.LossRatio
+		}
+		return 0
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(weight(b), weight(a)) })
 	var queues []advise.QueueAdvice

@@ -14,8 +14,8 @@ type Builder struct {
 	Select *Selection
 
 	rows chunks
-	// answers is nil unless Select is set.
-	answers *answerKeeper
+	// reverse is nil unless Select is set.
+	reverse *reverseKeeper
 
 	dictionary dictionary
 	unkeyed    int
@@ -101,8 +101,8 @@ func (b *Builder) store(rows *chunks, p *Packet) {
 }
 
 func (b *Builder) addIfSelected(p *Packet) {
-	if b.answers == nil {
-		b.answers = &answerKeeper{selected: connectionSet{}}
+	if b.reverse == nil {
+		b.reverse = &reverseKeeper{selected: connectionSet{}}
 	}
 	var port Interface
 	if int(p.Flow.Interface) < len(b.interfaces) {
@@ -138,9 +138,9 @@ func (b *Builder) Grow(packets int) {
 // builder can then go on with the next part of the same capture.
 func (b *Builder) Finish() (*Trace, error) {
 	b.dictionary.slots = nil
-	rows, d, unkeyed, answers := b.Len(), b.dictionary, b.unkeyed, b.answers
+	rows, d, unkeyed, reverse := b.Len(), b.dictionary, b.unkeyed, b.reverse
 	c := b.rows.take()
-	b.dictionary, b.unkeyed, b.answers = dictionary{}, 0, nil
+	b.dictionary, b.unkeyed, b.reverse = dictionary{}, 0, nil
 	if b.GapsOnly {
 		c.lengths = nil
 	}
@@ -166,8 +166,8 @@ func (b *Builder) Finish() (*Trace, error) {
 	}
 	t.tunnels, t.segmentBytes = slices.Clip(b.tunnels), d.segmentBytes
 	t.columns, t.flows, t.handshakes, t.unkeyed = c, d.flows, d.handshakes, unkeyed
-	if answers != nil && answers.rows.rows > 0 {
-		t.putAside(answers.rows.take())
+	if reverse != nil && reverse.rows.rows > 0 {
+		t.putAside(reverse.rows.take())
 	}
 	return t, nil
 }

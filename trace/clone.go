@@ -10,9 +10,9 @@ func (t *Trace) Clone() *Trace {
 		c.gather(all, count)
 	}
 	clone.flows, clone.handshakes = slices.Clone(t.flows), slices.Clone(t.handshakes)
-	clone.interfaces, clone.tunnels, clone.answers = slices.Clone(t.interfaces), slices.Clone(t.tunnels), nil
-	for _, answers := range t.answers {
-		clone.answers = append(clone.answers, answers.Clone())
+	clone.interfaces, clone.tunnels, clone.reverse = slices.Clone(t.interfaces), slices.Clone(t.tunnels), nil
+	for _, reverse := range t.reverse {
+		clone.reverse = append(clone.reverse, reverse.Clone())
 	}
 	return &clone
 }

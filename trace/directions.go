@@ -80,7 +80,7 @@ func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []part)
 	if t.shareWhere(func(f *Flow) bool { return f.Direction != NoDirection || t.interfaces[f.Interface].OneWay }) >= nearlyAll {
 		placeOf, parts = t.byMarks(loads)
 		// A mirror of several ports marks all alike, whichever way they go.
-		if len(parts) > 1 || t.twoWayShare(loads, oneSide(t)) <= strayAnswers {
+		if len(parts) > 1 || t.twoWayShare(loads, oneSide(t)) <= strayShare {
 			return placeOf, parts
 		}
 	}
@@ -123,7 +123,7 @@ func (p *preparation) checkInterfaces(loads []load) {
 
 func (p *preparation) checkTwoWay(loads []load) {
 	twoWay := p.outer().twoWayShare(loads, p.sides)
-	if twoWay <= strayAnswers {
+	if twoWay <= strayShare {
 		return
 	}
 	flag := diag.Textf("--dst and the network behind the link")
@@ -137,30 +137,30 @@ func (p *preparation) checkTwoWay(loads []load) {
 		100*twoWay))
 }
 
-// strayAnswers is the share of two-way packets that one direction of a link may have.
-const strayAnswers = 0.1
+// strayShare is the share of two-way packets that one direction of a link may have.
+const strayShare = 0.1
 
-// twoWayShare is that of the packets between hosts whose answers are in the same queue.
+// twoWayShare is that of the packets between hosts whose reverse direction is in the same queue.
 // One on another VLAN does not count: a router on a trunk does send both ways through one queue.
 func (t *Trace) twoWayShare(loads []load, queues sides) float64 {
 	path := func(flow int, from, to *Addr) uint64 {
 		return mix(pairHash(from, to), uint64(t.flows[flow].VLAN)<<8|uint64(queues.ofFlow[flow]))
 	}
-	awaiting, sampled := map[uint64]float64{}, 0.0 // the packets of the sample, by the path of their answers
+	awaiting, sampled := map[uint64]float64{}, 0.0 // the packets of the sample, by their reverse path
 	for i, f := range t.sample {
 		awaiting[path(i, &f.Dst, &f.Src)]++
 		sampled++
 	}
 	// An ACK covers at most an offloaded train. A flow's first few packets may be only SYNs and resets, which cover nothing more.
 	const mostPerACK, strayPackets = 50, 4
-	answered := 0.0
+	twoWay := 0.0
 	for i, l := range loads {
 		f := &t.flows[i]
 		if key := path(i, &f.Src, &f.Dst); awaiting[key] > 0 && f.Src != f.Dst {
 			packets := l.packets + mostPerACK*max(l.packets-strayPackets, 0)
 			covered := min(awaiting[key], float64(packets)*sampled/float64(t.Len()))
-			answered, awaiting[key] = answered+covered, awaiting[key]-covered
+			twoWay, awaiting[key] = twoWay+covered, awaiting[key]-covered
 		}
 	}
-	return answered / sampled
+	return twoWay / sampled
 }

@@ -40,10 +40,10 @@ func ParseFraming(text string) (Framing, error) {
 	case noFraming.Name:
 		return noFraming, nil
 	}
-	bytes, err := strconv.Atoi(strings.TrimSuffix(text, "B"))
 	if f, ok := parseCAKEFraming(text); ok {
 		return f, nil
 	}
+	bytes, err := strconv.Atoi(strings.TrimSuffix(text, "B"))
 	if err != nil || bytes < 0 || bytes > mostBytes {
 		return Framing{}, fmt.Errorf("%q is not a framing; give auto, ethernet, none, up to %d bytes to add to each packet, "+
 			"or the words of tc-cake, such as docsis or 'overhead 40 atm'", text, mostBytes)

@@ -73,7 +73,7 @@ func (f *feeder) shareIn(hosts map[Addr]bool) float64 {
 }
 
 // joinFeeders finds the ports whose packets go on to the same place: to the same
-// receivers, or to receivers that answer by the same port, as a bridge learns them.
+// receivers, or to receivers that reply through the same port, as a bridge learns them.
 // It maps each to the first of its group, which is itself left out.
 func (t *Trace) joinFeeders(loads []load) map[mark]mark {
 	const sharedReceivers, mostReceivers = 0.25, 0.5

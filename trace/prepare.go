@@ -77,7 +77,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 	}
 	options.MaxPackets = min(cmp.Or(max(options.MaxPackets, 0), DefaultMaxPackets), math.MaxInt32)
 	p := preparation{Trace: t.rows(0, t.Len()), options: options, sides: oneSide(t)}
-	t.columns, t.answers = columns{}, nil
+	t.columns, t.reverse = columns{}, nil
 
 	steps := []func(context.Context) error{p.selectPackets, p.sort}
 	if options.AsCaptured {
@@ -86,7 +86,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 	} else {
 		steps = append(steps, p.dropPauses, p.findDirections, p.dropDuplicates, p.checkPackets, p.splitOffloaded)
 	}
-	for _, step := range append(steps, p.sortAnswers, p.makeQueues) {
+	for _, step := range append(steps, p.sortReverse, p.makeQueues) {
 		if err := cmp.Or(step(ctx), ctx.Err()); err != nil {
 			return Prepared{}, err
 		}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
-	"github.com/bufferfit/bufferfit/internal/wire"
 	"github.com/bufferfit/bufferfit/trace/internal/filter"
 )
 
@@ -192,28 +191,6 @@ func (p *preparation) selectPackets(context.Context) error {
 	if p.unkeyed > 0 {
 		p.warn(diag.TooManyFlows, "select the packets that matter, or take the capture in shorter windows with --every",
 			"there are so many flows, as in a scan or a flood, that %s are kept without their addresses", units.Plural(p.unkeyed, "packet"))
-	}
-	return nil
-}
-
-// dropPauses leaves out the frames of flow control, which a port makes itself and never queues.
-func (p *preparation) dropPauses(context.Context) error {
-	const pfcOpcode = 0x0101 // IEEE 802.1Qbb
-	priorityPauses := 0
-	defer func() { p.checkLossless(priorityPauses) }()
-	isPause := func(f Flow) bool { return f.EtherType == wire.MACControl }
-	if !slices.ContainsFunc(p.flows, isPause) {
-		return nil
-	}
-	pauses, count := rowsWhere(p.Len(), func(row int) bool { return isPause(p.flows[p.flowIndexes[row]]) })
-	for row := range pauses.rows {
-		if p.seqs[row] == pfcOpcode {
-			priorityPauses++
-		}
-	}
-	if count < p.Len() {
-		p.dropRows(pauses, count)
-		p.change("pause_frames", count, "left out %s, which wait in no queue; flow control may be holding the senders back", units.Plural(count, "PAUSE frame"))
 	}
 	return nil
 }

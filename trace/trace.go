@@ -33,8 +33,8 @@ type Trace struct {
 	unkeyed int
 	// unselected counts the packets that a selection has left out.
 	unselected int
-	// answers holds the packets that were left out, but answer connections that were not.
-	answers []*Trace
+	// reverse holds the packets that were left out, but are the reverse direction of connections that were kept.
+	reverse []*Trace
 }
 
 // New returns a trace of packets that have only a time and a length, or only

@@ -111,11 +111,11 @@ func fitWarnings(loaded bufferfit.Capture, method advise.Method, o advise.FitOpt
 	warnings := queueWarnings(loaded)
 	if method == advise.Auto && (o.Restarts != 0 || o.Iterations != 0 || o.Tolerance != 0 || o.MaxPackets != 0) {
 		warnings = append(warnings, diag.FlagsUnused.Warn("add --method map, mmpp or marked to fit by EM",
-			"the method auto is no EM, and takes no --restarts, --iterations, --tolerance or --fit-packets"))
+			"the method auto does not use EM, and ignores --restarts, --iterations, --tolerance or --fit-packets"))
 	}
 	if (method == advise.Auto || method == advise.Marked) && (o.LengthStates != 0 || o.UntunedLengths) {
 		warnings = append(warnings, diag.FlagsUnused.Warn("add --method map or mmpp",
-			"the method %s has no HMM of lengths, and takes no --length-states or --untuned-lengths", method))
+			"the method %s has no HMM of lengths, and ignores --length-states or --untuned-lengths", method))
 	}
 	return warnings
 }

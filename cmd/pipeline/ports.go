@@ -14,7 +14,7 @@ import (
 	"github.com/bufferfit/bufferfit/trace"
 )
 
-// portOf returns the one that the flags describe, for the packets of a capture.
+// portOf returns the port that the flags describe, for the packets of a capture.
 func portOf(o advise.Options, q trace.Queue, rateBPS float64) (port.Port, error) {
 	if o.Layout != nil {
 		return layout.For(o.Layout, q, rateBPS)

@@ -61,7 +61,7 @@ type replayedMoment struct {
 	} `json:"intervals"`
 }
 
-// measureWaits finds what any discipline has.
+// measureWaits finds the loss and the queueing delays, under any discipline.
 func (q *replayedQueue) measureWaits(p port.Port, run port.Run, quantiles []float64) {
 	const rounding = 0.02 // of port.Waits
 	waits := p.Replay(run)
@@ -73,7 +73,7 @@ func (q *replayedQueue) measureWaits(p port.Port, run port.Run, quantiles []floa
 	_, q.Intervals.Loss = split(empirical.Loss(p, run))
 }
 
-// measureBuffer finds what only tail drop has.
+// measureBuffer finds the time to overflow, the occupancy and the transients of a tail-drop buffer.
 func (q *replayedQueue) measureBuffer(ctx context.Context, buffer empirical.Queue, holdsPackets bool, f *replayFlags) error {
 	spanNS := float64(buffer.TimesNS[q.Packets-1] - buffer.TimesNS[0])
 	overflows := buffer.Overflows()
@@ -193,12 +193,8 @@ func (r replayResult) write(w io.Writer) {
 		fmt.Fprintf(w, "Drops\t%s of %s packets (%s), in %s\n",
 			units.Count(q.Dropped), units.Count(q.Packets), units.Share(q.Ratio), units.Plural(q.Episodes, "episode"))
 		if bounds := q.Intervals.Loss; q.Dropped > 0 {
-			fmt.Fprintf(
-				w,
-				"95%% interval\t%s to %s, for more traffic like this\n",
-				units.Share(float64(bounds.Low)),
-				units.Share(float64(bounds.High)),
-			)
+			fmt.Fprintf(w, "95%% interval\t%s to %s, for more traffic like this\n",
+				units.Share(float64(bounds.Low)), units.Share(float64(bounds.High)))
 		}
 		if q.OverflowS != nil {
 			fmt.Fprintf(w, "Time to overflow\t%s, at 95%%\n", q.Intervals.OverflowS.around(*q.OverflowS, units.Seconds))
@@ -207,7 +203,7 @@ func (r replayResult) write(w io.Writer) {
 		for _, quantile := range q.Quantiles {
 			fmt.Fprintf(w, "Delay, quantile %g\t%s\n", quantile.Share, units.Seconds(quantile.DelayS))
 		}
-		fmt.Fprintf(w, "Longest wait\t%s\n", units.Seconds(q.LongestWaitS))
+		fmt.Fprintf(w, "Longest delay\t%s\n", units.Seconds(q.LongestWaitS))
 		writeTimes(w, q.Transient)
 	}
 }

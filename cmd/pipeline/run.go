@@ -119,7 +119,7 @@ func (f *runFlags) prepare(cmd *cobra.Command, a *app, paths []string) error {
 	return withoutPaths(cmp.Or(f.readEarlier(), checkReportFolder(f.out, paths)), s.Anonymize)
 }
 
-// hasPort reports whether today's is known well enough to be judged.
+// hasPort reports whether today's port is known well enough to be judged.
 func hasPort(o advise.Options) bool {
 	return o.Buffer().N > 0 || o.Layout != nil || o.Discipline.Kind.DefaultSize(o.RateBPS).N > 0
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bufferfit/bufferfit/internal/layout"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
 
@@ -32,10 +33,7 @@ func nameOr(name, placeholder string) string {
 	return placeholder
 }
 
-var (
-	tcHandle  = regexp.MustCompile(`^[0-9a-fA-F]{1,4}:[0-9a-fA-F]{1,4}$`)
-	notInName = regexp.MustCompile(`\W`)
-)
+var notInName = regexp.MustCompile(`\W`)
 
 // Classes returns the settings of each platform that takes a limit for a class.
 func Classes(classes []Class) []Settings {
@@ -50,7 +48,7 @@ func linuxClasses(classes []Class) Settings {
 	hint := ""
 	for _, c := range classes {
 		parent, leaf := c.Handle, c.bfifo()
-		if !tcHandle.MatchString(parent) {
+		if !layout.TCHandle.MatchString(parent) {
 			variable := "CLASS_" + notInName.ReplaceAllString(nameOr(c.Name, "ID"), "_")
 			parent, hint = `"${`+variable+`:?}"`, "A queue's 'handle:' in the layout fills it in."
 			s.Note += fmt.Sprintf("Set %s to that class's handle, such as 1:10, from \"tc class show\". ", variable)

@@ -1,19 +1,15 @@
 package device
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/layout"
-	"github.com/bufferfit/bufferfit/internal/textenc"
 	"github.com/bufferfit/bufferfit/internal/usertext"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -74,50 +70,6 @@ func abbreviates(short, whole string) bool {
 func private(name, standIn string) diag.Name {
 	return diag.Name{Kind: diag.Private, Text: usertext.Terminal(name), Key: standIn}
 }
-
-var (
-	escapeSequence = regexp.MustCompile(`\x1b(\[[0-9;?]*[A-Za-z]|\][^\a\n]*\a)`)
-	// A pager's prompt is followed by what wipes it out, and then by the next line.
-	pagingMark = regexp.MustCompile(`(?i) ?(<--- more --->|-+ ?\(?more(\(\d+%\))?\)? ?-+) ?((\x08|\^H)+ *(\x08|\^H)+|\r *\r)?`)
-)
-
-// cleanLines undoes what a terminal did to the text. A line that is joined to the one before leaves an empty one, so
-// that the numbers hold.
-func cleanLines(pasted []byte) []string {
-	text := string(bytes.ToValidUTF8(textenc.Decode(pasted), []byte("?")))
-	text = pagingMark.ReplaceAllString(escapeSequence.ReplaceAllString(text, ""), "")
-	if !strings.Contains(text, "\n") {
-		text = strings.ReplaceAll(text, "\r", "\n")
-	}
-	lines := strings.Split(strings.Map(func(r rune) rune {
-		switch {
-		case r == '\n' || unicode.IsPrint(r):
-			return r
-		case r != '\r' && unicode.IsSpace(r):
-			return ' '
-		}
-		return -1
-	}, text), "\n")
-	// A terminal breaks a line at its last column, also within a word. It leaves no line longer.
-	const leastColumns, usualColumns = 60, 80
-	width := len(slices.MaxFunc(lines, func(a, b string) int { return cmp.Compare(len(a), len(b)) }))
-	var broken []int
-	for i, line := range lines[:len(lines)-1] {
-		if len(line) == width && !startsRecord.MatchString(lines[i+1]) {
-			broken = append(broken, i)
-		}
-	}
-	indented := strings.Contains(text, "\n ") || strings.Contains(text, `[{"`)
-	if width >= leastColumns && indented && (len(broken) > 1 || width == usualColumns) {
-		for _, i := range slices.Backward(broken) {
-			lines[i], lines[i+1] = lines[i]+lines[i+1], ""
-		}
-	}
-	return lines
-}
-
-// startsRecord matches a line that is no rest of another.
-var startsRecord = regexp.MustCompile(`^\s*((qdisc|class|filter) \S+ \S|Class-map|Service-policy|Match:|$)`)
 
 // A reading is the layout of one port, while it is being read.
 type reading struct{ layout.File }
@@ -181,8 +133,8 @@ func natural(digits string) int64 {
 	return int64(min(n, most))
 }
 
-// waitingAndSent turns a device's limit in packets into a size, which includes the packet in service.
-func waitingAndSent(limit int64) port.Size {
+// withPacketInService turns a device's limit in packets into a size, which includes the packet in service.
+func withPacketInService(limit int64) port.Size {
 	return port.Size{Unit: port.Packets, N: min(limit+1, 1e15)}
 }
 

@@ -86,7 +86,7 @@ func readInterface(name, text string) *reading {
 	}
 	limit, limited := field(outputQueue, text)
 	if limited {
-		queue.Size = waitingAndSent(limit)
+		queue.Size = withPacketInService(limit)
 	}
 	switch {
 	case strings.Contains(text, "Queueing strategy: Class-based"):

@@ -132,7 +132,7 @@ func (t tcTree) readClassQueue(queue *port.Class, class, htb tcObject) {
 	i := slices.IndexFunc(below, func(o tcObject) bool { return o.parent() == class.handle() })
 	if i < 0 { // htb's own pfifo is hidden, and as long as its direct queue
 		if htb.has("direct_qlen") {
-			queue.Size = waitingAndSent(htb.whole("direct_qlen"))
+			queue.Size = withPacketInService(htb.whole("direct_qlen"))
 		}
 		t.countOf(queue.Name, class)
 		return

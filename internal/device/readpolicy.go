@@ -197,7 +197,7 @@ func (r *reading) warnOfActions(c *policyClass, amongOthers bool) {
 // readQueue reads the limit, the counters and WRED.
 func (r *reading) readQueue(queue *port.Class, text string) {
 	if found := queueLimit.FindStringSubmatch(text); found != nil {
-		queue.Size = waitingAndSent(natural(found[1] + found[3]))
+		queue.Size = withPacketInService(natural(found[1] + found[3]))
 		if found[2] == "bytes" {
 			queue.Size = port.Size{Unit: port.Bytes, N: natural(found[1])}
 		}

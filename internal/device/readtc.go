@@ -147,7 +147,7 @@ func (t tcTree) readLeaf(queue *port.Class, o tcObject, class string) {
 	inPackets, inBytes := port.Size{Unit: port.Packets, N: limit}, port.Size{Unit: port.Bytes, N: limit}
 	switch o.kind() {
 	case "pfifo":
-		queue.Size = waitingAndSent(limit)
+		queue.Size = withPacketInService(limit)
 	case "pfifo_fast": // its limit is the device's txqueuelen, which tc does not print
 	case "bfifo":
 		queue.Size = inBytes

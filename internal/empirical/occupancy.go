@@ -14,7 +14,7 @@ func (q Queue) Distribution() []float64 {
 	fifo, nsPerByte := port.NewFIFO(q.RateBPS, q.Size), 8e9/q.RateBPS
 	var leavesNS, timeAt []float64
 	nowNS := 0.0
-	stayUntil := func(endNS float64) {
+	advanceTo := func(endNS float64) {
 		if endNS > nowNS {
 			present := len(leavesNS)
 			if q.Size.Unit == port.Packets {
@@ -28,9 +28,9 @@ func (q Queue) Distribution() []float64 {
 	for i, timeNS := range q.TimesNS {
 		arrivalNS, bytes := float64(timeNS-q.TimesNS[0]), float64(q.Lengths[i])
 		for ; len(leavesNS) > 0 && leavesNS[0] <= arrivalNS; leavesNS = leavesNS[1:] {
-			stayUntil(leavesNS[0])
+			advanceTo(leavesNS[0])
 		}
-		stayUntil(arrivalNS)
+		advanceTo(arrivalNS)
 		if aheadBytes, admitted := fifo.Offer(arrivalNS, bytes); admitted {
 			leavesNS = append(leavesNS, arrivalNS+(aheadBytes+bytes)*nsPerByte)
 		}

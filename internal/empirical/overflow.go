@@ -64,7 +64,7 @@ func (q Queue) Overflows() Overflows {
 		for len(deque) > 0 && (deque[0].lead+work > (now+room)*tieSlack || lag == 0 && room == 0) {
 			o.steps, deque = append(o.steps, step{deque[0].start, j}), deque[1:]
 		}
-		if j >= 3*q.packets() { // rounding may hide on a later lap what the first one showed
+		if j >= 3*q.packets() { // rounding may hide on a later pass of the loop what the first one showed
 			o.steps = append(o.steps, step{q.packets() - 1, q.packets() + o.steps[0].packet})
 		}
 	}
@@ -80,7 +80,7 @@ func (o Overflows) Next(start int) int {
 	return o.steps[i].packet
 }
 
-// after returns the time of the first overflow from a start in the first lap, or infinity.
+// after returns the time of the first overflow from a start in the loop's first pass, or infinity.
 func (o Overflows) after(startNS float64) float64 {
 	if len(o.steps) == 0 {
 		return math.Inf(1)

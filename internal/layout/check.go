@@ -67,7 +67,8 @@ func checkPort(l *port.Layout, i int) error {
 	return nil
 }
 
-var tcHandle = regexp.MustCompile(`^[0-9a-fA-F]{1,4}:[0-9a-fA-F]{1,4}$`)
+// TCHandle matches the handle of a class in tc, such as 1:10.
+var TCHandle = regexp.MustCompile(`^[0-9a-fA-F]{1,4}:[0-9a-fA-F]{1,4}$`)
 
 func checkClass(l *port.Layout, queues []port.Class, k int) error {
 	c := queues[k]
@@ -86,7 +87,7 @@ func checkClass(l *port.Layout, queues []port.Class, k int) error {
 		return errors.New("an alpha is a share of a pool; add 'pool: {size: 12MB, cell: 208B}' at the top, or give a buffer")
 	case traits.Shapes && !lone:
 		return fmt.Errorf("a %s has a rate of its own, which one class among others cannot have here; put a shaper's rate on the port", traits.Name)
-	case c.Handle != "" && !tcHandle.MatchString(c.Handle):
+	case c.Handle != "" && !TCHandle.MatchString(c.Handle):
 		return errors.New("its handle is not one of tc's; write it as \"1:10\"")
 	}
 	size := c.Size.At(l.RateBPS())

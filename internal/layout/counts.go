@@ -28,10 +28,9 @@ func countsKeys(c *Counts) []Key {
 }
 
 // Counter binds the value of a counter.
-func Counter(n *int64) *setting.Value { return setting.One(n, "count", ParseCounter, nil) }
+func Counter(n *int64) *setting.Value { return setting.One(n, "count", parseCounter, nil) }
 
-// ParseCounter reads the value of a counter.
-func ParseCounter(text string) (int64, error) {
+func parseCounter(text string) (int64, error) {
 	n, err := strconv.ParseInt(text, 10, 64)
 	if err != nil || n < 0 || n > MostCounted {
 		return 0, fmt.Errorf("%s is not a counter's value; give a whole number, without separators", usertext.Excerpt(text))

@@ -10,7 +10,6 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 
@@ -159,15 +158,8 @@ func atLine(node *yaml.Node, err error) error {
 	return fmt.Errorf("line %d: %w", node.Line, err)
 }
 
-func unaliased(node *yaml.Node) *yaml.Node {
-	if node.Kind == yaml.AliasNode {
-		return node.Alias
-	}
-	return node
-}
-
 func readList(list *yaml.Node, what string, most int, read func(*yaml.Node) error) error {
-	switch list = unaliased(list); {
+	switch list = setting.Unaliased(list); {
 	case list.Kind != yaml.SequenceNode:
 		return atLine(list, fmt.Errorf("%s is a list; start each item with '- ' on a line of its own", what))
 	case len(list.Content) > most:
@@ -183,7 +175,7 @@ func readList(list *yaml.Node, what string, most int, read func(*yaml.Node) erro
 
 // readMap sets each key, and hands each nested part to its reader.
 func readMap(node *yaml.Node, what string, keys []Key, parts map[string]func(*yaml.Node) error) error {
-	if node = unaliased(node); node.Kind != yaml.MappingNode {
+	if node = setting.Unaliased(node); node.Kind != yaml.MappingNode {
 		return atLine(node, fmt.Errorf("write %s as 'key: value' pairs, with a space after each colon", what))
 	}
 	known, lines := map[string]bool{}, map[string]int{}
@@ -212,81 +204,9 @@ func readMap(node *yaml.Node, what string, keys []Key, parts map[string]func(*ya
 	return nil
 }
 
-// Lone returns the one queue of a layout that has nothing else.
-func Lone(l *port.Layout) (p port.Port, c port.Class, is bool) {
-	if l.Pool != nil || len(l.Ports) > 1 || len(l.Ports[0].Queues) > 1 {
-		return p, c, false
-	}
-	c = l.Ports[0].Queues[0]
-	return port.Port{RateBPS: l.RateBPS(), Size: c.Size, Discipline: c.Choice.Discipline()}, c, true
-}
-
-// Selection returns the words for the packets that some port takes, or "" if that is all.
-func Selection(l *port.Layout) string {
-	var filters []string
-	for _, p := range l.Ports {
-		if p.Filter == "" {
-			return ""
-		}
-		filters = append(filters, "("+p.Filter+")")
-	}
-	return strings.Join(filters, " or ")
-}
-
-// Bind applies a layout's filters to the packets of a queue, and of the others of its capture.
-func Bind(l *port.Layout, q trace.Queue) (*port.Layout, error) {
-	return l.For(port.Traffic{Flows: len(q.Trace.Flows()), OverheadBytes: q.Framing.OverheadBytes, Matching: func(words string) ([]bool, error) {
-		if q.Trace.FlowIndexes() == nil {
-			return nil, diag.Errorf("the capture has no addresses for the filters of %s; give one with headers", diag.ForSetting("layout", "the layout"))
-		}
-		filter, err := trace.ParseFilter(words)
-		return q.Trace.Matching(filter), err
-	}})
-}
-
-// For returns the port that a layout is to the packets of a queue, at a rate or else at its own.
-func For(l *port.Layout, q trace.Queue, rateBPS float64) (port.Port, error) {
-	p, _, lone := Lone(l)
-	if !lone {
-		bound, err := Bind(l, q)
-		if err != nil {
-			return p, err
-		}
-		p = bound.Port()
-	}
-	p.RateBPS = cmp.Or(rateBPS, p.RateBPS)
-	return p, nil
-}
-
 // SetRate gives its rate to a file's only port, which a device's output may have left without.
 func (f *File) SetRate(rateBPS float64) {
 	f.Layout = f.Clone()
 	f.Ports[0].RateBPS = rateBPS
 	f.Warnings = slices.DeleteFunc(slices.Clone(f.Warnings), diag.NoRate.Matches)
-}
-
-// CheckPlace warns if a queue's packets seem to have passed the port already. Of a layout's several ports, it asks about the busiest.
-func CheckPlace(queue *trace.Trace, p port.Port) []diag.Warning {
-	l, _ := p.Discipline.(*port.Layout)
-	if !p.Traits().SeveralPorts {
-		return trace.CheckAgainstLink(queue, p.RateBPS)
-	}
-	loads := make([]float64, len(l.Ports))
-	for row, flow := range queue.FlowIndexes() {
-		at := l.PortOf(flow)
-		loads[at] += float64(queue.Lengths()[row]) / l.Ports[at].RateBPS
-	}
-	busiest := slices.Index(loads, slices.Max(loads))
-	var timesNS []int64
-	var lengths []uint32
-	for row, flow := range queue.FlowIndexes() {
-		if l.PortOf(flow) == busiest {
-			timesNS, lengths = append(timesNS, queue.TimesNS()[row]), append(lengths, queue.Lengths()[row])
-		}
-	}
-	own, err := trace.New(timesNS, lengths)
-	if err != nil {
-		return nil
-	}
-	return trace.CheckAgainstLink(own, l.Ports[busiest].RateBPS*p.RateBPS/l.RateBPS())
 }

@@ -1,7 +1,6 @@
 package layout
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"iter"
@@ -15,26 +14,26 @@ import (
 
 // MarshalJSON writes the file so that Parse reads it back. It leaves out what is at its default.
 func (f File) MarshalJSON() ([]byte, error) {
-	top := append([][]byte{member("format", strconv.Itoa(Format))}, members(f.keys())...)
+	top := append([]string{member("format", strconv.Itoa(Format))}, members(f.keys())...)
 	if f.Pool != nil {
 		top = append(top, member("pool", object(members(poolKeys(f.Pool)))))
 	}
-	var ports [][]byte
+	var ports []string
 	for _, p := range f.Ports {
-		var queues [][]byte
+		var queues []string
 		for _, c := range p.Queues {
 			queue := members(classKeys(&c))
 			if n, counted := f.Counted[Place{p.Name, c.Name}]; counted {
 				queue = append(queue, member("counted", fmt.Sprintf(`{"packets":%d,"drops":%d}`, n.Packets, n.Drops)))
 			}
-			queues = append(queues, []byte(object(queue)))
+			queues = append(queues, object(queue))
 		}
 		rate := member("rate_bps", units.ExactNumber(p.RateBPS))
 		if p.RateBPS == 0 { // a device's output may not tell
 			rate = member("rate_bps", "null")
 		}
 		p.RateBPS = 0
-		ports = append(ports, []byte(object(append(members(portKeys(&p)), rate, member("queues", list(queues))))))
+		ports = append(ports, object(append(members(portKeys(&p)), rate, member("queues", list(queues)))))
 	}
 	warnings, err := json.Marshal(append([]diag.Warning{}, f.Warnings...))
 	return []byte(object(append(top, member("ports", list(ports)), member("warnings", string(warnings))))), err
@@ -82,7 +81,7 @@ func (f File) String() string {
 	return string(text)
 }
 
-func members(keys []Key) (found [][]byte) {
+func members(keys []Key) (found []string) {
 	for name, value := range values(keys) {
 		found = append(found, member(name, value))
 	}
@@ -110,6 +109,6 @@ func values(keys []Key) iter.Seq2[string, string] {
 	}
 }
 
-func member(name, value string) []byte { return fmt.Appendf(nil, "%q:%s", name, value) }
-func object(members [][]byte) string   { return "{" + string(bytes.Join(members, []byte(","))) + "}" }
-func list(items [][]byte) string       { return "[" + string(bytes.Join(items, []byte(","))) + "]" }
+func member(name, value string) string { return fmt.Sprintf("%q:%s", name, value) }
+func object(members []string) string   { return "{" + strings.Join(members, ",") + "}" }
+func list(items []string) string       { return "[" + strings.Join(items, ",") + "]" }

@@ -26,10 +26,10 @@ const (
 
 var (
 	withoutHeaders = cause{"the capture has no TCP or UDP headers", captureHeaders}
-	// TCP and QUIC are here for what is left of them.
+	// The entry of TCP is for the part of TCP and QUIC that is not simulated.
 	causes = [...]cause{
 		trace.OverOther:     {"neither TCP nor UDP", "if these are tunnels, " + captureHeaders},
-		trace.OverTCP:       {"ACKs, or data with no RTT to be seen", captureHeaders},
+		trace.OverTCP:       {"ACKs, or data whose RTT cannot be measured", captureHeaders},
 		trace.OverUDP:       {"UDP with no ACK clock", nothingWrong},
 		trace.OverESP:       {"encrypted in ESP", captureInside},
 		trace.OverWireGuard: {"encrypted in WireGuard", captureInside},

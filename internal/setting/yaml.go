@@ -59,11 +59,17 @@ type Settable interface {
 	Type() string
 }
 
+// Unaliased returns what a node stands for.
+func Unaliased(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
 // SetFromYAML passes values on as they were typed, so that a flag and a setting mean the same.
 func SetFromYAML(target Settable, name string, value *yaml.Node) error {
-	if value.Kind == yaml.AliasNode {
-		value = value.Alias
-	}
+	value = Unaliased(value)
 	items := []*yaml.Node{value}
 	if value.Kind == yaml.SequenceNode {
 		if bound, ok := target.(*Value); !ok || !bound.List {
@@ -72,10 +78,7 @@ func SetFromYAML(target Settable, name string, value *yaml.Node) error {
 		items = value.Content
 	}
 	for _, item := range items {
-		if item.Kind == yaml.AliasNode {
-			item = item.Alias
-		}
-		if item.Kind != yaml.ScalarNode || item.Tag == "!!null" {
+		if item = Unaliased(item); item.Kind != yaml.ScalarNode || item.Tag == "!!null" {
 			return fmt.Errorf("%s has no value; write one after the colon, on the same line", name)
 		}
 		text := item.Value

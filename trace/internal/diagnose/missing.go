@@ -42,17 +42,17 @@ type stream struct {
 	holesBytes int64
 }
 
-// MissingShare returns that of the data that TCP delivered and the capture lacks, or 0 if there is too little to go by.
+// MissingShare returns the share of the data that TCP delivered and the capture lacks, or 0 if there is too little to go by.
 // What the network loses is retransmitted, and so leaves no lasting hole in the sequence numbers.
 func (t Packets) MissingShare(segments iter.Seq[Segment], streamCount int) float64 {
 	const (
 		enoughHoles = 10
 		// longestHole is more than a window. A longer jump is a new connection between the same ports.
 		longestHole = 1 << 24
-		// recoveryNS is how long TCP takes to send again what was lost.
+		// recoveryNS is how long TCP takes to retransmit what was lost.
 		recoveryNS = 1e9
 	)
-	// The capture may start with a packet sent again, and end before a hole is filled.
+	// The capture may start with a retransmission, and end before a hole is filled.
 	startNS, endNS := t.TimesNS[0], t.TimesNS[t.len()-1]
 	settledNS, lateNS := startNS+recoveryNS, endNS-min(recoveryNS, (endNS-startNS)/2)
 	streams := make([]stream, streamCount)

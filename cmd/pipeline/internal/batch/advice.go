@@ -43,7 +43,7 @@ type Advice struct {
 	// Capacity is set if the verdict is to add it, and Lines if the buffer is to be set.
 	Capacity *Capacity     `json:"capacity"`
 	Lines    *report.Paste `json:"lines,omitzero"`
-	// Limits has each of a layout's. All else is about the first, which presses most.
+	// Limits has the advice for each limit of a layout. The other fields are about the first, which is the most urgent.
 	Limits []LimitAdvice `json:"limits,omitzero"`
 	// Latest is the start of the latest night, and Stale says that this is too long ago.
 	Latest time.Time `json:"latest_night,omitzero"`

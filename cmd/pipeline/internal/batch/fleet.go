@@ -114,7 +114,7 @@ func (a Advice) Change() string {
 	case a.Was.Stale && !a.Stale:
 		return "has captures again"
 	case a.Was.Undersized:
-		return "is undersized no more"
+		return "is no longer undersized"
 	}
 	return "was not undersized"
 }

@@ -34,7 +34,7 @@ func isLimit(l advise.Limit) func(NightLimit) bool {
 }
 
 // adviseLimits advises each limit as if it were a link, from the nights on which its queue had traffic. The link gets
-// the advice of the one that presses most.
+// the advice of the most urgent one.
 func adviseLimits(link Link, memory Memory, history []entry) Advice {
 	var all []Advice
 	var ranked []advise.LimitAdvice

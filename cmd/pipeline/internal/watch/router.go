@@ -93,7 +93,7 @@ func (p Port) output(ctx context.Context, words ...string) ([]byte, error) {
 var (
 	saysMissingPort    = regexp.MustCompile(`(?i)cannot find device|no such device`)
 	saysDown           = regexp.MustCompile(`(?i)not up|network is down|went down`)
-	saysMissingRight   = regexp.MustCompile(`(?i)permission|not permitted|password is required|not in the sudoers|not allowed to`)
+	saysDenied         = regexp.MustCompile(`(?i)permission|not permitted|password is required|not in the sudoers|not allowed to`)
 	saysMissingProgram = regexp.MustCompile(`(?i)(tc|tcpdump)\b.*(not found|no such file)`)
 )
 
@@ -115,8 +115,8 @@ func (p Port) explain(program string, err error, complaint string) error {
 		return diag.Errorf("there is no interface %s; 'ip link' lists them", p.private())
 	case saysDown.MatchString(complaint):
 		return diag.Errorf("%s is down; bring it up, or name the port that carries the traffic", p.private())
-	case saysMissingRight.MatchString(complaint):
-		return diag.Errorf("%s lacks a right (%s); capturing takes root, so give --via sudo, or --via 'ssh root@router' with a key", program,
+	case saysDenied.MatchString(complaint):
+		return diag.Errorf("%s was denied permission (%s); capturing takes root, so give --via sudo, or --via 'ssh root@router' with a key", program,
 			said)
 	}
 	return diag.Errorf("%s failed (%s); try it by hand, after the words of --via if there are any", program, said)

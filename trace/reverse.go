@@ -5,9 +5,8 @@ import (
 	"slices"
 )
 
-// Answers returns the traces that hold what travels the other way in the TCP and UDP
-// connections of a queue, given by its index: the other queues, and the
-// answers that no queue has because a selection or their scarcity left them out.
+// Answers returns the traces that hold the reverse direction of a queue's TCP and UDP connections, such as their ACKs:
+// the other queues, and the packets that a selection left out, or that were too few for a queue of their own.
 //
 // Nothing is copied, so the traces may hold other packets too. Each is sorted
 // by time and shares the queue's flows.
@@ -18,7 +17,7 @@ func (p Prepared) Answers(queue int) []*Trace {
 			traces = append(traces, other.Trace)
 		}
 	}
-	return append(traces, p.Queues[queue].Trace.answers...)
+	return append(traces, p.Queues[queue].Trace.reverse...)
 }
 
 // A connectionSet holds TCP and UDP connections, each as the hash of one of its directions.
@@ -38,33 +37,33 @@ func (s connectionSet) add(f *Flow) {
 	}
 }
 
-func (s connectionSet) answeredBy(f *Flow) bool {
+func (s connectionSet) hasReverseOf(f *Flow) bool {
 	_, found := s[f.wayBack()]
 	return found
 }
 
-// An answerKeeper picks, of the packets that a Builder does not select, the answers to those that it does.
-type answerKeeper struct {
+// A reverseKeeper keeps the reverse direction of the connections that a Builder selects.
+type reverseKeeper struct {
 	selected connectionSet
 	rows     chunks
 	// openers has recent SYNs and QUIC's Initials, which come before it is known that their connection is selected.
 	openers [1 << 12]Packet
 }
 
-func (k *answerKeeper) opener(way uint64) *Packet { return &k.openers[way%uint64(len(k.openers))] }
+func (k *reverseKeeper) opener(way uint64) *Packet { return &k.openers[way%uint64(len(k.openers))] }
 
 func (b *Builder) noteSelected(f *Flow) {
-	k := b.answers
+	k := b.reverse
 	k.selected.add(f)
-	if syn := k.opener(f.wayBack()); k.selected.answeredBy(&syn.Flow) {
+	if syn := k.opener(f.wayBack()); k.selected.hasReverseOf(&syn.Flow) {
 		b.store(&k.rows, syn)
 		*syn = Packet{}
 	}
 }
 
 func (b *Builder) noteUnselected(p *Packet) {
-	switch k := b.answers; {
-	case k.selected.answeredBy(&p.Flow):
+	switch k := b.reverse; {
+	case k.selected.hasReverseOf(&p.Flow):
 		b.store(&k.rows, p)
 	case p.Flags&SYN != 0 || p.Datagram.Kind == QUICInitial:
 		*k.opener(p.Flow.wayThere()) = *p
@@ -72,7 +71,7 @@ func (b *Builder) noteUnselected(p *Packet) {
 }
 
 // dropFlows removes the packets of the flows that are not kept, and returns
-// how many they were. Those that answer a kept flow are put aside.
+// how many they were. The reverse directions of kept flows are put aside.
 func (t *Trace) dropFlows(kept []bool) int {
 	connections := connectionSet{}
 	for i := range t.flows {
@@ -80,11 +79,11 @@ func (t *Trace) dropFlows(kept []bool) int {
 			connections.add(&t.flows[i])
 		}
 	}
-	answering := make([]bool, len(t.flows))
+	isReverse := make([]bool, len(t.flows))
 	for i := range t.flows {
-		answering[i] = !kept[i] && connections.answeredBy(&t.flows[i])
+		isReverse[i] = !kept[i] && connections.hasReverseOf(&t.flows[i])
 	}
-	rows, count := rowsWhere(t.Len(), func(row int) bool { return answering[t.flowIndex(row)] })
+	rows, count := rowsWhere(t.Len(), func(row int) bool { return isReverse[t.flowIndex(row)] })
 	if count > 0 {
 		aside := t.columns
 		for _, c := range aside.all() {
@@ -97,13 +96,13 @@ func (t *Trace) dropFlows(kept []bool) int {
 
 func (t *Trace) putAside(rows columns) {
 	aside := *t
-	aside.columns, aside.answers = rows, nil
+	aside.columns, aside.reverse = rows, nil
 	aside.ids = nil
-	t.answers = append(slices.Clip(t.answers), &aside)
+	t.reverse = append(slices.Clip(t.reverse), &aside)
 }
 
-func (p *preparation) sortAnswers(ctx context.Context) error {
-	for _, t := range p.answers {
+func (p *preparation) sortReverse(ctx context.Context) error {
+	for _, t := range p.reverse {
 		if _, err := t.sortByTime(ctx); err != nil {
 			return err
 		}

@@ -1,0 +1,114 @@
+package trace
+
+import (
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/units"
+	"github.com/bufferfit/bufferfit/trace/internal/diagnose"
+)
+
+// checkBareACKs warns of ACKs whose data the capture lacks. A capture of one direction has many such, so
+// they count only if they are nearly all of it, or if it does have the data of other connections.
+func (p *preparation) checkBareACKs() {
+	const enoughPackets, enoughBytes, times, tellingShare = 100, 10_000, 5, 0.2
+	// A selection of one direction has put the data aside.
+	if p.acks == nil || p.unselected > 0 && len(p.reverse) > 0 || p.Len() < enoughPackets {
+		return
+	}
+	unseen, ackedBytes := map[uint64]int64{}, int64(0) // by the direction of the data
+	for i, bytes := range p.ackedBytes() {
+		if way := p.flows[i].wayBack; bytes >= enoughBytes {
+			ackedBytes += max(bytes-unseen[way()], 0)
+			unseen[way()] = max(unseen[way()], bytes)
+		}
+	}
+	if ackedBytes == 0 {
+		return
+	}
+	var capturedBytes, seenBytes int64
+	for i, l := range p.ownLoads() {
+		capturedBytes += l.bytes
+		if f := &p.flows[i]; f.Protocol == TCP && l.packets > 0 {
+			way := f.wayThere()
+			if seen := min(unseen[way], l.bytes); seen > 0 {
+				seenBytes, unseen[way] = seenBytes+seen, unseen[way]-seen
+			}
+		}
+	}
+	lackingBytes := ackedBytes - seenBytes
+	hasBothWays := len(p.sides.list) > 1 && seenBytes > capturedBytes/2
+	if lackingBytes > times*capturedBytes || hasBothWays && float64(lackingBytes) > tellingShare*float64(ackedBytes) {
+		p.warn(diag.ACKsOnly, "if the port to size carries that data, capture all of its links in that direction, with no filter",
+			"the capture has %s, and acknowledges %s of data that it lacks", units.Bytes(capturedBytes), units.Bytes(lackingBytes))
+	}
+}
+
+// ackedBytes runs parallel to the flows, and has how far each one's ACKs advance.
+// ACKs are cumulative, so a sample of a long trace will do.
+func (t *Trace) ackedBytes() []int64 {
+	const widestWindow, longestStride = 1 << 24, 32
+	latest, acked := make([]uint32, len(t.flows)), make([]int64, len(t.flows))
+	strides := uint64(min(t.Len()>>16+1, longestStride))
+	for row := 0; row < t.Len(); row += 1 + int(mix(0, uint64(row))%strides) {
+		flow, ack := t.flowIndexes[row], t.acks[row]
+		step := int32(ack - latest[flow])
+		if ack != 0 && latest[flow] != 0 && step > 0 && step < widestWindow {
+			acked[flow] += int64(step)
+		}
+		if ack != 0 && (step > 0 || step < -widestWindow || latest[flow] == 0) {
+			latest[flow] = ack
+		}
+	}
+	return acked
+}
+
+func (t *Trace) checkMissing() []diag.Warning {
+	if !t.keyed() {
+		return nil
+	}
+	streamOf := make([]uint32, len(t.flows))
+	for i := range streamOf {
+		streamOf[i] = uint32(i)
+	}
+	if t.missingShare(streamOf) < diagnose.DoubtfulShare {
+		return nil
+	}
+	// One connection is several flows if its packets take turns on the links of a bundle.
+	first := map[uint64]uint32{}
+	for i := range streamOf {
+		way := t.flows[i].wayThere()
+		if _, known := first[way]; !known {
+			first[way] = uint32(i)
+		}
+		streamOf[i] = first[way]
+	}
+	return diagnose.Missing(t.missingShare(streamOf))
+}
+
+// missingShare takes, for each flow, the index of the flow whose sequence numbers it shares.
+func (t *Trace) missingShare(streamOf []uint32) float64 {
+	return t.forDiagnosis().MissingShare(func(yield func(diagnose.Segment) bool) {
+		t.segments().rows(func(row int) bool {
+			return yield(diagnose.Segment{
+				TimeNS: t.timesNS[row], Stream: streamOf[t.flowIndexes[row]],
+				Seq: t.seqs[row], Bytes: t.payloadBytes(row), SYN: t.flags[row]&SYN != 0,
+			})
+		})
+	}, len(t.flows))
+}
+
+// segments returns the rows of TCP that have data, a SYN or a FIN.
+func (t *Trace) segments() rowSet {
+	isTCP := make([]uint8, len(t.flows)) // a small table stays in the cache
+	for i := range isTCP {
+		if t.flows[i].Protocol == TCP && t.flows[i].SrcPort != 0 {
+			isTCP[i] = 1
+		}
+	}
+	// With no branch, which would be hard to predict.
+	set := make(rowSet, (t.Len()+63)/64)
+	for row, flow := range t.flowIndexes {
+		counts := min(t.payloadBytes(row)|uint32(t.flags[row]&(SYN|FIN)), 1)
+		set[row>>6] |= uint64(counts&uint32(isTCP[flow])) << (row & 63)
+	}
+	return set
+}
