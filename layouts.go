@@ -142,7 +142,8 @@ func (s Settings) layoutWarnings() []diag.Warning {
 	return s.today.Warnings
 }
 
-// selectingPorts keeps the packets that the layout's filters give to some port. Those filters say which way each goes, so no direction is split off.
+// selectingPorts keeps the packets that the layout's filters give to some port.
+// Those filters say which way each goes, so no direction is split off.
 func (s Settings) selectingPorts() (Settings, error) {
 	s, err := s.ReadLayouts()
 	l := cmp.Or(s.Advice.Layout, s.today.Layout, s.Advice.CapturedLayout)

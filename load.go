@@ -60,7 +60,8 @@ func (s Settings) windows(ctx context.Context, paths []string, digest bool, use 
 		return use(window)
 	})
 	if err == nil && !selected {
-		return diag.InFiles(paths, fmt.Errorf("%w in any window; 'pipeline ingest' without a selection lists what there is to select", trace.ErrNothingSelected))
+		return diag.InFiles(paths,
+			fmt.Errorf("%w in any window; 'pipeline ingest' without a selection lists what there is to select", trace.ErrNothingSelected))
 	}
 	return err
 }

@@ -25,7 +25,8 @@ func (s Settings) Provenance(command string, paths []string, files []ingest.File
 
 // provenance records the settings of the groups, or of all.
 func (s Settings) provenance(command string, n namer, files []ingest.File, groups ...Group) *advise.Provenance {
-	p := &advise.Provenance{Command: command, Version: version.String(), Rules: rules, Processor: processor(), Seed: s.Seed(), Settings: s.Texts(groups...)}
+	p := &advise.Provenance{Command: command, Version: version.String(), Rules: rules,
+		Processor: processor(), Seed: s.Seed(), Settings: s.Texts(groups...)}
 	for _, f := range s.Fields(groups...) {
 		if s.Anonymize && f.Private() && p.Settings[f.Name] != "" {
 			p.Settings[f.Name] = hidden

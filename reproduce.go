@@ -108,7 +108,8 @@ func (o *Original) Reproduce(ctx context.Context, paths ...string) (r Reproducti
 	}
 	for i, input := range now.Provenance.Inputs {
 		if was := o.provenance.Inputs[i]; input.SHA256 != was.SHA256 { // a pipe, which could not be checked before
-			r.Inputs = append(r.Inputs, fmt.Sprintf("%s has SHA-256 %s, and %s had %s", diag.ForFile(paths[i]), input.SHA256, usertext.Terminal(was.Name), usertext.Terminal(was.SHA256)))
+			r.Inputs = append(r.Inputs, fmt.Sprintf("%s has SHA-256 %s, and %s had %s",
+				diag.ForFile(paths[i]), input.SHA256, usertext.Terminal(was.Name), usertext.Terminal(was.SHA256)))
 		}
 	}
 	if err == nil && len(r.Inputs) == 0 {
@@ -146,7 +147,8 @@ func (o *Original) arrange(ctx context.Context, paths []string) (arranged, diffe
 		if arranged[i] == "" && len(pipes) > 0 {
 			arranged[i], pipes = pipes[0], pipes[1:]
 		} else if arranged[i] == "" {
-			differences = append(differences, fmt.Sprintf("%s is missing: %s bytes with SHA-256 %s", usertext.Terminal(input.Name), units.Count(input.Bytes), usertext.Terminal(input.SHA256)))
+			differences = append(differences, fmt.Sprintf("%s is missing: %s bytes with SHA-256 %s",
+				usertext.Terminal(input.Name), units.Count(input.Bytes), usertext.Terminal(input.SHA256)))
 		}
 	}
 	for _, path := range pipes {
@@ -196,7 +198,8 @@ func (o *Original) tableAgain(ctx context.Context, paths []string) ([]byte, erro
 func (o *Original) surroundings() []diag.Warning {
 	warnings := []diag.Warning{}
 	if was := o.provenance.Version; was != version.String() {
-		warnings = append(warnings, diag.OtherVersion.Warn("if figures differ, install that version", "the original is by %s, and this is %s", usertext.Terminal(was), version.String()))
+		warnings = append(warnings, diag.OtherVersion.Warn("if figures differ, install that version",
+			"the original is by %s, and this is %s", usertext.Terminal(was), version.String()))
 	}
 	if was := o.provenance.Processor; was != processor() {
 		warnings = append(warnings, diag.OtherProcessor.Warn("for the same bytes, use the same kind of processor",

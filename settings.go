@@ -46,7 +46,8 @@ type Settings struct {
 	// Digest makes Load take each file's SHA-256, for a Provenance.
 	Digest bool
 
-	// CountersBefore and CountersAfter are the paths of the device's output from just before and after the capture. The second is by default the layout.
+	// CountersBefore and CountersAfter are the paths of the device's output from just before and after the capture.
+	// The second is by default the layout.
 	CountersBefore, CountersAfter string
 
 	// Stdin is read for the path "-".
@@ -68,13 +69,16 @@ func (s Settings) Check() error {
 	}
 	if c := s.Capture; c.AsCaptured && (c.MTU != 0 || c.Framing.OverheadBytes != 0) {
 		return diag.Errorf("%s leaves lengths as they are; leave out either that, or %s and %s",
-			diag.ForSetting("as-captured", "taking packets as captured"), diag.ForSetting("framing", "the framing"), diag.ForSetting("mtu", "the MTU"))
+			diag.ForSetting("as-captured", "taking packets as captured"),
+			diag.ForSetting("framing", "the framing"), diag.ForSetting("mtu", "the MTU"))
 	}
 	if s.Every > 0 && s.Advice.RateBPS == 0 {
-		return diag.Errorf("%s need %s, since the load differs from window to window", diag.ForSetting("every", "windows"), diag.ForSetting("rate", "the link's rate"))
+		return diag.Errorf("%s need %s, since the load differs from window to window",
+			diag.ForSetting("every", "windows"), diag.ForSetting("rate", "the link's rate"))
 	}
 	if c := s.Advice.Counters; s.Every > 0 && c.Packets > 0 && !c.SinceBoot {
-		return diag.Errorf("the counters cover the whole capture, and of %s only the busiest is judged; leave out one of the two", diag.ForSetting("every", "windows"))
+		return diag.Errorf("the counters cover the whole capture, and of %s only the busiest is judged; leave out one of the two",
+			diag.ForSetting("every", "windows"))
 	}
 	if _, err := parseDevice(s.Device); err != nil && s.Device != "" {
 		return err

@@ -86,7 +86,8 @@ var deviceName = regexp.MustCompile(`^[A-Za-z0-9][\w./:@-]{0,63}$`)
 // parseDevice takes only what every platform's command line leaves as one word.
 func parseDevice(text string) (string, error) {
 	if !deviceName.MatchString(text) {
-		return "", fmt.Errorf("%s is not a port's name; write it without spaces, as eth0, GigabitEthernet0/0/1 or xe-0/0/0", usertext.Excerpt(text))
+		return "", fmt.Errorf("%s is not a port's name; write it without spaces, as eth0, GigabitEthernet0/0/1 or xe-0/0/0",
+			usertext.Excerpt(text))
 	}
 	return text, nil
 }

@@ -70,7 +70,8 @@ func openArrow(s *source) (parser, error) {
 	format := metadata[formatKey]
 	columns, known := columnsOfFormat[format]
 	if !known && format != "" {
-		return nil, fmt.Errorf("it is in format %s, and this release reads formats up to %s; use a newer release", usertext.Excerpt(format), arrowFormat)
+		return nil, fmt.Errorf("it is in format %s, and this release reads formats up to %s; use a newer release",
+			usertext.Excerpt(format), arrowFormat)
 	}
 	fields := schema.tables(schemaFields, len(arrowColumns)+1)
 	if !known || len(fields) != bareColumns && len(fields) != columns || schema.number(schemaEndianness, 2) != 0 {

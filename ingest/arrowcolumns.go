@@ -56,6 +56,9 @@ type arrowColumn struct {
 // bareColumns is how many of the columns a trace of times and lengths has.
 const bareColumns = 2
 
+// arrowColumns are the fields of trace.Packet, which says what each means. What a capture does not show is 0.
+// An IPv4 address is mapped into IPv6. direction, link and udp_kind have the numbers of trace's constants.
+// interface indexes the list in the notes, and tunnel counts in that of tunnels from 1. tcp_window_shift is -1 if absent.
 var arrowColumns = []arrowColumn{
 	numberColumn("time_ns", &arrow.Int64Type{}, func(p *trace.Packet) *int64 { return &p.TimeNS }),
 	numberColumn("length", &arrow.Uint32Type{}, func(p *trace.Packet) *uint32 { return &p.Length }),
@@ -99,7 +102,8 @@ func putPriorityTagged(cell []byte, p *trace.Packet) {
 	}
 }
 
-func numberColumn[T ~int64 | ~uint32 | ~uint16 | ~uint8](name string, kind arrow.FixedWidthDataType, field func(*trace.Packet) *T) arrowColumn {
+func numberColumn[T ~int64 | ~uint32 | ~uint16 | ~uint8](name string,
+	kind arrow.FixedWidthDataType, field func(*trace.Packet) *T) arrowColumn {
 	put := func(cell []byte, p *trace.Packet) {
 		var wide [8]byte
 		binary.LittleEndian.PutUint64(wide[:], uint64(*field(p)))

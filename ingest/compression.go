@@ -35,7 +35,8 @@ var compressions = []compression{
 	{"zstd", magic("\x28\xb5\x2f\xfd", "\x50\x2a\x4d\x18"), openZstd, zstd.ErrMagicMismatch},
 	// Of the xz readers, this one can refuse to allocate the dictionary that a header asks for. Its format allows padding.
 	{"xz", magic("\xfd7zXZ\x00"), func(r io.Reader) (io.Reader, error) { return xz.NewReader(r, maxDictionaryBytes) }, nil},
-	{"bzip2", magic("BZh"), func(r io.Reader) (io.Reader, error) { return bzip2.NewReader(r), nil }, bzip2.StructuralError("bad magic value in continuation file")},
+	{"bzip2", magic("BZh"), func(r io.Reader) (io.Reader, error) { return bzip2.NewReader(r), nil },
+		bzip2.StructuralError("bad magic value in continuation file")},
 	{"lz4", magic("\x04\x22\x4d\x18", "\x02\x21\x4c\x18"), openLZ4, lz4.ErrInvalidFrame},
 }
 

@@ -55,7 +55,8 @@ func (c Capture) WriteArrow(ctx context.Context, w io.Writer) error {
 		}
 		arrays := make([]arrow.Array, len(columns))
 		for i, column := range columns {
-			arrays[i] = array.MakeFromData(array.NewData(column.kind, rows, []*memory.Buffer{nil, memory.NewBufferBytes(values[i][:rows*widths[i]])}, nil, 0, 0))
+			arrays[i] = array.MakeFromData(array.NewData(column.kind, rows,
+				[]*memory.Buffer{nil, memory.NewBufferBytes(values[i][:rows*widths[i]])}, nil, 0, 0))
 		}
 		return file.Write(array.NewRecord(schema, arrays, int64(rows)))
 	})
@@ -106,7 +107,8 @@ func (p *positioned) Seek(offset int64, whence int) (int64, error) {
 // WriteCSV writes each packet's time, length, outer flow and DSCP, for people and spreadsheets.
 func (c Capture) WriteCSV(ctx context.Context, w io.Writer) error {
 	t, out := c.Trace, csv.NewWriter(bufio.NewWriterSize(w, bufferBytes))
-	header := []string{"time_s", "length", "src", "dst", "protocol", "src_port", "dst_port", "src_mac", "dst_mac", "vlan", "interface", "direction", "dscp"}
+	header := []string{"time_s", "length", "src", "dst", "protocol", "src_port",
+		"dst_port", "src_mac", "dst_mac", "vlan", "interface", "direction", "dscp"}
 	if t.FlowIndexes() == nil {
 		header = header[:bareColumns]
 	}

@@ -54,7 +54,8 @@ func TestEveryCompressionOfEveryFormat(t *testing.T) {
 // an Arrow file of an earlier release must stay readable.
 func TestStoredFiles(t *testing.T) {
 	withoutAcks := func(p *trace.Packet) { p.Ack = 0 }
-	for name, alter := range map[string]func(*trace.Packet){"five.pcap.bz2": withoutAcks, "format1.arrow": withoutAcks, "format2.arrow": unaltered} {
+	for name, alter := range map[string]func(*trace.Packet){"five.pcap.bz2": withoutAcks,
+		"format1.arrow": withoutAcks, "format2.arrow": unaltered} {
 		wantPackets(t, mustRead(t, must(os.ReadFile("testdata/"+name))), expected(randomFrames(1, 5), alter))
 	}
 }
@@ -146,8 +147,9 @@ func TestArrowKeepsInterfacesHandshakesAndWarnings(t *testing.T) {
 	must(b.Interface(trace.Interface{}))
 	for i := range batchRows + 1 {
 		b.Add(&trace.Packet{
-			TimeNS: int64(i - 5), Length: 60, Flags: trace.SYN, Timestamps: trace.Timestamps{Value: uint16(i), Echo: 7}, Handshake: trace.Handshake{MSS: 1460, WindowShift: 7, Scales: true},
-			Flow: trace.Flow{Interface: must(b.Interface(port)), VLAN: 9, Direction: trace.Outbound, CaptureBytes: 16, FCSBytes: 4},
+			TimeNS: int64(i - 5), Length: 60, Flags: trace.SYN, Timestamps: trace.Timestamps{Value: uint16(i), Echo: 7},
+			Handshake: trace.Handshake{MSS: 1460, WindowShift: 7, Scales: true},
+			Flow:      trace.Flow{Interface: must(b.Interface(port)), VLAN: 9, Direction: trace.Outbound, CaptureBytes: 16, FCSBytes: 4},
 		})
 	}
 	written := Capture{Trace: must(b.Finish()), Warnings: mustRead(t, erfRecord(2, 0, 3, randomFrames(1, 1)[0])).Warnings}
@@ -197,7 +199,8 @@ func TestArrowFilesThatAreNotRead(t *testing.T) {
 func TestCSVKeepsAnInterfaceNameAsText(t *testing.T) {
 	n, name := ng{le}, "=cmd|'/c calc'!A1,\"x\"\ny"
 	var out bytes.Buffer
-	check(mustRead(t, slices.Concat(n.section(), n.port(1, n.option(2, []byte(name))), n.packet(0, 1, randomFrames(1, 1)[0]))).WriteCSV(t.Context(), &out))
+	check(mustRead(t,
+		slices.Concat(n.section(), n.port(1, n.option(2, []byte(name))), n.packet(0, 1, randomFrames(1, 1)[0]))).WriteCSV(t.Context(), &out))
 	if !strings.Contains(out.String(), `,"'=cmd`) {
 		t.Errorf("a spreadsheet would run a cell of %s", &out)
 	}

@@ -14,7 +14,8 @@ func FuzzRecords(f *testing.F) { fuzzFormats(f, "pcap ", "tsh ", "erf ") }
 
 func FuzzPcapng(f *testing.F) {
 	n, packet := ng{le}, randomFrames(1, 1)[0]
-	f.Add(slices.Concat(n.section(), n.port(1, n.option(2, []byte("eth0")), n.option(9, uint8(0x8a)), n.option(13, uint8(4)), n.option(14, int64(5))), n.port(197),
+	f.Add(slices.Concat(n.section(),
+		n.port(1, n.option(2, []byte("eth0")), n.option(9, uint8(0x8a)), n.option(13, uint8(4)), n.option(14, int64(5))), n.port(197),
 		n.packet(0, 1, packet, n.option(2, 1), n.option(4, uint64(3))), n.packet(1, 2, frame{packet.Packet, erfRecord(2, 1, 0, packet)}),
 		n.block(3, packet.Length), n.block(5, 0, 0, 0, n.option(5, uint64(4)))), false)
 	fuzzFormats(f, "pcapng ")

@@ -171,6 +171,7 @@ func (m *merger) checkLimit(limit int) error {
 }
 
 func (m *merger) tooManyPackets(count string, limit int) error {
-	return diag.Errorf("%s: there are %s packets, and the limit in memory is %s; select a part of it, take it in %s, or raise %s, at up to 40 bytes a packet",
+	return diag.Errorf("%s: there are %s packets, and the limit in memory is %s; "+
+		"select a part of it, take it in %s, or raise %s, at up to 40 bytes a packet",
 		m.name(), count, units.Count(limit), diag.ForSetting("every", "windows"), diag.ForSetting("max-packets", "the limit"))
 }

@@ -42,7 +42,8 @@ func TestPathsThatCannotBeRead(t *testing.T) {
 	wantError(t, err, "named twice")
 	_, err = Read(t.Context(), []string{t.TempDir()}, Options{})
 	wantError(t, err, "folder")
-	if _, err = Read(t.Context(), []string{path + "\x1b[2J"}, Options{}); !errors.Is(err, fs.ErrNotExist) || strings.Contains(err.Error(), "\x1b") {
+	if _, err = Read(t.Context(), []string{path + "\x1b[2J"}, Options{}); !errors.Is(err, fs.ErrNotExist) ||
+		strings.Contains(err.Error(), "\x1b") {
 		t.Errorf("got %q", err)
 	}
 }

@@ -87,7 +87,8 @@ var wrappings = map[string]struct {
 	"Arista, 48 bits": {func(f frame) []byte {
 		return pack(be, f.data[:12], uint16(0xd28b), 0x00010020, uint16(seconds(f)), nanoseconds(f), f.data[12:])
 	}, true},
-	"Arista, as the source":       {func(f frame) []byte { return pack(be, f.data[:6], uint16(seconds(f)), nanoseconds(f), f.data[12:]) }, true},
+	"Arista, as the source": {func(f frame) []byte { return pack(be, f.data[:6], uint16(seconds(f)), nanoseconds(f), f.data[12:]) },
+		true},
 	"low byte first":              {func(f frame) []byte { return pack(le, f.data, seconds(f), nanoseconds(f)) }, true},
 	"nanoseconds, low byte first": {func(f frame) []byte { return pack(le, f.data, f.TimeNS, 0) }, true},
 	"Metamako": {func(f frame) []byte {
@@ -249,7 +250,8 @@ func TestMuchThatIsNotDecodedIsNamed(t *testing.T) {
 	frames := burstyFrames(200, false)
 	encrypted := collected(frames, func(f frame) []byte { return pack(be, f.data[:12], uint16(macsec), make([]byte, 200)) }, false)
 	wantWarning(t, mustRead(t, encrypted), "undecoded", "100%")
-	signed := mustRead(t, collected(frames, func(f frame) []byte { return pack(be, f.data[:12], uint16(macsec), make([]byte, 6), f.data[12:]) }, false))
+	signed := mustRead(t,
+		collected(frames, func(f frame) []byte { return pack(be, f.data[:12], uint16(macsec), make([]byte, 6), f.data[12:]) }, false))
 	if p := signed.Trace.Packet(0); len(signed.Warnings) > 0 || p.Flow.DstPort != 443 || p.Flow.LinkBytes != 22 {
 		t.Errorf("behind an unknown tag, got %+v and %v", p, signed.Warnings)
 	}
@@ -285,9 +287,11 @@ func TestAMirrorsNumbersShowWhatWasLost(t *testing.T) {
 func TestTwoCardsHaveTheirOwnPorts(t *testing.T) {
 	frames, n := randomFrames(1, 40), ng{le}
 	inERF := func(f frame) frame { return frame{f.Packet, erfRecord(2, 0, 0, f)} }
-	c := mustRead(t, slices.Concat(n.section(), n.port(197), n.port(197), n.packet(0, 1, frame{frames[0].Packet, erfRecord(27, 0, 0, frames[0])}),
-		n.packet(0, 1, inERF(frames[0])), n.packet(1, 1, inERF(frames[1]))))
-	if c.Trace.Len() != 2 || c.Trace.Packet(1).TimeNS != frames[1].TimeNS || c.Trace.Packet(0).Flow.Interface == c.Trace.Packet(1).Flow.Interface {
+	c := mustRead(t,
+		slices.Concat(n.section(), n.port(197), n.port(197), n.packet(0, 1, frame{frames[0].Packet, erfRecord(27, 0, 0, frames[0])}),
+			n.packet(0, 1, inERF(frames[0])), n.packet(1, 1, inERF(frames[1]))))
+	if c.Trace.Len() != 2 || c.Trace.Packet(1).TimeNS != frames[1].TimeNS ||
+		c.Trace.Packet(0).Flow.Interface == c.Trace.Packet(1).Flow.Interface {
 		t.Errorf("got %+v", packetsOf(c.Trace))
 	}
 	file := func(frames []frame) string { return save(t, "card", fileFormats["erf"].write(frames)) }

@@ -89,7 +89,8 @@ func (r *pcapParser) readFileHeader() error {
 	*r = pcapParser{source: s, tickNS: variant.tickNS, order: order}
 	major, minor := r.order.uint16(header[4:]), r.order.uint16(header[6:])
 	if major != 2 {
-		return diag.Errorf("it is pcap version %d.%d, and only version 2 is read; convert it: editcap -F pcapng %s converted.pcapng", major, minor, s.shellPath())
+		return diag.Errorf("it is pcap version %d.%d, and only version 2 is read; convert it: editcap -F pcapng %s converted.pcapng",
+			major, minor, s.shellPath())
 	}
 	r.maySwap = minor < 4
 	// The snaplen is ignored: writers put 0 there, or less than they capture.
@@ -114,7 +115,8 @@ func (r *pcapParser) chains(records []byte, headerBytes int) bool {
 	for ; n < enough && len(records) >= headerBytes; n++ {
 		captured, length := r.order.uint32(records[8:]), r.order.uint32(records[12:])
 		apartS := int64(r.order.uint32(records)) - int64(r.order.uint32(first))
-		if length == 0 && r.order.uint32(records) == 0 || length > wire.MaxPacketBytes || captured > length || int64(r.order.uint32(records[4:]))*r.tickNS > 1e9 || max(apartS, -apartS) > nearS {
+		if length == 0 && r.order.uint32(records) == 0 || length > wire.MaxPacketBytes || captured > length ||
+			int64(r.order.uint32(records[4:]))*r.tickNS > 1e9 || max(apartS, -apartS) > nearS {
 			return false
 		}
 		records = records[min(headerBytes+int(captured), len(records)):]

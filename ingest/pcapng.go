@@ -151,7 +151,8 @@ func (r *pcapngParser) section() error {
 		return err
 	}
 	if major := r.order.uint16(block[12:]); major != 1 {
-		return diag.Errorf("a section is pcapng version %d, and only version 1 is read; convert it: editcap -F nsecpcap %s converted.pcap", major, r.shellPath())
+		return diag.Errorf("a section is pcapng version %d, and only version 1 is read; convert it: editcap -F nsecpcap %s converted.pcap",
+			major, r.shellPath())
 	}
 	r.ports = r.ports[:0]
 	return nil

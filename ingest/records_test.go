@@ -70,8 +70,13 @@ func TestPcapngTimesAcrossSectionsAndInterfaces(t *testing.T) {
 	f, a, b := randomFrames(1, 1)[0], ng{le}, ng{be}
 	raw := frame{f.Packet, f.data[14:]}
 	const resolution, offset = 9, 14
-	c := mustRead(t, slices.Concat(a.section(), a.port(1), a.port(101, a.option(resolution, uint8(9))), a.port(1, a.option(resolution, uint8(0))), a.packet(0, 1_500_000, f), a.packet(1, 2_000_000_001, raw), a.block(0xbad, 1, 2, 3), a.packet(2, 3, f), a.block(2, uint16(0), uint16(0xffff), 0, 4_000_000, len(f.data), f.Length, pad(f.data)), b.section(), b.port(1, b.option(resolution, uint8(0x80|10)), b.option(offset, int64(100))), b.port(1, b.option(resolution, uint8(12))), b.port(1), b.packet(0, 10<<10+512, f), b.packet(1, 7e12+1600, f), b.packet(2, 1<<64-1_500_000, f)))
-	if got, want := c.Trace.TimesNS(), []int64{1.5e9, 2e9 + 1, 3e9, 4e9, 110.5e9, 7e9 + 2, -1.5e9}; !slices.Equal(got, want) || len(c.Warnings) > 0 {
+	c := mustRead(t, slices.Concat(a.section(), a.port(1), a.port(101, a.option(resolution, uint8(9))),
+		a.port(1, a.option(resolution, uint8(0))), a.packet(0, 1_500_000, f), a.packet(1, 2_000_000_001, raw), a.block(0xbad, 1, 2, 3),
+		a.packet(2, 3, f), a.block(2, uint16(0), uint16(0xffff), 0, 4_000_000, len(f.data), f.Length, pad(f.data)), b.section(),
+		b.port(1, b.option(resolution, uint8(0x80|10)), b.option(offset, int64(100))), b.port(1, b.option(resolution, uint8(12))),
+		b.port(1), b.packet(0, 10<<10+512, f), b.packet(1, 7e12+1600, f), b.packet(2, 1<<64-1_500_000, f)))
+	if got, want := c.Trace.TimesNS(),
+		[]int64{1.5e9, 2e9 + 1, 3e9, 4e9, 110.5e9, 7e9 + 2, -1.5e9}; !slices.Equal(got, want) || len(c.Warnings) > 0 {
 		t.Errorf("got times %v and warnings %v, want %v", got, c.Warnings, want)
 	}
 	for _, p := range packetsOf(c.Trace) {
@@ -87,7 +92,8 @@ func TestPcapngNamesFlagsAndDrops(t *testing.T) {
 		n.packet(0, 1, f, n.option(2, 1), n.option(4, uint64(3))), n.packet(0, 2, f, n.option(2, 2|2<<5)))
 	c := mustRead(t, head)
 	in, out := c.Trace.Packet(0).Flow, c.Trace.Packet(1).Flow
-	if in.Direction != trace.Inbound || in.FCSBytes != 4 || out.Direction != trace.Outbound || out.FCSBytes != 2 || c.Trace.Interfaces()[0].Name != "eth0" {
+	if in.Direction != trace.Inbound || in.FCSBytes != 4 || out.Direction != trace.Outbound || out.FCSBytes != 2 ||
+		c.Trace.Interfaces()[0].Name != "eth0" {
 		t.Errorf("got %+v and %+v on %v", in, out, c.Trace.Interfaces())
 	}
 	wantWarning(t, c, "capture_drops", "missed 3 packets")
@@ -120,7 +126,8 @@ func TestCookedV2NamesItsInterfaces(t *testing.T) {
 	f := randomFrames(1, 1)[0]
 	cooked := pack(be, uint16(0x0800), uint16(0), 26, uint16(1), uint8(4), uint8(6), make([]byte, 8), f.data[14:])
 	c := mustRead(t, slices.Concat(pcapHeader(le, 0xa1b2c3d4, 0, 276), pack(le, 1, 0, len(cooked), f.Length+6, cooked)))
-	if got := c.Trace.Packet(0); c.Trace.Interfaces()[got.Flow.Interface].Number != 26 || got.Flow.CaptureBytes != 20 || got.PayloadBytes != f.PayloadBytes {
+	if got := c.Trace.Packet(0); c.Trace.Interfaces()[got.Flow.Interface].Number != 26 || got.Flow.CaptureBytes != 20 ||
+		got.PayloadBytes != f.PayloadBytes {
 		t.Errorf("got %+v on %v", got, c.Trace.Interfaces())
 	}
 }
@@ -165,7 +172,8 @@ func TestERF(t *testing.T) {
 		}
 	}
 	wantWarning(t, mustRead(t, slices.Concat(erfRecord(2, 0, 5, f), erfRecord(16, 0, 9, f))), "capture_drops", "missed 5 packets")
-	if ports := mustRead(t, slices.Concat(erfRecord(2, 0x41, 0, f), erfRecord(2, 1, 0, f))).Trace.Interfaces(); len(ports) != 2 || ports[0].Number+ports[1].Number != 5+1 {
+	if ports := mustRead(t, slices.Concat(erfRecord(2, 0x41, 0, f), erfRecord(2, 1, 0, f))).Trace.Interfaces(); len(ports) != 2 ||
+		ports[0].Number+ports[1].Number != 5+1 {
 		t.Errorf("ports 5 and 1 are %v", ports)
 	}
 	wantWarning(t, mustRead(t, erfRecord(4, 0, 0, f)), "unknown_link", "ERF type 4")
@@ -203,8 +211,9 @@ func TestBadFilesGetAnErrorWithTheCure(t *testing.T) {
 		"resolution 2^-64":  {slices.Concat(n.section(), n.port(1, n.option(9, uint8(0xc0))), n.packet(0, 1, f)), []string{"clock"}},
 		"resolution 10^-64": {slices.Concat(n.section(), n.port(1, n.option(9, uint8(64))), n.packet(0, 1, f)), []string{"clock"}},
 		"long option":       {slices.Concat(pcapng, n.packet(0, 1, f, pack(le, uint16(1), uint16(400)))), []string{"option"}},
-		"bad TSH record":    {slices.Concat(fileFormats["tsh"].write(frames), bytes.Repeat([]byte{1}, 44)), []string{"packet 10 (byte 396)", "TSH"}},
-		"bad checksum":      {damagedGzip, []string{"gzip stream", "copy the file again"}},
+		"bad TSH record": {slices.Concat(fileFormats["tsh"].write(frames), bytes.Repeat([]byte{1}, 44)),
+			[]string{"packet 10 (byte 396)", "TSH"}},
+		"bad checksum": {damagedGzip, []string{"gzip stream", "copy the file again"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := Read(t.Context(), []string{save(t, "my capture", c.data)}, Options{})

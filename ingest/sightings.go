@@ -42,9 +42,11 @@ func (s *source) reportLens() {
 	l, seen := &s.lens, &s.lens.seen
 	switch {
 	case l.unwraps:
-		s.change("inner_packets", s.Packets, "took the packets inside %s, as a mirror's; --tunnel outer takes them as the link's own traffic", seen.tunnel)
+		s.change("inner_packets", s.Packets,
+			"took the packets inside %s, as a mirror's; --tunnel outer takes them as the link's own traffic", seen.tunnel)
 	case seen.tunnelled > s.Packets/4:
-		s.change("outer_packets", seen.tunnelled, "took %s in %s whole, as the link's own traffic; if they are a mirror's copies, give --tunnel inner",
+		s.change("outer_packets", seen.tunnelled,
+			"took %s in %s whole, as the link's own traffic; if they are a mirror's copies, give --tunnel inner",
 			units.Plural(seen.tunnelled, "packet"), seen.tunnel)
 	}
 	outside := s.omitted[outsideTunnel]
@@ -52,7 +54,8 @@ func (s *source) reportLens() {
 		s.warn(diag.PartlyMirrored, "give --tunnel inner to size the mirrored link, or --tunnel outer to size the one that was captured",
 			"it mixes a mirror in %s with other traffic, so it is not plain which of the two is meant", seen.tunnel)
 	}
-	s.change("sliced", seen.sliced, "took the length from the IP header for %s cut short before the capture", units.Plural(seen.sliced, "packet"))
+	s.change("sliced", seen.sliced, "took the length from the IP header for %s cut short before the capture",
+		units.Plural(seen.sliced, "packet"))
 	if l.trailer.bytes > 0 {
 		advice := ""
 		if !s.options.RecordTimes && l.trailer.read == nil {
@@ -60,7 +63,8 @@ func (s *source) reportLens() {
 		}
 		s.change("trailer", s.Packets, "found a trailer of %d bytes after each frame, which was not on the link%s", l.trailer.bytes, advice)
 	}
-	s.change("packet_times", seen.stamped, "took the times of %s from %s; --record-times takes the file's own", units.Plural(seen.stamped, "packet"), seen.stamp)
+	s.change("packet_times", seen.stamped, "took the times of %s from %s; --record-times takes the file's own",
+		units.Plural(seen.stamped, "packet"), seen.stamp)
 	resets := 0
 	for _, session := range l.sessions {
 		resets += session.clock.resets

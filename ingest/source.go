@@ -207,9 +207,11 @@ func (s *source) startRecord(headerBytes int) ([]byte, error) {
 func (s *source) whyNoPackets() error {
 	switch {
 	case s.untimed > 0:
-		return diag.Errorf("%s: it has %s, all in simple packet blocks, which have no time; capture again with tcpdump or dumpcap", s.name(), units.Plural(s.untimed, "packet"))
+		return diag.Errorf("%s: it has %s, all in simple packet blocks, which have no time; capture again with tcpdump or dumpcap",
+			s.name(), units.Plural(s.untimed, "packet"))
 	case s.omitted[outsideTunnel] > 0:
-		return diag.Errorf("%s: none of its packets is in a tunnel that is read here; %s", s.name(), diag.ForSetting("tunnel", "take the outer packets"))
+		return diag.Errorf("%s: none of its packets is in a tunnel that is read here; %s",
+			s.name(), diag.ForSetting("tunnel", "take the outer packets"))
 	case s.omitted[rowWithoutIP] > 0:
 		return diag.Errorf("%s: none of its rows has an IP length; %s", s.name(), table.ExportPackets)
 	case s.cut != "":

@@ -68,7 +68,8 @@ func (l *lens) choose(frames []sampledFrame, options Options) error {
 	}
 	if report := reportIn(frames); report != "" && options.Tunnels != OuterPackets {
 		return diag.Errorf("it holds %s datagrams, which report on samples or totals of the traffic and cannot show its bursts; "+
-			"capture the packets themselves, from a mirror or a tap, or %s if these datagrams are the traffic", report, diag.ForSetting("tunnel", "take the outer packets"))
+			"capture the packets themselves, from a mirror or a tap, or %s if these datagrams are the traffic",
+			report, diag.ForSetting("tunnel", "take the outer packets"))
 	}
 	isMirror := l.isMirror(frames)
 	l.unwraps = options.Tunnels == InnerPackets || options.Tunnels == AutoTunnels && isMirror

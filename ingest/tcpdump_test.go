@@ -27,9 +27,11 @@ func assortedPcap(rng *rand.Rand, mostTags int) []byte {
 			be.PutUint16(data[14:], 0xe000) // a priority tag
 		}
 		protocol, tos := pick[uint8](rng, 1, 6, 17, 132), pick[uint8](rng, 0, 2, 0x28, 0xb8, 0xbb)
-		ip := pack(be, uint16(0x0800), uint8(0x45), tos, uint16(40), uint16(i), uint16(0), uint8(9), protocol, uint16(0), uint32(10<<24|rng.IntN(3)), uint32(10<<24|rng.IntN(3)<<8))
+		ip := pack(be, uint16(0x0800), uint8(0x45), tos, uint16(40), uint16(i), uint16(0),
+			uint8(9), protocol, uint16(0), uint32(10<<24|rng.IntN(3)), uint32(10<<24|rng.IntN(3)<<8))
 		if rng.IntN(3) == 0 {
-			ip = pack(be, uint16(0x86dd), 6<<28|uint32(tos)<<20|rng.Uint32N(1<<20), uint16(20), protocol, uint8(9), []uint64{0x20010db8 << 32, rng.Uint64N(3), 0x20010db8 << 32, rng.Uint64N(3)})
+			ip = pack(be, uint16(0x86dd), 6<<28|uint32(tos)<<20|rng.Uint32N(1<<20), uint16(20), protocol,
+				uint8(9), []uint64{0x20010db8 << 32, rng.Uint64N(3), 0x20010db8 << 32, rng.Uint64N(3)})
 		}
 		data = slices.Concat(data, ip, pack(be, pick[uint16](rng, 22, 43, 53, 2905), pick[uint16](rng, 53, 123, 443), make([]byte, 16)))
 		pcap = append(pcap, pack(be, uint32(1), uint32(i), uint32(len(data)), uint32(len(data)), data)...)
@@ -38,8 +40,10 @@ func assortedPcap(rng *rand.Rand, mostTags int) []byte {
 }
 
 var primitives = []string{
-	"ip", "ip6", "tcp", "udp", "sctp", "icmp", "proto 17", `ip proto \tcp`, "host 10.0.0.1", "dst net 10.0.1", "src net 10.0.0.0 mask 255.255.255.254",
-	"src or dst host 2001:db8::1", "port 2905", "port 0xb59", "port 053", "port (53 or 443)", "port ssh", "port ntp", "dst port domain", "sctp src port 53",
+	"ip", "ip6", "tcp", "udp", "sctp", "icmp", "proto 17", `ip proto \tcp`, "host 10.0.0.1", "dst net 10.0.1",
+	"src net 10.0.0.0 mask 255.255.255.254",
+	"src or dst host 2001:db8::1",
+	"port 2905", "port 0xb59", "port 053", "port (53 or 443)", "port ssh", "port ntp", "dst port domain", "sctp src port 53",
 	"portrange 40-200", "ether src 2:0:0:0:0:2", "ether host 02-00-00-00-00-01", "ether dst 0200.0000.0002", "ether proto 0x86dd",
 	"ip[1] & 0xfc == 0xb8", "ip[1]&3!=0", "(ip[1] & 0xfc) >> 2 = 10", "ip[1] >= 40", "(ip6[0:2] & 0xfc0) >> 6 == 46",
 }
@@ -65,7 +69,8 @@ func TestAFilterSelectsWhatTcpdumpDoes(t *testing.T) {
 			t.Fatalf("%s: %v", text, errors.Join(err, notRead))
 		}
 		kept := 0
-		prepared, err := trace.Prepare(t.Context(), mustRead(t, pcap).Trace, trace.Options{AsCaptured: true, Select: trace.Selection{Filter: filter}})
+		prepared, err := trace.Prepare(t.Context(), mustRead(t, pcap).Trace,
+			trace.Options{AsCaptured: true, Select: trace.Selection{Filter: filter}})
 		if err == nil {
 			kept = prepared.Queues[0].Trace.Len()
 		}
@@ -81,7 +86,8 @@ func TestAFilterSelectsWhatTcpdumpDoes(t *testing.T) {
 	for range 40 {
 		compare(untagged, randomFilter(rng, 3))
 	}
-	for _, text := range []string{"vlan", "not vlan", "vlan 0", "vlan 10", "vlan and vlan", "vlan 10 and vlan 20", "vlan and not vlan 30", "vlan 0 and vlan 10 and udp"} {
+	for _, text := range []string{"vlan", "not vlan", "vlan 0", "vlan 10", "vlan and vlan", "vlan 10 and vlan 20", "vlan and not vlan 30",
+		"vlan 0 and vlan 10 and udp"} {
 		compare(tagged, text)
 	}
 }

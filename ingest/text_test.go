@@ -17,27 +17,28 @@ func utf16(order unicode.Endianness, mark unicode.BOMPolicy, text string) string
 
 // spellings all hold 60, 1514 and 9000 bytes, at 0, 0.25 and 1.500001 seconds after the first.
 var spellings = map[string]string{
-	"spaces":              "  0.0   60\n 0.25 1514\n1.500001 9000",
-	"commas":              "0,60\n0.25,1514\n1.500001,9000\n",
-	"length first":        "60\t0.0\n1514\t0.25\n9000\t1.500001\n",
-	"numbered":            "1 0.0 60\n2 0.25 1514\n3 1.500001 9000\n",
-	"decimal commas":      "Zeit;L\xe4nge\r\n0;60\r\n0,25;1514\r\n1,500001;9000\r\n",
-	"quoted commas":       "time,length\n\"0,0\",60\n\"0,25\",1514\n\"1,500001\",9000\n",
-	"thousands":           "time;length\n1.000,0;60\n1.000,25;1.514\n1.001,500001;9.000\n",
-	"exponents":           "0.000000e+00 6.0e+01\n2.5e-01 1.514e+03\n1.500001e+00 9.0e+03\n",
-	"titles and blanks":   "Capture of 3 March\n\ntime,length\n,\n0,60\n\n0.25,1514\n# a note\n1.500001,9000\n,\n",
-	"repeated header":     "time,length\n0,60\ntime,length\n0.25,1514\n1.500001,9000\n",
-	"old Mac":             "0.0 60\r0.25 1514\r1.500001 9000\r",
-	"byte-order mark":     "\ufefftime,length\n0,60\n0.25,1514\n1.500001,9000\n",
-	"UTF-16":              utf16(unicode.LittleEndian, unicode.UseBOM, "0.0\t60\r\n0.25\t1514\r\n1.500001\t9000\r\n"),
-	"UTF-16, no mark":     utf16(unicode.BigEndian, unicode.IgnoreBOM, "0.0\t60\n0.25\t1514\n1.500001\t9000\n"),
-	"milliseconds":        "Time (ms),Size (bytes)\n0,60\n250,1514\n1500.001,9000\n",
-	"nanoseconds":         "time_ns,length\n1700000000000000000,60\n1700000000250000000,1514\n1700000001500001000,9000\n",
-	"gaps with lengths":   "frame.time_delta\tframe.len\n0\t60\n0.25\t1514\n1.250001\t9000\n",
-	"dates":               "2024-02-29T23:59:59Z,60\n2024-03-01T00:59:59.25+01:00,1514\n2024-03-01T00:00:00.500001Z,9000\n",
-	"day first":           "time;length\n29.02.2024 23:59:59;60\n29.02.2024 23:59:59,25;1514\n01.03.2024 00:00:00,500001;9000\n",
-	"month first":         "time,length\n2/29/2024 11:59:59 PM,60\n2/29/2024 11:59:59.25 PM,1514\n3/1/2024 12:00:00.500001 AM,9000\n",
-	"tshark's dates":      "Mar  1, 2024 08:10:00.000000000 CET\t60\nMar  1, 2024 08:10:00.250000000 CET\t1514\nMar  1, 2024 08:10:01.500001000 CET\t9000\n",
+	"spaces":            "  0.0   60\n 0.25 1514\n1.500001 9000",
+	"commas":            "0,60\n0.25,1514\n1.500001,9000\n",
+	"length first":      "60\t0.0\n1514\t0.25\n9000\t1.500001\n",
+	"numbered":          "1 0.0 60\n2 0.25 1514\n3 1.500001 9000\n",
+	"decimal commas":    "Zeit;L\xe4nge\r\n0;60\r\n0,25;1514\r\n1,500001;9000\r\n",
+	"quoted commas":     "time,length\n\"0,0\",60\n\"0,25\",1514\n\"1,500001\",9000\n",
+	"thousands":         "time;length\n1.000,0;60\n1.000,25;1.514\n1.001,500001;9.000\n",
+	"exponents":         "0.000000e+00 6.0e+01\n2.5e-01 1.514e+03\n1.500001e+00 9.0e+03\n",
+	"titles and blanks": "Capture of 3 March\n\ntime,length\n,\n0,60\n\n0.25,1514\n# a note\n1.500001,9000\n,\n",
+	"repeated header":   "time,length\n0,60\ntime,length\n0.25,1514\n1.500001,9000\n",
+	"old Mac":           "0.0 60\r0.25 1514\r1.500001 9000\r",
+	"byte-order mark":   "\ufefftime,length\n0,60\n0.25,1514\n1.500001,9000\n",
+	"UTF-16":            utf16(unicode.LittleEndian, unicode.UseBOM, "0.0\t60\r\n0.25\t1514\r\n1.500001\t9000\r\n"),
+	"UTF-16, no mark":   utf16(unicode.BigEndian, unicode.IgnoreBOM, "0.0\t60\n0.25\t1514\n1.500001\t9000\n"),
+	"milliseconds":      "Time (ms),Size (bytes)\n0,60\n250,1514\n1500.001,9000\n",
+	"nanoseconds":       "time_ns,length\n1700000000000000000,60\n1700000000250000000,1514\n1700000001500001000,9000\n",
+	"gaps with lengths": "frame.time_delta\tframe.len\n0\t60\n0.25\t1514\n1.250001\t9000\n",
+	"dates":             "2024-02-29T23:59:59Z,60\n2024-03-01T00:59:59.25+01:00,1514\n2024-03-01T00:00:00.500001Z,9000\n",
+	"day first":         "time;length\n29.02.2024 23:59:59;60\n29.02.2024 23:59:59,25;1514\n01.03.2024 00:00:00,500001;9000\n",
+	"month first":       "time,length\n2/29/2024 11:59:59 PM,60\n2/29/2024 11:59:59.25 PM,1514\n3/1/2024 12:00:00.500001 AM,9000\n",
+	"tshark's dates": "Mar  1, 2024 08:10:00.000000000 CET\t60\nMar  1, " +
+		"2024 08:10:00.250000000 CET\t1514\nMar  1, 2024 08:10:01.500001000 CET\t9000\n",
 	"across midnight":     "23:59:59.0 60\n23:59:59.25 1514\n00:00:00.500001 9000\n",
 	"fenced and coloured": "```\nTime,Length,Info\n0,60,\x1b[31ma\x1b[0m\n0.25,1514,c\n1.500001,9000,d\n```\n",
 	"line end in a cell":  "Time,Length,Info\n0,60,\"a\nb\"\n0.25,1514,c\n1.500001,9000,d\n",
@@ -51,7 +52,8 @@ func TestTextReadsTheSameHoweverItIsSaved(t *testing.T) {
 			for _, timeNS := range c.Trace.TimesNS() {
 				sinceNS = append(sinceNS, timeNS-c.Trace.TimesNS()[0])
 			}
-			if !slices.Equal(sinceNS, []int64{0, 0.25e9, 1.500001e9}) || !slices.Equal(c.Trace.Lengths(), []uint32{60, 1514, 9000}) || len(c.Warnings) > 0 {
+			if !slices.Equal(sinceNS, []int64{0, 0.25e9, 1.500001e9}) || !slices.Equal(c.Trace.Lengths(), []uint32{60, 1514, 9000}) ||
+				len(c.Warnings) > 0 {
 				t.Errorf("got times %v, lengths %v and warnings %v", sinceNS, c.Trace.Lengths(), c.Warnings)
 			}
 		})

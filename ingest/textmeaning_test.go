@@ -38,9 +38,12 @@ func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
 		"captured lengths":  {tableOf("time,frame.cap_len\n", timed(",200")), "frame.len"},
 		"payloads":          {tableOf("frame.time_epoch\ttcp.len\n", timed("\t1448")), "payloads"},
 		"payloads by value": {tableOf("time,len\n", timed(",#00")), "payloads"},
-		"gaps as times":     {tableOf("Time,Length\n", func(_ int, _, gapS float64) string { return fmt.Sprintf("%.6f,1514", gapS) }), "look like gaps"},
-		"times as gaps":     {tableOf("delta,length\n", timed(",1514")), "they are times"},
-		"hidden frames": {tableOf("frame.number,frame.time_delta,frame.len\n", func(i int, _, gapS float64) string { return fmt.Sprintf("%d,%.6f,1514", 2*i, gapS) }),
+		"gaps as times": {tableOf("Time,Length\n", func(_ int, _, gapS float64) string { return fmt.Sprintf("%.6f,1514", gapS) }),
+			"look like gaps"},
+		"times as gaps": {tableOf("delta,length\n", timed(",1514")), "they are times"},
+		"hidden frames": {tableOf("frame.number,frame.time_delta,frame.len\n", func(i int, _, gapS float64) string {
+			return fmt.Sprintf("%d,%.6f,1514", 2*i, gapS)
+		}),
 			"time_delta_displayed"},
 		"ports":           {tableOf("time,tcp.srcport\n", timed(",443")), "not lengths"},
 		"row numbers":     {tableOf("", func(i int, timeS, _ float64) string { return fmt.Sprintf("%d %.6f", i, timeS) }), "not lengths"},
@@ -49,15 +52,17 @@ func TestTextThatIsNotWhatItSeemsIsRefused(t *testing.T) {
 		"a spoilt summary": {tableOf("1\u00a00.0 192.0.2.1 → 192.0.2.2 TCP 60\n", func(i int, timeS, _ float64) string {
 			return fmt.Sprintf("%d %.6f 192.0.2.1 → 192.0.2.2 TCP 60", i+1, timeS)
 		}), "line 1"},
-		"nfdump":            {tableOf("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
-		"Zeek":              {tableOf("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
-		"bare totals":       {tableOf("", timed(" 9#000")), "totals for flows"},
-		"an I/O graph":      {tableOf("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
-		"bare intervals":    {tableOf("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }), "totals for intervals"},
-		"durations":         {tableOf("time,duration,bytes\n", timed(",0.#,900")), "totals for flows"},
-		"Argus":             {tableOf("StartTime,Dur,TotPkts,TotBytes\n", timed(",0.#,1#,900")), "totals for flows"},
-		"counts":            {tableOf("time,count,bytes\n", timed(",1#,900")), "totals for flows"},
-		"quiet intervals":   {tableOf("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, 60+i%5*1514) }), "totals for intervals"},
+		"nfdump":       {tableOf("Date first seen  Bpp\n", timed(" 1000")), "totals for flows"},
+		"Zeek":         {tableOf("ts,bytes,orig_pkts\n", timed(",900,1#")), "totals for flows"},
+		"bare totals":  {tableOf("", timed(" 9#000")), "totals for flows"},
+		"an I/O graph": {tableOf("Interval start,Bytes\n", timed(",900")), "totals for intervals"},
+		"bare intervals": {tableOf("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, i%3*1514) }),
+			"totals for intervals"},
+		"durations": {tableOf("time,duration,bytes\n", timed(",0.#,900")), "totals for flows"},
+		"Argus":     {tableOf("StartTime,Dur,TotPkts,TotBytes\n", timed(",0.#,1#,900")), "totals for flows"},
+		"counts":    {tableOf("time,count,bytes\n", timed(",1#,900")), "totals for flows"},
+		"quiet intervals": {tableOf("", func(i int, _, _ float64) string { return fmt.Sprintf("%.3f %d", float64(i)/1000, 60+i%5*1514) }),
+			"totals for intervals"},
 		"samples":           {tableOf("time,length,sampling_rate\n", timed(",1514,1024")), "sampled"},
 		"sFlow's own":       {tableOf("Time,Protocol,Length\n", timed(",sFlow,1342")), "sFlow"},
 		"bits":              {tableOf("time,bits\n", timed(",12112")), "not lengths"},
@@ -126,9 +131,11 @@ func TestEveryKindOfLengthGivesTheFrame(t *testing.T) {
 }
 
 func TestZonesAsWindowsNamesThem(t *testing.T) {
-	for _, zone := range []string{"CET", "Central Standard Time (Mexico)", "Paris, Madrid (heure d’été)", "Russia TZ 2 Standard Time", "Mid-Atlantic Standard Time", "Amérique du Sud"} {
+	for _, zone := range []string{"CET", "Central Standard Time (Mexico)", "Paris, Madrid (heure d’été)",
+		"Russia TZ 2 Standard Time", "Mid-Atlantic Standard Time", "Amérique du Sud"} {
 		for _, separator := range []string{"\t", ","} {
-			text := strings.NewReplacer("ZONE", zone, "|", separator).Replace("frame.time|frame.len\nMar  1, 2024 18:10:00.25 ZONE|60\nMar  1, 2024 18:10:01.5 ZONE|70\n")
+			text := strings.NewReplacer("ZONE", zone, "|",
+				separator).Replace("frame.time|frame.len\nMar  1, 2024 18:10:00.25 ZONE|60\nMar  1, 2024 18:10:01.5 ZONE|70\n")
 			if c := mustRead(t, []byte(text)); c.Trace.DurationS() != 1.25 || c.Trace.Bytes() != 130 {
 				t.Errorf("%q: got %+v", text, packetsOf(c.Trace))
 			}

@@ -54,13 +54,17 @@ func randomFrames(seed uint64, n int) []frame {
 	frames, timeNS := make([]frame, n), int64(startNS)
 	for i := range frames {
 		timeNS += 1000 * rng.Int64N(1+1<<rng.IntN(22))
-		ip := layers.IPv4{Version: 4, TTL: 64, Id: uint16(1 + i), Protocol: layers.IPProtocolTCP, SrcIP: net.IP{192, 0, 2, byte(rng.IntN(3))}, DstIP: net.IP{198, 51, 100, 7}}
-		tcp := layers.TCP{SrcPort: layers.TCPPort(1024 + rng.IntN(3)), DstPort: 443, Seq: rng.Uint32(), Ack: uint32(7 + i), ACK: true, Window: uint16(rng.Uint32())}
-		link := layers.Ethernet{SrcMAC: net.HardwareAddr{2, 0, 0, 0, 0, 1}, DstMAC: net.HardwareAddr{2, 0, 0, 0, 0, 2}, EthernetType: layers.EthernetTypeIPv4}
+		ip := layers.IPv4{Version: 4, TTL: 64, Id: uint16(1 + i), Protocol: layers.IPProtocolTCP,
+			SrcIP: net.IP{192, 0, 2, byte(rng.IntN(3))}, DstIP: net.IP{198, 51, 100, 7}}
+		tcp := layers.TCP{SrcPort: layers.TCPPort(1024 + rng.IntN(3)), DstPort: 443,
+			Seq: rng.Uint32(), Ack: uint32(7 + i), ACK: true, Window: uint16(rng.Uint32())}
+		link := layers.Ethernet{SrcMAC: net.HardwareAddr{2, 0, 0, 0, 0, 1},
+			DstMAC: net.HardwareAddr{2, 0, 0, 0, 0, 2}, EthernetType: layers.EthernetTypeIPv4}
 		payload, wire := make(gopacket.Payload, 6+rng.IntN(1455)), gopacket.NewSerializeBuffer()
 		check(gopacket.SerializeLayers(wire, gopacket.SerializeOptions{FixLengths: true}, &link, &ip, &tcp, payload))
 		frames[i] = frame{trace.Packet{
-			TimeNS: timeNS, Length: uint32(len(wire.Bytes())), PayloadBytes: uint32(len(payload)), Seq: tcp.Seq, Ack: tcp.Ack, ID: ip.Id, Window: tcp.Window, Flags: trace.ACK,
+			TimeNS: timeNS, Length: uint32(len(wire.Bytes())), PayloadBytes: uint32(len(payload)),
+			Seq: tcp.Seq, Ack: tcp.Ack, ID: ip.Id, Window: tcp.Window, Flags: trace.ACK,
 			Flow: trace.Flow{
 				Src: trace.Addr(ip.SrcIP.To16()), Dst: trace.Addr(ip.DstIP.To16()), SrcMAC: trace.MAC(link.SrcMAC), DstMAC: trace.MAC(link.DstMAC),
 				SrcPort: uint16(tcp.SrcPort), DstPort: 443, Protocol: trace.TCP, Link: trace.Ethernet, LinkBytes: 14,
@@ -186,7 +190,9 @@ var fileFormats = map[string]fileFormat{
 	}, unaltered},
 	"pcapng big-endian": {func(frames []frame) []byte {
 		n := ng{be}
-		return each(frames, slices.Concat(n.section(), n.port(1)), func(f frame) []byte { return n.packet(0, uint64(f.TimeNS/1e3), f, n.option(1, []byte("a note"))) })
+		return each(frames, slices.Concat(n.section(), n.port(1)), func(f frame) []byte {
+			return n.packet(0, uint64(f.TimeNS/1e3), f, n.option(1, []byte("a note")))
+		})
 	}, unaltered},
 	"erf": {
 		func(frames []frame) []byte {
@@ -210,7 +216,8 @@ var fileFormats = map[string]fileFormat{
 		},
 	},
 	"text in two columns": {textFile("", func(f frame) string { return fmt.Sprintln(exactSeconds(f.TimeNS), f.Length) }), bare},
-	"text from tshark":    {textFile("frame.len\tframe.time_epoch\n", func(f frame) string { return fmt.Sprintf("%d\t%s\n", f.Length, exactSeconds(f.TimeNS)) }), bare},
+	"text from tshark": {textFile("frame.len\tframe.time_epoch\n",
+		func(f frame) string { return fmt.Sprintf("%d\t%s\n", f.Length, exactSeconds(f.TimeNS)) }), bare},
 	"text from Wireshark": {textFile(`"No.","Time","Length","Info"`+"\r\n", func(f frame) string {
 		return fmt.Sprintf(`"%d","%s","%d","a, ""b"""`+"\r\n", f.ID, time.Unix(0, f.TimeNS).UTC().Format("2006-01-02 15:04:05.000000"), f.Length)
 	}), bare},

@@ -105,17 +105,20 @@ func proposed(r *advise.Result) (p port.Port, set bool) {
 func notesOf(r *advise.Result) (notes []fact) {
 	notes = checksOf(r)
 	if slices.ContainsFunc(r.Warnings, diag.Lossless.Matches) {
-		notes = append(notes, fact{"Lossless", "The capture has RoCE or PFC. Neither is modelled, so this advice does not apply to their queues."})
+		notes = append(notes, fact{"Lossless",
+			"The capture has RoCE or PFC. Neither is modelled, so this advice does not apply to their queues."})
 	}
 	if better := r.Better; better != nil {
-		notes = append(notes, fact{"Better", fmt.Sprintf("%s meets the target too, at a p99 delay of %s. 'pipeline report --lines linux --discipline %s' gives its lines.",
-			better.Discipline.Traits().Name, units.Seconds(better.WaitS.P99), better.Discipline)})
+		notes = append(notes, fact{"Better",
+			fmt.Sprintf("%s meets the target too, at a p99 delay of %s. 'pipeline report --lines linux --discipline %s' gives its lines.",
+				better.Discipline.Traits().Name, units.Seconds(better.WaitS.P99), better.Discipline)})
 	}
 	if i := slices.IndexFunc(r.Warnings, diag.SendersPartly.Matches); i >= 0 {
 		notes = append(notes, fact{"Senders", r.Warnings[i].Message + "."})
 	}
 	if keptFull(r) {
-		notes = append(notes, fact{"Full", "TCP keeps this link full, so some loss is normal. Judge it by the standing delay and the throughput."})
+		notes = append(notes, fact{"Full",
+			"TCP keeps this link full, so some loss is normal. Judge it by the standing delay and the throughput."})
 	}
 	if r.Reactive != nil {
 		notes = append(notes, fact{"Fitted", sentence(r.Reactive.Senders.Fitted())})
@@ -162,7 +165,8 @@ func changeOf(r *advise.Result) [][]string {
 		}
 		return append(cells, remark)
 	}
-	rows := [][]string{row("", "", portName), row("Loss", "the target is "+target(r.LossTarget), func(t advise.PortTrial) string { return lossAndMarks(t.Outcome) })}
+	rows := [][]string{row("", "", portName),
+		row("Loss", "the target is "+target(r.LossTarget), func(t advise.PortTrial) string { return lossAndMarks(t.Outcome) })}
 	if r.Discipline.Traits().Queues {
 		rows = append(rows, row("Delay", "p99 queueing delay", func(t advise.PortTrial) string { return units.Seconds(t.WaitS.P99) }))
 	}

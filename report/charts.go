@@ -96,7 +96,8 @@ func rateOverTime(r *advise.Result) chart.Chart {
 	}
 	return chart.Chart{
 		Name: "rate-over-time", Title: "Rate over time",
-		X: chart.Axis{Label: "Time since the first packet", Unit: chart.Seconds}, Y: chart.Axis{Label: "Rate", Unit: chart.Rate, Guides: linkGuide(r)},
+		X:      chart.Axis{Label: "Time since the first packet", Unit: chart.Seconds},
+		Y:      chart.Axis{Label: "Rate", Unit: chart.Rate, Guides: linkGuide(r)},
 		Series: []chart.Series{peaks, overTime("Mean over "+units.Seconds(t.StepS), capturePen, t.MeanBPS), bursts},
 	}
 }
@@ -108,7 +109,8 @@ func peakRates(r *advise.Result) chart.Chart {
 	}
 	return chart.Chart{
 		Name: "peak-rates", Title: "Peak rate by time scale", Series: []chart.Series{line},
-		X: chart.Axis{Label: "Averaged over", Unit: chart.Seconds, Log: true}, Y: chart.Axis{Label: "Highest rate", Unit: chart.Rate, Log: true, Guides: linkGuide(r)},
+		X: chart.Axis{Label: "Averaged over", Unit: chart.Seconds, Log: true},
+		Y: chart.Axis{Label: "Highest rate", Unit: chart.Rate, Log: true, Guides: linkGuide(r)},
 	}
 }
 
@@ -139,7 +141,7 @@ func delayByBytes(r *advise.Result) chart.Chart {
 	}
 	return chart.Chart{
 		Name: "delay-by-bytes", Title: "Delay against buffer", Series: lines,
-		X: lossByBytes(r).axis(), Y: chart.Axis{Label: "Wait in the queue", Unit: chart.Seconds, Log: true},
+		X: lossByBytes(r).axis(), Y: chart.Axis{Label: "Queueing delay", Unit: chart.Seconds, Log: true},
 	}
 }
 
@@ -202,7 +204,8 @@ func flowSizes(tcp *tcpstudy.Result) chart.Chart {
 	}
 	return chart.Chart{
 		Name: "tcp-flow-sizes", Title: "Flow sizes", Series: lines,
-		X: chart.Axis{Label: "Size (segments)", Log: true}, Y: chart.Axis{Label: "Flows that are larger", Unit: chart.Share, Log: true, Floor: least},
+		X: chart.Axis{Label: "Size (segments)", Log: true},
+		Y: chart.Axis{Label: "Flows that are larger", Unit: chart.Share, Log: true, Floor: least},
 	}
 }
 
@@ -224,6 +227,7 @@ func delayTail(tcp *tcpstudy.Result) chart.Chart {
 	}
 	return chart.Chart{
 		Name: "tcp-delay-tail", Title: "Delay in a buffer without limit", Series: lines,
-		X: chart.Axis{Label: "Wait", Unit: chart.Seconds, Log: true}, Y: chart.Axis{Label: "Packets that wait longer", Unit: chart.Share, Log: true, Floor: 1e-7},
+		X: chart.Axis{Label: "Queueing delay", Unit: chart.Seconds, Log: true},
+		Y: chart.Axis{Label: "Packets with a longer delay", Unit: chart.Share, Log: true, Floor: 1e-7},
 	}
 }

@@ -46,7 +46,8 @@ func replayed(r *advise.Result) string {
 // describeLoss gives the worse of the two kinds of buffer.
 func describeLoss(r *advise.Result) string {
 	packets, bytes := r.Recommendation.PacketsLoss, r.Recommendation.BytesLoss
-	text := fmt.Sprintf("%s, the advised %s drops %s of the packets", replayed(r), r.Discipline.Traits().SizeName, loss(max(packets.Replay, bytes.Replay)))
+	text := fmt.Sprintf("%s, the advised %s drops %s of the packets",
+		replayed(r), r.Discipline.Traits().SizeName, loss(max(packets.Replay, bytes.Replay)))
 	if packets.Model != nil && bytes.Model != nil {
 		text += fmt.Sprintf(", and %s in the long run, by a model fitted to them", modelLoss(max(*packets.Model, *bytes.Model)))
 	}
@@ -90,7 +91,8 @@ func fromBehind(r *advise.Result) bool {
 
 func describeNeed(r *advise.Result) string {
 	if fromBehind(r) {
-		return "The simulated senders just meet the target with " + sizeFor(r, r.Reactive.Size) + ". The capture was taken behind the port, so its replay and its models need far less, and are not used."
+		return "The simulated senders just meet the target with " + sizeFor(r, r.Reactive.Size) +
+			". The capture was taken behind the port, so its replay and its models need far less, and are not used."
 	}
 	text := "A replay of the recorded packets needs " + sizeFor(r, r.Replay)
 	if r.Reactive != nil {
@@ -111,7 +113,8 @@ func describeNeed(r *advise.Result) string {
 
 func describeSenders(reactive *advise.Reactive) string {
 	s := reactive.Senders
-	text := fmt.Sprintf("Simulated TCP and QUIC senders, which react to loss and delay, carry %s of the bytes, with a mean RTT of %s. The rest is replayed as recorded.",
+	text := fmt.Sprintf("Simulated TCP and QUIC senders, which react to loss and delay, carry %s of the bytes, with a mean RTT of %s. "+
+		"The rest is replayed as recorded.",
 		units.Share(s.ReactingShare), units.Seconds(s.RoundTripS.Mean))
 	if w := reactive.Window; w != nil {
 		text += fmt.Sprintf(" Only the busiest part is simulated, from %s to %s.", units.Seconds(w.FromS), units.Seconds(w.ToS))

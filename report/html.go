@@ -31,8 +31,10 @@ var templates = sync.OnceValue(func() *template.Template {
 		"number": units.Number, "rate": tightly(units.Rate), "seconds": tightly(units.Seconds), "share": share, "tight": tight,
 		"bytes": tightly(units.Bytes[int64]), "count": units.Count[int64], "tally": units.Count[int], "plural": units.Plural[int],
 		"maybeBytes": optional(units.Bytes[int64]), "maybeCount": optional(units.Count[int64]), "maybeSeconds": optional(units.Seconds),
-		"target": target, "portRows": portRows, "last": func(cells []string) int { return len(cells) - 1 }, "size": size, "loss": loss, "modelLoss": modelLoss, "sentence": sentence, "join": strings.Join,
-		"burstRate": tightly(burstRate), "date": strings.NewReplacer("T", " ", "Z", " UTC").Replace, "first": first, "matrix": matrix, "fitsThePage": fitsThePage, "need": needRow, "value": func(x *float64) float64 { return *x },
+		"target": target, "portRows": portRows, "last": func(cells []string) int { return len(cells) - 1 },
+		"size": size, "loss": loss, "modelLoss": modelLoss, "sentence": sentence, "join": strings.Join,
+		"burstRate": tightly(burstRate), "date": strings.NewReplacer("T", " ", "Z", " UTC").Replace, "first": first,
+		"matrix": matrix, "fitsThePage": fitsThePage, "need": needRow, "value": func(x *float64) float64 { return *x },
 	}).ParseFS(pageFiles, "page/*.html"))
 })
 

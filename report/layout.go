@@ -24,7 +24,8 @@ func layoutVerdict(r *advise.Result) (headline, because string) {
 	switch c := r.Capacity; {
 	case c != nil:
 		headline += fmt.Sprintf(": the best that %s can do", units.Rate(r.RateBPS))
-		because = fmt.Sprintf("For %s to meet its target within %s, raise the rate to %s", lead.Queue, units.Seconds(c.MaxDelayS), units.Rate(c.RateBPS))
+		because = fmt.Sprintf("For %s to meet its target within %s, raise the rate to %s",
+			lead.Queue, units.Seconds(c.MaxDelayS), units.Rate(c.RateBPS))
 		if c.Best != nil && c.Faster != nil {
 			because += " (" + gain(*c.Best, *c.Faster) + ")"
 		}
@@ -37,8 +38,10 @@ func layoutVerdict(r *advise.Result) (headline, because string) {
 		return fmt.Sprintf("Raise the weight of %s from %s to %s: no buffer alone meets both its loss and delay targets",
 			queueName(l, q), units.Number(cmp.Or(q.Today.Weight, 1)), units.Number(q.Advised.Weight)), sentence("then set " + describeChanges(l))
 	case l.Pool != nil && l.Pool.AdvisedBytes > 0:
-		return fmt.Sprintf("No alpha meets the target on every port: enlarge the pool from %s to %s", units.Bytes(l.Pool.Bytes), units.Bytes(l.Pool.AdvisedBytes)),
-			fmt.Sprintf("The least pool that would do is %s, and the rest is the margin. Then set %s.", units.Bytes(l.Pool.LeastBytes), describeChanges(l))
+		return fmt.Sprintf("No alpha meets the target on every port: enlarge the pool from %s to %s",
+				units.Bytes(l.Pool.Bytes), units.Bytes(l.Pool.AdvisedBytes)),
+			fmt.Sprintf("The least pool that would do is %s, and the rest is the margin. Then set %s.",
+				units.Bytes(l.Pool.LeastBytes), describeChanges(l))
 	}
 	return headline, ""
 }
@@ -176,7 +179,8 @@ func layoutSettings(r *advise.Result) []device.Settings {
 		if queueName(l, q) != q.Name && usertext.Shell(q.Port) == q.Port {
 			b.Device = q.Port
 		}
-		classes = append(classes, device.Class{Buffer: b, Name: q.Name, Handle: q.Handle, Share: q.Share, WasRED: q.Today.Discipline == port.KindRED})
+		classes = append(classes,
+			device.Class{Buffer: b, Name: q.Name, Handle: q.Handle, Share: q.Share, WasRED: q.Today.Discipline == port.KindRED})
 	}
 	return slices.Concat(device.Alphas(alphas), device.Classes(classes))
 }

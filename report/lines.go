@@ -30,7 +30,8 @@ type Paste struct {
 // ErrPlatform is for a platform that is unknown, or that takes no size in the unit given.
 var ErrPlatform = errors.New("there are no lines for it")
 
-// Platforms lists those that take a FIFO. Lines also knows openwrt for CAKE and fq_codel, and sonic, cumulus, arista and qfx for a pool's alpha.
+// Platforms lists those that take a FIFO. Lines also knows openwrt for CAKE and fq_codel, and sonic, cumulus, arista
+// and qfx for a pool's alpha.
 func Platforms() []string { return device.Platforms() }
 
 // Lines returns the lines that set a FIFO on the result's link: the advised one, if size is zero.
@@ -38,7 +39,8 @@ func Lines(r *advise.Result, platformID string, size port.Size) (Paste, error) {
 	return PortLines(r, platformID, port.Port{Size: size})
 }
 
-// PortLines is Lines for any discipline. A port without a rate has the link's. One without a size has the advised size, or under fq_codel Linux's default.
+// PortLines is Lines for any discipline. A port without a rate has the link's.
+// One without a size has the advised size, or under fq_codel Linux's default.
 func PortLines(r *advise.Result, platformID string, p port.Port) (Paste, error) {
 	today, asked, own := r.Discipline.Traits(), p.Traits(), diag.ForSetting("buffer", "a size of your own")
 	sized := p.Size.N > 0 || asked.Kind.DefaultSize(r.RateBPS).N > 0
@@ -84,7 +86,8 @@ func pasteFor(settings []device.Settings, platformID string) (Paste, error) {
 		}
 		return paste, nil
 	}
-	return Paste{}, fmt.Errorf("%s: %w; for this queue and a size in this unit, give one of %s", usertext.Terminal(platformID), ErrPlatform, strings.Join(ids, ", "))
+	return Paste{}, fmt.Errorf("%s: %w; for this queue and a size in this unit, give one of %s",
+		usertext.Terminal(platformID), ErrPlatform, strings.Join(ids, ", "))
 }
 
 // advisedFIFO is the size to set at today's rate.

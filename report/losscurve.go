@@ -86,5 +86,6 @@ func (c lossCurve) chart(r *advise.Result) chart.Chart {
 	for _, p := range c.Reacting {
 		reacting.Add(float64(p.Size), p.LossRatio)
 	}
-	return chart.Chart{Name: "loss-by-" + c.Unit, Title: "Loss against buffer, in " + c.Unit, Series: append(lines, reacting), X: c.axis(), Y: lossAxis(r)}
+	return chart.Chart{Name: "loss-by-" + c.Unit, Title: "Loss against buffer, in " + c.Unit,
+		Series: append(lines, reacting), X: c.axis(), Y: lossAxis(r)}
 }

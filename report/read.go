@@ -83,7 +83,8 @@ func Read(r io.Reader) (*advise.Result, error) {
 
 // addAction gives a report of the first release the keys that follow from its own. Its figures stay.
 func addAction(r *advise.Result) {
-	r.Outlook = advise.Outlook{Need: r.Replay, RateBPS: r.RateBPS, Overloaded: r.Load >= 1, Blind: slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)}
+	r.Outlook = advise.Outlook{Need: r.Replay, RateBPS: r.RateBPS,
+		Overloaded: r.Load >= 1, Blind: slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)}
 	for i, w := range r.WhatIf {
 		r.WhatIf[i].Overloaded, r.WhatIf[i].Outlook.Need = w.Load >= 1, w.Replay
 	}

@@ -64,12 +64,14 @@ func TestEachKindOfAnswer(t *testing.T) {
 		says   string
 		lines  bool
 	}{
-		"usual":    {func(*advise.Result) {}, "a buffer of 64 packets drops 1.58% (1,324 packets)", true},
-		"enough":   {func(r *advise.Result) { r.Action, r.Current.Undersized, r.Current.Packets = advise.Keep, false, 9999 }, "Keep today's buffer", false},
+		"usual": {func(*advise.Result) {}, "a buffer of 64 packets drops 1.58% (1,324 packets)", true},
+		"enough": {func(r *advise.Result) { r.Action, r.Current.Undersized, r.Current.Packets = advise.Keep, false, 9999 },
+			"Keep today's buffer", false},
 		"idle":     {func(r *advise.Result) { r.Action, r.Current = advise.Keep, nil }, "the link never queues", false},
 		"too deep": {func(r *advise.Result) { r.Current.Undersized = false }, "today's can delay packets for too long", true},
 		"blind": {func(r *advise.Result) {
-			r.Action, r.Trust, r.TrustReasons = advise.CaptureAgain, advise.Poor, []diag.Warning{{Message: "behind the port", Remedy: "mirror the ingress"}}
+			r.Action, r.Trust, r.TrustReasons = advise.CaptureAgain, advise.Poor,
+				[]diag.Warning{{Message: "behind the port", Remedy: "mirror the ingress"}}
 		}, "Mirror the ingress.", false},
 		"too slow": {func(r *advise.Result) {
 			r.Action, r.Capacity = advise.Upgrade, &advise.Capacity{MaxDelayS: 0.01, RateBPS: 2e8}
@@ -77,7 +79,8 @@ func TestEachKindOfAnswer(t *testing.T) {
 		"the best at this rate": {func(r *advise.Result) {
 			best := advise.PortTrial{Name: advise.WithinDelayPort, Packets: 80, Outcome: advise.Outcome{LossRatio: 0.01}}
 			r.Action, r.Capacity = advise.Upgrade, &advise.Capacity{
-				MaxDelayS: 0.01, RateBPS: 2e8, OrDelayS: 0.02, Best: &best, Faster: &advise.PortTrial{Name: advise.FasterPort}, WithinDelay: advise.Size{Packets: 80, Bytes: 9e4},
+				MaxDelayS: 0.01, RateBPS: 2e8, OrDelayS: 0.02, Best: &best,
+				Faster: &advise.PortTrial{Name: advise.FasterPort}, WithinDelay: advise.Size{Packets: 80, Bytes: 9e4},
 			}
 		}, "to 200 Mb/s (loss none instead of 1%), or allow a delay of 20 ms", true},
 		"a better queue": {func(r *advise.Result) {
@@ -85,7 +88,8 @@ func TestEachKindOfAnswer(t *testing.T) {
 			r.Reactive.Senders.Controls.Assumed = 1
 		}, "fq_codel meets the target too", true},
 		"overloaded": {func(r *advise.Result) {
-			r.Action, r.Load, r.Outlook.Overloaded, r.Capacity = advise.Upgrade, 1.2, true, &advise.Capacity{Overloaded: true, MaxDelayS: 0.1, RateBPS: 2e8}
+			r.Action, r.Load, r.Outlook.Overloaded, r.Capacity = advise.Upgrade, 1.2,
+				true, &advise.Capacity{Overloaded: true, MaxDelayS: 0.1, RateBPS: 2e8}
 			r.Model, r.Classic, r.Poisson = nil, nil, nil
 		}, "No buffer can help: raise the link's rate to 200 Mb/s", false},
 		"no rate": {func(r *advise.Result) { r.RateAssumed = true }, "none was given", false},
@@ -97,7 +101,8 @@ func TestEachKindOfAnswer(t *testing.T) {
 			r.Traffic, r.Evidence, r.Recommendation.BytesLoss.Model = advise.Traffic{}, advise.Evidence{}, nil
 		}, "drops none of the packets. The target is 0.1%.", true},
 		"no flows": {func(r *advise.Result) { r.TCP = &tcpstudy.Result{Flows: &tcpstudy.Flows{}} }, "Set the buffer to", true},
-		"windows":  {func(r *advise.Result) { r.Windows = []advise.Window{{}, {FromS: 60, Busiest: true}} }, "the most demanding of 2 windows", true},
+		"windows": {func(r *advise.Result) { r.Windows = []advise.Window{{}, {FromS: 60, Busiest: true}} },
+			"the most demanding of 2 windows", true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := sample(t)
@@ -109,7 +114,8 @@ func TestEachKindOfAnswer(t *testing.T) {
 				}
 			}
 			for _, id := range Platforms() {
-				if screen := screenOf(r, Screen{Platform: id, Page: "report.html"}); strings.Count(screen, "\n") > mostLines || strings.Contains(screen, "\x1b") {
+				if screen := screenOf(r, Screen{Platform: id, Page: "report.html"}); strings.Count(screen, "\n") > mostLines ||
+					strings.Contains(screen, "\x1b") {
 					t.Errorf("the first screen for %s is\n%s", id, screen)
 				}
 			}
@@ -162,7 +168,8 @@ func TestThePageHasEveryPlotAndStaysSmall(t *testing.T) {
 }
 
 func TestTinySharesAreInWords(t *testing.T) {
-	for x, want := range map[float64]string{0.25: "25%", 1e-5: "0.001%", 2e-6: "1 in 500,000", 1e-6: "1 in 1 million", 4e-10: "1 in 2.5 billion", 1e-30: "1e-30"} {
+	for x, want := range map[float64]string{0.25: "25%", 1e-5: "0.001%", 2e-6: "1 in 500,000",
+		1e-6: "1 in 1 million", 4e-10: "1 in 2.5 billion", 1e-30: "1e-30"} {
 		if got := share(x); got != want {
 			t.Errorf("%g: got %s, want %s", x, got, want)
 		}
@@ -207,5 +214,12 @@ func TestWithSendersThatReactTheReplayIsTheSpecialists(t *testing.T) {
 	}
 	if !strings.Contains(after, "In a replay") || !strings.Contains(after, `id="loss-by-bytes"`) {
 		t.Error("the replay is gone")
+	}
+}
+
+func TestLinesSetTheSizeThatIsAskedFor(t *testing.T) {
+	paste, err := Lines(sample(t), "ios", port.Size{Unit: port.Packets, N: 65})
+	if err != nil || !slices.Contains(paste.Lines, " hold-queue 64 out") {
+		t.Errorf("got %+v, %v", paste, err)
 	}
 }

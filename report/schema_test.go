@@ -66,7 +66,8 @@ func TestSchemaMatchesTheTypes(t *testing.T) {
 	}
 	loosen(s, published)
 	s.Schema, s.Title = "https://json-schema.org/draft/2020-12/schema", "bufferfit's report.json"
-	s.Description = "Sizes are bytes on the wire, and a buffer of packets includes the one in service. The Go type advise.Result explains each key."
+	s.Description = "Sizes are bytes on the wire, and a buffer of packets includes the one in service. " +
+		"The Go type advise.Result explains each key."
 	top := s.Properties
 	top["format"].Const, top["loss_target"].ExclusiveMaximum = new(any(advise.Format)), new(1.0)
 	top["loss_target"].Minimum = new(0.0)

@@ -112,7 +112,8 @@ func (s Screen) figures(r *advise.Result, a answer) (lines []string) {
 func portRows(r *advise.Result) [][]string {
 	rows := [][]string{{"Port", "Loss", "Mean delay", "p99 delay", "p99, low-rate flows", "Mean transfer"}}
 	for _, t := range r.Ports {
-		rows = append(rows, []string{portName(t), lossAndMarks(t.Outcome), units.Seconds(t.WaitS.Mean), units.Seconds(t.WaitS.P99), lightDelay(t.Outcome), transfer(t.Outcome)})
+		rows = append(rows, []string{portName(t), lossAndMarks(t.Outcome), units.Seconds(t.WaitS.Mean),
+			units.Seconds(t.WaitS.P99), lightDelay(t.Outcome), transfer(t.Outcome)})
 	}
 	return rows
 }
@@ -121,7 +122,8 @@ func (s Screen) trust(r *advise.Result, a answer) (lines []string) {
 	word := sentence(string(r.Trust))
 	switch {
 	case r.Action == advise.CaptureAgain && len(r.TrustReasons) > 0 && !s.Verbose:
-		return slices.Concat(s.clip(row("Why", sentence(r.TrustReasons[0].Message)), 4), s.clip(row("How", sentence(r.TrustReasons[0].Remedy)), 4))
+		return slices.Concat(s.clip(row("Why", sentence(r.TrustReasons[0].Message)), 4),
+			s.clip(row("How", sentence(r.TrustReasons[0].Remedy)), 4))
 	case s.Verbose || len(r.TrustReasons) == 0:
 		lines = row("Trust", word+" "+a.TrustMeans)
 		for _, doubt := range a.Doubts {

@@ -36,7 +36,8 @@ func trade(r *advise.Result) chart.Chart {
 			delay.Add(float64(p.Size), p.WaitS.P99)
 		}
 	}
-	c := chart.Chart{Name: "trade", Title: "Loss and delay against the buffer's size", X: tradeAxis(r), Y: lossAxis(r), Series: []chart.Series{lost, delay}}
+	c := chart.Chart{Name: "trade", Title: "Loss and delay against the buffer's size",
+		X: tradeAxis(r), Y: lossAxis(r), Series: []chart.Series{lost, delay}}
 	c.Y.Floor *= 10
 	if !r.Discipline.Traits().Queues {
 		c.Title = "Loss against the policer's burst"

@@ -15,7 +15,8 @@ func verdict(r *advise.Result) (headline, because string) {
 		return "Capture again: this capture cannot show what the buffer needs", ""
 	case r.RateAssumed:
 		return "The buffer depends on the link's rate, and none was given",
-			fmt.Sprintf("Here is the buffer for a loss of %s at a range of rates. Run again with --rate for the lines to paste.", target(r.LossTarget))
+			fmt.Sprintf("Here is the buffer for a loss of %s at a range of rates. Run again with --rate for the lines to paste.",
+				target(r.LossTarget))
 	case r.Layout != nil:
 		return layoutVerdict(r)
 	case r.Shaped != nil:
@@ -37,7 +38,8 @@ func keepVerdict(r *advise.Result) (headline, because string) {
 		return fmt.Sprintf("Keep today's %s: its loss is within the simulation's error of the target", today.Name),
 			fmt.Sprintf("A FIFO that surely meets the target takes %s, and would delay packets far longer.", advisedSize(r))
 	case today.Signals && r.Reactive == nil:
-		return fmt.Sprintf("Keep today's %s: its limit is enough", today.Name), "Its early drops cannot be predicted, since this traffic cannot be simulated as reacting to them."
+		return fmt.Sprintf("Keep today's %s: its limit is enough", today.Name),
+			"Its early drops cannot be predicted, since this traffic cannot be simulated as reacting to them."
 	case keepsALargerSize(r):
 		return fmt.Sprintf("Keep today's %s: %s would do", today.SizeName, advisedSize(r)), ""
 	}
@@ -82,7 +84,8 @@ func capacityVerdict(r *advise.Result, c *advise.Capacity) (headline, because st
 	switch {
 	case best == nil && c.Overloaded && today.Queues:
 		return "No buffer can help: raise the link's rate to " + rate,
-			fmt.Sprintf("More arrives than the link can send, so a larger buffer only makes packets wait longer. At %s, a buffer of %s just meets the target.", rate, delay)
+			fmt.Sprintf("More arrives than the link can send, so a larger buffer only makes packets wait longer. "+
+				"At %s, a buffer of %s just meets the target.", rate, delay)
 	case best == nil:
 		return fmt.Sprintf("No %s meets the target within %s: raise the link's rate to %s", today.SizeName, delay, rate), ""
 	case best.Name == advise.TodaysPort:
@@ -109,7 +112,8 @@ func capacityVerdict(r *advise.Result, c *advise.Capacity) (headline, because st
 
 // shapingVerdict is for a queue that sits at the provider.
 func shapingVerdict(r *advise.Result, shaped advise.PortTrial) (headline, because string) {
-	headline = fmt.Sprintf("Shape to %s with %s, so that the queue forms on your side", units.Rate(shaped.RateBPS), shaped.Discipline.Traits().Name)
+	headline = fmt.Sprintf("Shape to %s with %s, so that the queue forms on your side",
+		units.Rate(shaped.RateBPS), shaped.Discipline.Traits().Name)
 	return headline, fmt.Sprintf("That costs %s of the throughput while the link is full. The provider's own queue would need %s.",
 		units.Share(1-shaped.RateBPS/r.RateBPS), advisedSize(r))
 }
@@ -123,7 +127,8 @@ func gain(best, faster advise.PortTrial) string {
 	return text
 }
 
-// bestPort is what to run where the advised FIFO cannot be had: before a provider's queue, or until there is more capacity. It is nil otherwise.
+// bestPort is what to run where the advised FIFO cannot be had: before a provider's queue, or until there is more capacity.
+// It is nil otherwise.
 func bestPort(r *advise.Result) *advise.PortTrial {
 	if r.Action != advise.Upgrade || r.Shaped != nil {
 		return r.Shaped

@@ -38,8 +38,9 @@ func (t *Trace) compare(earlier, row int) rewrite {
 		keepsDst:      a.Dst == b.Dst && a.DstPort == b.DstPort,
 		keepsSeq:      t.seqs[earlier] == t.seqs[row],
 		changesTunnel: (a.Tunnel == 0) != (b.Tunnel == 0),
-		twoPlaces:     a.SrcMAC != b.SrcMAC && a.DstMAC != b.DstMAC || a.VLAN != b.VLAN || a.Interface != b.Interface || a.Direction != b.Direction,
-		twoSenders:    a.SrcMAC != b.SrcMAC && a.DstMAC == b.DstMAC && a.Direction == b.Direction,
+		twoPlaces: a.SrcMAC != b.SrcMAC && a.DstMAC != b.DstMAC || a.VLAN != b.VLAN || a.Interface != b.Interface ||
+			a.Direction != b.Direction,
+		twoSenders: a.SrcMAC != b.SrcMAC && a.DstMAC == b.DstMAC && a.Direction == b.Direction,
 	}
 }
 

@@ -114,8 +114,9 @@ func (p *preparation) checkInterfaces(loads []load) {
 			}
 		}
 		if ports := p.interfaceParts(own); len(ports) > 1 && matters(ports[1], ports[0]) {
-			p.Warnings = append(p.Warnings, diag.SeveralInterfaces.WarnText(diag.Textf("choose one, such as the busiest with %s"+orOneQueue, ports[0].flag),
-				"%s: %d interfaces are taken as one queue, which may overstate the load", queue.name, len(ports)))
+			p.Warnings = append(p.Warnings,
+				diag.SeveralInterfaces.WarnText(diag.Textf("choose one, such as the busiest with %s"+orOneQueue, ports[0].flag),
+					"%s: %d interfaces are taken as one queue, which may overstate the load", queue.name, len(ports)))
 			return
 		}
 	}
@@ -133,7 +134,8 @@ func (p *preparation) checkTwoWay(loads []load) {
 		}
 	}
 	p.Warnings = append(p.Warnings, diag.BothDirections.WarnText(diag.Textf("choose one direction with %s"+orOneQueue, flag),
-		"about %.0f%% of the packets belong to conversations that are seen both ways, so two queues are probably taken as one and the load is overstated",
+		"about %.0f%% of the packets belong to conversations that are seen both ways, "+
+			"so two queues are probably taken as one and the load is overstated",
 		100*twoWay))
 }
 

@@ -108,7 +108,8 @@ func TestDirectionsThatAreNotPlainGetAWarning(t *testing.T) {
 	wantWords(t, wantWarnings(t, prepare(mostlyRouted, Options{}), "both_directions"), "--src-mac 02:00:00:00:00:ff")
 
 	twoPorts := segments(90, func(i int, p *Packet) { p.Flow.Interface = uint16(min(i%3, 1)) })
-	wantWords(t, wantWarnings(t, prepare(twoPorts, Options{}, Interface{}, Interface{Number: 1, Name: "wan"}), "several_interfaces"), "--interface wan")
+	wantWords(t, wantWarnings(t, prepare(twoPorts, Options{}, Interface{}, Interface{Number: 1, Name: "wan"}), "several_interfaces"),
+		"--interface wan")
 	for i := range twoPorts[:30] {
 		reverse(&twoPorts[i])
 	}
@@ -168,7 +169,8 @@ func TestEveryNameIsAField(t *testing.T) {
 		}
 	})
 	p := prepare(packets, Options{}, Interface{Name: "Secret Bank"}, Interface{Number: 1, Name: `\Device\Secret`})
-	texts := []*diag.Text{p.Queues[0].NameText, p.Queues[0].FlagText, p.Changes[0].MessageText, p.Warnings[0].MessageText, p.Warnings[0].RemedyText}
+	texts := []*diag.Text{p.Queues[0].NameText, p.Queues[0].FlagText,
+		p.Changes[0].MessageText, p.Warnings[0].MessageText, p.Warnings[0].RemedyText}
 	for _, text := range texts {
 		hidden := text.Spell(func(diag.Name) string { return "X" })
 		if strings.Contains(hidden, "Secret") || strings.Contains(hidden, "02:") || !strings.Contains(hidden, "X") {
@@ -187,7 +189,8 @@ func TestPortsThatFeedOneQueueAreOneQueue(t *testing.T) {
 			f.Direction = Inbound
 			edit(i, back, f)
 		}), Options{}, ports...)
-		if wantWarnings(t, p); len(p.Queues) != 2 || p.Queues[0].Flag != "--interface lan0,lan1 --direction in" || p.Queues[0].Trace.Len() != 400 {
+		if wantWarnings(t, p); len(p.Queues) != 2 || p.Queues[0].Flag != "--interface lan0,lan1 --direction in" ||
+			p.Queues[0].Trace.Len() != 400 {
 			t.Errorf("%s: got queues %+v", name, p.Queues)
 		}
 	}

@@ -80,7 +80,8 @@ func TestFilters(t *testing.T) {
 		}
 	}
 	tagged := &Flow{VLAN: 10, Protocol: TCP, Direction: Inbound}
-	for text, want := range map[string]bool{"vlan": true, "vlan 10 and tcp": true, "tcp and vlan 11": false, "not vlan": false, "inbound": true, "outbound": false, "": true} {
+	for text, want := range map[string]bool{"vlan": true, "vlan 10 and tcp": true,
+		"tcp and vlan 11": false, "not vlan": false, "inbound": true, "outbound": false, "": true} {
 		if filter := must(ParseFilter(text)); filter.keeps(tagged, 0) != want {
 			t.Errorf("%q: want %v", text, want)
 		}

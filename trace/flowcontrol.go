@@ -27,7 +27,8 @@ func (p *preparation) dropPauses(context.Context) error {
 	}
 	if count < p.Len() {
 		p.dropRows(pauses, count)
-		p.change("pause_frames", count, "left out %s, which wait in no queue; flow control may be holding the senders back", units.Plural(count, "PAUSE frame"))
+		p.change("pause_frames", count, "left out %s, which wait in no queue; flow control may be holding the senders back",
+			units.Plural(count, "PAUSE frame"))
 	}
 	return nil
 }

@@ -14,7 +14,8 @@ import (
 // packet with its link header and without a check sequence. The two sizes are
 // the "overhead" and "mpu" of Linux's tc-stab.
 type Framing struct {
-	// Name is "ethernet", "none", "fixed", or "ip" for one that counts from the IP packet, as CAKE's does. Its frame is then that packet with 14 bytes.
+	// Name is "ethernet", "none", "fixed", or "ip" for one that counts from the IP packet, as CAKE's does.
+	// Its frame is then that packet with 14 bytes.
 	Name          string `json:"name"`
 	OverheadBytes int    `json:"overhead_bytes"`
 	// MinimumBytes is the least that a packet takes, overhead included.

@@ -4,7 +4,8 @@ import "testing"
 
 func TestCAKEsWordsFrameAnIPPacket(t *testing.T) {
 	for words, want := range map[string][2]uint32{
-		"docsis": {64, 1518}, "pppoe-vcmux": {106, 1696}, "overhead 30 ptm": {72, 1554}, "overhead -20": {20, 1480}, "ethernet ether-vlan": {84, 1542},
+		"docsis": {64, 1518}, "pppoe-vcmux": {106, 1696}, "overhead 30 ptm": {72, 1554},
+		"overhead -20": {20, 1480}, "ethernet ether-vlan": {84, 1542},
 	} {
 		framing, err := ParseFraming(words)
 		if again, _ := ParseFraming(framing.Text()); err != nil || again != framing {

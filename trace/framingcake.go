@@ -15,7 +15,8 @@ const ipFraming = "ip"
 var cakeLinks = map[string]string{
 	"conservative": "overhead 48 atm", "docsis": "overhead 18 mpu 64", "ethernet": "overhead 38 mpu 84",
 	"pppoa-vcmux": "overhead 10 atm", "pppoa-llc": "overhead 14 atm", "pppoe-vcmux": "overhead 32 atm", "pppoe-llcsnap": "overhead 40 atm",
-	"bridged-vcmux": "overhead 24 atm", "bridged-llcsnap": "overhead 32 atm", "ipoa-vcmux": "overhead 8 atm", "ipoa-llcsnap": "overhead 16 atm",
+	"bridged-vcmux": "overhead 24 atm", "bridged-llcsnap": "overhead 32 atm",
+	"ipoa-vcmux": "overhead 8 atm", "ipoa-llcsnap": "overhead 16 atm",
 	"pppoe-ptm": "overhead 30 ptm", "bridged-ptm": "overhead 22 ptm",
 }
 

@@ -54,7 +54,9 @@ func TestAnswersOutliveWhateverLeavesThemOut(t *testing.T) {
 		if len(p.Queues) > 1 {
 			got = slices.DeleteFunc(got, func(p Packet) bool { return p.Flow.SrcPort != 5000 })
 		}
-		if !slices.EqualFunc(got, want, func(a, b Packet) bool { return a.TimeNS == b.TimeNS && a.Ack == b.Ack && a.Timestamps == b.Timestamps }) {
+		if !slices.EqualFunc(got, want, func(a, b Packet) bool {
+			return a.TimeNS == b.TimeNS && a.Ack == b.Ack && a.Timestamps == b.Timestamps
+		}) {
 			t.Errorf("%s: got %d answers, want %d in order", name, len(got), len(want))
 		}
 	}

@@ -165,7 +165,8 @@ var ErrNothingSelected = errors.New("no packet is selected")
 func (p *preparation) selectPackets(context.Context) error {
 	if s := &p.options.Select; !s.IsZero() {
 		if p.unkeyed > 0 && s.byAddress() {
-			return fmt.Errorf("there are so many flows that %s are kept without their addresses; select them as they are read", units.Plural(p.unkeyed, "packet"))
+			return fmt.Errorf("there are so many flows that %s are kept without their addresses; select them as they are read",
+				units.Plural(p.unkeyed, "packet"))
 		}
 		kept, outer := make([]bool, len(p.flows)), p.OuterFlows()
 		inClass := func(row int) bool { return s.keepsClass(&outer[p.flowIndex(row)], p.tosAt(row)) }

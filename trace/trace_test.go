@@ -35,7 +35,8 @@ func segments(n int, edit func(i int, p *Packet)) []Packet {
 	for i := range packets {
 		packets[i] = Packet{
 			TimeNS: int64(i) * 1e6, Length: 1514, PayloadBytes: 1448, Seq: uint32(1448 * i), ID: uint16(i + 1), Flags: ACK,
-			Flow: Flow{Src: host(1), Dst: host(2), SrcMAC: mac(1), DstMAC: mac(2), SrcPort: 443, DstPort: 5000, Protocol: TCP, Link: Ethernet, LinkBytes: 14},
+			Flow: Flow{Src: host(1), Dst: host(2), SrcMAC: mac(1), DstMAC: mac(2),
+				SrcPort: 443, DstPort: 5000, Protocol: TCP, Link: Ethernet, LinkBytes: 14},
 		}
 		if edit != nil {
 			edit(i, &packets[i])
@@ -239,7 +240,8 @@ func TestSelection(t *testing.T) {
 			if c.want == nil && errors.Is(err, ErrNothingSelected) {
 				continue
 			}
-			if got := must(p, err).Queues[0].Trace.TimesNS(); !slices.EqualFunc(got, c.want, func(ns, ms int64) bool { return ns == ms*1e6 }) || changed(p, "selection") != 10-len(got) {
+			if got := must(p, err).Queues[0].Trace.TimesNS(); !slices.EqualFunc(got, c.want, func(ns, ms int64) bool { return ns == ms*1e6 }) ||
+				changed(p, "selection") != 10-len(got) {
 				t.Errorf("%+v: got %v with %v, want milliseconds %v", c.Selection, got, p.Changes, c.want)
 			}
 		}

@@ -30,7 +30,8 @@ func TestFraming(t *testing.T) {
 	} {
 		packet := Packet{Length: c.length, Flow: c.flow, PayloadBytes: choose[uint32](c.flow.Link == UnknownLink, 0, 9)}
 		q := prepare([]Packet{packet}, Options{Framing: must(ParseFraming(c.framing))}).Queues[0]
-		if got := q.Trace.Packet(0); got.Length != c.onWire || got.PayloadBytes != packet.PayloadBytes || q.Framing.OverheadBytes != c.overheadBytes {
+		if got := q.Trace.Packet(0); got.Length != c.onWire || got.PayloadBytes != packet.PayloadBytes ||
+			q.Framing.OverheadBytes != c.overheadBytes {
 			t.Errorf("%+v: got %+v with %+v", c, got, q.Framing)
 		}
 	}
@@ -55,7 +56,8 @@ func TestOffloadedPacketsAreSplit(t *testing.T) {
 	for _, p := range packetsOf(p.Queues[0].Trace) {
 		got = append(got, piece{p.TimeNS, p.Length, p.PayloadBytes, p.Seq, p.Flags})
 	}
-	want := []piece{{0, 1538, 1448, 0, ACK}, {1e6, 1538, 1448, 1448, ACK}, {1e6, 1538, 1448, 2896, ACK}, {1e6, 94, 4, 4344, ACK | FIN}, {2e6, 1538, 1448, 2896, ACK}}
+	want := []piece{{0, 1538, 1448, 0, ACK}, {1e6, 1538, 1448, 1448, ACK},
+		{1e6, 1538, 1448, 2896, ACK}, {1e6, 94, 4, 4344, ACK | FIN}, {2e6, 1538, 1448, 2896, ACK}}
 	if wantWarnings(t, p, "offload"); !slices.Equal(got, want) || changed(p, "offload") != 1 {
 		t.Errorf("got %v, want %v", got, want)
 	}
@@ -93,7 +95,8 @@ func TestJumboFramesAreToldFromOffload(t *testing.T) {
 			sent += p.PayloadBytes
 		}), Options{MTU: c.mtu}).Queues[0].Trace
 		if got := int(slices.Max(q.Lengths())) - 38; got != c.largest || q.Bytes() != int64(sent)+90*int64(q.Len()) {
-			t.Errorf("%s: the largest IP packet has %d bytes, want %d, and there are %d bytes in %d packets for a payload of %d", name, got, c.largest, q.Bytes(), q.Len(), sent)
+			t.Errorf("%s: the largest IP packet has %d bytes, want %d, and there are %d bytes in %d packets for a payload of %d",
+				name, got, c.largest, q.Bytes(), q.Len(), sent)
 		}
 	}
 }
@@ -112,7 +115,8 @@ func copied(packets []Packet, edit func(*Packet)) (both []Packet) {
 func TestAMirrorsCopiesAreDropped(t *testing.T) {
 	routed := copied(segments(200, nil), func(p *Packet) { p.Flow.SrcMAC, p.Flow.VLAN, p.Length = mac(9), 5, 1518 })
 	p := prepare(routed, Options{})
-	if wantWarnings(t, p, "duplicates"); !slices.Equal(p.Queues[0].Trace.TimesNS(), build(segments(200, nil)).TimesNS()) || changed(p, "duplicates") != 200 {
+	if wantWarnings(t, p, "duplicates"); !slices.Equal(p.Queues[0].Trace.TimesNS(), build(segments(200, nil)).TimesNS()) ||
+		changed(p, "duplicates") != 200 {
 		t.Errorf("got %d packets, with changes %v", p.Queues[0].Trace.Len(), p.Changes)
 	}
 	if got := prepare(routed, Options{KeepDuplicates: true}).Queues[0].Trace.Len(); got != 400 {
@@ -308,7 +312,8 @@ func TestAPacketInTwoFormsCountsOnce(t *testing.T) {
 	} {
 		var b Builder
 		b.Tunnel(Tunnel{Src: host(1), Dst: host(2), Protocol: UDP})
-		p := must(Prepare(t.Context(), buildWith(b, copied(segments(500, func(_ int, p *Packet) { p.Ack = 1 }), c.rewrite)), Options{OneQueue: true}))
+		p := must(Prepare(t.Context(),
+			buildWith(b, copied(segments(500, func(_ int, p *Packet) { p.Ack = 1 }), c.rewrite)), Options{OneQueue: true}))
 		if got := p.Queues[0].Trace.Len(); got != c.want {
 			t.Errorf("%s: kept %d packets, want %d", name, got, c.want)
 		}

@@ -57,11 +57,15 @@ func (a *app) batchCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&f.Out, "out", "", "keep the reports, index.html and nights.csv in this `folder`")
 	flags.StringVar(&f.linksPath, "links", "", "map names of captures to links and their settings by this YAML `file`")
-	flags.Var(setting.One(&f.Shard, "I/N", batch.ParseShard, nil), "shard", "take only this part of the captures, and write no index; a Slurm array sets it")
-	flags.Var(setting.One(&f.shards, "count", units.ParseWhole[int](1, 1<<30), nil), "shards", "in an indexed Kubernetes Job, its number of completions")
+	flags.Var(setting.One(&f.Shard, "I/N", batch.ParseShard, nil), "shard",
+		"take only this part of the captures, and write no index; a Slurm array sets it")
+	flags.Var(setting.One(&f.shards, "count", units.ParseWhole[int](1, 1<<30), nil), "shards",
+		"in an indexed Kubernetes Job, its number of completions")
 	flags.Var(setting.One(&f.Settle, "time", parseDuration, nil), "settle", "skip a file that has changed within this time")
-	flags.Var(setting.One(&f.Memory.Nights, "count", units.ParseWhole[int](1, 10_000), nil), "nights", "how many of each link's latest nights to use")
-	flags.Var(setting.One(&f.Memory.Age, "time", parseDuration, formatDays), "max-age", "ignore nights that are this much older than a link's latest; 0 is no limit")
+	flags.Var(setting.One(&f.Memory.Nights, "count", units.ParseWhole[int](1, 10_000), nil), "nights",
+		"how many of each link's latest nights to use")
+	flags.Var(setting.One(&f.Memory.Age, "time", parseDuration, formatDays), "max-age",
+		"ignore nights that are this much older than a link's latest; 0 is no limit")
 	flags.Var(setting.One(&f.StaleAfter, "time", parseDuration, formatDays), "stale-after",
 		"a link whose latest night is older than this is stale; 0 is never")
 	flags.StringVar(&f.Metrics, "metrics", "", "write the Prometheus metrics to this `file` (default metrics.prom in --out)")
@@ -100,7 +104,8 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 	}
 	for _, link := range f.Links {
 		if f.failIfUndersized && !hasPort(link.Settings.Advice) {
-			return nil, usagef("--fail-if-undersized needs today's buffer, and the link %s has none; give --buffer, or buffer in the links' file", link.Name)
+			return nil, usagef("--fail-if-undersized needs today's buffer, and the link %s has none; "+
+				"give --buffer, or buffer in the links' file", link.Name)
 		}
 	}
 	if f.Shard.Count > 0 {
@@ -108,7 +113,8 @@ func (f *batchFlags) prepare(a *app, dirs []string) (warnings warningList, err e
 	}
 	switch f.Shard, err = batch.ScheduledShard(os.Getenv, f.shards); {
 	case errors.Is(err, batch.ErrNoShardCount):
-		return append(warnings, diag.ShardsUnknown.Warn("set --shards to the Job's completions", "%v, so the pods share the captures by their locks", err)), nil
+		return append(warnings, diag.ShardsUnknown.Warn("set --shards to the Job's completions",
+			"%v, so the pods share the captures by their locks", err)), nil
 	case err != nil:
 		return nil, usageError{err}
 	}
@@ -120,7 +126,8 @@ func (f *batchFlags) warnings(s batch.Summary) (warnings warningList) {
 		warnings = append(warnings, link.Warnings()...)
 	}
 	for _, name := range s.Retired {
-		warnings = append(warnings, diag.LinkRetired.Warn("give the link that name again, or remove its captures' folders from the output", "the nights of %q count for no link", name))
+		warnings = append(warnings, diag.LinkRetired.Warn("give the link that name again, or remove its captures' folders from the output",
+			"the nights of %q count for no link", name))
 	}
 	return warnings
 }
@@ -156,7 +163,8 @@ func (f *batchFlags) verdict(s batch.Summary) error {
 	case f.failIfUndersized && len(undersized) > 0:
 		return checkError{fmt.Errorf("today's buffer is below the advice for %s", strings.Join(undersized, ", "))}
 	case f.failIfUndersized && len(unjudged) > 0:
-		return checkError{fmt.Errorf("nothing shows that today's buffer is enough for %s: there is no night, or the latest cannot answer", strings.Join(unjudged, ", "))}
+		return checkError{fmt.Errorf("nothing shows that today's buffer is enough for %s: there is no night, or the latest cannot answer",
+			strings.Join(unjudged, ", "))}
 	case f.failIfUndersized && len(stale) > 0:
 		return checkError{fmt.Errorf("nothing recent shows that today's buffer is enough for %s: the captures have stopped",
 			strings.Join(stale, ", "))}

@@ -96,7 +96,8 @@ func TestLinksFiles(t *testing.T) {
 		t.Error(err)
 	}
 	links, _, err := readLinks("testdata/links-format1.yaml", common)
-	if err != nil || len(links) != 2 || links[0].Settings.Advice.LossTarget != 1e-4 || links[1].Settings.Advice.RateBPS != 50e6 || len(links[1].Patterns) != 2 || links[1].Settings.Texts()["vlan"] != "20" {
+	if err != nil || len(links) != 2 || links[0].Settings.Advice.LossTarget != 1e-4 || links[1].Settings.Advice.RateBPS != 50e6 ||
+		len(links[1].Patterns) != 2 || links[1].Settings.Texts()["vlan"] != "20" {
 		t.Errorf("got %+v and error %v", links, err)
 	}
 	legacy := filepath.Join(t.TempDir(), "links.yaml")
@@ -139,7 +140,8 @@ func TestBatchOfATrunk(t *testing.T) {
 	sample := contentOf(t, sampleCapture)
 	t.Chdir(t.TempDir())
 	putFile(t, "in/trunk.pcap.zst", sample)
-	const classes = "ports: [{rate: 50M, queues: [{name: dns, filter: port 53, priority: true, buffer: 9p}, {name: rest, buffer: 20p, handle: '1:20'}]}]"
+	const classes = "ports: [{rate: 50M, queues: [{name: dns, filter: " +
+		"port 53, priority: true, buffer: 9p}, {name: rest, buffer: 20p, handle: '1:20'}]}]"
 	putFile(t, "classes.yaml", classes)
 	putFile(t, "links.yaml", "links:\n- {name: a, files: '*', shared: true, rate: 60M, buffer: 9p, protocol: tcp, to: 9s, device: eth7}\n"+
 		"- {name: b, files: '*', layout: classes.yaml}\n- {name: c, files: '*', rate: 1G}")

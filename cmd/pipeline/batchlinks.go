@@ -39,7 +39,8 @@ func readLinks(file string, common bufferfit.Settings) (links []batch.Link, warn
 	}
 	if decoded := textenc.Decode(text); len(text) <= setting.MostFileBytes && !utf8.Valid(decoded) {
 		text = fromWindows1252(decoded)
-		warnings = warningList{diag.EncodingAssumed.Warn("save it as UTF-8", "%s is not in UTF-8, and its encoding is taken to be Windows-1252", usertext.Terminal(file))}
+		warnings = warningList{diag.EncodingAssumed.Warn("save it as UTF-8",
+			"%s is not in UTF-8, and its encoding is taken to be Windows-1252", usertext.Terminal(file))}
 	}
 	links, err = parseLinks(text, common)
 	if err != nil { // the fault is the file's, and so no usageError

@@ -64,7 +64,8 @@ func applySettings(cmd *cobra.Command, text []byte) error {
 }
 
 func unknownFormat(format string) error {
-	return fmt.Errorf("the file is in format %s, and this release reads format %s; use a newer release", usertext.Excerpt(format), configFormat)
+	return fmt.Errorf("the file is in format %s, and this release reads format %s; use a newer release",
+		usertext.Excerpt(format), configFormat)
 }
 
 // settingNames has the flags of all commands, since one file may serve several.

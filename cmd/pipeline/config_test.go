@@ -52,7 +52,8 @@ func TestSettingsMeanWhatFlagsDo(t *testing.T) {
 	} {
 		s := newSettable(t)
 		err := applySettings(s.cmd, []byte(text))
-		if o := s.capture.Capture; err != nil || s.rateBPS != 2.5e9 || s.states != 8 || !o.OneQueue || !slices.Equal(o.Select.VLANs, []uint16{10, 20}) ||
+		if o := s.capture.Capture; err != nil || s.rateBPS != 2.5e9 || s.states != 8 || !o.OneQueue ||
+			!slices.Equal(o.Select.VLANs, []uint16{10, 20}) ||
 			len(o.Select.Dst) != 2 || len(o.Select.SrcMACs) != 1 || o.Select.From.Date.Minute() != 10 || !s.cmd.Flags().Changed("rate") {
 			t.Errorf("%s: got %+v and error %v", name, s, err)
 		}
@@ -62,7 +63,8 @@ func TestSettingsMeanWhatFlagsDo(t *testing.T) {
 func TestFlagsWinOverSettings(t *testing.T) {
 	s := newSettable(t, "--load", "0.5", "--vlan", "7", "--one-queue=false")
 	err := applySettings(s.cmd, []byte(everyKindOfSetting))
-	if o := s.capture.Capture; err != nil || s.rateBPS != 0 || s.load != 0.5 || o.OneQueue || !slices.Equal(o.Select.VLANs, []uint16{7}) || s.states != 8 {
+	if o := s.capture.Capture; err != nil || s.rateBPS != 0 || s.load != 0.5 || o.OneQueue ||
+		!slices.Equal(o.Select.VLANs, []uint16{7}) || s.states != 8 {
 		t.Errorf("got %+v and error %v", s, err)
 	}
 }
@@ -94,7 +96,8 @@ func TestBadSettingsNameTheLineAndTheCure(t *testing.T) {
 
 func TestTheConfigFlag(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "link.yaml")
-	if status, _, stderr := runIngest(t, "", "-", "--config", path); status != exitFailed || !strings.Contains(stderr, "link.yaml: no such file") {
+	if status, _, stderr := runIngest(t, "", "-", "--config", path); status != exitFailed ||
+		!strings.Contains(stderr, "link.yaml: no such file") {
 		t.Errorf("exit status %d with %s", status, stderr)
 	}
 	if err := os.WriteFile(path, []byte("framing: 10\n"), 0o600); err != nil {

@@ -93,8 +93,10 @@ func (a *app) fitCommand() *cobra.Command {
 	}
 	f.register(cmd, bufferfit.Fitting)
 	addFlags(cmd, f.named("rate", "load", "loss")...)
-	cmd.Flags().BoolVar(&compare, "compare", false, "print a table of the methods and orders, with the buffers that they need at --rate or --load")
-	cmd.Flags().Var(setting.Several(&orders, "counts", units.ParseWhole[int](1, fitmap.MaxStates)), "orders", fmt.Sprintf("the orders to compare (default %s)", strings.ReplaceAll(strings.Trim(fmt.Sprint(advise.DefaultOrders()), "[]"), " ", ",")))
+	cmd.Flags().BoolVar(&compare, "compare", false,
+		"print a table of the methods and orders, with the buffers that they need at --rate or --load")
+	cmd.Flags().Var(setting.Several(&orders, "counts", units.ParseWhole[int](1, fitmap.MaxStates)), "orders",
+		fmt.Sprintf("the orders to compare (default %s)", strings.ReplaceAll(strings.Trim(fmt.Sprint(advise.DefaultOrders()), "[]"), " ", ",")))
 	cmd.Flags().StringVar(&out, "out", "", "write the model to this `file`, or the table to a .csv or .json")
 	return cmd
 }
@@ -102,7 +104,8 @@ func (a *app) fitCommand() *cobra.Command {
 func queueWarnings(loaded bufferfit.Capture) []diag.Warning {
 	warnings := loaded.Warnings
 	if len(loaded.Queues) > 1 {
-		warnings = append(warnings, diag.BusiestQueueOnly.Warn("select another with "+loaded.Queues[1].Flag, "the model is of the busiest direction, %s", loaded.Queues[0].Name))
+		warnings = append(warnings, diag.BusiestQueueOnly.Warn("select another with "+loaded.Queues[1].Flag,
+			"the model is of the busiest direction, %s", loaded.Queues[0].Name))
 	}
 	return warnings
 }
@@ -135,7 +138,8 @@ func (r fitResult) write(w io.Writer, out string) {
 			units.Plural(r.LengthStates, "state"), *r.LengthError)
 	}
 	if held := r.Range; held != nil {
-		fmt.Fprintf(w, "Fitted for\t%s to %s (loads %s to %s)\n", units.Rate(held.LowestRateBPS), units.Rate(held.HighestRateBPS), units.Number(held.HeaviestLoad), units.Number(held.LightestLoad))
+		fmt.Fprintf(w, "Fitted for\t%s to %s (loads %s to %s)\n",
+			units.Rate(held.LowestRateBPS), units.Rate(held.HighestRateBPS), units.Number(held.HeaviestLoad), units.Number(held.LightestLoad))
 		fmt.Fprintf(w, "Buffers\ttypically within %.2f times of the replay's, and %.1f at worst\n", held.TypicalMiss, held.WorstMiss)
 	}
 	fmt.Fprintf(w, "Written to\t%s\n", usertext.Terminal(out))

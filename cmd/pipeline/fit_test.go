@@ -18,7 +18,8 @@ func TestSolveWarnsOutsideTheFittedRange(t *testing.T) {
 	d := newDesk(t)
 	d.ask("generate @bursty.json --packets 5000 --out @bursty.csv")
 	fitted := d.ask("fit @bursty.csv --as-captured --out @fitted.json")
-	for rateBPS, outside := range map[float64]bool{fitted("fitted_range.highest_rate_bps"): false, 2 * fitted("fitted_range.highest_rate_bps"): true} {
+	for rateBPS, outside := range map[float64]bool{fitted("fitted_range.highest_rate_bps"): false,
+		2 * fitted("fitted_range.highest_rate_bps"): true} {
 		status, _, stderr := d.call(t.Context(), fmt.Sprintf("solve @fitted.json --rate %.0f --buffer 3p --independent-lengths", rateBPS))
 		if status != 0 || strings.Contains(stderr, "outside_fitted_range") != outside {
 			t.Errorf("at %g b/s: status %d, %s", rateBPS, status, stderr)
@@ -40,7 +41,8 @@ func TestCompareFindsTheOrderThatMadeTheTrace(t *testing.T) {
 		t.Error("the MMPP has not the best BIC")
 	}
 	records := Must(csv.NewReader(bytes.NewReader(Must(os.ReadFile(filepath.Join(d.dir, "table.csv"))))).ReadAll())
-	if column := slices.Index(records[0], "needed_bytes"); len(records) != 7 || records[5][0] != "marked" || records[5][column] != fmt.Sprint(table(marked+"needed_bytes")) {
+	if column := slices.Index(records[0], "needed_bytes"); len(records) != 7 || records[5][0] != "marked" ||
+		records[5][column] != fmt.Sprint(table(marked+"needed_bytes")) {
 		t.Errorf("the CSV is %v", records)
 	}
 }

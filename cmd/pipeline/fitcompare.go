@@ -79,7 +79,8 @@ func (c fitComparison) write(w io.Writer) {
 			skewness = units.Number((m[2] - 3*m[0]*variance - m[0]*m[0]*m[0]) / math.Pow(variance, 1.5))
 		}
 		rounded := func(x float64) float64 { return math.Round(x*1e3)/1e3 + 0 } // never -0.000
-		fmt.Fprintf(w, "%s\t%.2f\t%s\t%.3f\t%.3f\t%s\t%s\n", start, math.Sqrt(variance)/m[0], skewness, rounded(f.GapAutocorrelation[0]), rounded(f.GapAutocorrelation[1]),
+		fmt.Fprintf(w, "%s\t%.2f\t%s\t%.3f\t%.3f\t%s\t%s\n",
+			start, math.Sqrt(variance)/m[0], skewness, rounded(f.GapAutocorrelation[0]), rounded(f.GapAutocorrelation[1]),
 			besideReplay(f.NeededPackets, c.Trace.NeededPackets), besideReplay(f.NeededBytes, c.Trace.NeededBytes))
 	}
 	line("trace\t\t\t", c.Trace)

@@ -49,7 +49,8 @@ Lengths are the model's own, so read the result with --as-captured.`,
 		Example: "  pipeline generate model.json --packets 1e6 --out synthetic.pcap",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			start, known := map[string]func(io.Writer) (packetWriter, error){".pcap": startPcap, ".csv": startCSV}[strings.ToLower(filepath.Ext(out))]
+			writers := map[string]func(io.Writer) (packetWriter, error){".pcap": startPcap, ".csv": startCSV}
+			start, known := writers[strings.ToLower(filepath.Ext(out))]
 			if !known || result.Packets == 0 {
 				return usagef("give the number of --packets, and an --out that ends in .pcap or .csv")
 			}
@@ -71,13 +72,15 @@ Lengths are the model's own, so read the result with --as-captured.`,
 				return err
 			}
 			return a.print(result, warnings, func(w io.Writer) {
-				fmt.Fprintf(w, "Wrote %s packets, %s of traffic, to %s\n", units.Count(result.Packets), units.Seconds(result.DurationS), usertext.Terminal(out))
+				fmt.Fprintf(w, "Wrote %s packets, %s of traffic, to %s\n",
+					units.Count(result.Packets), units.Seconds(result.DurationS), usertext.Terminal(out))
 			})
 		},
 	}
 	cmd.Flags().Var(setting.One(&result.Packets, "count", parseCount, nil), "packets", "how many packets to write")
 	cmd.Flags().StringVar(&out, "out", "", "the `file` to write")
-	cmd.Flags().Var(setting.One(&plainBytes, "bytes", units.ParseWhole[int](1, 65535), nil), "packet-bytes", "the packet length, if the model has none")
+	cmd.Flags().Var(setting.One(&plainBytes, "bytes", units.ParseWhole[int](1, 65535), nil), "packet-bytes",
+		"the packet length, if the model has none")
 	cmd.Flags().Uint64Var(&seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
 	return cmd
 }

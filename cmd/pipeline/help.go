@@ -14,7 +14,8 @@ import (
 // groupKey marks a flag with the heading that it stands under.
 const groupKey = "group"
 
-var flagGroups = []bufferfit.Group{bufferfit.Link, bufferfit.Question, "", bufferfit.Counting, bufferfit.Discipline, bufferfit.Selecting, bufferfit.Reading, bufferfit.Fitting}
+var flagGroups = []bufferfit.Group{bufferfit.Link, bufferfit.Question, "", bufferfit.Counting,
+	bufferfit.Discipline, bufferfit.Selecting, bufferfit.Reading, bufferfit.Fitting}
 
 // groupedFlags lists a command's flags under their headings, each in the order in which they were added.
 func groupedFlags(cmd *cobra.Command) string {

@@ -233,7 +233,8 @@ func (d *description) write(w io.Writer) {
 		for _, row := range d.Windows {
 			fmt.Fprintf(w, "  %v\t%s%s\n", row.start, row.columns(), row.Name)
 		}
-		fmt.Fprintf(w, "\nThe busiest window runs at %s: --from %ss --to %ss\n", units.Rate(*busiest.RateBPS), exactNumber(busiest.start.Seconds()), exactNumber(busiest.end.Seconds()))
+		fmt.Fprintf(w, "\nThe busiest window runs at %s: --from %ss --to %ss\n",
+			units.Rate(*busiest.RateBPS), exactNumber(busiest.start.Seconds()), exactNumber(busiest.end.Seconds()))
 	}
 }
 

@@ -45,11 +45,13 @@ func TestIngestDescribesTheSample(t *testing.T) {
 }
 
 func TestIngestWritesTheSelectedPackets(t *testing.T) {
-	selection := []string{sampleCapture, "--to", "2s", "--src", "192.0.2.11,192.0.2.12", "--src", "192.0.2.13", "--protocol", "tcp", "--port", "5001"}
+	selection := []string{sampleCapture, "--to", "2s", "--src", "192.0.2.11,192.0.2.12",
+		"--src", "192.0.2.13", "--protocol", "tcp", "--port", "5001"}
 	for _, name := range []string{"part.arrow", "part.CSV"} {
 		out := filepath.Join(t.TempDir(), name)
 		want, got := ingestJSON(t, "", append(selection, "--out", out)...), ingestJSON(t, "", out)
-		if got.Packets != want.Packets || got.Bytes != want.Bytes || got.DurationS != want.DurationS || got.TCPPackets != want.Packets || want.DurationS > 2 {
+		if got.Packets != want.Packets || got.Bytes != want.Bytes || got.DurationS != want.DurationS || got.TCPPackets != want.Packets ||
+			want.DurationS > 2 {
 			t.Errorf("%s holds %+v, want %+v", name, got, want)
 		}
 		if status, _, stderr := runIngest(t, "", out, "--out", out); status != exitUsage {
@@ -61,7 +63,8 @@ func TestIngestWritesTheSelectedPackets(t *testing.T) {
 func TestIngestNamesTheBusiestWindow(t *testing.T) {
 	const text = "100 1000\n130 1000\n161 1000\n170 1500\n175 9000\n290 2000\n"
 	d := ingestJSON(t, text, "-", "--every", "1m", "--max-packets", "9")
-	if d.Packets != 6 || d.Bytes != 15_500 || d.DurationS != 190 || len(d.Windows) != 3 || d.BusiestWindow.OffsetS != 60 || len(d.Warnings) != 1 {
+	if d.Packets != 6 || d.Bytes != 15_500 || d.DurationS != 190 || len(d.Windows) != 3 || d.BusiestWindow.OffsetS != 60 ||
+		len(d.Warnings) != 1 {
 		t.Errorf("got %+v", d)
 	}
 	if _, stdout, _ := runIngest(t, text, "-", "--every", "1m"); !strings.Contains(stdout, "--from 60s --to 120s") {

@@ -33,7 +33,8 @@ func TestADevicesOutputStandsForThePortAndItsCounters(t *testing.T) {
 	invoke(t, 0, "reproduce hint/report.json night.txt")
 
 	stdout, _ = invoke(t, 0, line+" --device se0/1 --counters-before before.txt --out test --json")
-	if r := decoded[advise.Result](t, stdout); r.RateBPS != 5e6 || r.Device != "Secret0/1" || r.Counted.Counters != (advise.Counters{Packets: 3000, Drops: 600}) {
+	if r := decoded[advise.Result](t, stdout); r.RateBPS != 5e6 || r.Device != "Secret0/1" ||
+		r.Counted.Counters != (advise.Counters{Packets: 3000, Drops: 600}) {
 		t.Errorf("got %+v", r.Counted)
 	}
 	invoke(t, 0, "reproduce test/report.json night.txt")
@@ -47,7 +48,8 @@ func TestADevicesOutputStandsForThePortAndItsCounters(t *testing.T) {
 		stdout, _ = invoke(t, 0, "layout saved")
 		mentions(t, stdout, "rate: 5M", "buffer: 5p, counted: {packets: 1003500, drops: 1100}")
 	}
-	for flags, want := range map[string]string{"--counted-drops 5": "together", "--counted-drops 5 --counted-packets 4": "are more than", "--since hint": "--since needs"} {
+	for flags, want := range map[string]string{"--counted-drops 5": "together",
+		"--counted-drops 5 --counted-packets 4": "are more than", "--since hint": "--since needs"} {
 		_, stderr = invoke(t, exitUsage, "run night.txt --rate 5M "+flags)
 		mentions(t, stderr, want)
 	}

@@ -29,7 +29,8 @@ func TestALayoutReplaysAsItsPortsDo(t *testing.T) {
 	both := replayed("--layout " + layoutFile(t, `ports:
   - {name: a, filter: src host 192.0.2.11, rate: 10M, queues: [{buffer: 20p}]}
   - {name: b, filter: src host 192.0.2.12, rate: 5M, queues: [{buffer: 30kB}]}`))
-	for i, queue := range []string{"rate: 10M, filter: src host 192.0.2.11, queues: [{buffer: 20p}]", "rate: 5M, filter: src host 192.0.2.12, queues: [{buffer: 30kB}]"} {
+	for i, queue := range []string{"rate: 10M, filter: src host 192.0.2.11, queues: [{buffer: 20p}]",
+		"rate: 5M, filter: src host 192.0.2.12, queues: [{buffer: 30kB}]"} {
 		if alone := replayed("--layout " + layoutFile(t, "ports: [{"+queue+"}]")); alone.Dropped == 0 || alone.Dropped != both.Queues[i].Dropped {
 			t.Errorf("port %d drops %g alone, and %g in the layout", i, alone.Dropped, both.Queues[i].Dropped)
 		}
@@ -50,7 +51,8 @@ func TestReplayRefusesWhatALayoutCannotDo(t *testing.T) {
 
 func TestTheSampleLayoutIsAdvisedOnOneScreen(t *testing.T) {
 	stdout, _ := invoke(t, 0, "run "+sampleCapture+" --loss 2e-3 --platform ios-xe --layout "+branchLayout)
-	if lines := strings.Count(stdout, "\n"); lines > 14 || !strings.Contains(stdout, "class-default") || !strings.Contains(stdout, "business") {
+	if lines := strings.Count(stdout, "\n"); lines > 14 || !strings.Contains(stdout, "class-default") ||
+		!strings.Contains(stdout, "business") {
 		t.Errorf("%d lines:\n%s", lines, stdout)
 	}
 }
@@ -65,7 +67,8 @@ func TestAReportNeedsNoLayoutFileToBeMadeAgain(t *testing.T) {
 }
 
 func TestAnAnonymizedReportHidesTheLayoutsNames(t *testing.T) {
-	path := layoutFile(t, "ports: [{name: secretport, rate: 60M, queues: [{name: secretclass, filter: src host 192.0.2.11, buffer: 4p}, {buffer: 40p}]}]")
+	path := layoutFile(t,
+		"ports: [{name: secretport, rate: 60M, queues: [{name: secretclass, filter: src host 192.0.2.11, buffer: 4p}, {buffer: 40p}]}]")
 	out := t.TempDir()
 	invoke(t, 0, "run --brief --senders recorded --anonymize "+sampleCapture+" --layout "+path+" --out "+out)
 	for _, name := range []string{"report.json", "report.html"} {

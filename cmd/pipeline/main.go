@@ -110,7 +110,8 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "cores to use (default all); results do not depend on it")
 	root.PersistentFlags().StringVar(&a.config, "config", "", "take settings from this YAML `file`; flags win")
 	groupHelp(root)
-	addGroup(root, "For operators", a.watchCommand(), a.runCommand(), a.reportCommand(), a.layoutCommand(), a.ingestCommand(), a.replayCommand(), a.simulateCommand())
+	addGroup(root, "For operators", a.watchCommand(), a.runCommand(), a.reportCommand(),
+		a.layoutCommand(), a.ingestCommand(), a.replayCommand(), a.simulateCommand())
 	addGroup(root, "For nightly jobs", a.batchCommand())
 	addGroup(root, "For researchers", a.fitCommand(), a.solveCommand(), a.validateCommand(),
 		a.modelCommand(), a.generateCommand(), a.exportCommand(), a.tcpCommand(), a.reproduceCommand(), a.papersCommand())

@@ -32,7 +32,8 @@ func TestBatchHoldsNothingOfEarlierCaptures(t *testing.T) {
 		putFile(t, fmt.Sprintf("in/night-%03d.txt", day), smallNight(day, 1000))
 	}
 	var w heapWatch
-	if status := execute(t.Context(), strings.Fields("batch in --rate 20M --out out"), nil, io.Discard, &w); status != 0 || len(w.liveBytes) != nights {
+	if status := execute(t.Context(), strings.Fields("batch in --rate 20M --out out"), nil, io.Discard, &w); status != 0 ||
+		len(w.liveBytes) != nights {
 		t.Fatalf("exit status %d after %d captures", status, len(w.liveBytes))
 	}
 	early, last := w.liveBytes[9], w.liveBytes[nights-1]

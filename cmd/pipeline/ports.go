@@ -19,7 +19,8 @@ func portOf(o advise.Options, q trace.Queue, rateBPS float64) (port.Port, error)
 	if o.Layout != nil {
 		return layout.For(o.Layout, q, rateBPS)
 	}
-	return port.Port{RateBPS: rateBPS, Size: cmp.Or(o.Buffer(), o.Discipline.Kind.DefaultSize(rateBPS)), Discipline: o.Discipline.Discipline()}, nil
+	return port.Port{RateBPS: rateBPS, Size: cmp.Or(o.Buffer(), o.Discipline.Kind.DefaultSize(rateBPS)),
+		Discipline: o.Discipline.Discipline()}, nil
 }
 
 // writeBreakdown has a row for each kind of packet, where there is more than one.
@@ -29,7 +30,8 @@ func writeBreakdown(w io.Writer, s simulate.Summary) {
 	}
 	for _, q := range s.Queues {
 		if len(s.Queues) > 1 && q.Offered > 0 {
-			fmt.Fprintf(w, "%s\tloses %s of %s; p99 delay %s\n", usertext.Terminal(q.Port+"/"+q.Name), units.Share(q.LossRatio), units.Plural(int(q.Offered), "packet"), units.Seconds(q.WaitS.P99))
+			fmt.Fprintf(w, "%s\tloses %s of %s; p99 delay %s\n",
+				usertext.Terminal(q.Port+"/"+q.Name), units.Share(q.LossRatio), units.Plural(int(q.Offered), "packet"), units.Seconds(q.WaitS.P99))
 		}
 	}
 	for _, class := range s.ByDSCP {

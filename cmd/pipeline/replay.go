@@ -99,9 +99,11 @@ func (f *replayFlags) check(paths []string) error {
 	case !link.hasBuffer() && !f.hasTarget():
 		err = errors.New("give a --buffer to try, or a --loss to meet")
 	case traits.Signals:
-		err = fmt.Errorf("%s drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'", traits.Kind)
+		err = fmt.Errorf("%s drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'",
+			traits.Kind)
 	case !traits.TailDrop && f.hasTarget():
-		err = errors.New("a shaper needs the bytes that tail drop does, less its burst; find those without --discipline, or give a --buffer to try")
+		err = errors.New("a shaper needs the bytes that tail drop does, less its burst; " +
+			"find those without --discipline, or give a --buffer to try")
 	case !traits.TailDrop && (f.timesS != nil || f.bootstrap):
 		err = errors.New("--time and --bootstrap are about the overflows of a plain buffer; leave out --discipline")
 	default:

@@ -24,11 +24,13 @@ func (f *replayFlags) takeLayout() {
 
 func (f *replayFlags) checkLayout() error {
 	if f.rows() > 1 || f.buffers != nil || f.hasTarget() || f.timesS != nil || f.quantiles != nil || f.bootstrap || f.out != "" {
-		return usagef("a layout of several queues is replayed as it stands, at one rate; 'pipeline run' finds their sizes, and --dscp or --filter studies one queue alone")
+		return usagef("a layout of several queues is replayed as it stands, at one rate; " +
+			"'pipeline run' finds their sizes, and --dscp or --filter studies one queue alone")
 	}
 	for _, c := range f.Advice.Layout.Classes {
 		if traits := c.Choice.Kind.Traits(); traits.Signals {
-			return usagef("the queue %s runs %s, which drops packets to slow their senders down, and recorded packets cannot slow down; use 'pipeline simulate'", usertext.Terminal(c.Name), traits.Kind)
+			return usagef("the queue %s runs %s, which drops packets to slow their senders down, and recorded packets cannot slow down; "+
+				"use 'pipeline simulate'", usertext.Terminal(c.Name), traits.Kind)
 		}
 	}
 	link := f.first()
@@ -58,10 +60,12 @@ func (f *replayFlags) replayLayout(ctx context.Context, loaded bufferfit.Capture
 		return r, err
 	}
 	if r.Warnings = loaded.Warnings; len(loaded.Queues) > 1 {
-		r.Warnings = append(r.Warnings, diag.BusiestQueueOnly.Warn("select another to replay that", "only the busiest direction, %s, is replayed", queue.Name))
+		r.Warnings = append(r.Warnings, diag.BusiestQueueOnly.Warn("select another to replay that",
+			"only the busiest direction, %s, is replayed", queue.Name))
 	}
 	r.summary, err = simulate.Replay(ctx, queue.Trace, p)
-	r.Packets, r.Dropped, r.LossRatio, r.Breakdown = int64(r.summary.Offered), int64(r.summary.Dropped), r.summary.LossRatio, r.summary.Breakdown
+	r.Packets, r.Dropped = int64(r.summary.Offered), int64(r.summary.Dropped)
+	r.LossRatio, r.Breakdown = r.summary.LossRatio, r.summary.Breakdown
 	return r, err
 }
 

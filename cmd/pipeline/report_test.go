@@ -50,7 +50,8 @@ func cutSample(t *testing.T, name string) string {
 
 func runQuickly(t *testing.T, capture, out string, flags ...string) string {
 	t.Helper()
-	return expectExit(t, 0, append([]string{"run", capture, "--out", out, "--rate", "150M", "--method", "map", "--states", "2", "--restarts", "1", "--iterations", "5"}, flags...)...)
+	return expectExit(t, 0, append([]string{"run", capture, "--out", out, "--rate", "150M",
+		"--method", "map", "--states", "2", "--restarts", "1", "--iterations", "5"}, flags...)...)
 }
 
 func TestRunAndReportGiveTheSameFiles(t *testing.T) {
@@ -81,7 +82,8 @@ func TestRunAndReportGiveTheSameFiles(t *testing.T) {
 			t.Fatal(err)
 		}
 		burst, got, want := result.Traffic.Bursts[0], 0.0, 0.0
-		lengths, err := exec.CommandContext(t.Context(), "tshark", "-n", "-r", sampleCapture, "-c", "15000", "-Y", burst.Filter, "-T", "fields", "-e", "frame.len").Output()
+		lengths, err := exec.CommandContext(t.Context(), "tshark", "-n", "-r", sampleCapture,
+			"-c", "15000", "-Y", burst.Filter, "-T", "fields", "-e", "frame.len").Output()
 		for length := range strings.FieldsSeq(string(lengths)) {
 			n, _ := strconv.Atoi(length)
 			got += float64(n + result.Queue.Framing.OverheadBytes)
@@ -102,7 +104,8 @@ func TestAnonymizeLeavesNoName(t *testing.T) {
 	all += expectExit(t, exitFailed, "run", capture+".missing", "--anonymize", "--out", out)
 	all += expectExit(t, exitFailed, "run", capture, "--anonymize", "--out", out, "--src", "203.0.113.9")
 	all += expectExit(t, exitFailed, "run", capture, "--anonymize", "--out", filepath.Join(capture, "below"))
-	if found := regexp.MustCompile(`.{0,40}(secret|192\.0\.2\.\d|198\.51\.100|203\.0\.113|02:00:00:00).{0,40}`).FindAllString(all, 5); found != nil {
+	if found := regexp.MustCompile(`.{0,40}(secret|192\.0\.2\.\d|198\.51\.100|203\.0\.113|02:00:00:00).{0,40}`).FindAllString(all,
+		5); found != nil {
 		t.Errorf("found %q", found)
 	}
 	for _, want := range []string{"capture-1: ", "Sent by host-", "Traffic from host-1", "frame.time_epoch"} {
@@ -117,7 +120,8 @@ func TestRunChecksItsFolderFirst(t *testing.T) {
 	if got := expectExit(t, exitUsage, "run", input, "--out", filepath.Dir(input)); !strings.Contains(got, "is also an input") {
 		t.Errorf("got %s", got)
 	}
-	if got := expectExit(t, exitFailed, "run", "missing.pcap", "--out", filepath.Join(input, "below")); !strings.Contains(got, "cannot write in") {
+	if got := expectExit(t, exitFailed, "run", "missing.pcap", "--out",
+		filepath.Join(input, "below")); !strings.Contains(got, "cannot write in") {
 		t.Errorf("got %s", got)
 	}
 	dir := t.TempDir()
@@ -130,7 +134,8 @@ func TestRunChecksItsFolderFirst(t *testing.T) {
 func TestReportGivesPlotsAndLines(t *testing.T) {
 	dir := t.TempDir()
 	expectExit(t, 0, "report", sampleReport, "--plots", dir)
-	if files, _ := os.ReadDir(dir); len(files) != 3*14 || !strings.HasPrefix(contentOf(t, dir, "loss-by-bytes.csv"), "series,Buffer (bytes),Packets dropped (share)\nCapture,1538,") {
+	if files, _ := os.ReadDir(dir); len(files) != 3*14 ||
+		!strings.HasPrefix(contentOf(t, dir, "loss-by-bytes.csv"), "series,Buffer (bytes),Packets dropped (share)\nCapture,1538,") {
 		t.Errorf("got %v", files)
 	}
 	for _, c := range []struct {

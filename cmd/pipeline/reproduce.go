@@ -71,7 +71,8 @@ func (a *app) remakeTable(ctx context.Context, p advise.Provenance, asCSV bool, 
 	}
 	root := (&app{stdin: a.stdin, stdout: io.Discard, stderr: io.Discard, remade: &text}).rootCommand()
 	cmd, _, err := root.Find(args[:1])
-	if err != nil || !slices.Contains([]string{"solve", "replay", "validate"}, p.Command) && (p.Command != "fit" || p.Settings["compare"] != "true") {
+	compares := p.Command == "fit" && p.Settings["compare"] == "true"
+	if err != nil || !compares && !slices.Contains([]string{"solve", "replay", "validate"}, p.Command) {
 		return nil, fmt.Errorf("this release makes no table by the command %s; use the release that made the file", usertext.Excerpt(p.Command))
 	}
 	for _, name := range slices.Sorted(maps.Keys(p.Settings)) {
@@ -104,15 +105,20 @@ func writeReproduction(w io.Writer, r bufferfit.Reproduction) {
 	case bufferfit.Identical:
 		fmt.Fprintf(w, "Identical: all %s figures came back.\n", units.Count(r.Figures))
 	case bufferfit.Close:
-		fmt.Fprintf(w, "Close: all %s figures came back, %s of them within rounding or the stated error.\n", units.Count(r.Figures), units.Count(r.Close))
+		fmt.Fprintf(w, "Close: all %s figures came back, %s of them within rounding or the stated error.\n",
+			units.Count(r.Figures), units.Count(r.Close))
 	default:
 		fmt.Fprintf(w, "Differs: %s of %s figures did not come back.\n", units.Count(len(r.Differences)), units.Count(r.Figures))
-		if explained := slices.DeleteFunc(slices.Clone(r.Differences), func(d bufferfit.Difference) bool { return !d.ByNewerRule }); len(explained) > 0 {
-			fmt.Fprintf(w, "The original is of an earlier release, and a newer rule is why %s of them differ. Those have a *.\n", units.Count(len(explained)))
+		explained := slices.DeleteFunc(slices.Clone(r.Differences), func(d bufferfit.Difference) bool { return !d.ByNewerRule })
+		if len(explained) > 0 {
+			fmt.Fprintf(w, "The original is of an earlier release, and a newer rule is why %s of them differ. Those have a *.\n",
+				units.Count(len(explained)))
 		}
 		fmt.Fprint(w, "\nKey\tRecorded\tNow\n")
 		// The answer's own keys are the shortest.
-		shown := slices.SortedStableFunc(slices.Values(r.Differences), func(a, b bufferfit.Difference) int { return strings.Count(a.Key, ".") - strings.Count(b.Key, ".") })
+		shown := slices.SortedStableFunc(slices.Values(r.Differences), func(a, b bufferfit.Difference) int {
+			return strings.Count(a.Key, ".") - strings.Count(b.Key, ".")
+		})
 		for _, d := range shown[:min(len(shown), mostShown)] {
 			if d.ByNewerRule {
 				d.Key += " *"

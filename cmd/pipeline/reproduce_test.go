@@ -30,7 +30,9 @@ func TestARunIsReproduced(t *testing.T) {
 	invoke(t, exitCheck, "run late.txt early.txt --threads 1 --out one"+flags)
 
 	// The defaults that the help states are the ones in force.
-	invoke(t, exitCheck, fmt.Sprintf("run %s/late.txt %[1]s/early.txt --threads 5 --out many --loss 1e-3 --confidence 0.9 --senders reacting --max-delay 100ms --classes 3 --method auto", dir)+flags)
+	invoke(t, exitCheck,
+		fmt.Sprintf("run %s/late.txt %[1]s/early.txt --threads 5 --out many --loss 1e-3 --confidence "+
+			"0.9 --senders reacting --max-delay 100ms --classes 3 --method auto", dir)+flags)
 	for _, name := range []string{"report.json", "report.html", "model.json"} {
 		if one := contentOf(t, "one/"+name); one != contentOf(t, "many/"+name) || strings.Contains(one, dir) {
 			t.Errorf("%s depends on the threads or the folder", name)
@@ -39,7 +41,8 @@ func TestARunIsReproduced(t *testing.T) {
 	for _, name := range []string{"report.json", "model.json"} {
 		p := decoded[advise.Result](t, contentOf(t, "one/"+name)).Provenance
 		want := advise.Input{Name: "late.txt", Bytes: int64(len(late)), SHA256: fmt.Sprintf("%x", sha256.Sum256([]byte(late)))}
-		if len(p.Inputs) != 2 || p.Inputs[0] != want || p.Seed != bufferfit.DefaultSeed || p.Settings["every"] != "1h" || p.Settings["loss"] != "1e-3" || p.Version == "" {
+		if len(p.Inputs) != 2 || p.Inputs[0] != want || p.Seed != bufferfit.DefaultSeed || p.Settings["every"] != "1h" ||
+			p.Settings["loss"] != "1e-3" || p.Version == "" {
 			t.Errorf("%s records %+v", name, p)
 		}
 	}
@@ -59,7 +62,8 @@ func TestAFitIsReproduced(t *testing.T) {
 	sample, _ := filepath.Abs(sampleCapture)
 	recipe, _ := filepath.Abs("../../configs/paper.yaml")
 	t.Chdir(t.TempDir())
-	invoke(t, 0, "fit "+sample+" --src 192.0.2.11 --src 192.0.2.12 --to 3s --restarts 2 --iterations 5 --seed 7 --out model.json --config "+recipe)
+	invoke(t, 0,
+		"fit "+sample+" --src 192.0.2.11 --src 192.0.2.12 --to 3s --restarts 2 --iterations 5 --seed 7 --out model.json --config "+recipe)
 	text := contentOf(t, "model.json")
 	mentions(t, text, `"src": "192.0.2.11/32,192.0.2.12/32"`, `"method": "map"`, `"seed": 7`, `"transition"`)
 	stdout, _ := invoke(t, 0, "reproduce model.json "+sample)

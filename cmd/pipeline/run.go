@@ -24,11 +24,13 @@ func checkReportFolder(dir string, inputs []string) error {
 	for _, name := range []string{"report.html", "report.json", "model.json"} {
 		path := filepath.Join(dir, name)
 		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			return diag.Errorf("%s is a folder; remove it, or give --out another", diag.Name{Kind: diag.Private, Text: usertext.Terminal(path), Key: name})
+			return diag.Errorf("%s is a folder; remove it, or give --out another",
+				diag.Name{Kind: diag.Private, Text: usertext.Terminal(path), Key: name})
 		}
 		for _, input := range inputs {
 			if sameFile(input, path) {
-				return usagef("%s is also an input, and would be lost; give --out another folder", diag.Name{Kind: diag.Private, Text: usertext.Terminal(input), Key: name})
+				return usagef("%s is also an input, and would be lost; give --out another folder",
+					diag.Name{Kind: diag.Private, Text: usertext.Terminal(input), Key: name})
 			}
 		}
 	}
@@ -47,7 +49,8 @@ func cannotWrite(dir string, err error) error {
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}
-	return diag.Errorf("cannot write in %s: %w; give --out another folder", diag.Name{Kind: diag.Private, Text: usertext.Terminal(dir), Key: "the report's folder"}, err)
+	return diag.Errorf("cannot write in %s: %w; give --out another folder",
+		diag.Name{Kind: diag.Private, Text: usertext.Terminal(dir), Key: "the report's folder"}, err)
 }
 
 func withoutPaths(err error, anonymize bool) error {

@@ -14,7 +14,8 @@ import (
 
 func addScreenFlags(cmd *cobra.Command, screen *report.Screen) {
 	cmd.Flags().BoolVar(&screen.Verbose, "verbose", false, "also print the grounds for the answer, other ports, and every platform's line")
-	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(device.AllPlatforms(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	// This fails only for a flag that does not exist.
+	_ = cmd.RegisterFlagCompletionFunc("platform", cobra.FixedCompletions(device.AllPlatforms(), cobra.ShellCompDirectiveNoFileComp))
 }
 
 func isTerminal(w io.Writer) bool {

@@ -134,7 +134,8 @@ func (f *simulateFlags) simulate(ctx context.Context, loaded bufferfit.Capture) 
 			noTCP = err
 			const bareACKs = 10 // a direction with less than one part in so many of the bytes
 			if bareACKs*queue.Trace.Bytes() > loaded.Queues[0].Trace.Bytes() {
-				loaded.Warnings = append(loaded.Warnings, diag.SendersPartly.Warn("replay tells what it loses", "the direction %s has no senders, and is left out", queue.Name))
+				loaded.Warnings = append(loaded.Warnings, diag.SendersPartly.Warn("replay tells what it loses",
+					"the direction %s has no senders, and is left out", queue.Name))
 			}
 		case err != nil:
 			return result, err

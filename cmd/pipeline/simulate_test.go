@@ -21,7 +21,8 @@ func TestSimulateWritesTheArrivalsThatItCounts(t *testing.T) {
 	simulated := decoded[answer](t, stdout)
 	stdout, _ = invoke(t, 0, "replay --as-captured --rate 50M --buffer 64p --json "+out)
 	replayed := decoded[answer](t, stdout)
-	if simulated.Runs != 1 || simulated.Controls.BBR != 1 || simulated.LossRatio == 0 || replayed.Packets != simulated.Offered || replayed.LossRatio != simulated.LossRatio {
+	if simulated.Runs != 1 || simulated.Controls.BBR != 1 || simulated.LossRatio == 0 || replayed.Packets != simulated.Offered ||
+		replayed.LossRatio != simulated.LossRatio {
 		t.Errorf("simulated %+v, and its arrivals replay as %+v", simulated, replayed)
 	}
 }

@@ -87,14 +87,18 @@ func startCluster(t *testing.T, dir string) testCluster {
 	c.start(holder)
 	c.namespace = fmt.Sprintf("/proc/%d/ns/net", holder.Process.Pid)
 	// Slurm resolves no address on a host that has only its loopback.
-	for _, step := range []string{"link set lo up", "link add near type veth peer name far", "address add 192.0.2.1/24 dev near", "link set near up", "link set far up"} {
+	for _, step := range []string{"link set lo up", "link add near type veth peer name far",
+		"address add 192.0.2.1/24 dev near", "link set near up", "link set far up"} {
 		c.run("ip " + step)
 	}
 	putFile(t, "slurm.conf", strings.NewReplacer("HOST", c.run("hostname -s"), "DIR", dir).Replace(slurmSettings))
 	t.Setenv("SLURM_CONF", filepath.Join(dir, "slurm.conf"))
 	c.run("mkdir state spool")
 	c.run("mungekey --create --keyfile munge.key")
-	c.start(c.command(strings.ReplaceAll("munged --foreground --force --key-file DIR/munge.key --socket DIR/munge.socket --pid-file DIR/munge.pid --seed-file DIR/munge.seed", "DIR", dir)))
+	c.start(c.command(
+		strings.ReplaceAll(
+			"munged --foreground --force --key-file DIR/munge.key --socket DIR/munge.socket --pid-file DIR/munge.pid --seed-file DIR/munge.seed",
+			"DIR", dir)))
 	c.await("test -S munge.socket", "")
 	c.start(c.command("slurmctld -D"))
 	c.start(c.command("slurmd -D"))

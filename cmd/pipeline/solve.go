@@ -77,12 +77,15 @@ Given both --buffer and --loss but no rate, it finds the smallest rate.
 	flags.Var(setting.Seconds(&f.serviceS), "service-time", "the mean time to send a packet")
 	flags.Var(serviceFlag(&f.system.Service), "service", "the law of service times: "+serviceLaws+" (default deterministic)")
 	flags.BoolVar(&f.variance, "variance", false, "also give the variance of the time to overflow")
-	flags.Var(setting.One(&f.start.Packets, "packets", units.ParseWhole[int](0, math.MaxInt32), nil), "initial", "start with this many packets, at the start of a service")
+	flags.Var(setting.One(&f.start.Packets, "packets", units.ParseWhole[int](0, math.MaxInt32), nil), "initial",
+		"start with this many packets, at the start of a service")
 	flags.BoolVar(&f.start.Full, "full", false, "start with a full buffer")
-	flags.Var(setting.One(&f.start.Phase, "number", units.ParseWhole[int](1, math.MaxInt32), nil), "phase", "start the arrivals in this phase, counted from 1")
+	flags.Var(setting.One(&f.start.Phase, "number", units.ParseWhole[int](1, math.MaxInt32), nil), "phase",
+		"start the arrivals in this phase, counted from 1")
 	flags.BoolVar(&f.independent, "independent-lengths", false, "draw each length afresh from the stationary law: MAP/G/1/b")
 	flags.BoolVar(&f.skipLost, "skip-lost-lengths", false, "move the lengths' chain on for lost packets too")
-	flags.Var(setting.One(&f.system.SimulatedPackets, "packets", parseCount, nil), "simulate", "how many packets a simulation takes (default 16,777,216)")
+	flags.Var(setting.One(&f.system.SimulatedPackets, "packets", parseCount, nil), "simulate",
+		"how many packets a simulation takes (default 16,777,216)")
 	flags.Var(setting.Factor(&f.system.MaxWork), "max-work", "refuse what needs more operations (default 1e12, about a minute)")
 	flags.Uint64Var(&f.seed, "seed", bufferfit.DefaultSeed, "seed of the random numbers")
 	return cmd
@@ -147,13 +150,15 @@ func (s *solution) warn(code, message, remedy string) {
 func (s *solution) note(what string, e queue.Estimate) {
 	s.Method = units.AddMethod(s.Method, what, e.Method, e.Error)
 	if e.Error > 0.25 {
-		s.warn("uncertain_result", fmt.Sprintf("the %s may be off by %.0f%%", what, 100*e.Error), "simulate more packets (--simulate), or ask about a buffer in the other unit")
+		s.warn("uncertain_result", fmt.Sprintf("the %s may be off by %.0f%%", what, 100*e.Error),
+			"simulate more packets (--simulate), or ask about a buffer in the other unit")
 	}
 }
 
 func (f *solveFlags) solve(ctx context.Context, m model.Model) (all sweep[solution], err error) {
 	if link := f.first(); !m.HasLengths() && (link.rateBPS > 0 || link.buffer.Unit == port.Nanoseconds) {
-		return all, errors.New("the model has no packet lengths, so a rate in bits means nothing; give --load or --service-time, and the buffer in packets")
+		return all, errors.New("the model has no packet lengths, so a rate in bits means nothing; " +
+			"give --load or --service-time, and the buffer in packets")
 	}
 	// The buffers of a link share its queue. If the rate is to be found, each has a link of its own.
 	links, buffers := f.links(), [][]port.Size{f.buffers}
@@ -177,7 +182,8 @@ func (f *solveFlags) solve(ctx context.Context, m model.Model) (all sweep[soluti
 }
 
 // solveLink returns a solution for each buffer, or one if there is none.
-func (f *solveFlags) solveLink(ctx context.Context, m model.Model, link linkFlags, buffers []port.Size, task progress.Task) ([]solution, error) {
+func (f *solveFlags) solveLink(ctx context.Context, m model.Model,
+	link linkFlags, buffers []port.Size, task progress.Task) ([]solution, error) {
 	system := f.system
 	system.Traffic, system.Seed, system.Sizes = m, seed.Option(f.seed), len(buffers)
 	if f.independent {

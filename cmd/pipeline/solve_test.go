@@ -90,8 +90,11 @@ func TestSolveAnswersEachQuestion(t *testing.T) {
 		Near(t, size, d.ask("solve @bursty.json --rate 150M --simulate 1e6 --buffer "+size)("loss_ratio"), 0.96e-4, 0.0417)
 	}
 	exponential := d.ask("solve @strong.json --load 0.5 --buffer 9 --service exponential")("loss_ratio")
-	Near(t, "two equal branches", d.ask("solve @strong.json --load 0.5 --buffer 9 --service hyperexponential:2@1,2@3")("loss_ratio"), exponential, 1e-9)
-	if _, text, _ := d.call(t.Context(), "solve @strong.json --load 0.1 --buffer 200 --time 1ms --variance --quantile 0.9"); !strings.Contains(text, "below 1e-") || strings.Contains(text, "NaN") {
+	Near(t, "two equal branches",
+		d.ask("solve @strong.json --load 0.5 --buffer 9 --service hyperexponential:2@1,2@3")("loss_ratio"), exponential, 1e-9)
+	if _, text, _ := d.call(t.Context(),
+		"solve @strong.json --load 0.1 --buffer 200 --time 1ms --variance --quantile 0.9"); !strings.Contains(text, "below 1e-") ||
+		strings.Contains(text, "NaN") {
 		t.Errorf("an overflow that cannot come yet reads:\n%s", text)
 	}
 }
@@ -146,7 +149,8 @@ func TestAnInterruptLeavesNoFile(t *testing.T) {
 	d := newDesk(t)
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	if status, _, stderr := d.call(ended, "generate @agh.json --packets 1e9 --out @big.pcap"); status != exitFailed || !strings.Contains(stderr, "interrupted") {
+	if status, _, stderr := d.call(ended, "generate @agh.json --packets 1e9 --out @big.pcap"); status != exitFailed ||
+		!strings.Contains(stderr, "interrupted") {
 		t.Errorf("status %d, %q", status, stderr)
 	}
 	if left := Must(os.ReadDir(d.dir)); len(left) != 3 {

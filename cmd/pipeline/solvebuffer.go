@@ -122,6 +122,7 @@ func (s *solution) addMoment(t queue.Transient) {
 		Error:        momentValues{p.Error, density.Error, losses.Error, intensity.Error},
 	})
 	if p.Value == 0 {
-		s.warn("below_resolution", fmt.Sprintf("the probability of an overflow by %s is below %s, and is given as 0", units.Seconds(t.TimeS), units.Number(p.Error)), "go by the mean time to overflow")
+		s.warn("below_resolution", fmt.Sprintf("the probability of an overflow by %s is below %s, and is given as 0",
+			units.Seconds(t.TimeS), units.Number(p.Error)), "go by the mean time to overflow")
 	}
 }

@@ -14,7 +14,8 @@ import (
 	"github.com/bufferfit/bufferfit/queue"
 )
 
-const serviceLaws = "deterministic, exponential, erlang:K, gamma:SHAPE, uniform:LOW,HIGH, discrete:T1@W1,T2@W2 or hyperexponential:M1@W1,M2@W2"
+const serviceLaws = "deterministic, exponential, erlang:K, gamma:SHAPE, " +
+	"uniform:LOW,HIGH, discrete:T1@W1,T2@W2 or hyperexponential:M1@W1,M2@W2"
 
 func serviceFlag(law *queue.Service) *setting.Value {
 	given := ""

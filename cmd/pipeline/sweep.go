@@ -34,7 +34,8 @@ type sweepFlags struct {
 
 func (f *sweepFlags) register(flags *pflag.FlagSet, bufferUsage string) {
 	flags.Var(setting.Sweep(&f.ratesBPS, "rates", setting.Numbers(units.ParseRate)), "rate", "the link's rate in bit/s, such as 50M or 2.5G")
-	flags.Var(setting.Sweep(&f.loads, "numbers", setting.Numbers(units.ParseFactor)), "load", "instead of --rate: the link's utilization, such as 0.7")
+	flags.Var(setting.Sweep(&f.loads, "numbers", setting.Numbers(units.ParseFactor)), "load",
+		"instead of --rate: the link's utilization, such as 0.7")
 	flags.Var(setting.Sweep(&f.buffers, "sizes", sizeScale), "buffer", bufferUsage+": 64p, 96000B, 1.5MB or 5ms")
 	times := setting.Sweep(&f.timesS, "times", setting.Numbers(units.ParseSeconds))
 	times.List = true

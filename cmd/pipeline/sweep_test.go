@@ -30,9 +30,11 @@ func TestASweepsRowsAreSingleAnswers(t *testing.T) {
 	for _, command := range []string{"solve @strong.json", "replay @agh.csv --as-captured"} {
 		swept := d.ask(command + " --load 0.6..0.7:0.1 --buffer 9p,2p..5p:3p --time 50ms --loss 0.05 --out @table.csv")
 		records := Must(csv.NewReader(strings.NewReader(d.read("table.csv"))).ReadAll())
-		for i, place := range []string{"0.6 --buffer 9p", "0.6 --buffer 2p", "0.6 --buffer 5p", "0.7 --buffer 9p", "0.7 --buffer 2p", "0.7 --buffer 5p"} {
+		for i, place := range []string{"0.6 --buffer 9p", "0.6 --buffer 2p",
+			"0.6 --buffer 5p", "0.7 --buffer 9p", "0.7 --buffer 2p", "0.7 --buffer 5p"} {
 			single := d.ask(command + " --time 50ms --loss 0.05 --load " + place)
-			for _, key := range []string{"loss_ratio", "mean_time_to_overflow_s", "mean_queue_packets", "needed.packets", "transient.0.expected_losses"} {
+			for _, key := range []string{"loss_ratio", "mean_time_to_overflow_s", "mean_queue_packets", "needed.packets",
+				"transient.0.expected_losses"} {
 				got := swept(fmt.Sprintf("rows.%d.%s", i, key))
 				Near(t, command+" "+place+": "+key, got, single(key), 1e-9)
 				column := slices.Index(records[0], strings.NewReplacer("transient.0.", "", ".", "_").Replace(key))
@@ -72,9 +74,11 @@ func TestReplayGivesWhatSolveGives(t *testing.T) {
 func TestABadSweepIsRefused(t *testing.T) {
 	d := newDesk(t)
 	for flags, want := range map[string]string{
-		"--buffer 1,500B": "mixes units", "--buffer 9p..2p:1p": "rising range", "--buffer 2p..9p": "rising range", "--buffer 2p..9kB:1p": "one unit",
+		"--buffer 1,500B": "mixes units", "--buffer 9p..2p:1p": "rising range",
+		"--buffer 2p..9p": "rising range", "--buffer 2p..9kB:1p": "one unit",
 		"--buffer 2p..9p:x1": "rising range", "--buffer 1p..1e9:1": "longer steps", "--buffer 2p,": "not a buffer size",
-		"--buffer 1..200:1 --load 0.01..0.9:0.01": "longer steps", "--buffer 9e6..1e7:1e5": "fewer or smaller", "--buffer 2p --out @t.txt": ".csv or .json",
+		"--buffer 1..200:1 --load 0.01..0.9:0.01": "longer steps",
+		"--buffer 9e6..1e7:1e5":                   "fewer or smaller", "--buffer 2p --out @t.txt": ".csv or .json",
 		"--buffer 2p --out @agh.json": "also an input", "--buffer 5p --full --initial 2": "one of them",
 	} {
 		d.expect(exitUsage, "solve @agh.json --load 0.5 "+flags, want)

@@ -59,19 +59,26 @@ capture, --flow-means gives the flows, and --rate turns packets into times.`,
 
 func (f *tcpFlags) register(flags *pflag.FlagSet) {
 	o := &f.options
-	f.link.register(flags, "size the buffer for this share of packets dropped (default 1e-3)", "give the loss of this buffer, before and after the flows react")
+	f.link.register(flags, "size the buffer for this share of packets dropped (default 1e-3)",
+		"give the loss of this buffer, before and after the flows react")
 	flags.Lookup("load").Usage = "the share of the link that is in use, below 1"
 	flags.Var(setting.Seconds(&o.DelayBoundS), "delay", "give the share of packets that wait longer than this")
 	flags.Var(setting.Several(&f.means, "packets", units.ParseFactor), "flow-means", "the mean flow size of each geometric law")
 	flags.Var(setting.Several(&f.weights, "shares", parseProbability), "flow-weights", "the share of the flows that follow each law")
-	flags.Var(setting.One(&o.LossEvent, "share", optionalProbability, nil), "loss-event", "the probability that a packet starts a loss event (default measured, or 0.01)")
-	flags.Var(setting.One(&o.SingleLoss, "share", optionalProbability, nil), "single-loss", "the share of loss events that cost one packet (default measured, or 1)")
-	flags.Var(setting.One(&o.WindowSegments, "segments", units.ParseWhole[int](2, tcpmodel.MaxWindow), nil), "window", "the largest window (default measured, or 32)")
+	flags.Var(setting.One(&o.LossEvent, "share", optionalProbability, nil), "loss-event",
+		"the probability that a packet starts a loss event (default measured, or 0.01)")
+	flags.Var(setting.One(&o.SingleLoss, "share", optionalProbability, nil), "single-loss",
+		"the share of loss events that cost one packet (default measured, or 1)")
+	flags.Var(setting.One(&o.WindowSegments, "segments", units.ParseWhole[int](2, tcpmodel.MaxWindow), nil), "window",
+		"the largest window (default measured, or 32)")
 	flags.BoolVar(&f.delayedACKs, "delayed-acks", false, "receivers acknowledge every second packet (default measured, or not)")
-	flags.Var(setting.One(&o.PacketBytes, "bytes", units.ParseWhole[int](64, 65535), nil), "packet-bytes", "the length of a full segment on the link (default measured, or 1538)")
-	flags.Var(setting.One(&o.Fit.Order, "count", units.ParseWhole[int](1, fitgeom.MaxOrder), nil), "flow-order", "fit this many laws to the flow sizes (default chosen by BIC)")
+	flags.Var(setting.One(&o.PacketBytes, "bytes", units.ParseWhole[int](64, 65535), nil), "packet-bytes",
+		"the length of a full segment on the link (default measured, or 1538)")
+	flags.Var(setting.One(&o.Fit.Order, "count", units.ParseWhole[int](1, fitgeom.MaxOrder), nil), "flow-order",
+		"fit this many laws to the flow sizes (default chosen by BIC)")
 	flags.Var(setting.One(&o.Fit.Method, "method", parseFlowFit, nil), "flow-fit", "fit the flow sizes by em or feldmann-whitt (default em)")
-	flags.Var(setting.One(&o.QueueModel, "name", parseQueueModel, nil), "queue-model", "the queue to solve in full: batch, spread or spread-erlang (default spread)")
+	flags.Var(setting.One(&o.QueueModel, "name", parseQueueModel, nil), "queue-model",
+		"the queue to solve in full: batch, spread or spread-erlang (default spread)")
 }
 
 // parseProbability reads a share that may also be 0 or 1.
@@ -186,7 +193,8 @@ func (a *app) studyTCP(ctx context.Context, f *tcpFlags, paths []string) (err er
 	case err != nil:
 		return err
 	case result.Result == nil:
-		return diag.InFiles(paths, fmt.Errorf("%s has no TCP headers; select packets that do, or give --flow-means and no capture", result.subject()))
+		return diag.InFiles(paths,
+			fmt.Errorf("%s has no TCP headers; select packets that do, or give --flow-means and no capture", result.subject()))
 	}
 	result.Warnings = slices.Concat(result.Warnings, warnings, result.Doubts)
 	return a.print(result, result.Warnings, result.write)

@@ -28,7 +28,8 @@ func tcpJSON(t *testing.T, args string) (result tcpstudy.Result) {
 
 // Table 1 of Garetto and Towsley, but for its last row, which is printed a little low.
 func TestTCPGivesThePapersTable(t *testing.T) {
-	for load, want := range map[string][3]float64{"0.3": {2.293, 0.997, 0.939}, "0.6": {8.025, 5.527, 5.122}, "0.8": {21.401, 18.420, 16.979}} {
+	for load, want := range map[string][3]float64{"0.3": {2.293, 0.997, 0.939},
+		"0.6": {8.025, 5.527, 5.122}, "0.8": {21.401, 18.420, 16.979}} {
 		mean := tcpJSON(t, "--flow-means 20 --load "+load).MeanQueue
 		for i, got := range [3]float64{mean.Batch, mean.Spread, mean.SpreadErlang} {
 			if math.Abs(got-want[i]) > 1e-3 {

@@ -34,8 +34,10 @@ func (r tcpResult) write(w io.Writer) {
 		fmt.Fprintf(w, "  connections\t%s in the capture; TCP has %s of the bytes\n", units.Count(r.Connections), units.Share(f.TCPShare))
 		fmt.Fprintf(w, "  flows with data\t%s, of which the capture's edges cut %s\n", units.Count(f.Count), units.Count(f.Cut))
 		if f.Count > 0 {
-			fmt.Fprintf(w, "  mean size\t%s segments of %s bytes; the fitted tail is within %s times\n", units.Number(f.MeanPackets), units.Count(f.MSSBytes), units.Number(f.TailFactor))
-			fmt.Fprintf(w, "  loss events\t%s by bursts out of sequence, %s by flows without loss\n", units.Share(f.LossEventByBursts), units.Share(f.LossEventByCleanFlows))
+			fmt.Fprintf(w, "  mean size\t%s segments of %s bytes; the fitted tail is within %s times\n",
+				units.Number(f.MeanPackets), units.Count(f.MSSBytes), units.Number(f.TailFactor))
+			fmt.Fprintf(w, "  loss events\t%s by bursts out of sequence, %s by flows without loss\n",
+				units.Share(f.LossEventByBursts), units.Share(f.LossEventByCleanFlows))
 		}
 		fmt.Fprintln(w)
 	}

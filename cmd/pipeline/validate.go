@@ -73,13 +73,16 @@ Each has the model, the same with independent lengths, and the capture with its 
 		},
 	}
 	flags, s := cmd.Flags(), &f.study
-	flags.Var(setting.Sweep(&s.RatesBPS, "rates", setting.Numbers(units.ParseRate)), "rate", "the link's rates in bit/s; plots over time use the first")
-	flags.Var(setting.Sweep(&s.Loads, "numbers", setting.Numbers(units.ParseFactor)), "load", "the loads, instead of --rate; a single one gets a lighter and a heavier added")
+	flags.Var(setting.Sweep(&s.RatesBPS, "rates", setting.Numbers(units.ParseRate)), "rate",
+		"the link's rates in bit/s; plots over time use the first")
+	flags.Var(setting.Sweep(&s.Loads, "numbers", setting.Numbers(units.ParseFactor)), "load",
+		"the loads, instead of --rate; a single one gets a lighter and a heavier added")
 	flags.Var(setting.Sweep(&s.Buffers, "sizes", sizeScale), "buffer", "the buffers of the figures against time (default up to 20p,62p,168p)")
 	flags.BoolVar(&s.Bootstrap, "bootstrap", false, bootstrapUsage)
 	flags.Var(setting.One(&s.SimulatedPackets, "packets", parseCount, nil), "simulate",
 		fmt.Sprintf("how many packets a simulation takes (default %s)", units.Count(validate.DefaultSimulatedPackets)))
-	flags.Var(setting.Factor(&s.MaxWork), "max-work", fmt.Sprintf("leave out what needs more operations (default %.0e)", validate.DefaultMaxWork))
+	flags.Var(setting.Factor(&s.MaxWork), "max-work",
+		fmt.Sprintf("leave out what needs more operations (default %.0e)", validate.DefaultMaxWork))
 	flags.StringVar(&f.out, "out", "", "write the figures and "+validationFile+" in this `folder`")
 	f.register(cmd)
 	addFlags(cmd, f.named("seed")...)
@@ -136,7 +139,8 @@ type drawnSeries struct {
 	High   []number `json:"high,omitempty"`
 }
 
-func (f *validateFlags) validate(ctx context.Context, m model.Model, loaded bufferfit.Capture) (v validation, charts []chart.Chart, err error) {
+func (f *validateFlags) validate(ctx context.Context, m model.Model,
+	loaded bufferfit.Capture) (v validation, charts []chart.Chart, err error) {
 	const fewestPackets, paceSlack = 100, 1.1
 	s, q := f.study, loaded.Queues[0]
 	switch {
@@ -160,7 +164,8 @@ func (f *validateFlags) validate(ctx context.Context, m model.Model, loaded buff
 			"the model was fitted to these packets, so the likelihoods flatter it"))
 	}
 	if pace := s.Pace(); max(pace, 1/pace) > paceSlack {
-		v.Warnings = append(v.Warnings, diag.OtherMeanRate.Warn("--load gives both the same load, and --rate the same link; check that both count framing alike", "the model's mean rate is %s times the capture's", units.Number(pace)))
+		v.Warnings = append(v.Warnings, diag.OtherMeanRate.Warn("--load gives both the same load, and --rate the same link; "+
+			"check that both count framing alike", "the model's mean rate is %s times the capture's", units.Number(pace)))
 	}
 	l, err := s.Likelihoods(ctx)
 	if err != nil {

@@ -35,7 +35,8 @@ func TestAModelLiesWithinTheIntervalsOfItsOwnTrace(t *testing.T) {
 	}](t, d.read("figures/validation.json"))
 	var judged, inside, independentInside int
 	for _, f := range file.Figures {
-		if _, err := os.Stat(filepath.Join(d.dir, "figures", f.Name+".pdf")); err != nil || strings.Contains(d.read("figures/"+f.Name+".svg"), f.Caption) {
+		if _, err := os.Stat(filepath.Join(d.dir, "figures", f.Name+".pdf")); err != nil ||
+			strings.Contains(d.read("figures/"+f.Name+".svg"), f.Caption) {
 			t.Errorf("%s is missing, or has its title drawn: %v", f.Name, err)
 		}
 		trace, solved := f.Series[0], f.Series[1]

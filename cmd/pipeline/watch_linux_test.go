@@ -118,7 +118,8 @@ func (l lab) watch(ctx context.Context, status int, flags string) (stdout, stder
 func TestWatchPasteAndConfirm(t *testing.T) {
 	l := newLab(t)
 	t.Chdir(t.TempDir())
-	for flags, want := range map[string]string{"wan --for 0.1s": "wan is idle", "gone": "there is no interface gone", "lan": "has no queue of its own"} {
+	for flags, want := range map[string]string{"wan --for 0.1s": "wan is idle",
+		"gone": "there is no interface gone", "lan": "has no queue of its own"} {
 		_, stderr := l.watch(t.Context(), exitFailed, flags)
 		mentions(t, stderr, want)
 	}
@@ -152,7 +153,8 @@ func TestWatchSaysWhatIsMissing(t *testing.T) {
 	}{
 		{nil, "eth0", "tc is not installed", exitFailed},
 		{map[string]string{"tc": tc}, "eth0", "tcpdump is not installed", exitFailed},
-		{map[string]string{"tc": tc, "tcpdump": `echo "You don't have permission to capture on that device" >&2; exit 1`}, "eth0", "--via sudo", exitFailed},
+		{map[string]string{"tc": tc, "tcpdump": `echo "You don't have permission to capture on that device" >&2; exit 1`},
+			"eth0", "--via sudo", exitFailed},
 		{map[string]string{"jump": `echo "ash: $1: not found" >&2; exit 127`}, "eth0 --via jump", "tc is not installed", exitFailed},
 		{map[string]string{"tc": tc}, "eth0 --at-provider", "the provider's --rate", exitUsage},
 		{nil, "eth0 --via jump", "--via cannot be run", exitFailed},

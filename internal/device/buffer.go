@@ -122,7 +122,8 @@ func whole(x float64) int64 { return int64(min(math.Ceil(x), 1<<62)) }
 // atMost returns the size, or the platform's limit with a caution.
 func (s *Settings) atMost(size, limit int64, unit string) int64 {
 	if size > limit {
-		s.Caution = fmt.Sprintf("%s takes at most %s %s, not the %s that are needed, so this drops more.", s.Name, units.Count(limit), unit, units.Count(size))
+		s.Caution = fmt.Sprintf("%s takes at most %s %s, not the %s that are needed, so this drops more.",
+			s.Name, units.Count(limit), unit, units.Count(size))
 	}
 	return min(size, limit)
 }

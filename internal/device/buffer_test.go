@@ -30,7 +30,9 @@ func TestEachPlatformGetsItsOwnUnits(t *testing.T) {
 		id, line, caution string
 	}{
 		// A millisecond is 6,250 bytes, or 6 packets, and 100 full frames are 151,400 bytes.
-		{usual, "linux", `dev "$DEV" root handle bf1: tbf rate 50000000bit overhead 24 mpu 84 burst $((mtu+4750)) limit 146766 peakrate 1Tbit mtu $((mtu+64))`, ""},
+		{usual, "linux",
+			`dev "$DEV" root handle bf1: tbf rate 50000000bit overhead 24 mpu 84 burst $((mtu+4750)) limit 146766 peakrate 1Tbit mtu $((mtu+64))`,
+			""},
 		{bare, "linux", "tbf rate 50000000bit burst", ""},
 		{usual, "linux-packets", "parent bf2:1 pfifo limit 94", ""},
 		{usual, "ios", " hold-queue 99 out", ""},
@@ -117,12 +119,15 @@ func TestOtherDisciplines(t *testing.T) {
 	}{
 		{port.Port{Discipline: port.FQCodel{}}, 0, "parent bf3:1 fq_codel limit 10240", ""},
 		{port.Port{Discipline: port.FQCodel{}, Size: bytes(64_000)}, 0, "fq_codel limit 64", ""},
-		{port.Port{Discipline: port.RED{}, Size: bytes(360_000)}, 0, "red limit 354383 min 30000 max 90000 avpkt 1000 burst 50 probability 0.02 bandwidth 50000000bit", ""},
+		{port.Port{Discipline: port.RED{}, Size: bytes(360_000)}, 0,
+			"red limit 354383 min 30000 max 90000 avpkt 1000 burst 50 probability 0.02 bandwidth 50000000bit", ""},
 		{port.Port{Discipline: port.RED{}, Size: bytes(40e6)}, 0, "min 3333333 max 10000000", "is 0.00781, not"},
-		{port.Port{Discipline: port.RED{MinBytes: 30e3, MaxBytes: 90e3, Probability: 1e-5, ECN: true}, Size: bytes(360_000)}, 0, "bandwidth 50000000bit ecn", "no probability under 2.8e-05"},
+		{port.Port{Discipline: port.RED{MinBytes: 30e3, MaxBytes: 90e3, Probability: 1e-5, ECN: true}, Size: bytes(360_000)}, 0,
+			"bandwidth 50000000bit ecn", "no probability under 2.8e-05"},
 		{port.Port{Discipline: port.FQCodel{MemoryBytes: 4e6, NoECN: true}}, 0, "limit 10240 memory_limit 4000000 noecn", ""},
 		{port.Port{Discipline: port.CAKE{}}, 0, "cake bandwidth 50000000bit diffserv3 overhead 38 mpu 84", ""},
-		{port.Port{Discipline: port.CAKE{}}, 1, "upload=50000 download=\"${DOWNLOAD_KBIT:?}\" qdisc=cake script=layer_cake.qos linklayer=ethernet overhead=38 tcMPU=84", ""},
+		{port.Port{Discipline: port.CAKE{}}, 1,
+			"upload=50000 download=\"${DOWNLOAD_KBIT:?}\" qdisc=cake script=layer_cake.qos linklayer=ethernet overhead=38 tcMPU=84", ""},
 		{port.Port{Discipline: port.Shaper{BurstBytes: 100_000}, Size: bytes(153_800)}, 0, "burst 100000 limit 151400", ""},
 		{port.Port{Discipline: port.Policer{}, Size: bytes(153_800)}, 0, "police rate 50000000bit overhead 24 mpu 84 burst 153800", ""},
 		{port.Port{Discipline: port.Policer{}, Size: bytes(50_000)}, 0, "burst 50000", "offloaded train"},
@@ -139,7 +144,8 @@ func TestOtherDisciplines(t *testing.T) {
 
 func TestREDsBurstGivesThePortsWeight(t *testing.T) {
 	// scripts/lines reads these weights back from the kernel.
-	for red, want := range map[port.RED]float64{{}: 0x1p-5, {MinBytes: 5000, MaxBytes: 15_000}: 0x1p-3, {MinBytes: 100_000, MaxBytes: 300_000}: 0x1p-7} {
+	for red, want := range map[port.RED]float64{{}: 0x1p-5,
+		{MinBytes: 5000, MaxBytes: 15_000}: 0x1p-3, {MinBytes: 100_000, MaxBytes: 300_000}: 0x1p-7} {
 		if got := red.For(port.Size{Unit: port.Bytes, N: 400_000}).Weight; got != want {
 			t.Errorf("%+v: the port's weight is %g, and Linux's %g", red, got, want)
 		}

@@ -14,7 +14,8 @@ import (
 // linuxCAKE needs no shaper above it.
 func (b Buffer) linuxCAKE(cake port.CAKE, size port.Size) Settings {
 	s := Settings{ID: "linux", Name: "Linux"}
-	line := fmt.Sprintf("tc qdisc replace dev %s root handle bf5: cake bandwidth %.0fbit diffserv3 %s", b.linuxDevice(), max(b.RateBPS, 8), b.cakeFraming(&s))
+	line := fmt.Sprintf("tc qdisc replace dev %s root handle bf5: cake bandwidth %.0fbit diffserv3 %s",
+		b.linuxDevice(), max(b.RateBPS, 8), b.cakeFraming(&s))
 	if size.N > 0 && size != port.KindCAKE.DefaultSize(b.RateBPS) {
 		memory := size.In(port.Bytes) + size.In(port.Packets)*qdisc.KernelBytes(qdisc.FullFrameBytes)
 		line += fmt.Sprint(" memlimit ", s.atMost(memory, math.MaxUint32, "bytes"))
@@ -37,8 +38,9 @@ func (b Buffer) cakeFraming(s *Settings) string {
 func (b Buffer) openWrt(name, script string) Settings {
 	const section = "sqm.bufferfit"
 	s := Settings{
-		ID: "openwrt", Name: "OpenWrt", Warning: "SQM replaces the WAN port's qdiscs; disable any other section of /etc/config/sqm for that port.",
-		Note: "This takes the package sqm-scripts. The port is the WAN's, for both directions. ",
+		ID: "openwrt", Name: "OpenWrt",
+		Warning: "SQM replaces the WAN port's qdiscs; disable any other section of /etc/config/sqm for that port.",
+		Note:    "This takes the package sqm-scripts. The port is the WAN's, for both directions. ",
 	}
 	if b.Device == "" {
 		s.Note += "Set DEV to it. "
@@ -68,7 +70,8 @@ func (b Buffer) openWrt(name, script string) Settings {
 		"qdisc=" + name, "script=" + script, "linklayer=" + link, fmt.Sprint("overhead=", overhead), fmt.Sprint("tcMPU=", b.Framing.MinimumBytes),
 		"squash_dscp=0", "squash_ingress=0",
 	}
-	s.Key = []string{fmt.Sprintf(`for o in %s; do uci set %[2]s=queue; uci set %[2]s."$o"; done && uci commit sqm && /etc/init.d/sqm restart`, strings.Join(options, " "), section)}
+	s.Key = []string{fmt.Sprintf(`for o in %s; do uci set %[2]s=queue; uci set %[2]s."$o"; done && uci commit sqm && /etc/init.d/sqm restart`,
+		strings.Join(options, " "), section)}
 	s.Lines, s.Note = s.Key, strings.TrimSpace(s.Note)
 	return s
 }

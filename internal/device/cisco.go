@@ -15,7 +15,8 @@ const (
 func (b Buffer) ios() Settings {
 	s := Settings{
 		ID: "ios", Name: "Cisco IOS", Warning: "This replaces the port's hold-queue; note the old one first.",
-		Note: b.routerPortNote() + "This is for a port that runs at the link's rate and has no output policy; otherwise use the lines for IOS XE.",
+		Note: b.routerPortNote() +
+			"This is for a port that runs at the link's rate and has no output policy; otherwise use the lines for IOS XE.",
 	}
 	key := fmt.Sprintf("hold-queue %d out", s.atMost(b.waiting(), math.MaxUint16, "packets"))
 	s.Key, s.Lines = []string{key}, []string{"interface " + b.routerPort(), " " + key}
@@ -44,8 +45,9 @@ func (b Buffer) iosXE() Settings {
 	if overhead := b.Framing.OverheadBytes; overhead > 0 && overhead <= mostAccountedBytes {
 		shape = fmt.Sprintf("shape average %.0f account user-defined %d", b.RateBPS, overhead)
 	}
-	s := Settings{ID: "ios-xe", Name: "IOS XE", Note: fmt.Sprintf("If the port is faster than the link, add %q to the class, or the queue forms downstream. "+
-		"Catalyst switches share their buffers, and take no such limit.", shape)}
+	s := Settings{ID: "ios-xe", Name: "IOS XE",
+		Note: fmt.Sprintf("If the port is faster than the link, add %q to the class, or the queue forms downstream. "+
+			"Catalyst switches share their buffers, and take no such limit.", shape)}
 	packets := s.atMost(b.waiting(), iosXEMostPackets, "packets")
 	name, limit := b.policyName(fmt.Sprint(packets, "p")), fmt.Sprintf("queue-limit %d packets", packets)
 	if !b.Shaped {
@@ -69,7 +71,8 @@ func (b Buffer) iosXR() Settings {
 		key, s.Note = inTime, "A bundle takes only a time, which counts at the class's guaranteed rate; this one is for the link's rate."
 	} else {
 		s.Note = fmt.Sprintf("The limit is in bytes, since IOS XR takes a packet to be 256 bytes. A bundle takes only a time: there, use %q. "+
-			"If the port is faster than the link, add \"shape average %.0f\" to the class, which leaves room for the framing of this traffic's packets.", inTime, b.unframedRate())
+			"If the port is faster than the link, add \"shape average %.0f\" to the class, "+
+			"which leaves room for the framing of this traffic's packets.", inTime, b.unframedRate())
 	}
 	s = b.withPolicy(s, b.policyName(fmt.Sprint(bytes, "B")), key, "  exit", " exit")
 	s.Lines = append(s.Lines, "commit")
@@ -79,8 +82,10 @@ func (b Buffer) iosXR() Settings {
 
 func (b Buffer) iosXEPolicer() Settings {
 	const leastBytes, mostBytes, leastBPS, mostBPS = 1000, 512_000_000, 8000, 100e9
-	s := Settings{ID: "ios-xe", Name: "IOS XE", Note: "The policer counts no framing, so its rate and burst leave out that of this traffic's packets."}
+	s := Settings{ID: "ios-xe", Name: "IOS XE",
+		Note: "The policer counts no framing, so its rate and burst leave out that of this traffic's packets."}
 	burst := s.atMost(max(b.frameBytes(b.wireBytes()), leastBytes), mostBytes, "bytes")
 	rate := s.atMost(max(whole(b.unframedRate()), leastBPS), mostBPS, "bits a second")
-	return b.withPolicy(s, b.policyName(fmt.Sprint("bc", burst)), fmt.Sprintf("police cir %d bc %d conform-action transmit exceed-action drop", rate, burst))
+	return b.withPolicy(s, b.policyName(fmt.Sprint("bc", burst)),
+		fmt.Sprintf("police cir %d bc %d conform-action transmit exceed-action drop", rate, burst))
 }

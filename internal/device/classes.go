@@ -44,7 +44,8 @@ func Classes(classes []Class) []Settings {
 }
 
 func linuxClasses(classes []Class) Settings {
-	s := Settings{ID: "linux", Name: "Linux", Warning: "This replaces the queue of each class that it names; the classes and filters stay.", Note: classes[0].linuxDeviceNote()}
+	s := Settings{ID: "linux", Name: "Linux",
+		Warning: "This replaces the queue of each class that it names; the classes and filters stay.", Note: classes[0].linuxDeviceNote()}
 	hint := ""
 	for _, c := range classes {
 		parent, leaf := c.Handle, c.bfifo()
@@ -146,21 +147,25 @@ var pooledPlatforms = []pooled{
 			Note: "For Cumulus Linux 5.4 and later. Put the number of the traffic class in place of CLASS."},
 		mostPower: 6, after: []string{"nv config apply"},
 		line: func(queue string, power int) string {
-			return "nv set qos advance-buffer-config default-global egress-lossy-buffer traffic-class CLASS" + queue + " shared-alpha alpha_" + fraction(power, "_")
+			return "nv set qos advance-buffer-config default-global egress-lossy-buffer traffic-class CLASS" + queue + " shared-alpha alpha_" +
+				fraction(power, "_")
 		},
 	},
 	{
 		Settings: Settings{ID: "arista", Name: "Arista", Warning: "This takes the place of the queue profile that is applied now.",
 			Note: "For switches with a Trident or Tomahawk chip. Put the number of the queue in place of QUEUE."},
-		mostPower: 3, before: []string{"platform trident mmu queue profile BUFFERFIT"}, after: []string{"exit", "platform trident mmu queue profile BUFFERFIT apply"},
+		mostPower: 3, before: []string{"platform trident mmu queue profile BUFFERFIT"},
+		after: []string{"exit", "platform trident mmu queue profile BUFFERFIT apply"},
 		line: func(queue string, power int) string {
 			return "egress unicast queue QUEUE" + queue + " threshold " + fraction(power, "/")
 		},
 	},
 	{
 		Settings: Settings{ID: "qfx", Name: "QFX", Warning: "This changes every port that shares the scheduler.",
-			Note: "For Junos Evolved 22.3 and later; put the queue's scheduler in place of SCHEDULER. Earlier releases take one value for all lossy queues, as " +
-				"\"set class-of-service shared-buffer egress buffer-partition lossy dynamic-threshold N\", which halts every port while it is applied. " +
+			Note: "For Junos Evolved 22.3 and later; put the queue's scheduler in place of SCHEDULER. " +
+				"Earlier releases take one value for all lossy queues, as " +
+				"\"set class-of-service shared-buffer egress buffer-partition lossy dynamic-threshold N\", " +
+				"which halts every port while it is applied. " +
 				"N is taken to mean an alpha of 2 to the power of N − 7; check that for your chip."},
 		mostPower: 3, line: func(queue string, power int) string {
 			return fmt.Sprintf("set class-of-service schedulers SCHEDULER%s buffer-dynamic-threshold %d", queue, power+7)
@@ -181,7 +186,8 @@ func Alphas(alphas []Alpha) (all []Settings) {
 			power, queue := max(int(math.Round(math.Log2(a.Alpha))), leastPower), ""
 			if power > platform.mostPower {
 				power = platform.mostPower
-				s.Caution = fmt.Sprintf("%s takes an alpha of at most %d, at which the worst port loses %s.", s.Name, 1<<power, units.Share(a.LossAt[math.Ldexp(1, power)]))
+				s.Caution = fmt.Sprintf("%s takes an alpha of at most %d, at which the worst port loses %s.",
+					s.Name, 1<<power, units.Share(a.LossAt[math.Ldexp(1, power)]))
 			}
 			if len(alphas) > 1 {
 				queue = "-OF-" + nameOr(a.Name, "QUEUE")

@@ -22,7 +22,8 @@ func TestEachClassGetsItsLimit(t *testing.T) {
 		{Buffer: ethernet(9, 0, 20e6), Name: "a; reboot", Handle: "1:1; reboot", Share: 1},
 	})
 	wantLine(t, all, "linux", "parent 1:10 pfifo limit 64\n"+`tc qdisc replace dev "$DEV" parent "${CLASS_default:?}" bfifo limit`)
-	wantLine(t, all, "ios-xe", " class business\n  queue-limit 64 packets\n class class-default\n  no random-detect\n  queue-limit 151400 bytes")
+	wantLine(t, all, "ios-xe",
+		" class business\n  queue-limit 64 packets\n class class-default\n  no random-detect\n  queue-limit 151400 bytes")
 	wantLine(t, all, "junos", "schedulers default buffer-size temporal 242240") // 151,400 bytes at 5 Mb/s
 	for _, s := range all {
 		if text := strings.Join(s.Lines, "\n") + s.Note; strings.Contains(text, "reboot") {
@@ -33,11 +34,13 @@ func TestEachClassGetsItsLimit(t *testing.T) {
 
 func TestAnAlphaIsWrittenAsEachSwitchTakesIt(t *testing.T) {
 	quarter := Alphas([]Alpha{{Name: "data", Alpha: 0.25}})
-	for id, line := range map[string]string{"sonic": "-a -2", "cumulus": "shared-alpha alpha_1_4", "arista": "threshold 1/4", "qfx": "buffer-dynamic-threshold 5"} {
+	for id, line := range map[string]string{"sonic": "-a -2", "cumulus": "shared-alpha alpha_1_4",
+		"arista": "threshold 1/4", "qfx": "buffer-dynamic-threshold 5"} {
 		wantLine(t, quarter, id, line)
 	}
 	large := Alphas([]Alpha{{Name: "data", Alpha: 32, LossAt: map[float64]float64{8: 0.02}}})
-	if fits, cut := wantLine(t, large, "cumulus", "alpha_32"), wantLine(t, large, "arista", "threshold 8"); fits.Caution != "" || !strings.Contains(cut.Caution, "loses 2%") {
+	if fits, cut := wantLine(t, large, "cumulus", "alpha_32"),
+		wantLine(t, large, "arista", "threshold 8"); fits.Caution != "" || !strings.Contains(cut.Caution, "loses 2%") {
 		t.Errorf("the cautions are %q and %q", fits.Caution, cut.Caution)
 	}
 }

@@ -19,15 +19,18 @@ func (b Buffer) junos() Settings {
 	)
 	s := Settings{
 		ID: "junos", Name: "Junos", Warning: "This replaces the port's scheduler map; save it first. QFX has no temporal size.",
-		Note: b.routerPortNote() + "Save what \"show configuration class-of-service\" prints. The new map has only best effort and network control, " +
-			"which keeps its default 5%. The time is in microseconds of a port that runs at the link's rate; a faster port makes it that many times more bytes. " +
+		Note: b.routerPortNote() +
+			"Save what \"show configuration class-of-service\" prints. The new map has only best effort and network control, " +
+			"which keeps its default 5%. The time is in microseconds of a port that runs at the link's rate; " +
+			"a faster port makes it that many times more bytes. " +
 			"QFX switches share their buffer by a dynamic threshold: for that, give a layout with a pool.",
 		LeafNote: "If the port has a scheduler map of its own, keep it, and put the scheduler of this traffic's class in place of SCHEDULER. " +
 			"That changes every port that shares the scheduler. Some routers count the time at the scheduler's transmit rate, here taken as 95%.",
 	}
 	us := whole(8e6 * float64(b.frameBytes(b.Bytes)) / b.RateBPS / share)
 	if us > everywhereUS {
-		s.Caution = fmt.Sprintf("Some Junos routers take at most 50 to 200 ms, and this is %s; check the range of yours.", units.Seconds(float64(us)/1e6))
+		s.Caution = fmt.Sprintf("Some Junos routers take at most 50 to 200 ms, and this is %s; check the range of yours.",
+			units.Seconds(float64(us)/1e6))
 	}
 	us = s.atMost(us, junosMostUS, "µs")
 	name, size := b.policyName(fmt.Sprint(us, "us")), fmt.Sprintf(" buffer-size temporal %d", us)
@@ -59,7 +62,8 @@ func (b Buffer) junosPolicer() Settings {
 	burst := s.atMost(max(b.frameBytes(b.wireBytes()), leastBytes), mostBytes, "bytes")
 	name := b.policyName(fmt.Sprint("bc", burst))
 	physical, unit, _ := strings.Cut(b.routerPort(), ".")
-	s.Key = []string{fmt.Sprintf("set firewall policer %s if-exceeding bandwidth-limit %.0f burst-size-limit %d", name, b.unframedRate(), burst)}
+	s.Key = []string{fmt.Sprintf("set firewall policer %s if-exceeding bandwidth-limit %.0f burst-size-limit %d",
+		name, b.unframedRate(), burst)}
 	s.Lines = []string{
 		s.Key[0],
 		"set firewall policer " + name + " then discard",

@@ -112,11 +112,13 @@ func (b Buffer) shape(s Settings, t tbf, what string) Settings {
 func (b Buffer) replacingRoot(s Settings, what string) Settings {
 	device := b.linuxDevice()
 	save := fmt.Sprintf("(date; tc -d qdisc show dev %[1]s; tc -d class show dev %[1]s; "+
-		"for p in $( (tc qdisc show dev %[1]s; tc class show dev %[1]s) | cut -d' ' -f3); do echo parent $p; tc filter show dev %[1]s parent $p; done) >>%[2]s",
+		"for p in $( (tc qdisc show dev %[1]s; tc class show dev %[1]s) | cut -d' ' -f3); "+
+		"do echo parent $p; tc filter show dev %[1]s parent $p; done) >>%[2]s",
 		device, savedFile)
 	s.Lines = append([]string{save}, s.Key...)
 	s.Warning = "This deletes the port's qdiscs, classes and filters for good; save them first."
-	s.Note = b.linuxDeviceNote() + "The first line records the port's present tree in " + savedFile + ". The rest puts " + what + ". \"tc qdisc del dev " + device +
+	s.Note = b.linuxDeviceNote() + "The first line records the port's present tree in " + savedFile + ". The rest puts " + what +
+		". \"tc qdisc del dev " + device +
 		" root\" brings back only the kernel's default: a tree of your own must be built again, by its script or from that record." + s.Note
 	return s
 }
@@ -143,7 +145,8 @@ func (b Buffer) linuxBytes() Settings {
 }
 
 func (b Buffer) linuxPackets() Settings {
-	s := Settings{ID: "linux-packets", Name: "Linux, packets", Note: " Prefer the limit in bytes, whose delay does not depend on the packets' lengths."}
+	s := Settings{ID: "linux-packets", Name: "Linux, packets",
+		Note: " Prefer the limit in bytes, whose delay does not depend on the packets' lengths."}
 	burst := b.burst(&s, float64(b.Packets)*b.TypicalBytes)
 	limit := s.atMost(max(b.Packets-int64(math.Round(float64(burst)/b.TypicalBytes)), 1), math.MaxUint32, "packets")
 	return b.shape(s, tbf{"bf2", burst, b.fifoLimit(burst), pfifo(b.waiting()), pfifo(limit)}, "one FIFO")

@@ -18,7 +18,8 @@ func (b Buffer) linuxFQCodel(fq port.FQCodel, size port.Size) Settings {
 	packets := cmp.Or(size.In(port.Packets), whole(float64(size.In(port.Bytes))/b.TypicalBytes), port.FQCodelPackets)
 	// The memory limit counts the kernel's buffers. Unless it was given, it must leave room for those packets.
 	memory := cmp.Or(fq.MemoryBytes, max(packets*qdisc.KernelBytes(b.longest()), qdisc.FQCodelMemoryBytes))
-	leaf := fmt.Sprintf("fq_codel limit %d memory_limit %d", s.atMost(packets, math.MaxUint32, "packets"), s.atMost(memory, math.MaxInt32, "bytes of memory"))
+	leaf := fmt.Sprintf("fq_codel limit %d memory_limit %d",
+		s.atMost(packets, math.MaxUint32, "packets"), s.atMost(memory, math.MaxInt32, "bytes of memory"))
 	if fq.NoECN {
 		leaf += " noecn"
 	} else {
@@ -36,12 +37,14 @@ func (b Buffer) linuxRED(red port.RED) Settings {
 	red.MinBytes, red.MaxBytes = min(red.MinBytes, mostBytes-1), s.atMost(red.MaxBytes, mostBytes, "bytes as RED's threshold")
 	// tc refuses a slope of under 2⁻³¹ for each byte, and by then the root would be replaced.
 	if least := 1.001 * float64(red.MaxBytes-red.MinBytes) / (1 << 31); red.Probability < least {
-		s.Caution = fmt.Sprintf("Between these thresholds Linux takes no probability under %.3g, so RED drops sooner than at %.3g.", least, red.Probability)
+		s.Caution = fmt.Sprintf("Between these thresholds Linux takes no probability under %.3g, so RED drops sooner than at %.3g.",
+			least, red.Probability)
 		red.Probability = least
 	}
 	packets := redBurstPackets(red)
 	if weight := math.Ldexp(1, -qdisc.REDHalvings(red.MinBytes, packets)); weight != red.Weight {
-		s.Caution = strings.TrimSpace(fmt.Sprintf("%s At these thresholds the nearest weight that Linux can give RED is %.3g, not %.3g.", s.Caution, weight, red.Weight))
+		s.Caution = strings.TrimSpace(fmt.Sprintf("%s At these thresholds the nearest weight that Linux can give RED is %.3g, not %.3g.",
+			s.Caution, weight, red.Weight))
 	}
 	leaf := fmt.Sprintf("red limit %d min %d max %d avpkt %d burst %d probability %s bandwidth %.0fbit",
 		s.atMost(max(b.frameBytes(b.wireBytes()), b.longest()), math.MaxUint32, "bytes"), red.MinBytes, red.MaxBytes,
@@ -75,12 +78,14 @@ func (b Buffer) linuxPolicer() Settings {
 			"It is refused on a port with an ingress qdisc. A policer takes an offloaded train as one packet, and counts its framing once.",
 	}
 	if b.wireBytes() < trainBytes {
-		s.Caution = "An offloaded train can be longer than this burst, and is then always dropped; turn GRO off on the ports that feed this one, and set its gso_max_segs to 1."
+		s.Caution = "An offloaded train can be longer than this burst, and is then always dropped; " +
+			"turn GRO off on the ports that feed this one, and set its gso_max_segs to 1."
 	}
 	// Under an ingress qdisc, a filter for egress would police what comes in.
 	s.Key = []string{
 		fmt.Sprintf("tc filter del %s 2>/dev/null || true", filter),
-		fmt.Sprintf("tc qdisc replace dev %s clsact && tc filter add %s matchall action police %s burst %d mtu 512kb conform-exceed drop/continue",
+		fmt.Sprintf("tc qdisc replace dev %s clsact && tc filter add %s matchall "+
+			"action police %s burst %d mtu 512kb conform-exceed drop/continue",
 			device, filter, b.tcRate(), s.atMost(b.wireBytes(), math.MaxUint32, "bytes")),
 	}
 	s.Lines = s.Key

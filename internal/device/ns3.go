@@ -17,7 +17,8 @@ func (b Buffer) ns3() Settings {
 	} else {
 		s.Note += "The link adds 2 bytes to each packet, so make the packets that much shorter than the capture's."
 	}
-	s.Key = []string{fmt.Sprintf(`p2p.SetQueue("ns3::DropTailQueue", "MaxSize", StringValue("%dp"));`, s.atMost(b.waiting(), math.MaxUint32, "packets"))}
+	s.Key = []string{fmt.Sprintf(`p2p.SetQueue("ns3::DropTailQueue", "MaxSize", StringValue("%dp"));`,
+		s.atMost(b.waiting(), math.MaxUint32, "packets"))}
 	s.Lines = []string{
 		fmt.Sprintf(`p2p.SetDeviceAttribute("DataRate", StringValue("%.0fbps"));`, b.RateBPS),
 		fmt.Sprintf(`p2p.SetDeviceAttribute("InterframeGap", TimeValue(Seconds(8 * %d / %.1f)));`, gapBytes, b.RateBPS),

@@ -97,8 +97,8 @@ func (r *reading) warn(code diag.Code, queue, remedy, format string, args ...any
 
 func (r *reading) cannotMatch(queue, rule string) {
 	r.warn(diag.NotModelled, queue, editLayout+"give that queue its 'dscp: [46]' or a filter such as 'filter: dst net 192.0.2.0/24 and udp'",
-		"matches by %s, which the output does not turn into addresses, ports or a DSCP, so those packets go to the last queue", private(rule,
-			"a rule"))
+		"matches by %s, which the output does not turn into addresses, ports or a DSCP, so those packets go to the last queue",
+		private(rule, "a rule"))
 }
 
 // finish checks what no device would print, and warns of what the output left out.

@@ -52,12 +52,15 @@ ports:
 		`red-probability: 0.1, red-weight: 0.0625, counted: {packets: 2000, drops: 20}}
       - {name: class-default, weight: 40, buffer: 65p, counted: {packets: 51000, drops: 1000}}
 `, "not_modelled: the class BACKUP matches by access-group name BACKUP-HOSTS")
-	wantAll(t, described(sample("policy.txt"), "Te0/1/0"), "rate: 8M", "buffer: 250000B, discipline: policer, counted: {packets: 1010, drops: 10}")
+	wantAll(t, described(sample("policy.txt"), "Te0/1/0"), "rate: 8M",
+		"buffer: 250000B, discipline: policer, counted: {packets: 1010, drops: 10}")
 	wantAll(t, described(sample("policy.txt"), "Fa0/2"), "rate: 10M", "buffer: 41p, counted: {packets: 5012, drops: 12}", "runs at 100 Mb/s")
 	wantAll(t, described(sample("policy.txt"), ""), "it has 3 ports (GigabitEthernet0/0/1, ")
 	wantAll(t, described(sample("policy.txt"), "Gi0/0/11"), "Gi0/0/11 is not among its ports")
-	wantAll(t, described(strings.Replace(sample("policy.txt"), "access-group name BACKUP-HOSTS", "vlan  20", 1), "Gi0/0/1"), `BACKUP, filter: "vlan 20"`)
-	wantAll(t, described("Service-policy output: P\nClass-map: class-default (match-any)\ngw#show run\n queue-limit 9 packets", ""), "no_limit")
+	wantAll(t, described(strings.Replace(sample("policy.txt"), "access-group name BACKUP-HOSTS", "vlan  20", 1), "Gi0/0/1"),
+		`BACKUP, filter: "vlan 20"`)
+	wantAll(t, described("Service-policy output: P\nClass-map: class-default (match-any)\ngw#show run\n queue-limit 9 packets", ""),
+		"no_limit")
 	cut, _, _ := strings.Cut(sample("policy.txt"), "Class-map: BUSINESS")
 	wantAll(t, described(cut, ""), "ends before its class-default")
 }
@@ -85,8 +88,10 @@ func TestOtherQdiscs(t *testing.T) {
 			"buffer: 400000B, discipline: red, red-min: 30000, red-max: 90000, red-probability: 0.05, red-weight: 0.03125, ecn: on",
 		},
 		`[{"kind":"cake","handle":"8001:","root":true,"options":{"bandwidth":2500000,"diffserv":"besteffort","rtt":100000,"raw":false,"atm":"atm","overhead":40},
-		"packets":7,"drops":1,"tins":[{"drops":99}]}]`: {`framing: "overhead 40 atm"`, "rate: 20M", "discipline: cake, counted: {packets: 8, drops: 1}", "CAKE with besteffort"},
-		"qdisc cake 8001: dev wan root refcnt 2 bandwidth 18Mbit diffserv3 triple-isolate nonat rtt 100ms noatm overhead 18 mpu 64 memlimit 8Mb": {
+		"packets":7,"drops":1,"tins":[{"drops":99}]}]`: {`framing: "overhead 40 atm"`, "rate: 20M",
+			"discipline: cake, counted: {packets: 8, drops: 1}", "CAKE with besteffort"},
+		"qdisc cake 8001: dev wan root refcnt 2 bandwidth 18Mbit diffserv3 " +
+			"triple-isolate nonat rtt 100ms noatm overhead 18 mpu 64 memlimit 8Mb": {
 			`framing: "overhead 18 mpu 64"`, "rate: 18M", "buffer: 8388608B, discipline: cake",
 		},
 		"qdisc fq_codel 0: dev eth0 root refcnt 2 limit 10240p flows 1024 quantum 1514 target 20ms interval 100ms memory_limit 4Mb": {
@@ -160,7 +165,8 @@ func TestTheDifferenceOfTwoOutputs(t *testing.T) {
 	if moved, err := at(1500, 30).CountedSince(at(500, 10)); err != nil || moved != (layout.Counts{Packets: 1020, Drops: 20}) {
 		t.Errorf("got %v and %v", moved, err)
 	}
-	for want, before := range map[string]layout.File{"gone down": at(1400, 31), "not moved": at(1500, 30), "same port": Must(Read([]byte(sample("policy.txt"))))[0]} {
+	for want, before := range map[string]layout.File{"gone down": at(1400, 31),
+		"not moved": at(1500, 30), "same port": Must(Read([]byte(sample("policy.txt"))))[0]} {
 		if _, err := at(1500, 30).CountedSince(before); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}

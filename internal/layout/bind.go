@@ -35,13 +35,15 @@ func Selection(l *port.Layout) string {
 
 // Bind applies a layout's filters to the packets of a queue, and of the others of its capture.
 func Bind(l *port.Layout, q trace.Queue) (*port.Layout, error) {
-	return l.For(port.Traffic{Flows: len(q.Trace.Flows()), OverheadBytes: q.Framing.OverheadBytes, Matching: func(words string) ([]bool, error) {
+	matching := func(words string) ([]bool, error) {
 		if q.Trace.FlowIndexes() == nil {
-			return nil, diag.Errorf("the capture has no addresses for the filters of %s; give one with headers", diag.ForSetting("layout", "the layout"))
+			return nil, diag.Errorf("the capture has no addresses for the filters of %s; give one with headers",
+				diag.ForSetting("layout", "the layout"))
 		}
 		filter, err := trace.ParseFilter(words)
 		return q.Trace.Matching(filter), err
-	}})
+	}
+	return l.For(port.Traffic{Flows: len(q.Trace.Flows()), OverheadBytes: q.Framing.OverheadBytes, Matching: matching})
 }
 
 // For returns the port that a layout is to the packets of a queue, at a rate or else at its own.

@@ -86,7 +86,8 @@ func checkClass(l *port.Layout, queues []port.Class, k int) error {
 	case c.Alpha > 0 && l.Pool == nil:
 		return errors.New("an alpha is a share of a pool; add 'pool: {size: 12MB, cell: 208B}' at the top, or give a buffer")
 	case traits.Shapes && !lone:
-		return fmt.Errorf("a %s has a rate of its own, which one class among others cannot have here; put a shaper's rate on the port", traits.Name)
+		return fmt.Errorf("a %s has a rate of its own, which one class among others cannot have here; put a shaper's rate on the port",
+			traits.Name)
 	case c.Handle != "" && !TCHandle.MatchString(c.Handle):
 		return errors.New("its handle is not one of tc's; write it as \"1:10\"")
 	}

@@ -24,13 +24,15 @@ type Key struct {
 // DisciplineKeys are both a queue's keys and a command's flags.
 func DisciplineKeys(c *port.Choice) []Key {
 	return []Key{
-		{"discipline", setting.One(&c.Kind, "name", port.ParseKind, nil).Or(string(port.KindTailDrop)), "taildrop, shaper, policer (--buffer is its burst), red, fq_codel or cake"},
+		{"discipline", setting.One(&c.Kind, "name", port.ParseKind, nil).Or(string(port.KindTailDrop)),
+			"taildrop, shaper, policer (--buffer is its burst), red, fq_codel or cake"},
 		{"burst", setting.Bytes(&c.Shaper.BurstBytes), "a shaper's token bucket (default two full frames)"},
 		{"red-min", setting.Bytes(&c.RED.MinBytes), "RED's lower threshold on the average queue (default a third of --red-max)"},
 		{"red-max", setting.Bytes(&c.RED.MaxBytes), "RED's upper threshold, above which it drops every packet (default a quarter of --buffer)"},
 		{"red-probability", setting.Factor(&c.RED.Probability), "RED's drop probability at the upper threshold (default as in tc)"},
 		{"red-weight", setting.Factor(&c.RED.Weight), "RED's weight for the average queue (default as in tc)"},
-		{"ecn", setting.One(&c.ECN, "on|off", port.ParseToggle, nil), "mark ECN-capable packets instead of dropping them (default on for fq_codel and cake, off for red)"},
+		{"ecn", setting.One(&c.ECN, "on|off", port.ParseToggle, nil),
+			"mark ECN-capable packets instead of dropping them (default on for fq_codel and cake, off for red)"},
 		{"memory-limit", setting.Bytes(&c.MemoryBytes), "fq_codel's memory_limit (default 32MiB)"},
 	}
 }

@@ -103,7 +103,8 @@ func asTyped(text []byte) []byte {
 
 func checkFormat(node *yaml.Node) error {
 	if node.Value != strconv.Itoa(Format) {
-		return atLine(node, fmt.Errorf("the file is in format %s, and this release reads format %d; use a newer release", usertext.Excerpt(node.Value), Format))
+		return atLine(node, fmt.Errorf("the file is in format %s, and this release reads format %d; use a newer release",
+			usertext.Excerpt(node.Value), Format))
 	}
 	return nil
 }
@@ -163,7 +164,8 @@ func readList(list *yaml.Node, what string, most int, read func(*yaml.Node) erro
 	case list.Kind != yaml.SequenceNode:
 		return atLine(list, fmt.Errorf("%s is a list; start each item with '- ' on a line of its own", what))
 	case len(list.Content) > most:
-		return atLine(list, fmt.Errorf("there are %d %s, and the limit is %d; leave out those that carry no captured traffic", len(list.Content), what, most))
+		return atLine(list, fmt.Errorf("there are %d %s, and the limit is %d; leave out those that carry no captured traffic",
+			len(list.Content), what, most))
 	}
 	for _, item := range list.Content {
 		if err := read(item); err != nil {
@@ -195,7 +197,8 @@ func readMap(node *yaml.Node, what string, keys []Key, parts map[string]func(*ya
 		case parts[name] != nil:
 			err = parts[name](pair[1])
 		default:
-			err = atLine(pair[0], fmt.Errorf("%s is not a key of %s; check its indent, or did you mean %s?", usertext.Excerpt(name), what, setting.Nearest(name, known)))
+			err = atLine(pair[0], fmt.Errorf("%s is not a key of %s; check its indent, or did you mean %s?",
+				usertext.Excerpt(name), what, setting.Nearest(name, known)))
 		}
 		if lines[name] = pair[0].Line; err != nil {
 			return err

@@ -16,7 +16,8 @@ func TestFormat1IsReadWholeAndWrittenBack(t *testing.T) {
 		{Name: "wan", Filter: "dst net 198.51.100.0/24", RateBPS: 20e6, Queues: []port.Class{
 			{Name: "voice", DSCP: []int{46, 40}, Priority: true, Size: port.Size{N: 16}, LossTarget: 1e-4, MaxDelayS: 0.01, Handle: "1:10"},
 			{Name: "business", DSCP: []int{26}, Filter: "port 443", Weight: 3, Alpha: 0.5},
-			{Name: "default", Weight: 1, Size: port.Size{Unit: port.Bytes, N: 400e3}, Choice: port.Choice{Kind: port.KindRED, RED: port.RED{MaxBytes: 90e3}, ECN: port.On}},
+			{Name: "default", Weight: 1, Size: port.Size{Unit: port.Bytes, N: 400e3},
+				Choice: port.Choice{Kind: port.KindRED, RED: port.RED{MaxBytes: 90e3}, ECN: port.On}},
 		}},
 		{Name: "port1", RateBPS: 1e9, Queues: []port.Class{{Name: "queue0", Choice: port.Choice{Kind: port.KindFQCodel, MemoryBytes: 4e6}}}},
 	}}
@@ -59,7 +60,8 @@ func TestAMistakeNamesItsLineAndTheCure(t *testing.T) {
 }
 
 func TestALayoutFromAWebPageWithItsCounters(t *testing.T) {
-	f := Must(Parse([]byte("```yaml\nports:\u00a0[{name: \" \\ud83d\\ude00\", rate: 1M, queues: [{name: a, counted: {packets: 9, drops: 2}}]}]\n```")))
+	f := Must(Parse([]byte("```yaml\nports:\u00a0[{name: \" \\ud83d\\ude00\", rate: " +
+		"1M, queues: [{name: a, counted: {packets: 9, drops: 2}}]}]\n```")))
 	if again := Must(Parse([]byte(f.YAML()))); again.Counted[Place{"\U0001f600", "a"}] != (Counts{9, 2}) {
 		t.Errorf("got %s", again)
 	}

@@ -33,7 +33,8 @@ func TestTheLargestCausesAreNamed(t *testing.T) {
 		{mixture(t, map[uint8]int{trace.TCP: 85, esp: 15}), 0.85, ""},
 		{mixture(t, map[uint8]int{trace.TCP: 75, esp: 25}), 0.75, "25% of the bytes cannot react, and are replayed: encrypted in ESP"},
 		{mixture(t, map[uint8]int{esp: 10}), 0, "100% of the bytes cannot react, and are replayed: encrypted in ESP"},
-		{mixture(t, map[uint8]int{trace.TCP: 60, trace.UDP: 40}), 0.5, "replayed: 40% UDP with no ACK clock; 10% ACKs, or data whose RTT cannot be measured"},
+		{mixture(t, map[uint8]int{trace.TCP: 60, trace.UDP: 40}), 0.5,
+			"replayed: 40% UDP with no ACK clock; 10% ACKs, or data whose RTT cannot be measured"},
 		{bare, 0, "no TCP or UDP headers"},
 	} {
 		got := ""

@@ -71,7 +71,8 @@ func (s Scale[T]) expand(text string) (values []T, err error) {
 	}
 	rises := s.Number(last) >= s.Number(first) && (factor > 1 || s.Number(step) > 0)
 	if err != nil || !rises || !s.sameUnit(first, last) || !s.sameUnit(first, step) {
-		return nil, fmt.Errorf("%s is not a rising range in one unit; write it as 8p..168p:8p, 0.5..0.9:0.1 or 1kB..1MB:x2", usertext.Excerpt(text))
+		return nil, fmt.Errorf("%s is not a rising range in one unit; write it as 8p..168p:8p, 0.5..0.9:0.1 or 1kB..1MB:x2",
+			usertext.Excerpt(text))
 	}
 	for x := s.Number(first); x <= s.Number(last); x = rounded(x*factor + s.Number(step)) {
 		if values = append(values, s.Like(first, x)); len(values) > MostSwept {

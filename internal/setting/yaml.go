@@ -31,7 +31,8 @@ func ParseYAML(text []byte, wanted string) ([]*yaml.Node, error) {
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			return settings, nil
 		} else if err != nil {
-			return nil, fmt.Errorf("%s; write each setting as 'name: value', and indent with spaces", usertext.Terminal(strings.TrimPrefix(err.Error(), "yaml: ")))
+			return nil, fmt.Errorf("%s; write each setting as 'name: value', and indent with spaces",
+				usertext.Terminal(strings.TrimPrefix(err.Error(), "yaml: ")))
 		}
 		root := document.Content[0]
 		if root.Kind != yaml.MappingNode && root.Tag != "!!null" {

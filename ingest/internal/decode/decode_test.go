@@ -50,10 +50,11 @@ var links = map[string]struct {
 	before string
 	want   trace.Flow
 }{
-	"Ethernet":       {Ethernet, macs + "0800", ethernet(0, 14)},
-	"VLAN":           {Ethernet, macs + "8100 e00a 0800", ethernet(10, 18)},
-	"QinQ":           {Ethernet, macs + "88a8 000a 8100 0014 0800", twiceTagged},
-	"priority tag":   {Ethernet, macs + "8100 e000 0800", trace.Flow{Link: trace.Ethernet, SrcMAC: src, DstMAC: dst, PriorityTagged: true, LinkBytes: 18}},
+	"Ethernet": {Ethernet, macs + "0800", ethernet(0, 14)},
+	"VLAN":     {Ethernet, macs + "8100 e00a 0800", ethernet(10, 18)},
+	"QinQ":     {Ethernet, macs + "88a8 000a 8100 0014 0800", twiceTagged},
+	"priority tag": {Ethernet, macs + "8100 e000 0800",
+		trace.Flow{Link: trace.Ethernet, SrcMAC: src, DstMAC: dst, PriorityTagged: true, LinkBytes: 18}},
 	"old QinQ":       {Ethernet, macs + "9100 000a 8100 0014 0800", twiceTagged},
 	"MPLS":           {Ethernet, macs + "8847 00010040 00020140", ethernet(0, 22)},
 	"pseudowire":     {Ethernet, macs + "8847 00020140 00000000" + macs + "0800", ethernet(0, 36)},
@@ -75,17 +76,19 @@ var links = map[string]struct {
 		trace.Flow{Link: trace.BareIP, CaptureBytes: 16, Direction: trace.Outbound}},
 	"big-endian NFLOG": {NFLOG, "02000000 0008 0001 0800 0100 0090 0009",
 		trace.Flow{Link: trace.BareIP, CaptureBytes: 16, Direction: trace.Inbound}},
-	"VN-Tag":      {Ethernet, macs + "8926 80010000 8100 000a 0800", ethernet(10, 24)},
-	"E-Tag":       {Ethernet, macs + "893f 000000010000 0800", ethernet(0, 22)},
-	"FabricPath":  {Ethernet, macs + "8903 0060" + macs + "0800", ethernet(0, 30)},
-	"802.1ah":     {Ethernet, macs + "88e7 00000001" + macs + "0800", ethernet(0, 32)},
-	"Arista":      {Ethernet, macs + "d28b 0001 0010 00000001 00000002 0800", behind(14, trace.NoDirection)},
-	"PKTAP":       {PKTAP, "28000000 01000000 01000000 656e30" + strings.Repeat("00", 21) + "02000000" + macs + "0800", behind(40, trace.Outbound)},
+	"VN-Tag":     {Ethernet, macs + "8926 80010000 8100 000a 0800", ethernet(10, 24)},
+	"E-Tag":      {Ethernet, macs + "893f 000000010000 0800", ethernet(0, 22)},
+	"FabricPath": {Ethernet, macs + "8903 0060" + macs + "0800", ethernet(0, 30)},
+	"802.1ah":    {Ethernet, macs + "88e7 00000001" + macs + "0800", ethernet(0, 32)},
+	"Arista":     {Ethernet, macs + "d28b 0001 0010 00000001 00000002 0800", behind(14, trace.NoDirection)},
+	"PKTAP": {PKTAP, "28000000 01000000 01000000 656e30" + strings.Repeat("00", 21) + "02000000" + macs + "0800",
+		behind(40, trace.Outbound)},
 	"PPI":         {PPI, "0000 0800 01000000" + macs + "0800", behind(8, trace.NoDirection)},
 	"Juniper":     {JuniperEther, "4d4743 81 0003 010101" + macs + "0800", behind(9, trace.Inbound)},
 	"Juniper, IP": {JuniperEther, "4d4743 02 02000000", trace.Flow{Link: trace.BareIP, CaptureBytes: 8, Direction: trace.Outbound}},
-	"pflog":       {PFLog, "3d020000 656d30" + strings.Repeat("00", 53) + "01000000", trace.Flow{Link: trace.BareIP, CaptureBytes: 64, Direction: trace.Inbound}},
-	"802.11":      {WiFi, wifiData, trace.Flow{Link: trace.OtherLink, SrcMAC: src, DstMAC: dst, LinkBytes: 32}},
+	"pflog": {PFLog, "3d020000 656d30" + strings.Repeat("00", 53) + "01000000",
+		trace.Flow{Link: trace.BareIP, CaptureBytes: 64, Direction: trace.Inbound}},
+	"802.11": {WiFi, wifiData, trace.Flow{Link: trace.OtherLink, SrcMAC: src, DstMAC: dst, LinkBytes: 32}},
 	"radiotap": {Radiotap, "0000 1100 03000000 0102030405060708 10" + wifiData,
 		trace.Flow{Link: trace.OtherLink, SrcMAC: src, DstMAC: dst, LinkBytes: 32, CaptureBytes: 17, FCSBytes: 4}},
 }
@@ -93,7 +96,8 @@ var links = map[string]struct {
 func TestEveryLinkLeadsToTheSamePacket(t *testing.T) {
 	for name, c := range links {
 		data := unhex(t, c.before+ipv4TCP)
-		want := trace.Packet{Length: uint32(len(data) + 100), PayloadBytes: 100, Seq: 100, Ack: 7, ID: 0x1234, Window: 512, Flags: trace.ACK, Flow: c.want}
+		want := trace.Packet{Length: uint32(len(data) + 100), PayloadBytes: 100,
+			Seq: 100, Ack: 7, ID: 0x1234, Window: 512, Flags: trace.ACK, Flow: c.want}
 		f := &want.Flow
 		f.Src, f.Dst, f.SrcPort, f.DstPort, f.Protocol = addr("192.0.2.1"), addr("198.51.100.2"), 1234, 80, trace.TCP
 		got := trace.Packet{Length: want.Length}
@@ -118,19 +122,25 @@ var datagrams = map[string]struct {
 	length uint32
 	want   summary
 }{
-	"IPv4 options":        {"4600 0090 0001 4000 4006 0000" + addresses + "01010100" + tcp, 144, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
-	"padding":             {"4500 0028 0001 4000 4006 0000" + addresses + tcp + "000000000000", 46, summary{trace.TCP, 1234, 0, trace.Handshake{}}},
-	"length 0 from TSO":   {"4500 0000 0001 4000 4006 0000" + addresses + tcp, 80040, summary{trace.TCP, 1234, 80000, trace.Handshake{}}},
-	"first fragment":      {"4500 05dc 0001 2000 4011 0000" + addresses + "04d2 0035 0bb8 0000", 1500, summary{trace.UDP, 1234, 1472, trace.Handshake{}}},
-	"later fragment":      {"4500 05dc 0001 00b9 4011 0000" + addresses + "04d2 0035 0bb8 0000", 1500, summary{trace.UDP, 0, 1480, trace.Handshake{}}},
-	"SYN cut in options":  {synWithOptions, 52, summary{trace.TCP, 1234, 0, trace.Handshake{MSS: 1460, WindowShift: 7, Scales: true}}},
-	"16 bytes of TCP":     {ipv4TCP[:len(ipv4TCP)-10], 140, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
-	"IPv6":                {"60000000 0078 0640" + hosts6 + tcp, 160, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
-	"IPv6 extensions":     {"60000000 0090 0040" + hosts6 + "3c00010400000000 2c00010400000000 0600000000000001" + tcp, 184, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
+	"IPv4 options": {"4600 0090 0001 4000 4006 0000" + addresses + "01010100" + tcp,
+		144, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
+	"padding": {"4500 0028 0001 4000 4006 0000" + addresses + tcp + "000000000000",
+		46, summary{trace.TCP, 1234, 0, trace.Handshake{}}},
+	"length 0 from TSO": {"4500 0000 0001 4000 4006 0000" + addresses + tcp, 80040, summary{trace.TCP, 1234, 80000, trace.Handshake{}}},
+	"first fragment": {"4500 05dc 0001 2000 4011 0000" + addresses + "04d2 0035 0bb8 0000",
+		1500, summary{trace.UDP, 1234, 1472, trace.Handshake{}}},
+	"later fragment": {"4500 05dc 0001 00b9 4011 0000" + addresses + "04d2 0035 0bb8 0000",
+		1500, summary{trace.UDP, 0, 1480, trace.Handshake{}}},
+	"SYN cut in options": {synWithOptions, 52, summary{trace.TCP, 1234, 0, trace.Handshake{MSS: 1460, WindowShift: 7, Scales: true}}},
+	"16 bytes of TCP":    {ipv4TCP[:len(ipv4TCP)-10], 140, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
+	"IPv6":               {"60000000 0078 0640" + hosts6 + tcp, 160, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
+	"IPv6 extensions": {"60000000 0090 0040" + hosts6 + "3c00010400000000 2c00010400000000 0600000000000001" + tcp,
+		184, summary{trace.TCP, 1234, 100, trace.Handshake{}}},
 	"IPv6 later fragment": {"60000000 0080 2c40" + hosts6 + "060005a800000001" + tcp, 168, summary{trace.TCP, 0, 120, trace.Handshake{}}},
-	"IPv6 BIG TCP":        {"60000000 0000 0040" + hosts6 + "0600c20400013894" + tcp, 80068, summary{trace.TCP, 1234, 80000, trace.Handshake{}}},
-	"ICMP":                {"4500 0054 0001 4000 4001 0000" + addresses + "0800 1234 0001 0002", 84, summary{1, 0, 64, trace.Handshake{}}},
-	"not IP":              {"0001 0800 0604 0001", 28, summary{}},
+	"IPv6 BIG TCP": {"60000000 0000 0040" + hosts6 + "0600c20400013894" + tcp,
+		80068, summary{trace.TCP, 1234, 80000, trace.Handshake{}}},
+	"ICMP":   {"4500 0054 0001 4000 4001 0000" + addresses + "0800 1234 0001 0002", 84, summary{1, 0, 64, trace.Handshake{}}},
+	"not IP": {"0001 0800 0604 0001", 28, summary{}},
 }
 
 func TestDatagrams(t *testing.T) {
@@ -168,7 +178,8 @@ func TestADatagramKeepsItsDigestThroughNAT(t *testing.T) {
 		return p.Seq
 	}
 	// The address grows by 0x0b00+0x6f04 and the port by 0x1000, which the checksum loses.
-	if before := digestOf("c0000201", "04d2", "9000"); before != digestOf("cb007105", "14d2", "05fc") || before == digestOf("c0000201", "04d2", "9001") {
+	if before := digestOf("c0000201", "04d2", "9000"); before != digestOf("cb007105", "14d2", "05fc") ||
+		before == digestOf("c0000201", "04d2", "9001") {
 		t.Error("the digest follows the addresses, or not the content")
 	}
 }
@@ -212,7 +223,8 @@ func FuzzPacket(f *testing.F) {
 	for payload := range payloads {
 		f.Add(uint16(Ethernet), unhex(f, macs+"0800"+ipv4UDP+payload), uint16(100))
 	}
-	f.Add(uint16(Ethernet), unhex(f, macs+"0800"+strings.Replace(ipv4UDP, "04d2", "0868", 1)+"34ff0000 00000009 00000085 01000900"+ipv4TCP), uint16(100))
+	f.Add(uint16(Ethernet),
+		unhex(f, macs+"0800"+strings.Replace(ipv4UDP, "04d2", "0868", 1)+"34ff0000 00000009 00000085 01000900"+ipv4TCP), uint16(100))
 	syn := unhex(f, synWithOptions)
 	f.Fuzz(func(t *testing.T, link uint16, data []byte, uncaptured uint16) {
 		data = data[:min(len(data), HeadBytes)]

@@ -72,7 +72,8 @@ func (d *Decoder) ip(data []byte, room int, p *trace.Packet) bool {
 		x.Tunnel = d.tunnelIn(f, body, size)
 	}
 	p.PayloadBytes = uint32(max(size-headerBytes, 0))
-	if segment := int(p.PayloadBytes) - joinedBytes; joinedBytes > 0 && segment > 0 && (segment >= leastTailedBytes || joinedBytes%segment == 0) {
+	segment := int(p.PayloadBytes) - joinedBytes
+	if joinedBytes > 0 && segment > 0 && (segment >= leastTailedBytes || joinedBytes%segment == 0) {
 		p.SegmentBytes = uint16(segment)
 	}
 	// A frame of another link may start like IP by chance, but then neither its length nor its protocol makes sense.

@@ -168,7 +168,8 @@ func geneve(data []byte) Tunnel {
 	t := carrying("Geneve", be.Uint32(data[4:])>>8, be.Uint16(data[2:]), data[fixedBytes+4*int(data[0]):])
 	// A cloud's load balancer wraps a mirror's VXLAN once more.
 	const ipBytes, plainIPv4 = 20, 0x45
-	if ip := t.Inner; t.Link == RawIP && len(ip) >= ipBytes+udpBytes && ip[0] == plainIPv4 && ip[9] == trace.UDP && be.Uint16(ip[ipBytes+2:]) == wire.VXLANPort {
+	if ip := t.Inner; t.Link == RawIP && len(ip) >= ipBytes+udpBytes && ip[0] == plainIPv4 && ip[9] == trace.UDP &&
+		be.Uint16(ip[ipBytes+2:]) == wire.VXLANPort {
 		return vxlan(ip[ipBytes+udpBytes:])
 	}
 	return t

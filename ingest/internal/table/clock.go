@@ -71,10 +71,12 @@ func (c *clock) parseNumber(text string) (int64, error) {
 		return timeNS, nil
 	}
 	if _, ok := parseGrouped(text, mark, 0); ok {
-		return 0, diag.Errorf("the time %s is too large for its unit; name the unit in a header line, such as time_ms, time_us or time_ns", excerpt(text))
+		return 0, diag.Errorf("the time %s is too large for its unit; "+
+			"name the unit in a header line, such as time_ms, time_us or time_ns", excerpt(text))
 	}
 	if _, ok := parseFixed(text, decimalMark(text), 0); ok {
-		return 0, diag.Errorf("the time %s has another decimal mark than those before it; use one mark, and no thousands separators", excerpt(text))
+		return 0, diag.Errorf("the time %s has another decimal mark than those before it; "+
+			"use one mark, and no thousands separators", excerpt(text))
 	}
 	return 0, notTime(text)
 }
@@ -87,12 +89,14 @@ func notTime(text string) error {
 const zoneName = `(?:[\pL(](?:[^\d:;|"\t]|TZ \d+)*?)?`
 
 // stamp matches a date if there is one, the time of day, AM or PM, a zone's name and its offset.
-var stamp = regexp.MustCompile(`^(?:(.*?)[T ,_]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)[\s\x{202f}]*(?i:([AP])\.?M\.?(?:\s|$))?\s*(` + zoneName + `)\s*(?:([-+]\d\d):?(\d\d)?)?(?: [A-Z]+)?$`)
+var stamp = regexp.MustCompile(`^(?:(.*?)[T ,_]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)[\s\x{202f}]*(?i:([AP])\.?M\.?(?:\s|$))?\s*(` +
+	zoneName + `)\s*(?:([-+]\d\d):?(\d\d)?)?(?: [A-Z]+)?$`)
 
 // zoneHours has the zones whose names mean one thing. Any other name is read
 // as UTC, which moves all times alike and leaves the gaps as they are.
 var zoneHours = map[string]int64{
-	"WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+	"WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3,
+	"JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
 	"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8,
 }
 
@@ -137,8 +141,9 @@ func atoi(digits string) int64 {
 
 var (
 	datePunctuation = regexp.MustCompile(`[-/., ]+`)
-	plainLayouts    = []string{"2006 1 2", "20060102", "Jan 2 2006", "January 2 2006", "2 Jan 2006", "2 January 2006", "2 Jan 06", "Mon 2 Jan 2006", "Mon Jan 2 2006", "2006 002"}
-	orderLayouts    = map[dateOrder][]string{dayFirst: {"2 1 2006", "2 1 06"}, monthFirst: {"1 2 2006", "1 2 06"}}
+	plainLayouts    = []string{"2006 1 2", "20060102", "Jan 2 2006", "January 2 2006",
+		"2 Jan 2006", "2 January 2006", "2 Jan 06", "Mon 2 Jan 2006", "Mon Jan 2 2006", "2006 002"}
+	orderLayouts = map[dateOrder][]string{dayFirst: {"2 1 2006", "2 1 06"}, monthFirst: {"1 2 2006", "1 2 06"}}
 )
 
 func parseDate(date string, layouts []string) (midnightNS int64, ok bool) {

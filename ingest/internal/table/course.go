@@ -69,9 +69,11 @@ func (r *Reader) checkCourses() error {
 		return errors.New("its gaps only ever rise, so they are times; put the header time,length above times and lengths")
 	case r.readsGaps():
 	case crowded:
-		return errors.New("its times do not rise, and look like gaps; if they are, name their column gap, or export the times since the first packet")
+		return errors.New("its times do not rise, and look like gaps; " +
+			"if they are, name their column gap, or export the times since the first packet")
 	case constant || t.falls > t.rows/4 && t.falls < t.rows*3/4:
-		r.Warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them", "the times stand still or go up and down, as gaps would, and are sorted as times")
+		r.Warn(diag.TimesLikeGaps, "if they are gaps, put the header gap,length above them",
+			"the times stand still or go up and down, as gaps would, and are sorted as times")
 	}
 	return r.checkLengths()
 }
@@ -94,18 +96,21 @@ func (r *Reader) checkLengths() error {
 	const fullFrame = wire.EthernetHeaderBytes + wire.EthernetMTU
 	l := &r.lengths
 	// A test stream may have one of the rounder sizes throughout, but then has no shorter packets.
-	usualSnaplen := slices.Contains([]int64{68, 96, 128}, l.most) || slices.Contains([]int64{64, 80, 100, 256}, l.most) && l.rows-l.atMost > l.rows/20
+	usualSnaplen := slices.Contains([]int64{68, 96, 128}, l.most) ||
+		slices.Contains([]int64{64, 80, 100, 256}, l.most) && l.rows-l.atMost > l.rows/20
 	switch {
 	case l.rows < enoughRows:
 	case r.lengthKind == capturedLength && l.most < fullFrame && l.atMost > l.rows/20:
 		return fmt.Errorf("its lengths are what was captured of each packet, at most %d bytes; %s", l.most, ExportPackets)
 	case r.lengthKind == someLength && usualSnaplen && l.atMost > l.rows/4:
 		r.Warn(diag.LengthsUnderstated, ExportPackets+"; if the lengths are whole, name their column frame.len",
-			"%s of the lengths are %d bytes and none is more, as if they were what a snaplen kept", units.Share(float64(l.atMost)/float64(l.rows)), l.most)
+			"%s of the lengths are %d bytes and none is more, as if they were what a snaplen kept",
+			units.Share(float64(l.atMost)/float64(l.rows)), l.most)
 	}
 	r.doubtMirror()
 	if skipped := r.withoutIP; skipped > l.rows/10 {
-		r.Warn(diag.MissingPackets, ExportPackets, "%s have no IP length, as with IPv6 in ip.len, and are missing from the load", units.Plural(skipped, "row"))
+		r.Warn(diag.MissingPackets, ExportPackets,
+			"%s have no IP length, as with IPv6 in ip.len, and are missing from the load", units.Plural(skipped, "row"))
 	}
 	return nil
 }
@@ -114,7 +119,8 @@ func (r *Reader) checkLengths() error {
 func (r *Reader) checkFrameNumber() error {
 	number, ok := parseFixed(r.value(numberRole), '.', 0)
 	if ok && r.frameNumber > 0 && number > r.frameNumber+1 {
-		return errors.New("frames before this one are hidden, and its gap counts from the last of them; export frame.time_delta_displayed or frame.time_epoch instead")
+		return errors.New("frames before this one are hidden, and its gap counts from the last of them; " +
+			"export frame.time_delta_displayed or frame.time_epoch instead")
 	}
 	r.frameNumber = number
 	return nil

@@ -35,12 +35,16 @@ const (
 // columnNames has the names of each role, in lower case without punctuation, the best first.
 var columnNames = [roles][]string{
 	timeRole: {
-		"frametimeepoch", "frametimerelative", "timeepoch", "epochtime", "epoch", "relativetime", "timerelative", "timestamp", "time", "frametimeutc", "frametime", "wscoltime",
-		"wscolclstime", "arrivaltime", "arrival", "datetime", "utctime", "absolutetime", "ts", "t", "seconds", "sec", "secs", "zeit", "temps", "tiempo", "tempo", "czas", "date",
+		"frametimeepoch", "frametimerelative", "timeepoch", "epochtime", "epoch", "relativetime",
+		"timerelative", "timestamp", "time", "frametimeutc", "frametime", "wscoltime",
+		"wscolclstime", "arrivaltime", "arrival", "datetime", "utctime", "absolutetime", "ts",
+		"t", "seconds", "sec", "secs", "zeit", "temps", "tiempo", "tempo", "czas", "date",
 	},
-	gapRole: {"frametimedeltadisplayed", "deltatimedisplayed", "frametimedelta", "deltatime", "timedelta", "delta", "gap", "gaps", "interarrivaltime", "interarrival", "iat", "dt"},
+	gapRole: {"frametimedeltadisplayed", "deltatimedisplayed", "frametimedelta", "deltatime",
+		"timedelta", "delta", "gap", "gaps", "interarrivaltime", "interarrival", "iat", "dt"},
 	lengthRole: {
-		"framelen", "origlen", "wirelen", "length", "len", "packetlength", "framelength", "packetsize", "framesize", "pktlen", "pktsize", "size", "bytes", "wscollength", "länge", "laenge", "longueur", "taille", "longitud", "lunghezza", "długość",
+		"framelen", "origlen", "wirelen", "length", "len", "packetlength", "framelength", "packetsize", "framesize", "pktlen",
+		"pktsize", "size", "bytes", "wscollength", "länge", "laenge", "longueur", "taille", "longitud", "lunghezza", "długość",
 		"iplen", "iplength", "iptotallength", "totallength", "framecaplen", "caplen", "capturedlength", "capturelength", "incllen",
 	},
 	ipv6LengthRole: {"ipv6plen"},
@@ -294,10 +298,12 @@ func whyNoLayout(rows []string, gaps bool) error {
 		return errTotals("flows")
 	}
 	if gaps {
-		return diag.Errorf("%s wants one number on each line, and this text has not; if the lines hold a length too, leave it out, and put the header time,length or gap,length above them", ReadingGaps)
+		return diag.Errorf("%s wants one number on each line, and this text has not; "+
+			"if the lines hold a length too, leave it out, and put the header time,length or gap,length above them", ReadingGaps)
 	}
 	if _, err := findLayout(rows, true); err == nil {
-		return diag.Errorf("the lines have a time but no length; add a column of lengths in bytes, or ask for %s if these are the gaps between packets", ReadingGaps)
+		return diag.Errorf("the lines have a time but no length; "+
+			"add a column of lengths in bytes, or ask for %s if these are the gaps between packets", ReadingGaps)
 	}
 	return errors.New(`this is text, but no time and length can be told in its lines; ` +
 		`put a header such as "time,length" above seconds and bytes, and separate with semicolons or tabs if the numbers have decimal commas`)

@@ -40,7 +40,8 @@ func (l *lineReader) next() (string, error) {
 		more := l.err == nil
 		switch {
 		case end > MaxLineBytes:
-			return "", fmt.Errorf("the line is longer than the limit of %s bytes, or has a quote that is never closed; put one packet on each line", units.Count(MaxLineBytes))
+			return "", fmt.Errorf("the line is longer than the limit of %s bytes, or has a quote that is never closed; put one packet on each line",
+				units.Count(MaxLineBytes))
 		case end+1 < len(l.text) || end < len(l.text) && (!more || l.text[end] == '\n'): // a CR may be half a CRLF
 			row, rest := l.text[:end], l.text[end:]
 			l.text, l.read = strings.TrimPrefix(strings.TrimPrefix(rest, "\r"), "\n"), l.read+lines
@@ -135,7 +136,8 @@ func (s separator) split(fields []string, row string) []string {
 }
 
 // summary matches a number, a time, two ends around an arrow, a protocol of a word or two, and a length.
-var summary = lazyRegexp(`^\s*\d+\s+((?:\S+ )?\d[\d:]*[.,]\d+)\s+(\S*)\s+(?:→|->|\S*[^\x00-\x7f]\S*)\s+(\S*)\s+[^\s:]+(?: \pL\S*){0,2} (\d+)(?: |$)`)
+var summary = lazyRegexp(
+	`^\s*\d+\s+((?:\S+ )?\d[\d:]*[.,]\d+)\s+(\S*)\s+(?:→|->|\S*[^\x00-\x7f]\S*)\s+(\S*)\s+[^\s:]+(?: \pL\S*){0,2} (\d+)(?: |$)`)
 
 func summaryFields(row string) []string {
 	if parts := summary().FindStringSubmatch(row); parts != nil {

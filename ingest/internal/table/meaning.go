@@ -136,8 +136,9 @@ func (l *layout) checkContents(rows []string, table [][]string) error {
 	switch {
 	case len(rows) < enoughRows:
 	case float64(reports) >= mostly*float64(len(rows)):
-		return errors.New("its packets are sFlow or NetFlow datagrams, which report on samples or totals of the traffic and cannot show its bursts; " +
-			"capture the packets themselves, from a mirror or a tap")
+		return errors.New(
+			"its packets are sFlow or NetFlow datagrams, which report on samples or totals of the traffic and cannot show its bursts; " +
+				"capture the packets themselves, from a mirror or a tap")
 	case cut > len(rows)/4:
 		return errSliced
 	}

@@ -141,7 +141,8 @@ func (r *Reader) readsGaps() bool { return r.Gaps || r.columns[timeRole] == abse
 // finish judges the text as a whole, and returns why it has ended if there is no fault.
 func (r *Reader) finish(ending error) error {
 	if date := r.clock.guessedDate; date != "" {
-		r.Warn(diag.AmbiguousDate, "write dates as 2024-03-01", "the date %s is read with the month first, which changes no gap but may misname the day", excerpt(date))
+		r.Warn(diag.AmbiguousDate, "write dates as 2024-03-01",
+			"the date %s is read with the month first, which changes no gap but may misname the day", excerpt(date))
 	}
 	if !errors.Is(ending, io.EOF) && !errors.Is(ending, io.ErrUnexpectedEOF) {
 		return ending
@@ -196,7 +197,8 @@ var summaryWord = regexp.MustCompile(`(?i)^(?:(?:grand |sub)?total|sum|summe|ges
 func (r *Reader) parseRow(row string, p *trace.Packet) (err error) {
 	r.row = trimEmpty(r.separator.split(r.row[:0], row))
 	if r.fields > 0 && len(r.row) > r.fields {
-		return diag.Errorf("it has %d fields, not %d; if the numbers have decimal commas, separate them with semicolons or tabs", len(r.row), r.fields)
+		return diag.Errorf("it has %d fields, not %d; if the numbers have decimal commas, separate them with semicolons or tabs",
+			len(r.row), r.fields)
 	}
 	if first := field(r.row, 0); first != "" && first[0] >= 'A' && summaryWord.MatchString(first) {
 		return diag.Errorf("%s starts a summary, not a packet; take the line out", excerpt(first))
@@ -248,7 +250,8 @@ func (r *Reader) parseLength(p *trace.Packet) error {
 	}
 	length, ok := parseLength(text)
 	if !ok {
-		return diag.Errorf("%s is not a packet's length; give whole bytes, from 1 to %d, as tshark's frame.len has them", excerpt(text), wire.MaxPacketBytes)
+		return diag.Errorf("%s is not a packet's length; give whole bytes, from 1 to %d, as tshark's frame.len has them",
+			excerpt(text), wire.MaxPacketBytes)
 	}
 	p.Length = length + addedBytes
 	r.lengths.add(int64(p.Length))

@@ -52,7 +52,8 @@ func unnamedLayout(s separator, rows []string, table [][]string, gaps bool) (lay
 		return l, false
 	}
 	// A first row with a bad time is no title, and must get its error.
-	for !gaps && l.start > 0 && !blankRow(rows[l.start-1]) && len(table[l.start-1]) == len(data[0]) && isLength(field(table[l.start-1], numbers[1])) {
+	for !gaps && l.start > 0 && !blankRow(rows[l.start-1]) && len(table[l.start-1]) == len(data[0]) &&
+		isLength(field(table[l.start-1], numbers[1])) {
 		l.start--
 	}
 	if l.fields = slices.Max(numbers) + 1; len(data[len(data)/2]) > l.fields {

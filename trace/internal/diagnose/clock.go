@@ -30,7 +30,8 @@ func (t Packets) StepsBack(interfaces int, interfaceOf func(row int) uint16) []d
 	if steps == 0 {
 		return nil
 	}
-	return warning(diag.ClockStep, "capture again with the clock left alone, or choose a part that the step does not touch with --from and --to",
+	return warning(diag.ClockStep,
+		"capture again with the clock left alone, or choose a part that the step does not touch with --from and --to",
 		"the clock steps back (%s in all, the largest by %s to %s), and sorting lays the traffic before and after on top of each other",
 		units.Count(steps), units.Seconds(seconds(largestNS)), t.moment(atNS))
 }
@@ -64,7 +65,8 @@ func (t Packets) Clumps() []diag.Warning {
 		coarseTickNS  = 50_000
 		// No link under 10 Gb/s is ruled out, nor one of ten times the busiest millisecond.
 		leastCeilingBPS, overPeak = 11e9, 10
-		remedy                    = "capture with tcpdump --time-stamp-precision=nano -j adapter_unsynced, or on a card that stamps packets itself"
+		remedy                    = "capture with tcpdump --time-stamp-precision=nano -j adapter_unsynced, " +
+			"or on a card that stamps packets itself"
 	)
 	if t.len() < enoughPackets {
 		return nil
@@ -82,10 +84,13 @@ func (t Packets) Clumps() []diag.Warning {
 	case share < worryingShare:
 		return nil
 	case tickNS >= coarseTickNS || tickNS > 1 && packetsPerTick >= share/4:
-		return warning(diag.CoarseTimestamps, remedy, "the clock ticks only every %s, so %s of the packets share a time with the one before, and short bursts look worse than they are",
+		return warning(diag.CoarseTimestamps, remedy,
+			"the clock ticks only every %s, so %s of the packets share a time with the one before, and short bursts look worse than they are",
 			units.Seconds(seconds(tickNS)), units.Share(share))
 	default:
-		return warning(diag.ClumpedTimestamps, remedy, "%s of the packets follow the one before faster than a link could send them, as when a host stamps them in batches, so short bursts look worse than they are",
+		return warning(diag.ClumpedTimestamps, remedy,
+			"%s of the packets follow the one before faster than a link could send them, "+
+				"as when a host stamps them in batches, so short bursts look worse than they are",
 			units.Share(share))
 	}
 }
@@ -98,7 +103,8 @@ func (t Packets) gapsFasterThan(rateBPS float64, tickNS int64) (count int) {
 		if gapNS > longestNS {
 			continue
 		}
-		if gapNS == 0 || t.Lengths != nil && float64(gapNS+tickNS)*rateBPS < 8e9*float64(min(t.FrameBytes(row-1), t.FrameBytes(row), wire.EthernetMTU)) {
+		if gapNS == 0 ||
+			t.Lengths != nil && float64(gapNS+tickNS)*rateBPS < 8e9*float64(min(t.FrameBytes(row-1), t.FrameBytes(row), wire.EthernetMTU)) {
 			count++
 		}
 	}

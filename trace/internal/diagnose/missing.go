@@ -11,8 +11,9 @@ import (
 func Missing(share float64) []diag.Warning {
 	const (
 		blindingShare = 0.1
-		remedy        = "capture from a mirror or a tap with no rate limit and no sampling, headers only and into a large buffer: tcpdump -s 128 -B 262144"
-		found         = "about %s of TCP's data is missing from the capture, as the holes in its sequence numbers show, so the need comes out too small"
+		remedy        = "capture from a mirror or a tap with no rate limit and no sampling, headers only and into a large buffer: " +
+			"tcpdump -s 128 -B 262144"
+		found = "about %s of TCP's data is missing from the capture, as the holes in its sequence numbers show, so the need comes out too small"
 	)
 	switch {
 	case share >= blindingShare:

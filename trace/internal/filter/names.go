@@ -14,10 +14,13 @@ var Protocols = map[string]uint8{
 
 // services is fixed, so that a filter means the same on every machine. As in tcpdump, a name that has one protocol matches no other.
 var services = map[string]string{
-	"ftp-data": "20/tcp", "ftp": "21/tcp", "ssh": "22/tcp", "telnet": "23/tcp", "smtp": "25/tcp", "domain": "53", "bootps": "67/udp", "bootpc": "68/udp",
-	"tftp": "69/udp", "http": "80/tcp", "www": "80/tcp", "kerberos": "88", "pop3": "110/tcp", "ntp": "123/udp", "imap": "143/tcp", "snmp": "161",
+	"ftp-data": "20/tcp", "ftp": "21/tcp", "ssh": "22/tcp", "telnet": "23/tcp",
+	"smtp": "25/tcp", "domain": "53", "bootps": "67/udp", "bootpc": "68/udp",
+	"tftp": "69/udp", "http": "80/tcp", "www": "80/tcp", "kerberos": "88",
+	"pop3": "110/tcp", "ntp": "123/udp", "imap": "143/tcp", "snmp": "161",
 	"bgp": "179/tcp", "ldap": "389", "https": "443", "microsoft-ds": "445/tcp", "isakmp": "500/udp", "syslog": "514/udp", "rtsp": "554",
-	"submission": "587/tcp", "rsync": "873/tcp", "imaps": "993/tcp", "pop3s": "995/tcp", "openvpn": "1194", "l2tp": "1701/udp", "radius": "1812",
+	"submission": "587/tcp", "rsync": "873/tcp", "imaps": "993/tcp",
+	"pop3s": "995/tcp", "openvpn": "1194", "l2tp": "1701/udp", "radius": "1812",
 	"nfs": "2049", "iscsi-target": "3260/tcp", "mysql": "3306/tcp", "ms-wbt-server": "3389/tcp", "ipsec-nat-t": "4500/udp", "sip": "5060",
 	"mdns": "5353/udp", "postgresql": "5432/tcp", "http-alt": "8080/tcp",
 }

@@ -17,7 +17,8 @@ import (
 	"github.com/bufferfit/bufferfit/internal/wire"
 )
 
-// Parse reads an expression of pcap-filter(7). The root is nil for an empty one. Unless it readsTOS, it holds for all of a flow's packets or none.
+// Parse reads an expression of pcap-filter(7). The root is nil for an empty one.
+// Unless it readsTOS, it holds for all of a flow's packets or none.
 func Parse(text string) (root Condition, readsTOS bool, err error) {
 	const mostWords = 10_000
 	p := parser{words: filterWord().FindAllString(strings.ToLower(text), mostWords+1)}
@@ -76,7 +77,8 @@ func (p *parser) expected(what string) error {
 	if len(p.words) == 0 {
 		return errors.New("the filter ends where " + what + " should follow")
 	}
-	return diag.Errorf("the filter has %s in place of %s", diag.Name{Kind: diag.Private, Text: usertext.Excerpt(p.words[0]), Key: `"..."`}, what)
+	return diag.Errorf("the filter has %s in place of %s",
+		diag.Name{Kind: diag.Private, Text: usertext.Excerpt(p.words[0]), Key: `"..."`}, what)
 }
 
 // expression goes from left to right: as in tcpdump, "and" binds no tighter than "or".

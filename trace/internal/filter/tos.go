@@ -36,8 +36,9 @@ var operators = []map[string]func(a, b uint32) uint32{
 }
 
 var relations = map[string]func(a, b uint32) bool{
-	"=": func(a, b uint32) bool { return a == b }, "==": func(a, b uint32) bool { return a == b }, "!=": func(a, b uint32) bool { return a != b },
-	"<": func(a, b uint32) bool { return a < b }, "<=": func(a, b uint32) bool { return a <= b },
+	"=": func(a, b uint32) bool { return a == b }, "==": func(a, b uint32) bool { return a == b },
+	"!=": func(a, b uint32) bool { return a != b },
+	"<":  func(a, b uint32) bool { return a < b }, "<=": func(a, b uint32) bool { return a <= b },
 	">": func(a, b uint32) bool { return a > b }, ">=": func(a, b uint32) bool { return a >= b },
 }
 

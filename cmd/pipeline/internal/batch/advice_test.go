@@ -50,7 +50,8 @@ func TestANightThatCannotAnswer(t *testing.T) {
 		history := nightsNeeding(slices.Repeat([]int64{9000}, c.nights)...)
 		history[c.blind].Findings[0].Blind = true
 		a := adviseLink(link, Memory{}, history)
-		if a.Action != c.want || a.Nights != c.nights-1 || a.Blind != 1 || (a.Undersized == nil) != (c.want == advise.CaptureAgain) || (a.Recommendation == nil) != (c.nights == 1) {
+		if a.Action != c.want || a.Nights != c.nights-1 || a.Blind != 1 || (a.Undersized == nil) != (c.want == advise.CaptureAgain) ||
+			(a.Recommendation == nil) != (c.nights == 1) {
 			t.Errorf("%+v: got %+v", c, a)
 		}
 	}

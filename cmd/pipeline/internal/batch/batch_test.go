@@ -287,7 +287,8 @@ func TestAFileThatCannotAnswerLeavesItsEarlierNight(t *testing.T) {
 		expect(t, j, 1, 0, 0, 0)
 		packets = 2000
 		put(t, j, "latest.pcap", "1 300")
-		if a := expect(t, j, 1, 0, 0, 0).Advice[0]; a.Action != advise.CaptureAgain || a.Nights != 1 || a.Recommendation.Bytes != 90_000 || a.Undersized != nil {
+		if a := expect(t, j, 1, 0, 0, 0).Advice[0]; a.Action != advise.CaptureAgain || a.Nights != 1 || a.Recommendation.Bytes != 90_000 ||
+			a.Undersized != nil {
 			t.Errorf("got %+v and %+v", a, a.Recommendation)
 		}
 	}

@@ -65,7 +65,8 @@ func TestAKillLosesNoFinishedResult(t *testing.T) {
 		}
 	}
 	s, err := j.Run(t.Context())
-	if err != nil || killed == 0 || s.Skipped < len(finished) || s.Done+s.Skipped != nights || len(reports(j)) != nights || leftovers(j) != nil {
+	if err != nil || killed == 0 || s.Skipped < len(finished) || s.Done+s.Skipped != nights || len(reports(j)) != nights ||
+		leftovers(j) != nil {
 		t.Errorf("after %d kills and %d results: got %+v, error %v and the leftovers %v", killed, len(finished), s, err, leftovers(j))
 	}
 	unharmed := jobOn(j.Dir, t.TempDir())

@@ -33,18 +33,21 @@ func TestTheWorstAndTheChangedComeFirst(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 	// 25 MB within 100 s takes 2 Mb/s.
-	if metrics := read(t, j.Out, "metrics.prom"); strings.Contains(metrics, `recommended_bytes{link="slow"}`) || !strings.Contains(metrics, `rate_bps{link="slow"} 2000000`) {
+	if metrics := read(t, j.Out, "metrics.prom"); strings.Contains(metrics,
+		`recommended_bytes{link="slow"}`) || !strings.Contains(metrics, `rate_bps{link="slow"} 2000000`) {
 		t.Errorf("got %s", metrics)
 	}
 	put(t, j, "fine-2", "2 70000")
-	if got := order(expect(t, j, 1, 4, 0, 0)); !strings.HasPrefix(got, "fine was: keep the buffer, slow,") || !strings.HasSuffix(got, "Changed since the last run: 1.") {
+	if got := order(expect(t, j, 1, 4, 0, 0)); !strings.HasPrefix(got, "fine was: keep the buffer, slow,") ||
+		!strings.HasSuffix(got, "Changed since the last run: 1.") {
 		t.Errorf("got %s", got)
 	}
 	if got := order(expect(t, j, 0, 5, 0, 0)); !strings.HasSuffix(got, "Nothing has changed since the last run.") {
 		t.Errorf("got %s", got)
 	}
 	j.StaleAfter = time.Hour
-	if s := expect(t, j, 0, 5, 0, 0); s.Totals.Stale != 4 || s.Totals.Changed != 4 || !strings.Contains(read(t, j.Out, "metrics.prom"), `stale{link="fine"} 1`) {
+	if s := expect(t, j, 0, 5, 0, 0); s.Totals.Stale != 4 || s.Totals.Changed != 4 ||
+		!strings.Contains(read(t, j.Out, "metrics.prom"), `stale{link="fine"} 1`) {
 		t.Errorf("got %+v", s.Totals)
 	}
 }

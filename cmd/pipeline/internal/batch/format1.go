@@ -71,7 +71,8 @@ func (r oldReport) outlook(w advise.WhatIf) advise.Outlook {
 	if w.Extrapolated && w.Model != nil && w.Model.Bytes != nil && *w.Model.Bytes > need.Bytes {
 		need = advise.Size{Packets: int64(float64(need.Packets) * float64(*w.Model.Bytes) / float64(need.Bytes)), Bytes: *w.Model.Bytes}
 	}
-	return advise.Outlook{Need: need, Scale: typicalScale, Freedom: typicalFreedom, RateBPS: w.RateBPS, PacketBytes: packetBytes, Overloaded: w.Load >= 1}
+	return advise.Outlook{Need: need, Scale: typicalScale, Freedom: typicalFreedom,
+		RateBPS: w.RateBPS, PacketBytes: packetBytes, Overloaded: w.Load >= 1}
 }
 
 // settings returns each way to read the report's. It has the texts as they were typed, and does not

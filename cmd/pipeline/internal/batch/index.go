@@ -85,7 +85,8 @@ func (r *run) histories() (map[string][]entry, error) {
 		}
 		for _, n := range s.Nights {
 			link := norm.NFC.String(n.Link)
-			histories[link] = append(histories[link], entry{Night: n, Capture: s.Capture, Page: path.Join(reportsFolder, folder.Name(), n.Folder, "report.html")})
+			histories[link] = append(histories[link],
+				entry{Night: n, Capture: s.Capture, Page: path.Join(reportsFolder, folder.Name(), n.Folder, "report.html")})
 		}
 	}
 	return histories, err

@@ -53,13 +53,20 @@ func (s Summary) metrics(now time.Time) []byte {
 	perLink("confidence_ratio", "The chance that the advised buffer is enough for the next night.", sized,
 		func(a Advice) float64 { return a.Confidence })
 	perLink("undersized", "1 if today's buffer is below the advice.", judged, func(a Advice) float64 { return one(*a.Undersized) })
-	perLink("needs_capacity", "1 if only a faster link will help.", advised, func(a Advice) float64 { return one(a.Verdict == advise.AddCapacity) })
+	perLink("needs_capacity", "1 if only a faster link will help.", advised, func(a Advice) float64 {
+		return one(a.Verdict == advise.AddCapacity)
+	})
 	perLink("capacity_rate_bps", "The rate that it then needs.", func(a Advice) bool { return a.Capacity != nil },
 		func(a Advice) float64 { return a.Capacity.RateBPS })
 	perLink("stale", "1 if the latest night is too old to say anything of today.", always, func(a Advice) float64 { return one(a.Stale) })
-	perLink("latest_need_bytes", "The minimum buffer of the latest night.", advised, func(a Advice) float64 { return float64(a.latest().Finding.Need.Bytes) })
-	perLink("latest_departs", "1 if the latest night is unlike the earlier ones.", advised, func(a Advice) float64 { return one(a.Departs != "") })
-	perLink("latest_timestamp_seconds", "When the latest night began.", advised, func(a Advice) float64 { return float64(a.latest().Start.Unix()) })
+	perLink("latest_need_bytes", "The minimum buffer of the latest night.", advised, func(a Advice) float64 {
+		return float64(a.latest().Finding.Need.Bytes)
+	})
+	perLink("latest_departs", "1 if the latest night is unlike the earlier ones.",
+		advised, func(a Advice) float64 { return one(a.Departs != "") })
+	perLink("latest_timestamp_seconds", "When the latest night began.", advised, func(a Advice) float64 {
+		return float64(a.latest().Start.Unix())
+	})
 	action := gauge("link_action", "1 for the one thing to do.")
 	for _, a := range s.Advice {
 		for _, each := range []advise.Action{advise.Keep, advise.Resize, advise.Upgrade, advise.CaptureAgain} {

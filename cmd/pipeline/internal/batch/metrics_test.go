@@ -25,7 +25,8 @@ func TestPromtoolTakesTheMetrics(t *testing.T) {
 
 func TestTheUnitMayWriteTheManualsMetrics(t *testing.T) {
 	documented := regexp.MustCompile(`--metrics (/\S+)`).FindStringSubmatch(read(t, "../../../../docs/nightly.md"))
-	if documented == nil || !strings.Contains(read(t, "../../../../configs/batch/bufferfit.service"), "\nReadWritePaths=-"+path.Dir(documented[1])+"\n") {
+	if documented == nil ||
+		!strings.Contains(read(t, "../../../../configs/batch/bufferfit.service"), "\nReadWritePaths=-"+path.Dir(documented[1])+"\n") {
 		t.Errorf("the unit may not write %q", documented)
 	}
 }

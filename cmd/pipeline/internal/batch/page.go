@@ -55,7 +55,8 @@ func (s Summary) page() ([]byte, error) {
 	}
 	var text bytes.Buffer
 	err = page.Execute(&text, map[string]any{
-		"Format": format, "Overview": s.Overview(), "Style": template.CSS(stylesheet.CSS), "Sections": sections, "Failures": s.Failures, "Waiting": s.Waiting, "Retired": s.Retired,
+		"Format": format, "Overview": s.Overview(), "Style": template.CSS(stylesheet.CSS),
+		"Sections": sections, "Failures": s.Failures, "Waiting": s.Waiting, "Retired": s.Retired,
 	})
 	return text.Bytes(), err
 }
@@ -64,7 +65,8 @@ func (a Advice) drawing() (string, error) {
 	if a.Nights < 2 {
 		return "", nil
 	}
-	advice, need := chart.Series{Name: "Advice for the next night", Pen: 0}, chart.Series{Name: "The night's minimum buffer", Pen: 2, Dots: true}
+	advice := chart.Series{Name: "Advice for the next night", Pen: 0}
+	need := chart.Series{Name: "The night's minimum buffer", Pen: 2, Dots: true}
 	departing := chart.Series{Name: "A night that departs", Pen: 1, Dots: true}
 	nights := slices.DeleteFunc(slices.Clone(a.history), func(e entry) bool { return e.Standing != counted && e.Standing != agedOut })
 	for _, e := range nights {
@@ -76,7 +78,8 @@ func (a Advice) drawing() (string, error) {
 		dots.Add(days, float64(e.Finding.Need.Bytes))
 	}
 	c := chart.Chart{
-		X: chart.Axis{Label: "Days since " + nights[0].Start.Format("2 January 2006")}, Y: chart.Axis{Label: "Buffer", Unit: chart.Bytes, Log: true},
+		X:     chart.Axis{Label: "Days since " + nights[0].Start.Format("2 January 2006")},
+		Y:     chart.Axis{Label: "Buffer", Unit: chart.Bytes, Log: true},
 		Title: "Need over time", Series: []chart.Series{advice, need, departing},
 	}
 	if today := a.link.options().Buffer().At(a.latest().Finding.RateBPS).In(port.Bytes); today > 0 {

@@ -106,7 +106,8 @@ func seen(nights []advise.Outlook, share float64) advise.Outlook {
 	return least
 }
 
-// trialsWithin returns, as outlooks that ask for nothing more, the trials of the nights that a need covers. Today's port must pass them all.
+// trialsWithin returns, as outlooks that ask for nothing more, the trials of the nights that a need covers.
+// Today's port must pass them all.
 func trialsWithin(need advise.Size, findings []Finding) (outlooks []advise.Outlook) {
 	for _, f := range findings {
 		for _, direction := range f.Directions {

@@ -58,7 +58,8 @@ func slurmShard(getenv func(string) string) (Shard, error) {
 	id, count, first, step := number("ID", 0), number("COUNT", 0), number("MIN", 0), max(number("STEP", 1), 1)
 	last := first + (count-1)*step
 	if number("MAX", last) != last || faults != nil || id < first || id > last {
-		return Shard{}, errors.New("the SLURM_ARRAY_TASK_ variables do not describe an evenly spaced array; submit a range such as --array=0-7, or give --shard I/N")
+		return Shard{}, errors.New("the SLURM_ARRAY_TASK_ variables do not describe an evenly spaced array; " +
+			"submit a range such as --array=0-7, or give --shard I/N")
 	}
 	return Shard{(id - first) / step, count}, nil
 }

@@ -43,7 +43,8 @@ func TestSchedulersNameTheShard(t *testing.T) {
 			value, _, _ := strings.Cut(rest, " ")
 			return value
 		}
-		if got, err := ScheduledShard(getenv, c.count); got != c.want || (err == nil) != (c.fault == "") || err != nil && !strings.Contains(err.Error(), c.fault) {
+		if got, err := ScheduledShard(getenv, c.count); got != c.want || (err == nil) != (c.fault == "") ||
+			err != nil && !strings.Contains(err.Error(), c.fault) {
 			t.Errorf("%s: got %v and error %v", c.variables, got, err)
 		}
 	}

@@ -84,7 +84,8 @@ func readState(folder string) (state, error) {
 	}
 	switch {
 	case s.Format > stateFormat:
-		return s, fmt.Errorf("%s is in format %d, and this release reads format %d; use a newer release", usertext.Terminal(path), s.Format, stateFormat)
+		return s, fmt.Errorf("%s is in format %d, and this release reads format %d; use a newer release",
+			usertext.Terminal(path), s.Format, stateFormat)
 	case err == nil && (s.Format < 1 || elsewhere || slices.ContainsFunc(s.Nights, Night.isSpoilt)):
 		err = errors.New("it is not a state file")
 	}

@@ -26,7 +26,8 @@ func (s Summary) table() []byte {
 			studied := e.Findings[0]
 			var row []string
 			for _, value := range []any{
-				format, a.Name, e.Start.Format(time.RFC3339), e.Capture, e.Standing == counted, studied.RateBPS, e.Load, studied.LossTarget, e.Replay.Packets, e.Replay.Bytes,
+				format, a.Name, e.Start.Format(time.RFC3339), e.Capture, e.Standing == counted,
+				studied.RateBPS, e.Load, studied.LossTarget, e.Replay.Packets, e.Replay.Bytes,
 				size(e.Alone.Packets), size(e.Alone.Bytes), e.SoFar.Packets, e.SoFar.Bytes, e.Alone.Verdict(), e.Trust, e.Departs, e.Page,
 				e.Alone.Action, e.Standing, size(e.Finding.Need.Packets), size(e.Finding.Need.Bytes), e.Bound,
 			} {

@@ -86,6 +86,7 @@ func (a Advice) Warnings() (warnings []diag.Warning) {
 	warn(a.Blind, diag.NightsBlind, "each one's report says how to capture", "%s has %s that cannot answer")
 	warn(a.LeftOut, diag.NightsLeftOut, putBack, "the advice for %s lacks %s sized at another rate or target")
 	warn(a.Bounded, diag.NightsBounded, putBack, "the advice for %s may be too large, since it has %s sized at a lower rate or a rarer loss")
-	warn(a.Reselected, diag.NightsReselected, putBack+", or remove their folders from the output", "the advice for %s has %s whose packets were selected otherwise")
+	warn(a.Reselected, diag.NightsReselected, putBack+", or remove their folders from the output",
+		"the advice for %s has %s whose packets were selected otherwise")
 	return warnings
 }

@@ -41,7 +41,8 @@ func writeLaTeX(w *bytes.Buffer, m model.Model) {
 func latexMatrix(w *bytes.Buffer, name string, rows [][]float64) {
 	if columns := len(rows[0]); columns <= widestMatrix {
 		lines := each(rows, func(row []float64) string { return "  " + strings.Join(each(row, latexNumber), " & ") })
-		fmt.Fprintf(w, "\\[ %s = \\left[\\begin{array}{%s}\n%s\n\\end{array}\\right] \\]\n", name, strings.Repeat("r", columns), strings.Join(lines, " \\\\\n"))
+		fmt.Fprintf(w, "\\[ %s = \\left[\\begin{array}{%s}\n%s\n\\end{array}\\right] \\]\n",
+			name, strings.Repeat("r", columns), strings.Join(lines, " \\\\\n"))
 		return
 	}
 	fmt.Fprintf(w, "\\begin{flushleft}\n$%s$ is $%d \\times %d$, and 0 but for", name, len(rows), len(rows[0]))

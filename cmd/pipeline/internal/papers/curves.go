@@ -76,7 +76,8 @@ func byLoads(traffic model.Model, x []float64, trace tracer, loads ...float64) (
 	return curves
 }
 
-func byStarts(traffic model.Model, load float64, size int64, x []float64, pick func(queue.Transient) float64, starts ...queue.Start) (curves []curve) {
+func byStarts(traffic model.Model, load float64, size int64, x []float64,
+	pick func(queue.Transient) float64, starts ...queue.Start) (curves []curve) {
 	for _, start := range starts {
 		name := fmt.Sprintf("from %d packets, phase %d", start.Packets, start.Phase)
 		curves = append(curves, ofQueue(name, traffic, load, x, byTime(size, start, pick)))
@@ -156,8 +157,10 @@ func semiMarkovFigures() []figure {
 			chart.Axis{Label: "Time (s)", Log: true}, chart.Axis{Label: "Losses a second", Log: true, Floor: 1},
 			byStarts(papermodels.AGH(), 0.8, 62, fromTheStart, intensity, queue.Start{Phase: 1}, queue.Start{Packets: 62, Phase: 1}),
 		},
-		{"rusek-3", rusek + ", Fig. 3: 168 packets", timeAxis, byThen, bothLengths(steps(10, 1, 10), byTime(168, queue.Start{}, overflowed), 0.95)},
-		{"rusek-4", rusek + ", Fig. 4: 20 packets", timeAxis, byThen, bothLengths(steps(40, 0.025, 1), byTime(20, queue.Start{}, overflowed), 0.8)},
+		{"rusek-3", rusek + ", Fig. 3: 168 packets", timeAxis, byThen,
+			bothLengths(steps(10, 1, 10), byTime(168, queue.Start{}, overflowed), 0.95)},
+		{"rusek-4", rusek + ", Fig. 4: 20 packets", timeAxis, byThen,
+			bothLengths(steps(40, 0.025, 1), byTime(20, queue.Start{}, overflowed), 0.8)},
 		{"rusek-5-6", rusek + ", Figs. 5 and 6", packetsAxis, overflowAxis, bothLengths(sizes, bySize(overflowTime), 0.8, 0.95)},
 		{"rusek-7", rusek + ", Fig. 7", packetsAxis, chart.Axis{Label: "Loss ratio", Log: true}, bothLengths(sizes, bySize(loss), 0.7, 0.8, 0.9)},
 	}

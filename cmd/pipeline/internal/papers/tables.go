@@ -89,7 +89,8 @@ func lossRatioClaims() []claim {
 	mmpp, bmap := papermodels.SlowMMPP(), papermodels.BMAP()
 	return []claim{
 		claimOn(row(adamczyk+", VI", "MMPP: empty probability", 0.507129, 2e-6, ""), mmpp, mmpp.Arrivals.RatePPS(), empty(40)),
-		claimOn(row(adamczyk+", VI", "MMPP: loss ratio", 0.0006493, 4e-4, "the paper's formula cancels in 1 - p0"), mmpp, mmpp.Arrivals.RatePPS(), loss(40)),
+		claimOn(row(adamczyk+", VI", "MMPP: loss ratio", 0.0006493, 4e-4,
+			"the paper's formula cancels in 1 - p0"), mmpp, mmpp.Arrivals.RatePPS(), loss(40)),
 		claimOn(row(adamczyk+", VI", "BMAP: empty probability", 0.377399, 3e-6, ""), bmap, bmap.Arrivals.RatePPS()/10, empty(40)),
 		claimOn(row(adamczyk+", VI", "BMAP: loss ratio", 0.066099, 2e-5, ""), bmap, bmap.Arrivals.RatePPS()/10, loss(40)),
 	}
@@ -101,7 +102,8 @@ func overflowClaims() (claims []claim) {
 		load, source := float64(5+i)/10, chydzinski+", Table 2"
 		claims = append(claims,
 			claimOn(row(source, fmt.Sprintf("Poisson: seconds to overflow, load %g", load), printed[0], 3e-4, ""), poisson, load, overflowTime(24)),
-			claimOn(row(source, fmt.Sprintf("MMPP: seconds to overflow, load %g", load), printed[1], 9e-4, ""), papermodels.FRG(), load, overflowTime(24)))
+			claimOn(row(source, fmt.Sprintf("MMPP: seconds to overflow, load %g", load), printed[1], 9e-4, ""),
+				papermodels.FRG(), load, overflowTime(24)))
 	}
 	last := &claims[len(claims)-1]
 	last.Expected, last.Remark = 0.05, "a misprint; simulation agrees with ours"
@@ -114,7 +116,8 @@ func levelClaims() (claims []claim) {
 		if phase > 0 {
 			quantity += fmt.Sprintf(", phase %d", phase)
 		}
-		claims = append(claims, claimOn(row(chrost+", "+place, quantity, printed, rounding/printed, ""), traffic, load, staysBelow(seconds, phase)))
+		claims = append(claims,
+			claimOn(row(chrost+", "+place, quantity, printed, rounding/printed, ""), traffic, load, staysBelow(seconds, phase)))
 	}
 	byTime := func(table string, traffic model.Model, rows map[int][2]float64) {
 		for tenths := range 51 {
@@ -134,7 +137,8 @@ func levelClaims() (claims []claim) {
 		5: {0.3838267, 0.3807525}, 6: {0.3229970, 0.3199979}, 7: {0.2718078, 0.2689376}, 8: {0.2287311, 0.2260247},
 		9: {0.1924813, 0.1899592}, 10: {0.1619765, 0.1596484}, 11: {0.1363061, 0.1341742}, 24: {0.0144656, 0.0140031}, 25: {0.0121731, 0.0117687},
 	})
-	byLoad("Table II", papermodels.Strong(), 5, 0.9999636, 0.8926249, 0.3337932, 0.2232732, 0.1953409, 0.1832879, 0.1766358, 0.1724321, 0.1695390, 0.1674275,
+	byLoad("Table II", papermodels.Strong(), 5, 0.9999636, 0.8926249, 0.3337932,
+		0.2232732, 0.1953409, 0.1832879, 0.1766358, 0.1724321, 0.1695390, 0.1674275,
 		0.1658192, 0.1645534, 0.1635308, 0.1626867, 0.1619765, 0.1613685, 0.1608396, 0.1603724, 0.1599542, 0.1595755)
 	add("equation 20", papermodels.Strong(), 0.75, 1, 1, 0.0261, 1e-4)
 	add("equation 21", papermodels.Strong(), 0.99, 1, 1, 0.0246, 1e-4)

@@ -48,7 +48,8 @@ func (t tcpQueue) refinements() [3]tcpQueue {
 }
 
 func tcpClaims() (claims []claim) {
-	for _, printed := range [][4]float64{{0.3, 2.293, 0.997, 0.939}, {0.6, 8.025, 5.527, 5.122}, {0.8, 21.401, 18.420, 16.979}, {0.9, 48.145, 45.617, 41.819}} {
+	for _, printed := range [][4]float64{{0.3, 2.293, 0.997, 0.939}, {0.6, 8.025, 5.527, 5.122},
+		{0.8, 21.401, 18.420, 16.979}, {0.9, 48.145, 45.617, 41.819}} {
 		link := accessLink
 		link.load = printed[0]
 		for i, t := range link.refinements() {

@@ -47,10 +47,13 @@ func (s *study) planFit() {
 	qq.Series, qq.Methods = []chart.Series{{Name: "Gaps", Dots: true}, {Name: "Perfect fit", Pen: 1}}, []string{"exact", "exact"}
 	s.jobs = append(s.jobs, job{qq.Name, func(context.Context) error { s.compareQuantiles(qq); return nil }})
 
-	gaps := s.planAutocorrelation("gap", s.Trace.Len()-1, s.gapS, func(m model.Model, lags int) []float64 { return m.Arrivals.GapAutocorrelation(lags) })
+	gaps := s.planAutocorrelation("gap", s.Trace.Len()-1, s.gapS, func(m model.Model, lags int) []float64 {
+		return m.Arrivals.GapAutocorrelation(lags)
+	})
 	gaps.Series, gaps.Methods = gaps.Series[:2], gaps.Methods[:2] // independent lengths leave the gaps as they are
 	if s.hasLengths() {
-		s.planAutocorrelation("length", s.Trace.Len(), func(i int) float64 { return float64(s.run.Lengths[i]) }, model.Model.LengthAutocorrelation)
+		s.planAutocorrelation("length", s.Trace.Len(),
+			func(i int) float64 { return float64(s.run.Lengths[i]) }, model.Model.LengthAutocorrelation)
 	}
 }
 
@@ -74,7 +77,8 @@ func (s *study) compareQuantiles(f *Figure) {
 }
 
 func (s *study) planAutocorrelation(of string, count int, value func(int) float64, predict func(model.Model, int) []float64) *Figure {
-	f := s.newFigure(of+"-autocorrelation", "Autocorrelation of the "+of+"s", chart.Axis{Label: "Lag (packets)", Log: true}, chart.Axis{Label: "Correlation"})
+	f := s.newFigure(of+"-autocorrelation", "Autocorrelation of the "+of+"s",
+		chart.Axis{Label: "Lag (packets)", Log: true}, chart.Axis{Label: "Correlation"})
 	var lags []int
 	for _, lag := range floats.LogSpan(make([]float64, 2*points), 1, float64(min(count/10, 1000))) {
 		lags = append(lags, int(math.Round(lag)))

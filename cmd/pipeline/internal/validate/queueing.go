@@ -27,7 +27,8 @@ func (f *Figure) addMeasured(x float64, e empirical.Estimate) {
 
 // transient simulates a model whose transforms would take too long. With independent lengths
 // that is the very same queue, so it does so sooner. Otherwise lost packets move the lengths' chain on too.
-func (s *study) transient(ctx context.Context, m model.Model, l link, size port.Size, full bool, timesS []float64) ([]queue.Transient, error) {
+func (s *study) transient(ctx context.Context, m model.Model, l link,
+	size port.Size, full bool, timesS []float64) ([]queue.Transient, error) {
 	system := s.system(m, l, 1)
 	if m.Lengths != nil && len(m.Lengths.Transition) == 1 && size.Unit == port.Packets {
 		system.MaxWork /= 10

@@ -232,7 +232,8 @@ func (s *study) newFigure(name, caption string, x, y chart.Axis) *Figure {
 }
 
 // planSeries adds the jobs that fill a figure's series: the trace's, and then that of each source.
-func (s *study) planSeries(f *Figure, ofTrace func(context.Context) error, ofModel func(ctx context.Context, series int, m model.Model) error) {
+func (s *study) planSeries(f *Figure, ofTrace func(context.Context) error,
+	ofModel func(ctx context.Context, series int, m model.Model) error) {
 	s.jobs = append(s.jobs, job{f.Name, ofTrace})
 	for i, source := range s.sources {
 		what := fmt.Sprintf("the curve %q of %s", source.name, f.Name)

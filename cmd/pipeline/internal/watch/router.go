@@ -116,8 +116,8 @@ func (p Port) explain(program string, err error, complaint string) error {
 	case saysDown.MatchString(complaint):
 		return diag.Errorf("%s is down; bring it up, or name the port that carries the traffic", p.private())
 	case saysDenied.MatchString(complaint):
-		return diag.Errorf("%s was denied permission (%s); capturing takes root, so give --via sudo, or --via 'ssh root@router' with a key", program,
-			said)
+		return diag.Errorf("%s was denied permission (%s); capturing takes root, so give --via sudo, or --via 'ssh root@router' with a key",
+			program, said)
 	}
 	return diag.Errorf("%s failed (%s); try it by hand, after the words of --via if there are any", program, said)
 }
