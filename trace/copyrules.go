@@ -4,6 +4,8 @@ package trace
 type copyRule struct {
 	// byID, bySeq and byACK name the fields that must agree too. byACK includes the timestamps.
 	byID, bySeq, byACK bool
+	// byProgress compares how far TCP's numbers have advanced, instead.
+	byProgress bool
 	// test, if set, must hold as well.
 	test     func(t *Trace, earlier, row int) bool
 	withinNS int64
@@ -16,12 +18,13 @@ type copyRule struct {
 var exactCopy = copyRule{byID: true, bySeq: true, withinNS: duplicateWithinNS, mostSightings: usualCopies}
 
 // rewrittenCopies are the rules for a packet that a tunnel, NAT or a firewall has changed. The less of it that must
-// agree, the more they ask of the capture: the last two want one box, close by, that a quarter of the packets come from.
+// agree, the more they ask of the capture: the last three want one box, close by, that a quarter of the packets come from.
 var rewrittenCopies = []copyRule{
 	{byID: true, bySeq: true, test: (*Trace).keepsAnEnd, withinNS: duplicateWithinNS, mostSightings: usualCopies, leastShare: 0.01},
 	{byID: true, test: (*Trace).changesPlace, withinNS: duplicateWithinNS, mostSightings: usualCopies, leastShare: 0.01},
 	{byID: true, test: (*Trace).changesAnything, withinNS: duplicateWithinNS / 10, mostSightings: 2, leastShare: 0.25},
 	{bySeq: true, byACK: true, test: (*Trace).changesAnEnd, withinNS: duplicateWithinNS / 10, mostSightings: 2, leastShare: 0.25},
+	{byProgress: true, test: (*Trace).changesOnlyNumbers, withinNS: duplicateWithinNS / 10, mostSightings: 2, leastShare: 0.25},
 }
 
 // A rewrite is how two packets differ.
@@ -69,8 +72,42 @@ func (t *Trace) changesAnEnd(earlier, row int) bool {
 	return !r.twoSenders && t.flags[row] != 0 && (!r.keepsSrc || !r.keepsDst)
 }
 
+func (t *Trace) changesOnlyNumbers(earlier, row int) bool {
+	r := t.compare(earlier, row)
+	return r.keepsSrc && r.keepsDst && !r.keepsSeq
+}
+
+// numberings follows, for each flow, the two series of TCP's numbers that it has if it is seen on both sides of a firewall.
+type numberings map[uint32]*[2]numbering
+
+type numbering struct{ firstSeq, firstAck, latestSeq uint32 }
+
+// progress packs how far a row's numbers are from the first of their series. It is 0 for that first one.
+func (n numberings) progress(t *Trace, row int) uint64 {
+	const longestStep = 1 << 18
+	flow, seq := t.flowIndexes[row], t.seqs[row]
+	if t.flags[row]&ACK == 0 || t.acks == nil {
+		return 0
+	}
+	if n[flow] == nil {
+		n[flow] = new([2]numbering)
+	}
+	both := n[flow]
+	for i := range both {
+		if s := &both[i]; s.firstAck != 0 && seq-s.latestSeq+longestStep < 2*longestStep {
+			s.latestSeq = seq
+			return uint64(seq-s.firstSeq)<<32 ^ uint64(t.acks[row]-s.firstAck)<<16
+		}
+	}
+	both[0], both[1] = numbering{seq, t.acks[row], seq}, both[0]
+	return 0
+}
+
 // identity packs the fields that a rule compares. It is 0 for a packet that has none.
-func (t *Trace) identity(row int, rule *copyRule) (identity uint64) {
+func (t *Trace) identity(row int, rule *copyRule, series numberings) (identity uint64) {
+	if rule.byProgress {
+		return series.progress(t, row)
+	}
 	if rule.bySeq || t.flags[row] == 0 { // only TCP's numbers can be moved
 		identity = uint64(t.seqs[row]) << 32
 	}

@@ -70,12 +70,12 @@ func (t *Trace) findRepeats(keys []uint64, rule copyRule) repeats {
 	}
 	// A packet that loses its slot to another only goes unnoticed.
 	const slots = 1 << 13
-	recent := new([slots]sighting)
+	recent, series := new([slots]sighting), numberings{}
 	found := repeats{rows: make(rowSet, (t.Len()+63)/64), longRuns: map[uint32]int32{}}
 	for row, flow := range t.flowIndexes {
 		identity := uint64(t.seqs[row])<<32 | uint64(t.ids[row])<<16
 		if rule.test != nil { // the exact rule sees every packet of every capture, and is spared the call
-			identity = t.identity(row, &rule)
+			identity = t.identity(row, &rule, series)
 		}
 		key := fold(keys[flow]^identity^uint64(t.windows[row]), spread^uint64(t.payloadBytes(row))<<8^uint64(t.flags[row]))
 		seen := &recent[key%slots]

@@ -308,6 +308,7 @@ func TestAPacketInTwoFormsCountsOnce(t *testing.T) {
 		"numbers, in one place":   {func(p *Packet) { p.Seq += 5000 }, 500},
 		"everything but the ID":   {func(p *Packet) { p.Flow.Src, p.Flow.Dst, p.Seq = host(7), host(8), p.Seq+5000 }, 500},
 		"an end and the ID":       {func(p *Packet) { p.Flow.Src, p.ID = host(7), p.ID+7000 }, 500},
+		"numbers and the ID":      {func(p *Packet) { p.Seq, p.Ack, p.ID = p.Seq+5e8, p.Ack+7e8, p.ID+7000 }, 501}, // the first shows no progress
 		"another flow, later":     {func(p *Packet) { p.Flow.Src, p.Flow.Dst, p.TimeNS = host(7), host(8), p.TimeNS+20e6 }, 1000},
 	} {
 		var b Builder
