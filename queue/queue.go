@@ -1,9 +1,3 @@
-// Package queue solves a finite first-in, first-out buffer that is fed by a
-// Markov model of traffic. It knows models, not captures.
-//
-// A packet buffer is solved exactly if lengths are independent of the
-// arrivals, and by simulation if they are marks on them. A byte buffer is solved
-// on a lattice. Each result names its method and its error; docs/queue.md has both.
 package queue
 
 import (

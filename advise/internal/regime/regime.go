@@ -1,9 +1,15 @@
 // Package regime fits a marked MAP that queues like its trace.
 //
-// Likelihood does not predict queueing, so the model is grown against the
-// replay instead. It starts as one calm regime. Where it needs too small a
-// buffer, it gets a regime for the bursts that fill the replay's; then all are
-// tuned across loads and targets. docs/advice.md has the method's figures.
+// Likelihood does not predict queueing, so the model is grown against the replay instead. docs/models.md has its accuracy.
+//
+//  1. Goals. The trace is replayed in bytes and in packets, for losses of 1%, 0.3% and 0.1%, at loads from 0.9 down to where it
+//     needs 3 packets. Rarer losses count only where 8 bursts show them: a finite trace's loss curve ends in a cliff.
+//  2. Growth. The model starts as one calm regime. For the goal that it underestimates most, it gets a kind of burst with the
+//     rate, size, frequency and lengths of those that fill the replay's buffer. That stays if it helps.
+//  3. Shape. A burst lasts an Erlang time of 1 to 13 stages, and paced traffic gets Erlang gaps.
+//  4. Tuning. Four numbers for each kind are tuned by damped least squares on the logarithms of the buffer ratios. The calm
+//     takes the packets and the time that are left, so the mean rate and length stay exact. A birth-and-death walk stands in
+//     for the solver, which corrects it between rounds.
 package regime
 
 import (
