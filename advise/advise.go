@@ -40,7 +40,8 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 	}
 	l := all[0]
 	r := &Result{
-		Format: Format, Brief: options.Brief, Queue: l.Queue, RateBPS: l.rateBPS, RateAssumed: l.rateAssumed(), Load: l.load(), LossTarget: l.target(),
+		Format: Format, Brief: options.Brief, Queue: l.Queue, RateBPS: l.rateBPS,
+		RateAssumed: l.rateAssumed(), Load: l.load(), LossTarget: l.target(),
 		Discipline: l.asked.Discipline.Kind, Replay: l.need, Extrapolated: l.tooRare(), CaptureNeededS: l.captureNeededS(),
 		Changes: append([]trace.Change{}, capture.Changes...), Warnings: append([]diag.Warning{}, capture.Warnings...),
 	}

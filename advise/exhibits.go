@@ -77,9 +77,12 @@ func (l *link) weighTrade(ctx context.Context, f finding, r *Result) (Trade, err
 		near = 2.5
 	}
 	tried := func(size int64, within float64) bool {
-		return slices.ContainsFunc(trade.Points, func(p SizeOutcome) bool { return float64(max(p.Size, size)) <= within*float64(min(p.Size, size)) })
+		return slices.ContainsFunc(trade.Points, func(p SizeOutcome) bool {
+			return float64(max(p.Size, size)) <= within*float64(min(p.Size, size))
+		})
 	}
-	sizes := slices.DeleteFunc([]int64{need / 8, need / 4, need / 2, need * 3 / 4, need, 3 * advised}, func(size int64) bool { return tried(size, near) })
+	sizes := []int64{need / 8, need / 4, need / 2, need * 3 / 4, need, 3 * advised}
+	sizes = slices.DeleteFunc(sizes, func(size int64) bool { return tried(size, near) })
 	sizes = append(sizes, advised, cmp.Or(l.today().N, advised))
 	if r.Capacity != nil {
 		sizes = append(sizes, r.Capacity.WithinDelay.in(unit))

@@ -41,7 +41,8 @@ func (l *link) findRecorded(ctx context.Context) (finding, error) {
 		if err != nil {
 			return f, err
 		}
-		stretch := Stretch{FromS: float64(part.TimesNS[0]-run.TimesNS[0]) / 1e9, ToS: float64(part.TimesNS[len(part.TimesNS)-1]-run.TimesNS[0]) / 1e9}
+		fromNS, toNS := part.TimesNS[0]-run.TimesNS[0], part.TimesNS[len(part.TimesNS)-1]-run.TimesNS[0]
+		stretch := Stretch{FromS: float64(fromNS) / 1e9, ToS: float64(toNS) / 1e9}
 		if l.inFull {
 			stretch.Replay.Packets = r.Estimate(ctx, port.Packets, l.target())
 		}

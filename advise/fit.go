@@ -75,7 +75,8 @@ const fewestPackets = 100
 func checkFittable(t *trace.Trace) error {
 	switch {
 	case t.Len() < fewestPackets:
-		return fmt.Errorf("%s packets are too few to fit a model; capture at least %d, and a hundred times that to size a buffer", units.Count(t.Len()), fewestPackets)
+		return fmt.Errorf("%s packets are too few to fit a model; capture at least %d, and a hundred times that to size a buffer",
+			units.Count(t.Len()), fewestPackets)
 	case t.DurationS() == 0:
 		return errors.New("all packets have the same time, so they have no rate; check the capture's clock or time column")
 	case t.Lengths() != nil && t.Bytes() == 0:
@@ -159,13 +160,17 @@ func (f fitting) fit(ctx context.Context) (fitted Fitted, warnings []diag.Warnin
 		fitted.Iterations, fitted.TypicalMiss = grown.Rounds, grown.Range.TypicalMiss
 		fitted.Model, err = model.Model{Arrivals: grown.Arrivals}.WithRange(grown.Range)
 		if f.States > 0 {
-			warnings = append(warnings, diag.StatesUnused.Warn("add --method map, mmpp or marked to fit by EM", "the method auto chooses its own order, and takes no --states"))
+			warnings = append(warnings, diag.StatesUnused.Warn("add --method map, mmpp or marked to fit by EM",
+				"the method auto chooses its own order, and takes no --states"))
 		}
 		return fitted, warnings, err
 	case Marked:
 		gaps, err = fitmap.Marked(ctx, timesNS, lengths, *f.classes, options)
 	case MAP, MMPP:
-		fitGaps := map[Method]func(context.Context, []int64, fitmap.Options) (fitmap.Result, error){MAP: fitmap.MAP, MMPP: fitmap.MMPP}[fitted.Method]
+		fitGaps := fitmap.MAP
+		if fitted.Method == MMPP {
+			fitGaps = fitmap.MMPP
+		}
 		err = parallel.Do(ctx,
 			func() (err error) { gaps, err = fitGaps(ctx, timesNS, options); return err },
 			func() (err error) { warnings, err = f.fitLengths(ctx, &fitted); return err })

@@ -140,7 +140,8 @@ func (k *knob) outcome(s simulate.Summary) Outcome { return queueOutcome(s, k.wo
 // queueOutcome has the transfer times of all queues together, which tell that senders react.
 func queueOutcome(s simulate.Summary, queue int) Outcome {
 	q := s.Queues[queue]
-	return Outcome{LossRatio: q.LossRatio, MarkedRatio: q.MarkedRatio, WaitS: q.WaitS, TransferS: outcomeOf(s.Result).TransferS, Unfinished: s.Unfinished}
+	return Outcome{LossRatio: q.LossRatio, MarkedRatio: q.MarkedRatio, WaitS: q.WaitS,
+		TransferS: outcomeOf(s.Result).TransferS, Unfinished: s.Unfinished}
 }
 
 // spread is that of the needs of the capture's parts, as far as they have packets for these queues.

@@ -162,7 +162,8 @@ func (p planner) describeQueues(made *plan) (queues []QueueAdvice) {
 func (p planner) record(r *Result, made *plan, first int) {
 	k, f, d := made.knobs[first], made.found[first], made.decisions[first]
 	r.Action, r.Verdict, r.Outlook, r.LossEpisodes = d.Action, d.Verdict(), f.Outlook, f.episodes
-	r.Recommendation = Recommendation{Advice: d.Advice, Margin: d.Margin, Confidence: d.Confidence, Trimmed: d.Trimmed, Reason: d.reason(k.Options(p.asked), Outlook{})}
+	r.Recommendation = Recommendation{Advice: d.Advice, Margin: d.Margin, Confidence: d.Confidence,
+		Trimmed: d.Trimmed, Reason: d.reason(k.Options(p.asked), Outlook{})}
 	r.ByConfidence, r.OtherQueues = byConfidence(p.asked.Confidence, []Outlook{f.Outlook}), []OtherQueue{}
 	r.Current = &Current{Packets: k.Today.Packets, Bytes: k.Today.Bytes, Standing: d.Today}
 	r.Current.Undersized = slices.ContainsFunc(made.decisions, func(d Decision) bool { return d.Undersized })

@@ -149,7 +149,8 @@ func (p planner) findingOf(base *port.Layout, k *knob, x search.Crossing, tried 
 	}
 	f.Scale, f.Idle, f.replay = ofReplays.scale(f.Spread, f.episodes), f.Need.Packets <= idlePackets && !f.Overloaded, f.Need
 	if p.reacts() {
-		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, p.senders().Senders.ClassicShare), p.senders().Senders.ReactingShare)
+		s := p.senders().Senders
+		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, s.ClassicShare), s.ReactingShare)
 	}
 	if k.usualMost > 0 { // only some values can be set, and the margin must end at one
 		deepest := k.Options(p.asked).deepest(f.Outlook).Bytes
@@ -247,5 +248,6 @@ func Leading(limits []LimitAdvice) int {
 func byUrgency(a, b LimitAdvice) int {
 	order := []Action{CaptureAgain, Upgrade, Resize, Keep}
 	excess := func(l LimitAdvice) float64 { return l.Today.missed() / max(l.LossTarget, 1e-12) }
-	return cmp.Or(slices.Index(order, a.Action)-slices.Index(order, b.Action), cmp.Compare(excess(b), excess(a)), cmp.Compare(b.Recommendation.Bytes, a.Recommendation.Bytes))
+	return cmp.Or(slices.Index(order, a.Action)-slices.Index(order, b.Action), cmp.Compare(excess(b), excess(a)),
+		cmp.Compare(b.Recommendation.Bytes, a.Recommendation.Bytes))
 }

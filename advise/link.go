@@ -100,7 +100,9 @@ func linksOf(ctx context.Context, capture trace.Prepared, o Options) (links, err
 		if err != nil {
 			return nil, err
 		}
-		l.inFull, l.senders = true, sync.OnceValue(func() senders { return l.readSenders(ctx, func() []*trace.Trace { return capture.Answers(i) }) })
+		answers := func() []*trace.Trace { return capture.Answers(i) }
+		l.inFull = true
+		l.senders = sync.OnceValue(func() senders { return l.readSenders(ctx, answers) })
 		l.models = sync.OnceValue(func() models { return l.solveModels(ctx) })
 		return l, parallel.Do(ctx,
 			func() (err error) { l.need.Packets, err = l.Needed(ctx, port.Packets, l.target()); return err },
@@ -115,7 +117,8 @@ func linksOf(ctx context.Context, capture trace.Prepared, o Options) (links, err
 		}
 	}
 	if load := all[0].load(); load < 1e-8 || load > 1e8 {
-		return nil, fmt.Errorf("the capture's %s would be a load of %s; check the link's rate and its unit", units.Rate(all[0].MeanRateBPS), units.Number(load))
+		return nil, fmt.Errorf("the capture's %s would be a load of %s; check the link's rate and its unit",
+			units.Rate(all[0].MeanRateBPS), units.Number(load))
 	}
 	return all, nil
 }

@@ -101,14 +101,16 @@ const (
 
 // Check says what is wrong with the options, if anything is.
 func (o Options) Check() error {
-	for _, value := range []float64{o.RateBPS, o.Load, o.LossTarget, float64(o.BufferPackets), float64(o.BufferBytes), o.BufferS, o.Margin, o.MaxDelayS, o.Growth, o.CapturedRateBPS, o.AccessBPS} {
+	for _, value := range []float64{o.RateBPS, o.Load, o.LossTarget, float64(o.BufferPackets), float64(o.BufferBytes),
+		o.BufferS, o.Margin, o.MaxDelayS, o.Growth, o.CapturedRateBPS, o.AccessBPS} {
 		if !(value >= 0) || math.IsInf(value, 0) {
 			return fmt.Errorf("%g is not a rate, load, share, size or time; give one above 0", value)
 		}
 	}
 	switch o = o.withDefaults(); {
 	case o.RateBPS > 0 && o.Load > 0:
-		return diag.Errorf("%s and %s both set the link's rate; give one of them", diag.ForSetting("rate", "a rate"), diag.ForSetting("load", "a load"))
+		return diag.Errorf("%s and %s both set the link's rate; give one of them",
+			diag.ForSetting("rate", "a rate"), diag.ForSetting("load", "a load"))
 	case o.LossTarget >= 1 || o.LossTarget < 1e-100 && o.LossTarget != NoLoss:
 		return diag.Errorf("%s is %g; give 0, or a share from 1e-100 to below 1", diag.ForSetting("loss", "the loss target"), o.LossTarget)
 	case !(o.Confidence >= 0.5 && o.Confidence <= 0.99):
@@ -126,10 +128,12 @@ func (o Options) Check() error {
 func (o Options) checkLayouts() error {
 	switch {
 	case o.Layout != nil && (o.Buffer().N > 0 || o.Discipline != port.Choice{Kind: port.KindTailDrop} || o.AtProvider):
-		return diag.Errorf("%s has a buffer and a discipline for each queue; set them there, and leave out %s, %s and %s", diag.ForSetting("layout", "the layout"),
+		return diag.Errorf("%s has a buffer and a discipline for each queue; set them there, and leave out %s, %s and %s",
+			diag.ForSetting("layout", "the layout"),
 			diag.ForSetting("buffer", "the buffer"), diag.ForSetting("discipline", "the discipline"), diag.ForSetting("at-provider", "the provider"))
 	case o.CapturedLayout != nil && o.CapturedBuffer.N > 0:
-		return diag.Errorf("%s and %s both say what the capture met; give one of them", diag.ForSetting("captured-layout", "a layout"), diag.ForSetting("captured-buffer", "a buffer"))
+		return diag.Errorf("%s and %s both say what the capture met; give one of them",
+			diag.ForSetting("captured-layout", "a layout"), diag.ForSetting("captured-buffer", "a buffer"))
 	}
 	for _, l := range []*port.Layout{o.Layout, o.CapturedLayout} {
 		if l == nil {
@@ -144,7 +148,9 @@ func (o Options) checkLayouts() error {
 
 func (o Options) withDefaults() Options {
 	o.Fit.Seed = cmp.Or(o.Fit.Seed, seed.Default)
-	o.LossTarget, o.Confidence, o.MaxDelayS = cmp.Or(o.LossTarget, DefaultLossTarget), cmp.Or(o.Confidence, DefaultConfidence), cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
+	o.LossTarget = cmp.Or(o.LossTarget, DefaultLossTarget)
+	o.Confidence = cmp.Or(o.Confidence, DefaultConfidence)
+	o.MaxDelayS = cmp.Or(o.MaxDelayS, DefaultMaxDelayS)
 	o.Senders, o.Discipline.Kind = cmp.Or(o.Senders, Reacting), cmp.Or(o.Discipline.Kind, port.KindTailDrop)
 	o.mostSimulated = cmp.Or(o.mostSimulated, MostSimulatedPackets)
 	if o.Buffer().N == 0 {

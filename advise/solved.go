@@ -67,7 +67,8 @@ func (l *link) solve(ctx context.Context, name string, traffic *model.Model, max
 	m := &solved{traffic: traffic}
 	if traffic != nil {
 		m.load = traffic.RateBPS() / l.rateBPS
-		m.queue, _ = queue.New(queue.System{Traffic: *traffic, Load: m.load, Seed: l.asked.Fit.Seed, SimulatedPackets: 1 << 20, MaxWork: maxWork, Rough: true})
+		m.queue, _ = queue.New(queue.System{Traffic: *traffic, Load: m.load, Seed: l.asked.Fit.Seed,
+			SimulatedPackets: 1 << 20, MaxWork: maxWork, Rough: true})
 	}
 	var need Need
 	find := func(u port.Unit, unit string) (*int64, float64) {

@@ -32,7 +32,8 @@ func waitsFarLonger(a, b PortTrial) bool {
 	return a.WaitS.P99 > max(farLonger*b.WaitS.P99, b.WaitS.P99+noticedS)
 }
 
-// judgeToday goes by the port's own trials. Its size stands in for what no trial shows: a FIFO's margin and longest delay, or all if there is none.
+// judgeToday goes by the port's own trials. Its size stands in for what no trial shows:
+// a FIFO's margin and longest delay, or all if there is none.
 func (o Options) judgeToday(outlooks []Outlook, advised Size, all Outlook) Standing {
 	today := o.today(all.RateBPS)
 	if today.Size.N == 0 {
@@ -108,7 +109,8 @@ func (o Options) bestWithinDelay(all Outlook) (best *PortTrial) {
 	return best
 }
 
-// clearlyBetter returns the managed queue that meets the target too, with far less delay than the FIFO that stays or comes, and no slower transfers.
+// clearlyBetter returns the managed queue that meets the target too, with far less delay than the FIFO that stays or
+// comes, and no slower transfers.
 func (o Options) clearlyBetter(trials *Trials, today Standing) (better *PortTrial) {
 	const slower = 1.1
 	fifos := trials.named(AdvisedPort)

@@ -61,8 +61,8 @@ func (all links) askWhatIf(ctx context.Context, r *Result, cases []WhatIf) ([]Wh
 		if w.RateBPS != r.RateBPS || w.Growth != 1 || w.LossTarget != r.LossTarget {
 			return all.answerWhatIf(ctx, w)
 		}
-		w.Replay, w.Model, w.Recommendation, w.Extrapolated, w.Overloaded = r.Replay, r.Model, r.Recommendation.Advice, r.Extrapolated, r.Outlook.Overloaded
-		w.Outlook = r.Outlook
+		w.Replay, w.Model, w.Recommendation = r.Replay, r.Model, r.Recommendation.Advice
+		w.Extrapolated, w.Overloaded, w.Outlook = r.Extrapolated, r.Outlook.Overloaded, r.Outlook
 		return w, nil
 	})
 }

@@ -68,7 +68,8 @@ func (d *decoder) file(text []byte) object {
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		before := text[:max(syntax.Offset-1, 0)]
 		column := utf8.RuneCount(before[bytes.LastIndexByte(before, '\n')+1:]) + 1
-		d.fail("line %d, column %d: %w; JSON allows no comments or other text around it, no comma before a closing bracket, and only straight double quotes",
+		d.fail("line %d, column %d: %w; "+
+			"JSON allows no comments or other text around it, no comma before a closing bracket, and only straight double quotes",
 			bytes.Count(before, []byte("\n"))+1, column, syntax)
 		return nil
 	}

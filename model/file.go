@@ -47,7 +47,8 @@ func Read(r io.Reader) (Model, []diag.Warning, error) {
 		return Model{}, nil, err
 	}
 	if len(text) > maxFileBytes {
-		return Model{}, nil, fmt.Errorf("it is larger than %d MiB, the limit for a model file; if it is a capture, fit a model to it first", maxFileBytes>>20)
+		return Model{}, nil, fmt.Errorf("it is larger than %d MiB, the limit for a model file; if it is a capture, fit a model to it first",
+			maxFileBytes>>20)
 	}
 	m, warnings, err := decode(text)
 	if err != nil {

@@ -26,7 +26,9 @@ var (
 // matlab returns the names that a text assigns, with their values as JSON. It knows no expressions.
 func (d *decoder) matlab(text string) object {
 	// Comments keep their line breaks, so that a mistake has its line.
-	text = comment.ReplaceAllStringFunc(typography.Replace(text), func(c string) string { return strings.Repeat("\n", strings.Count(c, "\n")) })
+	text = comment.ReplaceAllStringFunc(typography.Replace(text), func(c string) string {
+		return strings.Repeat("\n", strings.Count(c, "\n"))
+	})
 	file := object{}
 	for rest := text; d.err == nil; {
 		rest = strings.TrimLeft(rest, " \t\n;,")

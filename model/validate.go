@@ -75,7 +75,8 @@ func (a Arrivals) validate(slack float64) error {
 	}
 	for i, leaving := range a.leaving() {
 		if !(math.Abs(leaving+a.D0[i][i]) <= slack*leaving) {
-			return fmt.Errorf("arrivals.d0, row %d: the diagonal is %g, but the row's other rates, events included, sum to %g; make it %g or mend a rate",
+			return fmt.Errorf("arrivals.d0, row %d: the diagonal is %g, but the row's other rates, events included, sum to %g; "+
+				"make it %g or mend a rate",
 				i+1, a.D0[i][i], leaving, -leaving)
 		}
 	}
@@ -175,7 +176,8 @@ func (m Model) repair() (warnings []diag.Warning) {
 	// missed reports whether a row needs mending: one that is right to rounding stays bit for bit.
 	missed := func(name string, row int, miss float64, cure string) bool {
 		if miss > exactSlack {
-			warnings = append(warnings, diag.RowRepaired.Warn("give more digits if that matters", "%s, row %d missed its sum by %.2g%%, and %s", name, row+1, 100*miss, cure))
+			warnings = append(warnings, diag.RowRepaired.Warn("give more digits if that matters",
+				"%s, row %d missed its sum by %.2g%%, and %s", name, row+1, 100*miss, cure))
 		}
 		return miss > 1e-14
 	}

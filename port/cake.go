@@ -8,7 +8,8 @@ import (
 )
 
 // CAKE is that of Høiland-Jørgensen, Täht and Morton (2018) with diffserv3: three tins of flow queues under COBALT. Flows share
-// alike, whatever their hosts. The port's size is its memlimit, which counts the kernel's buffers. Its framing is that of the packets' lengths.
+// alike, whatever their hosts. The port's size is its memlimit, which counts the kernel's buffers.
+// Its framing is that of the packets' lengths.
 type CAKE struct {
 	// NoECN drops where it could mark. Linux has no such setting.
 	NoECN bool

@@ -2,7 +2,8 @@ package port
 
 import "github.com/bufferfit/bufferfit/internal/agenda"
 
-// A device is a Layout in use. A packet passes its classifier, an admission (class.go), an AQM (red.go, flows.go) and a scheduler (scheduler.go).
+// A device is a Layout in use. A packet passes its classifier, an admission (class.go), an AQM (red.go, flows.go) and a
+// scheduler (scheduler.go).
 // All its ports keep one order of time, since they may share a pool.
 type device struct {
 	observer Observer

@@ -7,7 +7,8 @@ import (
 
 const flowBits = 10
 
-// A fairQueue gives each of 1,024 flows a queue. They take turns, new ones first (RFC 8290, 4.2). Both fq_codel and each tin of CAKE are one.
+// A fairQueue gives each of 1,024 flows a queue. They take turns, new ones first (RFC 8290, 4.2).
+// Both fq_codel and each tin of CAKE are one.
 type fairQueue struct {
 	class *class
 	// aqm returns a flow's next packet to send, after the drops that are due.

@@ -107,14 +107,16 @@ func (c Choice) Check(size Size) error {
 	case c.ECN == On && !c.Kind.Traits().Signals:
 		return diag.Errorf("only RED, fq_codel and CAKE mark; set %s to one of them, or leave out %s", discipline, diag.ForSetting("ecn", "ECN"))
 	case c.MemoryBytes != 0 && c.Kind != KindFQCodel:
-		return diag.Errorf("%s is fq_codel's; set %s to fq_codel. CAKE's is its buffer", diag.ForSetting("memory-limit", "the memory limit"), discipline)
+		return diag.Errorf("%s is fq_codel's; set %s to fq_codel. CAKE's is its buffer",
+			diag.ForSetting("memory-limit", "the memory limit"), discipline)
 	case !c.Kind.Traits().Queues && size.In(Packets) > 0:
 		return diag.Errorf("a policer counts bytes; give %s as its burst, such as 150kB or 10ms", diag.ForSetting("buffer", "the buffer"))
 	case c.Kind != KindRED:
 	case red.MinBytes < 0 || red.MinBytes >= red.MaxBytes:
 		return diag.Errorf("%s must be below %s", diag.ForSetting("red-min", "RED's lower threshold"), diag.ForSetting("red-max", "its upper"))
 	case !(red.Probability > 0 && red.Probability <= 1 && red.Weight > 0 && red.Weight <= 1):
-		return diag.Errorf("%s and %s must be above 0 and at most 1", diag.ForSetting("red-probability", "RED's probability"), diag.ForSetting("red-weight", "its weight"))
+		return diag.Errorf("%s and %s must be above 0 and at most 1",
+			diag.ForSetting("red-probability", "RED's probability"), diag.ForSetting("red-weight", "its weight"))
 	}
 	return nil
 }

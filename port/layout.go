@@ -52,7 +52,8 @@ type Class struct {
 	Priority bool
 	// Weight is 1 if 0.
 	Weight float64
-	// Size is its own limit, or zero for none. In a pool, it also takes a packet only while it holds less than Alpha times what is free, unless that is 0.
+	// Size is its own limit, or zero for none. In a pool, it also takes a packet only while it holds less than Alpha times
+	// what is free, unless that is 0.
 	Size  Size
 	Alpha float64
 	// Choice is tail drop, RED, fq_codel or CAKE.

@@ -18,7 +18,8 @@ const usualBurstBytes = 2 * qdisc.FullFrameBytes
 
 // Open implements Discipline.
 func (s Shaper) Open(rateBPS float64, size Size, observer Observer) Queue {
-	return &shaper{spent: newBucket(rateBPS, Size{}), Shaper: s, burstBytes: float64(cmp.Or(s.BurstBytes, usualBurstBytes)), size: size, observer: observer}
+	return &shaper{spent: newBucket(rateBPS, Size{}), Shaper: s, burstBytes: float64(cmp.Or(s.BurstBytes, usualBurstBytes)),
+		size: size, observer: observer}
 }
 
 type shaper struct {

@@ -77,11 +77,13 @@ func (l *batchLevels) top() (int, error) {
 		top = min(top, float64(l.Buffer))
 	}
 	if top > batchMostLevels {
-		return 0, kindError{fmt.Errorf("at load %g the queue reaches past the %d packets that can be solved; give a lower load", l.Load, batchMostLevels/l.stages()), ErrTooLarge}
+		return 0, kindError{fmt.Errorf("at load %g the queue reaches past the %d packets that can be solved; give a lower load",
+			l.Load, batchMostLevels/l.stages()), ErrTooLarge}
 	}
 	reach := float64(len(l.places))
 	if min(top, 3*reach*float64(l.stages()))*min(reach, top) > batchMostWork {
-		return 0, kindError{fmt.Errorf("batches of up to %d packets with %d stages of service take too long to solve; give fewer stages", len(l.places), l.stages()), ErrTooLarge}
+		return 0, kindError{fmt.Errorf("batches of up to %d packets with %d stages of service take too long to solve; give fewer stages",
+			len(l.places), l.stages()), ErrTooLarge}
 	}
 	return int(top), nil
 }

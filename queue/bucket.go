@@ -183,7 +183,9 @@ func (b *bucket) delayQuantile(ctx context.Context, size int64, share float64) (
 	}
 	// In packet times the logarithm is small, and the tolerance tight.
 	unitS := b.Traffic.LengthMoment(1) / b.bytesPerS
-	quantile, err := b.refine(ctx, float64(size), func(l *lattice.Lattice) float64 { return l.DelayQuantile(ctx, float64(size), share) / unitS })
+	quantile, err := b.refine(ctx, float64(size), func(l *lattice.Lattice) float64 {
+		return l.DelayQuantile(ctx, float64(size), share) / unitS
+	})
 	lengths, _ := b.Traffic.LengthShares()
 	quantile.Value = min(quantile.Value*unitS, (float64(size)-lengths[0])/b.bytesPerS) // the lattice rounds the backlog
 	return quantile, err

@@ -18,7 +18,8 @@ var (
 	// ErrTooRare is the ErrTooLarge of a simulation that is too short for the question.
 	ErrTooRare = fmt.Errorf("%w", ErrTooLarge)
 	// ErrOutOfRange is for a model that drives a solver past what floating point holds.
-	ErrOutOfRange = errors.New("the queue's probabilities pass the range of floating point; lower the load, or merge the model's rarest phases")
+	ErrOutOfRange = errors.New("the queue's probabilities pass the range of floating point; " +
+		"lower the load, or merge the model's rarest phases")
 )
 
 // A kindError is of a kind that its message does not spell out.

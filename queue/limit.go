@@ -62,7 +62,8 @@ func (m *meter) refuse(work float64) {
 
 func (m *meter) hold(bytes float64) {
 	if m.err == nil && bytes > maxMemory {
-		m.err = fmt.Errorf("%w: it needs %s of memory, and the limit is %s; use fewer phases or a smaller buffer", ErrTooLarge, units.Bytes(bytes), units.Bytes(maxMemory))
+		m.err = fmt.Errorf("%w: it needs %s of memory, and the limit is %s; use fewer phases or a smaller buffer",
+			ErrTooLarge, units.Bytes(bytes), units.Bytes(maxMemory))
 	}
 }
 

@@ -132,5 +132,6 @@ func (m *marked) timeToOverflow(ctx context.Context, size int64, start Start) (E
 	if result.Value > saturation {
 		result.Value = math.Inf(1)
 	}
-	return Estimate{result.Value, math.Hypot(result.Error, m.curve.at(float64(size)).Error), result.Method + " at a smaller size, scaled by the loss"}, nil
+	return Estimate{result.Value, math.Hypot(result.Error, m.curve.at(float64(size)).Error),
+		result.Method + " at a smaller size, scaled by the loss"}, nil
 }

@@ -60,7 +60,8 @@ func newMarkedCurve(ctx context.Context, sim simulation, bytes *bucket) (*marked
 	if err != nil {
 		return nil, err
 	}
-	c := &markedCurve{decay: decay.PerPacket(sim.arrivals, perByte*sim.bytesPerS), method: sim.method(), oftenFull: 1, fullBytes: map[float64]float64{}}
+	c := &markedCurve{decay: decay.PerPacket(sim.arrivals, perByte*sim.bytesPerS),
+		method: sim.method(), oftenFull: 1, fullBytes: map[float64]float64{}}
 	c.addSimulated(ladders, known, longest)
 	if len(c.sizes) == 0 {
 		return nil, tooRare("for a buffer in packets at this load, a %s loses too few", sim.method())

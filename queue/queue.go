@@ -275,7 +275,8 @@ func (s System) HighestLoad(ctx context.Context, unit Unit, size int64, target f
 		case ok:
 			holds = load
 		case load < 1e-8:
-			return Estimate{}, kindError{errors.New("no rate meets the target: the buffer is too small for the batches or the longest packets"), ErrNoBuffer}
+			return Estimate{}, kindError{errors.New("no rate meets the target: the buffer is too small for the batches or the longest packets"),
+				ErrNoBuffer}
 		default:
 			fails = load
 		}

@@ -36,7 +36,9 @@ func (s simulation) transient(ctx context.Context, size int64, start Start, time
 		return nil, tooRare("that time takes a simulation of at least %s packets", units.Number(each*streams*fewestRepeats/8))
 	}
 	count := max(int(repeats), fewestRepeats)
-	runs, err := parallel.Map(ctx, streams, func(stream int) (replicas, error) { return s.replicate(ctx, stream, size, start, moments, count) })
+	runs, err := parallel.Map(ctx, streams, func(stream int) (replicas, error) {
+		return s.replicate(ctx, stream, size, start, moments, count)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -143,7 +143,8 @@ func Custom(law Law) (Service, error) {
 	})
 	mixture = mixture.normalized()
 	if !(math.Abs(meanOf([]stage{mixture})/mean-1) < 1e-4) {
-		return Service{}, badInput("the law's quantiles do not add up to its mean; check Mean against Survival, and use Discrete for a law with jumps")
+		return Service{}, badInput("the law's quantiles do not add up to its mean; " +
+			"check Mean against Survival, and use Discrete for a law with jumps")
 	}
 	service := newService(mixture)
 	service.approximate = true

@@ -172,7 +172,8 @@ func (r *Replay) allowed(target float64) int {
 	return int(target * float64(len(r.run.TimesNS)) * (1 + 1e-12))
 }
 
-// MostPackets returns a buffer of limit packets, or the first below it on ever longer steps, in which none waits longer than so many seconds.
+// MostPackets returns a buffer of limit packets, or the first below it on ever longer steps, in which none waits
+// longer than so many seconds.
 func (r *Replay) MostPackets(ctx context.Context, limit int64, waitS float64) int64 {
 	mostBytes := waitS * r.rateBPS / 8
 	keeps := func(size int64) bool {
@@ -180,7 +181,8 @@ func (r *Replay) MostPackets(ctx context.Context, limit int64, waitS float64) in
 		for _, p := range r.periods {
 			fifo.Reset()
 			for i := p.First; i < p.End && p.PeakBytes > mostBytes; i++ {
-				if ahead, admitted := fifo.Offer(float64(r.run.TimesNS[i]-r.run.TimesNS[p.First]), float64(r.run.Lengths[i])); admitted && ahead > mostBytes {
+				ahead, admitted := fifo.Offer(float64(r.run.TimesNS[i]-r.run.TimesNS[p.First]), float64(r.run.Lengths[i]))
+				if admitted && ahead > mostBytes {
 					return false
 				}
 			}

@@ -28,7 +28,8 @@ type QueueResult struct {
 	LossRatio   float64 `json:"loss_ratio"`
 	MarkedRatio float64 `json:"marked_ratio"`
 	WaitS       Times   `json:"wait_s"`
-	// The rest is set only for a layout. Parts and Episodes are as in a Result, and TypicalBytes is the length of the packet that a byte is in, on average.
+	// The rest is set only for a layout. Parts and Episodes are as in a Result, and TypicalBytes is the length of the packet
+	// that a byte is in, on average.
 	Parts                  [Parts]Part `json:"-"`
 	Episodes, TypicalBytes float64     `json:"-"`
 }
@@ -62,7 +63,8 @@ type kinds struct {
 	light []uint8
 }
 
-// kindsOf takes a flow for light if it never runs more than three full frames ahead of 1 Mb/s: a call, a game, DNS or bare ACKs, and no transfer.
+// kindsOf takes a flow for light if it never runs more than three full frames ahead of 1 Mb/s:
+// a call, a game, DNS or bare ACKs, and no transfer.
 func kindsOf(d *flows.Demand) kinds {
 	const bytesPerNS, burstBytes, fewest = 1e6 / 8e9, 3 * qdisc.FullFrameBytes, 100
 	var k kinds

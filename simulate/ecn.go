@@ -1,6 +1,7 @@
 package simulate
 
-// A markResponse is how a loss-based control answers ECN's marks: as it does a loss, at most once in an RTT, and with nothing to retransmit (RFC 3168).
+// A markResponse is how a loss-based control answers ECN's marks:
+// as it does a loss, at most once in an RTT, and with nothing to retransmit (RFC 3168).
 type markResponse struct {
 	// reducing lasts until the segments before until are acknowledged.
 	reducing bool
@@ -28,7 +29,8 @@ func (l *lossBased) onMarks(s *congestion, e *ackEvent) {
 	m.reducing, m.until = true, s.next
 }
 
-// dctcp is Reno, but for marks: it takes off the window half of alpha, a moving average of the share of segments that are marked (RFC 8257).
+// dctcp is Reno, but for marks: it takes off the window half of alpha, a moving average of the share of segments
+// that are marked (RFC 8257).
 type dctcp struct {
 	alpha float64
 	// So many were acknowledged and marked in the RTT that lasts until the segment end.

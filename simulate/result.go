@@ -24,7 +24,8 @@ type Result struct {
 	Episodes float64 `json:"-"`
 	// WaitS is the time before a packet's own service.
 	WaitS Times `json:"wait_s"`
-	// LightWaitS is the same for the LightPackets, of calls and other flows that stay within 1 Mb/s. There are none if they are under 1% of all.
+	// LightWaitS is the same for the LightPackets, of calls and other flows that stay within 1 Mb/s.
+	// There are none if they are under 1% of all.
 	LightWaitS   Times   `json:"light_wait_s"`
 	LightPackets float64 `json:"light_packets"`
 	// TransferS is the time from a request to the last byte of its answer,

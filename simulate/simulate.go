@@ -61,9 +61,11 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 	case err != nil:
 		return nil, err
 	case len(demand.Senders) == 0:
-		return nil, fmt.Errorf("%w: the capture has no data of TCP or QUIC whose round trip shows; capture both directions, or replay it as it is", ErrNoTCP)
+		return nil, fmt.Errorf("%w: the capture has no data of TCP or QUIC whose round trip shows; "+
+			"capture both directions, or replay it as it is", ErrNoTCP)
 	case len(demand.Senders) > mostSenders:
-		return nil, fmt.Errorf("there are %s senders, and the limit is %s; take a part of the capture", units.Count(len(demand.Senders)), units.Count(mostSenders))
+		return nil, fmt.Errorf("there are %s senders, and the limit is %s; take a part of the capture",
+			units.Count(len(demand.Senders)), units.Count(mostSenders))
 	}
 	t, err := fit(ctx, demand)
 	if err != nil {
@@ -145,9 +147,11 @@ func (t *Traffic) Runs(ctx context.Context, p port.Port, seed uint64, runs int) 
 	}
 	summary := summarize(results)
 	if summary.Unfinished {
-		summary.Warnings = append(summary.Warnings, diag.SendersUnfinished.Warn("this port cannot carry the demand; try a faster one, or a larger buffer",
-			"the senders were stopped unfinished, at the bound of twice the capture's time plus %s, or %d times its packets plus %s, and the figures end there",
-			units.Seconds(graceNS/1e9), packetFactor, units.Count(gracePackets)))
+		summary.Warnings = append(summary.Warnings,
+			diag.SendersUnfinished.Warn("this port cannot carry the demand; try a faster one, or a larger buffer",
+				"the senders were stopped unfinished, at the bound of twice the capture's time plus %s, or %d times its packets plus %s, "+
+					"and the figures end there",
+				units.Seconds(graceNS/1e9), packetFactor, units.Count(gracePackets)))
 	}
 	return summary, nil
 }
@@ -166,7 +170,8 @@ func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progre
 	}
 	const longestS = 30 * 365 * 86400 // which keeps the clock from overflowing
 	if 8*t.bytes/p.RateBPS > longestS {
-		return Summary{}, diag.Errorf("at %s the capture would take over 30 years to send; check %s", units.Rate(p.RateBPS), diag.ForSetting("rate", "the rate"))
+		return Summary{}, diag.Errorf("at %s the capture would take over 30 years to send; check %s",
+			units.Rate(p.RateBPS), diag.ForSetting("rate", "the rate"))
 	}
 	n := newNetwork(t.demand, t.kinds, p, seed)
 	n.arrive = arrive

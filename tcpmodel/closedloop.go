@@ -45,7 +45,8 @@ const (
 // elsewhere, just what M[X]/M/1/B drops of their batches.
 func (t Traffic) CloseLoop(ctx context.Context, link Bottleneck) (FixedPoint, error) {
 	if !(link.Load > 0 && link.Load < 1) || link.BufferPackets < 1 {
-		return FixedPoint{}, fmt.Errorf("the load is %g and the buffer %d packets; give a load between 0 and 1, and 1 packet or more", link.Load, link.BufferPackets)
+		return FixedPoint{}, fmt.Errorf("the load is %g and the buffer %d packets; give a load between 0 and 1, and 1 packet or more",
+			link.Load, link.BufferPackets)
 	}
 	open, err := t.Solve(ctx)
 	if err != nil {

@@ -70,14 +70,16 @@ func (s *study) measureWindows(all []flows.Flow) {
 		s.traffic.Windows = exact
 	case seenShare >= leastShare:
 		s.traffic.Windows = seen
-		s.doubt(diag.TCPWindowUnknown, remedy, "few handshakes show how the windows are scaled, so they are taken as unscaled and may be far larger")
+		s.doubt(diag.TCPWindowUnknown, remedy,
+			"few handshakes show how the windows are scaled, so they are taken as unscaled and may be far larger")
 	default:
 		s.traffic.Windows = oneWindow(windowSegments(unscaledBytes, s.Flows.MSSBytes))
 		s.doubt(diag.TCPWindowUnknown, remedy, "the receivers' windows are not in the capture, so 64 KiB is assumed")
 	}
 	if largest := s.traffic.Windows[len(s.traffic.Windows)-1]; largest.Segments == tcpmodel.MaxWindow && largest.Weight >= leastShare {
 		s.warn(diag.TCPWindowCapped, "for flows that fill such windows, go by the advice and not by the TCP model",
-			"%s of the data has windows past the model's %s segments, and is given that many", units.Share(largest.Weight), units.Count(tcpmodel.MaxWindow))
+			"%s of the data has windows past the model's %s segments, and is given that many",
+			units.Share(largest.Weight), units.Count(tcpmodel.MaxWindow))
 	}
 }
 
@@ -103,7 +105,8 @@ func windowClasses(all []flows.Flow, known func(flows.Flow) bool) (classes []tcp
 	}
 	for _, octave := range octaves {
 		if octave.segments > 0 {
-			classes = append(classes, tcpmodel.WindowClass{Segments: int(math.Round(octave.windows / octave.segments)), Weight: octave.segments / counted})
+			classes = append(classes, tcpmodel.WindowClass{Segments: int(math.Round(octave.windows / octave.segments)),
+				Weight: octave.segments / counted})
 		}
 	}
 	return classes, counted / total

@@ -33,7 +33,8 @@ func (s *study) doubt(code diag.Code, remedy, format string, args ...any) {
 
 func (s *study) doubtFlows(all []flows.Flow) {
 	if s.Flows.DataShare < leastDataShare {
-		s.doubt(diag.TCPLittle, useReplay, "TCP's packets with data are %s of the bytes, and the model knows no other traffic", units.Share(s.Flows.DataShare))
+		s.doubt(diag.TCPLittle, useReplay, "TCP's packets with data are %s of the bytes, and the model knows no other traffic",
+			units.Share(s.Flows.DataShare))
 	}
 	if s.options.Mixture != nil {
 		return
@@ -45,12 +46,16 @@ func (s *study) doubtFlows(all []flows.Flow) {
 	const longer = "capture for longer, or on a link with more users"
 	switch whole := s.Flows.Count - s.Flows.Cut; {
 	case whole < leastWholeFlows:
-		s.doubt(diag.TCPFewFlows, longer, "too few flows start and end within the capture to show their sizes: %d, where %d are needed", whole, leastWholeFlows)
+		s.doubt(diag.TCPFewFlows, longer, "too few flows start and end within the capture to show their sizes: %d, where %d are needed",
+			whole, leastWholeFlows)
 	case bytes*bytes < leastEqualFlows*squares:
-		s.doubt(diag.TCPFewFlows, longer, "a few flows carry most of the data, as if there were only %.0f, and the model needs many that act independently", bytes*bytes/squares)
+		s.doubt(diag.TCPFewFlows, longer,
+			"a few flows carry most of the data, as if there were only %.0f, and the model needs many that act independently",
+			bytes*bytes/squares)
 	}
 	if s.Flows.TailFactor > mostTailFactor {
-		s.doubt(diag.TCPPoorFit, useReplay, "the flow sizes follow no mixture of geometric laws: the fitted tail is up to %s times off", units.Number(s.Flows.TailFactor))
+		s.doubt(diag.TCPPoorFit, useReplay, "the flow sizes follow no mixture of geometric laws: the fitted tail is up to %s times off",
+			units.Number(s.Flows.TailFactor))
 	}
 }
 
@@ -61,7 +66,8 @@ func (s *study) doubtLink() {
 	case s.Load > mostLoad+1e-9:
 		s.doubt(diag.TCPCongested, "add capacity", "the link is %s full, and the model is for one that is not congested", units.Share(s.Load))
 	case s.LossEvent > mostLossEvent:
-		s.doubt(diag.TCPCongested, "find where the packets are lost", "%s of the packets start a loss event, so the path is congested and timeouts rule the flows", units.Share(s.LossEvent))
+		s.doubt(diag.TCPCongested, "find where the packets are lost",
+			"%s of the packets start a loss event, so the path is congested and timeouts rule the flows", units.Share(s.LossEvent))
 	}
 }
 
@@ -75,7 +81,8 @@ func (s *study) doubtNeed(ctx context.Context, state queue.BatchState) error {
 	}
 	if s.observedLoad != s.Load {
 		if s.observedLoad > mostLoad {
-			s.doubt(diag.TCPCongested, "give the rate of the link that was captured", "the capture fills %s of this link, so the model cannot be checked against it", units.Share(min(s.observedLoad, 1)))
+			s.doubt(diag.TCPCongested, "give the rate of the link that was captured",
+				"the capture fills %s of this link, so the model cannot be checked against it", units.Share(min(s.observedLoad, 1)))
 			return nil
 		}
 		q, err := s.QueueModel.queue(s.batches, s.observedLoad)
@@ -95,12 +102,15 @@ func (s *study) doubtNeed(ctx context.Context, state queue.BatchState) error {
 	holds := func(factor float64) bool {
 		return float64(link.Bytes(s.captured, factor*bytes).Dropped) <= target*packets
 	}
-	const differs = "the capture does not queue as the model's flows do: for a loss of %s at load %s the model needs %s, and the capture's own packets %s"
+	const differs = "the capture does not queue as the model's flows do: " +
+		"for a loss of %s at load %s the model needs %s, and the capture's own packets %s"
 	switch {
 	case !holds(mostNeedFactor):
-		s.doubt(diag.TCPDisagrees, useReplay, differs, units.Share(target), units.Number(s.observedLoad), units.Bytes(bytes), "over half as much again")
+		s.doubt(diag.TCPDisagrees, useReplay, differs, units.Share(target), units.Number(s.observedLoad), units.Bytes(bytes),
+			"over half as much again")
 	case holds(leastNeedFactor):
-		s.doubt(diag.TCPDisagrees, useReplay, differs, units.Share(target), units.Number(s.observedLoad), units.Bytes(bytes), "less than half of that")
+		s.doubt(diag.TCPDisagrees, useReplay, differs, units.Share(target), units.Number(s.observedLoad), units.Bytes(bytes),
+			"less than half of that")
 	}
 	return nil
 }

@@ -31,7 +31,8 @@ func (s *study) predict(ctx context.Context) error {
 	}
 
 	s.MeanQueue = &MeanQueue{}
-	means := map[QueueModel]*float64{BatchQueue: &s.MeanQueue.Batch, SpreadQueue: &s.MeanQueue.Spread, SpreadErlangQueue: &s.MeanQueue.SpreadErlang}
+	means := map[QueueModel]*float64{BatchQueue: &s.MeanQueue.Batch, SpreadQueue: &s.MeanQueue.Spread,
+		SpreadErlangQueue: &s.MeanQueue.SpreadErlang}
 	var chosen queue.Batch
 	for name, mean := range means {
 		q, err := name.queue(s.batches, s.Load)

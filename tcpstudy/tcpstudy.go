@@ -90,7 +90,8 @@ func Run(ctx context.Context, queue *trace.Trace, queues []*trace.Trace, options
 }
 
 func (o Options) validate(hasCapture bool) error {
-	for _, value := range []float64{o.Load, o.RateBPS, o.DelayBoundS, float64(o.BufferPackets), float64(o.BufferBytes), float64(o.PacketBytes)} {
+	for _, value := range []float64{o.Load, o.RateBPS, o.DelayBoundS, float64(o.BufferPackets),
+		float64(o.BufferBytes), float64(o.PacketBytes)} {
 		if !(value >= 0) || math.IsInf(value, 0) {
 			return fmt.Errorf("%g is not a load, rate, size or time; give one above 0", value)
 		}

@@ -117,11 +117,13 @@ func (k *quicTimer) settled() *rttTimer {
 	return timer
 }
 
-// soundEchoes leaves out those after a silence of less than an RTT, as between the flights on a long path: they may answer an earlier packet.
+// soundEchoes leaves out those after a silence of less than an RTT, as between the flights on a long path:
+// they may answer an earlier packet.
 // The echoes after longer silences bound that RTT.
 func (k *quicTimer) soundEchoes() (sound []rttSample) {
 	boundNS := int64(math.MaxInt64)
-	for _, e := range slices.SortedStableFunc(slices.Values(k.echoes), func(a, b quietEcho) int { return cmp.Compare(b.silenceNS, a.silenceNS) }) {
+	quieterFirst := func(a, b quietEcho) int { return cmp.Compare(b.silenceNS, a.silenceNS) }
+	for _, e := range slices.SortedStableFunc(slices.Values(k.echoes), quieterFirst) {
 		if len(sound) > 0 && e.silenceNS < boundNS {
 			break
 		}
