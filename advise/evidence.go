@@ -69,7 +69,7 @@ func (l *link) buffer(u port.Unit, size int64) empirical.Queue {
 // completeLosses adds the interval and the model's loss to the replay's.
 func (l *link) completeLosses(ctx context.Context, m models, u port.Unit, size int64, losses Losses) Losses {
 	if losses.Model = m.chosen.loss(ctx, u, size); losses.Replay > 0 {
-		measured := empirical.Loss(port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: u, N: size}}, l.run())
+		measured := empirical.LossWithin(port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: u, N: size}}, l.run(), l.Overflowing(u, size))
 		losses.Low, losses.High = finite(measured.Low), finite(measured.High)
 	}
 	return losses

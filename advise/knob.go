@@ -89,7 +89,7 @@ func (l *link) sizeKnob(limit Limit, queue int, today port.Size) *knob {
 func alphaKnob(limit Limit, queue int, poolBytes int64) *knob {
 	k := &knob{Limit: limit, queues: []int{queue}, unit: port.Bytes, usualMost: usualMostAlpha / leastAlpha}
 	k.curve, k.goal = search.Curve{Least: 1, Most: mostAlpha / leastAlpha}, search.Goal{Within: 2, Scan: true, Lasting: 1}
-	k.size = func(value float64) int64 { return heldAlone(poolBytes, value*leastAlpha) }
+	k.size = func(value float64) int64 { return port.Pool{Bytes: poolBytes}.HeldAlone(value * leastAlpha) }
 	k.value = func(size int64) int64 {
 		value := int64(1)
 		for value < k.curve.Most && k.size(float64(value)) < size {
@@ -105,14 +105,6 @@ func alphaKnob(limit Limit, queue int, poolBytes int64) *knob {
 		}
 	}
 	return k
-}
-
-// heldAlone is what a queue may hold of a pool while the others are empty. With no alpha, that is all.
-func heldAlone(poolBytes int64, alpha float64) int64 {
-	if alpha == 0 {
-		return poolBytes
-	}
-	return max(int64(float64(poolBytes)*alpha/(1+alpha)), 1)
 }
 
 // poolKnob sizes the pool for the queues of some alphas, each at the largest that every switch takes.

@@ -180,7 +180,7 @@ func (p planner) judgeToday(k *knob, f *finding) {
 	c := classes[queue]
 	today := port.Port{RateBPS: f.RateBPS, Size: c.Size.At(ports[queue].RateBPS), Discipline: c.Choice.Discipline()}
 	if takesAlpha(layout, c) {
-		today.Size = port.Size{Unit: port.Bytes, N: heldAlone(layout.Pool.Bytes, c.Alpha)}
+		today.Size = port.Size{Unit: port.Bytes, N: layout.Pool.HeldAlone(c.Alpha)}
 	}
 	today.Size = cmp.Or(today.Size, c.Choice.Kind.DefaultSize(ports[queue].RateBPS))
 	k.Today = planTrial(TodaysPort, today)

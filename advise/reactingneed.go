@@ -19,9 +19,13 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	r := &Reactive{Senders: s.Senders, Check: s.check, Window: s.window}
 	var bytes simulate.Need
 	inBytes := l.searchOf(f, simulate.Search{Unit: port.Bytes})
+	ahead := f
 	err := parallel.Do(ctx,
 		func() (err error) { bytes, err = l.searchReacting(ctx, &f, inBytes, true); return err },
-		func() (err error) { r.RivalNeed, err = s.RivalNeed(ctx, inBytes); return err })
+		func() (err error) {
+			r.RivalNeed, err = s.RivalNeed(ctx, inBytes)
+			return cmp.Or(err, l.searchAhead(ctx, ahead))
+		})
 	if err != nil {
 		return f, err
 	}
@@ -34,7 +38,7 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 		f.ofStacks = f.Factor(l.asked.Confidence) / knownStacks.Factor(l.asked.Confidence)
 	}
 	r.Bytes, r.ByBytes = bytes.Size, outcomesOf(bytes)
-	r.Packets = int64(math.Ceil(float64(r.Bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
+	r.Packets = f.packetsIn(r.Bytes)
 	if l.asked.traits().Queues {
 		inPackets := l.searchOf(f, simulate.Search{Unit: port.Packets, Guess: r.Packets, SkipParts: true})
 		dipped := slices.ContainsFunc(bytes.Points, func(p simulate.Point) bool { return p.Size > bytes.Size && p.LossRatio > l.target() })
@@ -47,6 +51,11 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	}
 	f.reactive, f.Need, f.Overloaded, f.Idle = r, r.Size, !bytes.Met, f.Idle && r.Packets <= idlePackets
 	return f, nil
+}
+
+// packetsIn goes by the replay's need.
+func (f finding) packetsIn(bytes int64) int64 {
+	return int64(math.Ceil(float64(bytes) * float64(f.Need.Packets) / float64(f.Need.Bytes)))
 }
 
 // episodesOf returns how many runs of drops the need rests on: those of the largest size that missed the target, scaled down to it.

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/parallel"
-	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -124,14 +123,6 @@ func (t PortTrial) on(ctx context.Context, traffic traffic) (PortTrial, error) {
 	return t, err
 }
 
-// tryAhead uses a core that the search leaves idle, for the slowest trial that does not depend on it. The senders remember their runs.
-func (l *link) tryAhead(ctx context.Context) (err error) {
-	if l.reacts() && l.asked.traits().Queues {
-		_, err = l.traffic().Try(progress.With(ctx, nil), usualPort(port.KindFQCodel, l.rateBPS))
-	}
-	return err
-}
-
 // planToday adds the port reduced by the margin for other traffic, where its size alone does not tell what it has to spare.
 func (l *link) planToday(margin float64) []PortTrial {
 	today := l.asked.today(l.rateBPS)
@@ -148,10 +139,7 @@ func (l *link) planCandidates(ctx context.Context, f finding, d Decision) ([]Por
 	unit, most := l.asked.unit(), l.asked.most(f.Outlook)
 	plan := []PortTrial{planTrial(AdvisedPort, l.candidate(unit, d.in(unit)))}
 	if l.asked.traits().Queues {
-		// RED's limit keeps the delay. Beyond a few times the advice, more of it would never be used.
-		limit := max(min(max(4*d.Bytes, 64*l.LongestBytes), most.Bytes), 12*l.LongestBytes)
-		red := port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: port.Bytes, N: limit}, Discipline: port.RED{}}
-		plan = append(plan, planTrial(ManagedPort, red), planTrial(ManagedPort, usualPort(port.KindFQCodel, l.rateBPS)))
+		plan = append(plan, planTrial(ManagedPort, l.red(d.Bytes, most.Bytes)), planTrial(ManagedPort, usualPort(port.KindFQCodel, l.rateBPS)))
 	}
 	if l.asked.AtProvider {
 		// Senders must see this queue fill before the provider's does.
@@ -165,6 +153,12 @@ func (l *link) planCandidates(ctx context.Context, f finding, d Decision) ([]Por
 	}
 	size, err := l.leastLossUpTo(ctx, f.traffic, unit, most.in(unit))
 	return append(plan, planTrial(WithinDelayPort, l.candidate(unit, size))), err
+}
+
+// red has a limit that keeps the delay. Beyond a few times the advice, more of it would never be used.
+func (l *link) red(advisedBytes, mostBytes int64) port.Port {
+	limit := max(min(max(4*advisedBytes, 64*l.LongestBytes), mostBytes), 12*l.LongestBytes)
+	return port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: port.Bytes, N: limit}, Discipline: port.RED{}}
 }
 
 // usualPort has Linux's defaults.

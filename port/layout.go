@@ -32,6 +32,14 @@ type Pool struct {
 	CellBytes int64
 }
 
+// HeldAlone returns the bytes that a queue may hold while the others are empty. With no alpha, that is all.
+func (p Pool) HeldAlone(alpha float64) int64 {
+	if alpha == 0 {
+		return p.Bytes
+	}
+	return max(int64(float64(p.Bytes)*alpha/(1+alpha)), 1)
+}
+
 // A LayoutPort is a link with its queues. Priority queues go first, in order, and the others share the rest by deficit round robin.
 type LayoutPort struct {
 	Name string

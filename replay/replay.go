@@ -94,6 +94,11 @@ func peak(p port.Period, unit Unit) int64 {
 	return int64(math.Ceil(p.PeakBytes))
 }
 
+// Overflowing returns the periods in which a buffer of the given size drops packets.
+func (r *Replay) Overflowing(unit Unit, size int64) []port.Period {
+	return slices.DeleteFunc(slices.Clone(r.periods), func(p port.Period) bool { return peak(p, unit) <= size })
+}
+
 // Peak returns the size at which nothing is dropped.
 func (r *Replay) Peak(unit Unit) (size int64) {
 	for _, p := range r.periods {

@@ -116,3 +116,24 @@ func TestBadInput(t *testing.T) {
 		}
 	}
 }
+
+func TestTheOverflowingPeriodsHoldEveryDrop(t *testing.T) {
+	timesNS, lengths := roundTraffic(rand.New(rand.NewPCG(5, 6)), 20_000)
+	const rateBPS = 100e6
+	r, err := New(timesNS, lengths, rateBPS)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, unit := range []Unit{Packets, Bytes} {
+		for _, size := range []int64{r.Peak(unit) / 2, r.Peak(unit) - 1} {
+			dropped, packets := 0, 0
+			for _, p := range r.Overflowing(unit, size) {
+				own, _ := plain(timesNS[p.First:p.End], lengths[p.First:p.End], rateBPS, unit, size)
+				dropped, packets = dropped+own, packets+p.End-p.First
+			}
+			if want, _ := plain(timesNS, lengths, rateBPS, unit, size); dropped != want || want == 0 || packets == len(timesNS) {
+				t.Errorf("size %d: %d packets of the periods have %d of the %d drops", size, packets, dropped, want)
+			}
+		}
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -69,10 +70,23 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 	d := t.demand
 	spanNS := max(d.TimesNS[len(d.TimesNS)-1]-d.TimesNS[0], 1)
 	rateBPS = max(rateBPS, 8e9*t.bytes/float64(spanNS)/fullestLoad)
-	recorded, simulated := t.recordedBacklog(rateBPS), newBacklog(rateBPS, d.TimesNS[0])
+	recorded, simulated := newBacklog(rateBPS, d.TimesNS[0]), newBacklog(rateBPS, d.TimesNS[0])
 	task := progress.Start(ctx, "checking the senders", int64(len(d.TimesNS)))
 	defer task.Done()
-	result, err := t.run(ctx, t.capturedPort(), seed, task, simulated.arrive)
+	var result Summary
+	var haste float64
+	err := parallel.Do(ctx,
+		func() (err error) {
+			result, err = t.run(ctx, t.capturedPort(), seed, task, simulated.arrive)
+			return err
+		},
+		func() (err error) {
+			for row, timeNS := range d.TimesNS {
+				recorded.arrive(timeNS, d.Lengths[row])
+			}
+			haste, err = t.haste(ctx, seed)
+			return err
+		})
 	if err != nil {
 		return Check{}, err
 	}
@@ -94,10 +108,6 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 		slackBytes += float64(d.Today.Size.In(port.Bytes)+qdisc.FullFrameBytes*d.Today.Size.In(port.Packets)) / 2
 	case d.Dropped > 0:
 		factor = lossyBurstFactor
-	}
-	haste, err := t.haste(ctx, seed)
-	if err != nil {
-		return Check{}, err
 	}
 	switch {
 	case result.Unfinished:
@@ -164,14 +174,6 @@ type backlog struct {
 
 func newBacklog(rateBPS float64, originNS int64) *backlog {
 	return &backlog{fifo: port.NewFIFO(rateBPS, port.Size{}), originNS: originNS, ahead: port.Waits{StepS: 1}}
-}
-
-func (t *Traffic) recordedBacklog(rateBPS float64) *backlog {
-	b := newBacklog(rateBPS, t.demand.TimesNS[0])
-	for row, timeNS := range t.demand.TimesNS {
-		b.arrive(timeNS, t.demand.Lengths[row])
-	}
-	return b
 }
 
 func (b *backlog) arrive(timeNS int64, bytes uint32) {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/bufferfit/bufferfit"
@@ -98,13 +99,17 @@ func (d *description) addRecorded(t *trace.Trace) {
 	earliestNS, latestNS := t.SpanNS()
 	d.earliestNS, d.latestNS = min(d.earliestNS, earliestNS), max(d.latestNS, latestNS)
 	d.Packets, d.Bytes = d.Packets+t.Len(), d.Bytes+t.Bytes()
+	var parts []trace.Part
+	var wait sync.WaitGroup
+	wait.Go(func() { parts = t.Parts() })
 	transports, lengths := t.Transports(), t.Lengths()
 	for row, flow := range t.FlowIndexes() {
 		sum := &d.byTransport[transports[flow]]
 		sum.Packets++
 		sum.Bytes += int64(lengths[row])
 	}
-	for _, part := range t.Parts() {
+	wait.Wait()
+	for _, part := range parts {
 		d.Parts = d.addPortion(d.Parts, portion{part.Kind, part.Name, part.Flag, traffic{Packets: part.Packets, Bytes: part.Bytes}})
 	}
 }

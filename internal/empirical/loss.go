@@ -10,14 +10,21 @@ import (
 
 // Loss returns the share of a run's packets that a port drops.
 func Loss(p port.Port, run port.Run) Estimate {
+	return LossWithin(p, run, []port.Period{{End: len(run.TimesNS)}})
+}
+
+// LossWithin is Loss for a port that can drop only in some periods of the run.
+func LossWithin(p port.Port, run port.Run, periods []port.Period) Estimate {
 	packets, bytes := len(run.TimesNS), 0.0
 	for _, length := range run.Lengths {
 		bytes += float64(length)
 	}
 	o := dropObserver{packets: uint64(packets), overloaded: 8e9*bytes >= p.RateBPS*float64(run.TimesNS[packets-1]-run.TimesNS[0])}
 	queue := p.Open(&o)
-	for i, nowNS := range run.TimesNS {
-		queue.Offer(port.Packet{ArrivalNS: nowNS, Bytes: run.Lengths[i], Tag: uint64(i)})
+	for _, period := range periods {
+		for i := period.First; i < period.End; i++ {
+			queue.Offer(port.Packet{ArrivalNS: run.TimesNS[i], Bytes: run.Lengths[i], Tag: uint64(i)})
+		}
 	}
 	queue.Advance(port.Never - 1)
 	loss := o.drops(float64(packets), 1)

@@ -84,7 +84,8 @@ func (a Advice) ofLimit() LimitAdvice {
 	switch {
 	case limit.Port == "":
 		poolBytes := max(a.link.Settings.Advice.Layout.Pool.Bytes, a.latest().PoolBytes)
-		for l.Alpha = leastAlpha; l.Alpha < mostAlpha && heldAlone(poolBytes, l.Alpha) < l.Recommendation.Bytes; {
+		pool := port.Pool{Bytes: poolBytes}
+		for l.Alpha = leastAlpha; l.Alpha < mostAlpha && pool.HeldAlone(l.Alpha) < l.Recommendation.Bytes; {
 			l.Alpha *= 2
 		}
 	case limit.Today.Packets > 0:
@@ -94,14 +95,6 @@ func (a Advice) ofLimit() LimitAdvice {
 	}
 	l.Size = l.size.String()
 	return l
-}
-
-// heldAlone is an alpha's size, as advise.Limit defines it.
-func heldAlone(poolBytes int64, alpha float64) int64 {
-	if alpha == 0 {
-		return poolBytes
-	}
-	return int64(float64(poolBytes) * alpha / (1 + alpha))
 }
 
 // limitToday returns a night's limit as the layout has it now, which may be after its advice was taken. It is nil if
@@ -117,7 +110,7 @@ func (l Link) limitToday(limit advise.Limit, of Night) *advise.Limit {
 		case c.Name != limit.Queue:
 			continue
 		case limit.Port == "" && o.Layout.Pool != nil:
-			size = port.Size{Unit: port.Bytes, N: heldAlone(o.Layout.Pool.Bytes, c.Alpha)}
+			size = port.Size{Unit: port.Bytes, N: o.Layout.Pool.HeldAlone(c.Alpha)}
 		case p.Name != limit.Port:
 			continue
 		}
