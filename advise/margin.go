@@ -41,7 +41,7 @@ type calibration struct {
 }
 
 // scripts/calibrate fits these, and docs/advice.md has how they hold. Senders back off from a burst that would run away in a replay.
-var ofReplays, ofSenders = calibration{0.8, 0.5}, calibration{0.6, 0.3}
+var ofReplays, ofSenders = calibration{0.8, 0.5}, calibration{0.45, 0.15}
 
 const (
 	// captureFreedom gives the heavy tail: the next capture may have a kind of burst that this one lacks.
