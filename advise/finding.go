@@ -25,6 +25,8 @@ type finding struct {
 	// stretches are the capture's parts, each replayed alone.
 	stretches []Stretch
 	episodes  int
+	// rivalNeed is the factor on the need that covers other stacks, or 0.
+	rivalNeed float64
 	// ofStacks is the part of the margin that covers how other stacks would overshoot a FIFO. It is 0 for a replay.
 	ofStacks float64
 	// reactive is nil unless the need is that of senders that react.

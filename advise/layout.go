@@ -110,6 +110,12 @@ func (p *planner) bestPlan(ctx context.Context, advice *LayoutAdvice) (made *pla
 	if p.today, err = p.try(ctx, today); err != nil {
 		return nil, err
 	}
+	if p.reacts() && len(today.Ports) == 1 {
+		fifo := simulate.Search{RateBPS: p.rateBPS, Unit: port.Bytes, Loss: p.target(), Seed: p.asked.Fit.Seed}
+		if p.rivalNeed, err = p.senders().RivalNeed(ctx, fifo); err != nil {
+			return nil, err
+		}
+	}
 	if made, err = p.plan(ctx, today); err != nil {
 		return nil, err
 	}
@@ -169,7 +175,7 @@ func (p planner) record(r *Result, made *plan, first int) {
 	r.Current.Undersized = slices.ContainsFunc(made.decisions, func(d Decision) bool { return d.Undersized })
 	r.Ports = []PortTrial{p.whole(TodaysPort, p.rateBPS, p.today), p.whole(AdvisedPort, p.rateBPS, made.trial)}
 	if s := p.senders(); p.reacts() {
-		r.Reactive = &Reactive{Size: f.Need, Senders: s.Senders, Check: s.check, Window: s.window}
+		r.Reactive = &Reactive{Size: f.Need, RivalNeed: f.rivalNeed, Senders: s.Senders, Check: s.check, Window: s.window}
 	}
 }
 

@@ -2,8 +2,10 @@ package advise
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
+	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/internal/layout"
 	. "github.com/bufferfit/bufferfit/internal/testmodels"
@@ -49,8 +51,16 @@ func TestEachClassGetsALimitThatIsThenKept(t *testing.T) {
 		{name: rest, buffer: 8p, loss: 2e-2}]}]`)
 	r := advisedOn(t, today, o)
 	voice, business, rest := r.Layout.Queues[0], r.Layout.Queues[1], r.Layout.Queues[2]
-	if r.Action != Resize || voice.Action != Keep || business.Action != Resize || rest.LossTarget != 2e-2 || rest.Advised.LossRatio < 2e-3 {
+	if r.Action != Resize || voice.Action != Keep || business.Action != Resize || rest.LossTarget != 2e-2 {
 		t.Fatalf("%s: %+v", r.Action, r.Layout.Queues)
+	}
+	strict := today.Clone()
+	strict.Ports[0].Queues[2].LossTarget = 0
+	need := func(r *Result) int64 {
+		return r.Layout.Limits[slices.IndexFunc(r.Layout.Limits, func(l LimitAdvice) bool { return l.Queue == "rest" })].Outlook.Need.Packets
+	}
+	if own, common := need(r), need(advisedOn(t, strict, o)); common < 3*own/2 {
+		t.Errorf("%d packets for its own looser target, and %d for the common one", own, common)
 	}
 	queue := transfers().Queues[0]
 	traffic := Must(simulate.New(t.Context(), flows.Setting{}, queue.Trace, transfers().Answers(0)...))
@@ -62,6 +72,17 @@ func TestEachClassGetsALimitThatIsThenKept(t *testing.T) {
 	}
 	if again := advisedOn(t, applied(today, r.Layout), o); again.Action != Keep {
 		t.Errorf("once applied: %s, %+v", again.Action, again.Layout.Queues)
+	}
+}
+
+// The sample lost nothing, so its servers may as well run Reno.
+func TestAClassesMarginCoversOtherStacks(t *testing.T) {
+	t.Parallel()
+	today := parsedLayout(`ports: [{rate: 50M, queues: [{name: voice, dscp: [ef], priority: true, buffer: 16p}, {name: rest, buffer: 64p}]}]`)
+	unsure, sure := advisedOn(t, today, Options{MaxDelayS: 1}), advisedOn(t, today, Options{MaxDelayS: 1, Control: flows.Cubic})
+	if !slices.ContainsFunc(unsure.TrustReasons, func(w diag.Warning) bool { return w.Is(diag.SendersUncertain) }) ||
+		unsure.Recommendation.Margin < 1.1*sure.Recommendation.Margin {
+		t.Errorf("a margin of %g, and of %g for Cubic: %v", unsure.Recommendation.Margin, sure.Recommendation.Margin, unsure.TrustReasons)
 	}
 }
 

@@ -36,6 +36,8 @@ type planner struct {
 	traffic traffic
 	// today is the trial of the layout as it is.
 	today simulate.Summary
+	// rivalNeed is what other stacks would need of a FIFO on the same link, as a factor. A device with several ports has no such link.
+	rivalNeed float64
 }
 
 // try goes by the limits of queues that signal, if the packets cannot slow down.
@@ -150,7 +152,8 @@ func (p planner) findingOf(base *port.Layout, k *knob, x search.Crossing, tried 
 	f.Scale, f.Idle, f.replay = ofReplays.scale(f.Spread, f.episodes), f.Need.Packets <= idlePackets && !f.Overloaded, f.Need
 	if p.reacts() {
 		s := p.senders().Senders
-		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, s.ClassicShare), s.ReactingShare)
+		f.rivalNeed = max(p.rivalNeed, 1)
+		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, f.rivalNeed, s.ClassicShare), s.ReactingShare)
 	}
 	if k.usualMost > 0 { // only some values can be set, and the margin must end at one
 		deepest := k.Options(p.asked).deepest(f.Outlook).Bytes

@@ -30,7 +30,7 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 		return f, err
 	}
 	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
-	f.episodes = episodesOf(bytes, l.target())
+	f.episodes, f.rivalNeed = episodesOf(bytes, l.target()), r.RivalNeed
 	knownStacks := f.Outlook
 	knownStacks.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, 0), s.Senders.ReactingShare)
 	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed, s.Senders.ClassicShare), s.Senders.ReactingShare)

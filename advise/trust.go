@@ -94,9 +94,9 @@ func (l *link) doubtsOfParts(f finding) (doubts []diag.Warning) {
 		return nil
 	}
 	const muchMore = 1.4
-	if f.reactive != nil && f.reactive.RivalNeed > muchMore {
+	if f.rivalNeed > muchMore {
 		doubts = append(doubts, diag.SendersUncertain.Warn("give --control, or capture more of the port's drops",
-			"other TCP stacks fit the capture too, and may need %s times the buffer or more", units.Number(f.reactive.RivalNeed)))
+			"other TCP stacks fit the capture too, and may need %s times the buffer or more", units.Number(f.rivalNeed)))
 	}
 	if f.Spread > steadySpread || f.episodes >= fewEpisodes {
 		doubts = append(doubts, diag.PartsDisagree.Warn(longer,

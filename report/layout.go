@@ -20,7 +20,7 @@ func layoutVerdict(r *advise.Result) (headline, because string) {
 		return "Keep today's queues: each meets its loss and delay targets", ""
 	}
 	headline = "Set " + describeChanges(l)
-	heavier := slices.IndexFunc(l.Queues, func(q advise.QueueAdvice) bool { return q.Advised.Weight != q.Today.Weight })
+	heavier := slices.IndexFunc(l.Queues, isReweighed)
 	switch c := r.Capacity; {
 	case c != nil:
 		headline += fmt.Sprintf(": the best that %s can do", units.Rate(r.RateBPS))
@@ -120,7 +120,7 @@ func queueRows(l *advise.LayoutAdvice, queues []advise.QueueAdvice) [][]string {
 		if q.Action == advise.Keep {
 			advised = "keep"
 		}
-		if q.Advised.Weight != q.Today.Weight {
+		if isReweighed(q) {
 			advised += ", weight " + units.Number(q.Advised.Weight)
 		}
 		row := []string{queueName(l, q), limitOf(q.Today), loss(q.Today.LossRatio), units.Seconds(q.Today.WaitS.P99)}
@@ -182,5 +182,13 @@ func layoutSettings(r *advise.Result) []device.Settings {
 		classes = append(classes,
 			device.Class{Buffer: b, Name: q.Name, Handle: q.Handle, Share: q.Share, WasRED: q.Today.Discipline == port.KindRED})
 	}
-	return slices.Concat(device.Alphas(alphas), device.Classes(classes))
+	all := slices.Concat(device.Alphas(alphas), device.Classes(classes))
+	if slices.ContainsFunc(l.Queues, isReweighed) {
+		for i := range all {
+			all[i].Warning = "Set the weights too: these lines do not. " + all[i].Warning
+		}
+	}
+	return all
 }
+
+func isReweighed(q advise.QueueAdvice) bool { return q.Advised.Weight != q.Today.Weight }
