@@ -34,6 +34,8 @@ type congestion struct {
 	// transmissions counts all that was sent, delivered all that was acknowledged, and losses all that was taken for lost.
 	transmissions, delivered, losses uint32
 	lastSendNS                       int64
+	// cwr is the first segment after a reduction for ECN, which bears that flag. It is 0 before any.
+	cwr uint32
 }
 
 // outstanding is Linux's packets_out.

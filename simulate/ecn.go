@@ -3,7 +3,7 @@ package simulate
 // A markResponse is how a loss-based control answers ECN's marks:
 // as it does a loss, at most once in an RTT, and with nothing to retransmit (RFC 3168).
 type markResponse struct {
-	// reducing lasts until the segments before until are acknowledged.
+	// reducing lasts until the segment until, which bears CWR, is acknowledged. Marks up to there are of the window that was cut.
 	reducing bool
 	until    uint32
 	// dctcp is nil under any other control.
@@ -16,7 +16,7 @@ func (l *lossBased) onMarks(s *congestion, e *ackEvent) {
 	if m.dctcp != nil {
 		m.dctcp.onAck(s, e)
 	}
-	if m.reducing && s.oldest >= m.until {
+	if m.reducing && s.oldest > m.until {
 		m.reducing, s.cwnd = false, l.ssthresh
 	}
 	if e.marked == 0 || m.reducing || s.phase != open {
@@ -26,7 +26,7 @@ func (l *lossBased) onMarks(s *congestion, e *ackEvent) {
 	if m.dctcp != nil {
 		l.ssthresh = max(s.cwnd-int(float64(s.cwnd)*m.dctcp.alpha/2), 2)
 	}
-	m.reducing, m.until = true, s.next
+	m.reducing, m.until, s.cwr = true, s.next, s.next
 }
 
 // dctcp is Reno, but for marks: it takes off the window half of alpha, a moving average of the share of segments

@@ -64,3 +64,33 @@ func TestACallsWaitIsKeptApartFromATransfers(t *testing.T) {
 		t.Errorf("by DSCP: %+v", apart.ByDSCP)
 	}
 }
+
+// A message of 30 segments uses up the first quick ACKs. The lone one after it would then wait 40 ms for its ACK.
+func TestTheSegmentThatBearsCWRIsAcknowledgedAtOnce(t *testing.T) {
+	for cwr, wantNS := range map[uint32]int64{0: 10*ms + ackDelayNS, 30: 10 * ms} {
+		var d draft
+		d.add(flows.Cubic, 10*ms, 0, 31).InitialWindow = 30
+		n := newNetwork(d.traffic().demand, kinds{}, port.Port{RateBPS: noQueueBPS}, 1)
+		for n.open[0] == nil || n.open[0].next < 30 {
+			n.step(port.Never - 1)
+		}
+		c := n.open[0]
+		for c.cwr = cwr; c.next < 31; {
+			n.step(port.Never - 1)
+		}
+		near(t, "the time until its ACK", float64(c.receiver.acks.Back().arrivalNS-c.lastSendNS), float64(wantNS), 0.05)
+	}
+}
+
+func TestMarksInOneWindowCutItOnce(t *testing.T) {
+	s := congestion{cwnd: 20, next: 20, inFlight: 20}
+	var l lossBased
+	l.begin(&flows.Sender{Control: flows.Reno}, &s, nil)
+	for s.oldest < 20 {
+		s.oldest, s.inFlight = s.oldest+1, s.inFlight-1
+		l.onAck(&s, &ackEvent{acked: 1, marked: 1, advanced: true})
+	}
+	if l.ssthresh != 10 {
+		t.Errorf("a window of 20, all marked, leaves a threshold of %d", l.ssthresh)
+	}
+}

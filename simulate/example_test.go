@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"math"
 
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/ingest"
@@ -31,6 +32,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("%.0f%% of the bytes react, and about %.0f%% of the packets are lost\n", 100*traffic.Senders.ReactingShare, 100*summary.LossRatio)
-	// Output: 99% of the bytes react, and about 1% of the packets are lost
+	fmt.Printf("%.0f%% of the bytes react, and about %.1f%% of the packets are lost\n",
+		100*traffic.Senders.ReactingShare, math.Round(200*summary.LossRatio)/2)
+	// Output: 99% of the bytes react, and about 1.5% of the packets are lost
 }

@@ -29,11 +29,12 @@ type ack struct {
 }
 
 const (
-	quickAcks      = 16
-	ackDelayNS     = 40e6
-	quicACKDelayNS = 25e6
-	mostJitterNS   = 200e3
-	jitterPerTrip  = 16
+	quickAcks          = 16
+	quickAcksAfterMark = 2
+	ackDelayNS         = 40e6
+	quicACKDelayNS     = 25e6
+	mostJitterNS       = 200e3
+	jitterPerTrip      = 16
 )
 
 // receive takes a packet as it leaves the port. What the receiver does depends
@@ -52,6 +53,12 @@ func (c *connection) receive(t tag, marked bool, nowNS int64) {
 		r.quickAcks = quickAcks
 	}
 	r.lastNS = nowNS
+	// After a mark the window may be a single segment, so Linux hurries its ACKs (tcp_ecn_check_ce, tcp_ecn_accept_cwr).
+	if marked && !r.marked {
+		r.quickAcks = max(r.quickAcks, quickAcksAfterMark)
+	} else if number == c.cwr {
+		r.quickAcks = max(r.quickAcks, 1)
+	}
 
 	// Jitter keeps senders from locking into step with the port. It must not reorder.
 	roundTripNS := c.sender.RoundTripNS

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -92,5 +94,10 @@ func summarize(results []Summary) Summary {
 		}
 	}
 	mean.Spread = spread.Result
+	if mean.Unfinished {
+		mean.Warnings = []diag.Warning{diag.SendersUnfinished.Warn("this port cannot carry the demand; try a faster one, or a larger buffer",
+			"the senders were stopped unfinished, at the bound of twice the capture's time plus %s, or %d times its packets plus %s, "+
+				"and the figures end there", units.Seconds(graceNS/1e9), packetFactor, units.Count(gracePackets))}
+	}
 	return mean
 }

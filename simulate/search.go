@@ -59,16 +59,20 @@ const (
 	burstLasting = 4
 )
 
-// Try returns what a port does. Chance can put a short capture's need a factor of two
-// apart, so it takes the mean of several runs: the more so with BBR's random choices.
+// Try returns what a port typically does. Chance can put a short capture's need a factor of two apart, so it makes several
+// runs where they are cheap. One rare overshoot would decide their mean loss, so it takes the middle third by loss.
 func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, error) {
-	const mostRuns = 4
-	cheapPackets := 110_000
-	if t.Senders.Controls.BBR > 0 {
-		cheapPackets = 250_000
+	const mostRuns, cheapPackets = 6, 250_000
+	results, err := t.runs(ctx, p, seed, min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns))
+	if err != nil {
+		return Summary{}, err
 	}
-	runs := min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns)
-	return t.Runs(ctx, p, seed, runs)
+	all, third := summarize(results), len(results)/3
+	slices.SortStableFunc(results, func(a, b Summary) int { return cmp.Compare(a.LossRatio, b.LossRatio) })
+	if typical := summarize(results[third : len(results)-third]); typical.Dropped > 0 && !all.Unfinished {
+		return typical, nil
+	}
+	return all, nil // no loss at all is said only of a port that no run fills
 }
 
 // Needed takes about three runs, and some more for the parts. It comes down from the most that a queue

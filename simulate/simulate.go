@@ -139,21 +139,17 @@ func (t *Traffic) Runs(ctx context.Context, p port.Port, seed uint64, runs int) 
 	if runs < 1 {
 		return Summary{}, fmt.Errorf("%d runs give no result; ask for 1 or more", runs)
 	}
-	task := progress.Start(ctx, "simulating", int64(runs)*int64(len(t.demand.TimesNS)))
-	defer task.Done()
-	results, err := parallel.Map(ctx, runs, func(i int) (Summary, error) { return t.recall(ctx, p, seed+uint64(i), task) })
+	results, err := t.runs(ctx, p, seed, runs)
 	if err != nil {
 		return Summary{}, err
 	}
-	summary := summarize(results)
-	if summary.Unfinished {
-		summary.Warnings = append(summary.Warnings,
-			diag.SendersUnfinished.Warn("this port cannot carry the demand; try a faster one, or a larger buffer",
-				"the senders were stopped unfinished, at the bound of twice the capture's time plus %s, or %d times its packets plus %s, "+
-					"and the figures end there",
-				units.Seconds(graceNS/1e9), packetFactor, units.Count(gracePackets)))
-	}
-	return summary, nil
+	return summarize(results), nil
+}
+
+func (t *Traffic) runs(ctx context.Context, p port.Port, seed uint64, count int) ([]Summary, error) {
+	task := progress.Start(ctx, "simulating", int64(count)*int64(len(t.demand.TimesNS)))
+	defer task.Done()
+	return parallel.Map(ctx, count, func(i int) (Summary, error) { return t.recall(ctx, p, seed+uint64(i), task) })
 }
 
 // Arrivals tells of each packet that the run with this seed offers to the port, in order of time.

@@ -303,7 +303,7 @@ func TestThePeakIsTheLeastSizeThatDropsNothing(t *testing.T) {
 		at := func(size int64) Result { // past the memo
 			p := port.Port{RateBPS: 30e6, Size: port.Size{Unit: unit, N: size}}
 			var runs []Summary
-			for seed := range uint64(4) {
+			for seed := range uint64(6) {
 				runs = append(runs, must(traffic.run(t.Context(), p, seed, progress.Start(t.Context(), "", 0), nil)))
 			}
 			return summarize(runs).Result
@@ -338,7 +338,7 @@ func TestAnAnswerDoesNotDependOnEarlierOnes(t *testing.T) {
 		t.Errorf("without the parts it is %d, and with them %d", got.Size, want.Size)
 	}
 	used.demand.Senders = nil // which a run would notice
-	if got := must(used.Runs(t.Context(), fifo(40e6, want.Points[0].Size), 0, 4)); got.Result != want.Points[0].Result {
+	if got := must(used.Try(t.Context(), fifo(40e6, want.Points[0].Size), 0)); got.Result != want.Points[0].Result {
 		t.Errorf("the run was made again")
 	}
 }

@@ -57,7 +57,7 @@ type hyStart struct {
 func (h *hyStart) gain(s *congestion, e *ackEvent) float64 {
 	const leastWindow, trainGapNS, ackDelayNS = 16, 2e6, 1e6
 	// Real hosts and links stall now and then for longer than that gap, which ends a train.
-	const stallsPerS = 2
+	const stallsPerS = 3
 	if h.found || h.older && s.cwnd < leastWindow {
 		return 1
 	}

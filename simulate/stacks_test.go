@@ -203,3 +203,18 @@ func TestQUICsWindowGrowsOnlyWhileHalfOfItIsInFlight(t *testing.T) {
 		near(t, "the second message's first flight", float64(tap.rounds(30 * ms)[1]), want, 0.05)
 	}
 }
+
+// A stall that ends HyStart's train of ACKs lets one run in several overshoot.
+func TestATrialIsNotDecidedByItsWorstRun(t *testing.T) {
+	var d draft
+	d.add(flows.Cubic, 200*ms, 0, 4000)
+	traffic, p := d.traffic(), fifo(20e6, 300)
+	var losses []float64
+	for seed := range uint64(6) {
+		losses = append(losses, must(traffic.Run(t.Context(), p, 1+seed)).LossRatio)
+	}
+	slices.Sort(losses)
+	if got := must(traffic.Try(t.Context(), p, 1)).LossRatio; losses[5] < 2*losses[3] || got < losses[2] || got > losses[3] {
+		t.Errorf("the trial loses %g, and its runs %g", got, losses)
+	}
+}

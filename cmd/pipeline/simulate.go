@@ -33,7 +33,7 @@ type simulateFlags struct {
 }
 
 func (a *app) simulateCommand() *cobra.Command {
-	f := simulateFlags{runs: 5}
+	f := simulateFlags{}
 	cmd := &cobra.Command{
 		Use:   "simulate CAPTURE... ((--rate R | --load X) --buffer B | --layout F)",
 		Short: "Predict what the capture's TCP and QUIC senders do at another buffer or rate",
@@ -72,7 +72,7 @@ queued or dropped it. That port, and each server's TCP, are fitted to the captur
 	flags.Lookup("buffer").Usage = "the buffer to try: 64p, 96000B, 1.5MB or 5ms"
 	flags.Lookup("captured-rate").Usage = "the port's rate while the capture was taken (default: fitted to the capture)"
 	flags.Lookup("captured-buffer").Usage = "the port's buffer during the capture (default: fitted)"
-	flags.Var(setting.Count(&f.runs, 1, 10_000), "runs", "how many runs to take the mean of")
+	flags.Var(setting.Count(&f.runs, 1, 10_000), "runs", "how many runs to take the mean of (default 5, or up to 30 on a short capture)")
 	flags.StringVar(&f.out, "out", "", "write the first run's arrivals at the port to this CSV `file`")
 	f.register(cmd, bufferfit.Discipline)
 	return cmd
@@ -177,7 +177,10 @@ func (f *simulateFlags) simulateQueue(ctx context.Context, loaded bufferfit.Capt
 	if q.Check, err = q.traffic.Check(ctx, p.RateBPS, f.Seed()); err != nil {
 		return q, err
 	}
-	if q.Summary, err = q.traffic.Runs(ctx, p, f.Seed(), f.runs); err != nil {
+	// One run in several may overshoot a large buffer, and decide the mean. A short capture can afford enough to tell how often.
+	const fewestRuns, mostRuns, cheapPackets = 5, 30, 1_000_000
+	runs := cmp.Or(f.runs, min(max(cheapPackets/queue.Trace.Len(), fewestRuns), mostRuns))
+	if q.Summary, err = q.traffic.Runs(ctx, p, f.Seed(), runs); err != nil {
 		return q, err
 	}
 	q.LossRange, err = q.traffic.LossRange(progress.With(ctx, nil), p, f.Seed(), q.LossRatio)
