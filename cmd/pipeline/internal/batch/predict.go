@@ -45,9 +45,9 @@ func predict(o advise.Options, findings []Finding, before advise.Size) advise.De
 	return fresh
 }
 
-// stillSuits reports that a size is at most twice as likely as a fresh one to be too small, and at most half as large again.
+// stillSuits reports that a size is at most twice as likely as a fresh one to be too small, and at most a third larger.
 func stillSuits(held, fresh advise.Decision) bool {
-	const riskier, larger = 2, 1.5
+	const riskier, larger = 2, 4.0 / 3
 	return 1-held.Confidence <= riskier*(1-fresh.Confidence) &&
 		float64(held.Packets) <= larger*float64(fresh.Packets) && float64(held.Bytes) <= larger*float64(fresh.Bytes)
 }
