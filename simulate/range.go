@@ -90,16 +90,25 @@ func (t *Traffic) LossRange(ctx context.Context, p port.Port, seed uint64, lossR
 // lossVariance is that of the logarithm of a kernel's loss over the simulated one. It grows
 // with the distance from the loss that the capture had. docs/senders.md has how it holds.
 func (t *Traffic) lossVariance(lossRatio float64) float64 {
-	const before, behind, unstamped = 0.13, 0.16, 0.3
+	const before, behind, overQUIC, unstamped, departures = 0.13, 0.16, 0.22, 0.3, 0.6
 	const perDistance, unknownDistance, mostDistance = 0.16, 1, 3
 	d := t.demand
 	near, distance := before, float64(unknownDistance)
 	switch {
-	case d.Unstamped, d.Departures:
+	case d.Departures:
+		near = departures
+	case d.Unstamped:
 		near = unstamped
 	case d.Behind:
 		near = behind
 	}
+	var quicBytes int64
+	for i := range d.Senders {
+		if d.Senders[i].OverQUIC { // whose retransmissions do not show
+			quicBytes += d.Senders[i].Bytes
+		}
+	}
+	near += max(overQUIC-near, 0) * float64(quicBytes) / t.bytes
 	if d.Dropped > 0 {
 		distance = min(math.Abs(math.Log(lossRatio*float64(len(d.TimesNS))/float64(d.Dropped))), mostDistance)
 	}

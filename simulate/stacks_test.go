@@ -218,3 +218,15 @@ func TestATrialIsNotDecidedByItsWorstRun(t *testing.T) {
 		t.Errorf("the trial loses %g, and its runs %g", got, losses)
 	}
 }
+
+func TestQUICsRangeIsWider(t *testing.T) {
+	variance := func(overQUIC bool) float64 {
+		var d draft
+		s := d.add(flows.Cubic, 20*ms, 0, 100)
+		s.OverQUIC, s.Bytes = overQUIC, 100*fullBytes
+		return newTraffic(d.traffic().demand).lossVariance(0.01)
+	}
+	if quic, tcp := variance(true), variance(false); quic < 1.5*tcp {
+		t.Errorf("the variance is %g for QUIC, and %g for TCP", quic, tcp)
+	}
+}
