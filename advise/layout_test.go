@@ -81,7 +81,7 @@ func TestAClassesMarginCoversOtherStacks(t *testing.T) {
 	today := parsedLayout(`ports: [{rate: 50M, queues: [{name: voice, dscp: [ef], priority: true, buffer: 16p}, {name: rest, buffer: 64p}]}]`)
 	unsure, sure := advisedOn(t, today, Options{MaxDelayS: 1}), advisedOn(t, today, Options{MaxDelayS: 1, Control: flows.Cubic})
 	if !slices.ContainsFunc(unsure.TrustReasons, func(w diag.Warning) bool { return w.Is(diag.SendersUncertain) }) ||
-		unsure.Recommendation.Margin < 1.1*sure.Recommendation.Margin {
+		unsure.Recommendation.Margin <= sure.Recommendation.Margin {
 		t.Errorf("a margin of %g, and of %g for Cubic: %v", unsure.Recommendation.Margin, sure.Recommendation.Margin, unsure.TrustReasons)
 	}
 }

@@ -153,7 +153,7 @@ func (p planner) findingOf(base *port.Layout, k *knob, x search.Crossing, tried 
 	if p.reacts() {
 		s := p.senders().Senders
 		f.rivalNeed = max(p.rivalNeed, 1)
-		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, f.rivalNeed, s.ClassicShare), s.ReactingShare)
+		f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, f.rivalNeed, s), s.ReactingShare)
 	}
 	if k.usualMost > 0 { // only some values can be set, and the margin must end at one
 		deepest := k.Options(p.asked).deepest(f.Outlook).Bytes

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bufferfit/bufferfit/internal/qdisc"
+	"github.com/bufferfit/bufferfit/simulate"
 )
 
 // An Outlook is what is known of the need of traffic that has not been seen yet.
@@ -41,13 +42,15 @@ type calibration struct {
 }
 
 // scripts/calibrate fits these, and docs/advice.md has how they hold. Senders back off from a burst that would run away in a replay.
-var ofReplays, ofSenders = calibration{0.8, 0.5}, calibration{0.45, 0.15}
+var ofReplays, ofSenders = calibration{0.8, 0.5}, calibration{perSpread: 0.45}
 
 const (
 	// captureFreedom gives the heavy tail: the next capture may have a kind of burst that this one lacks.
 	captureFreedom = 3
 	// largestTransferScale is for senders whose slow start fills any buffer. Their need follows the largest transfer, which has a heavy tail.
-	largestTransferScale = 0.5
+	largestTransferScale = 0.6
+	// missedExitScale is for TCP, whose HyStart now and then misses its exit. The need is that of a typical run, where it does not.
+	missedExitScale = 0.25
 	// simulationError is the typical logarithm of the senders' need over a kernel's.
 	simulationError = 0.18
 )
@@ -64,11 +67,14 @@ func blendScales(replayed, reacting, share float64) float64 {
 }
 
 // reactingScale adds the simulation's own error, a scale whose ninth decile is what the rival stacks need, and one for overshoots.
-func reactingScale(spread float64, episodes int, rivalNeed, classicShare float64) float64 {
+func reactingScale(spread float64, episodes int, rivalNeed float64, s simulate.Senders) float64 {
 	ofRivals := math.Log(rivalNeed) / distuv.StudentsT{Sigma: 1, Nu: captureFreedom}.Quantile(0.9)
-	ofStacks := math.Hypot(ofRivals, largestTransferScale*math.Sqrt(classicShare))
+	ofOvershoots := math.Hypot(largestTransferScale*math.Sqrt(s.ClassicShare), missedExits(s))
+	ofStacks := math.Hypot(ofRivals, ofOvershoots)
 	return math.Hypot(ofSenders.scale(spread, episodes), math.Hypot(simulationError, ofStacks))
 }
+
+func missedExits(s simulate.Senders) float64 { return missedExitScale * (1 - s.QUICShare) }
 
 // spreadOf takes needs below the least as equal, since no buffer is smaller.
 func spreadOf(needs []int64, least int64) float64 {

@@ -32,8 +32,8 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	f.Spread = spreadOf(bytes.Parts[:], l.LongestBytes)
 	f.episodes, f.rivalNeed = episodesOf(bytes, l.target()), r.RivalNeed
 	knownStacks := f.Outlook
-	knownStacks.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, 1, 0), s.Senders.ReactingShare)
-	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed, s.Senders.ClassicShare), s.Senders.ReactingShare)
+	knownStacks.Scale = blendScales(f.Scale, math.Hypot(ofSenders.scale(f.Spread, f.episodes), simulationError), s.Senders.ReactingShare)
+	f.Scale = blendScales(f.Scale, reactingScale(f.Spread, f.episodes, r.RivalNeed, s.Senders), s.Senders.ReactingShare)
 	if l.asked.Margin == 0 {
 		f.ofStacks = f.Factor(l.asked.Confidence) / knownStacks.Factor(l.asked.Confidence)
 	}

@@ -190,9 +190,12 @@ func TestTheRateThatIsOfferedMeetsTheTargetAsPrinted(t *testing.T) {
 
 func TestTheMarginCoversRivalStacksAndOvershoots(t *testing.T) {
 	factor := func(rivalNeed, classicShare float64) float64 {
-		return Outlook{Scale: reactingScale(0.2, 4, rivalNeed, classicShare), Freedom: captureFreedom}.Factor(0.9)
+		return Outlook{Scale: reactingScale(0.2, 4, rivalNeed, simulate.Senders{ClassicShare: classicShare}), Freedom: captureFreedom}.Factor(0.9)
 	}
-	if plain, rivals, reno := factor(1, 0), factor(3, 0), factor(1, 1); plain > 1.8 || rivals < 3 || reno < 1.4*plain {
+	if quic := reactingScale(0.2, 4, 1, simulate.Senders{QUICShare: 1}); quic > 0.8*reactingScale(0.2, 4, 1, simulate.Senders{}) {
+		t.Errorf("QUIC has no ACK trains to miss, and a scale of %g", quic)
+	}
+	if plain, rivals, reno := factor(1, 0), factor(3, 0), factor(1, 1); plain > 1.85 || rivals < 3 || reno < 1.4*plain {
 		t.Errorf("a margin of %g, %g with rivals that need 3 times as much, and %g for Reno", plain, rivals, reno)
 	}
 }

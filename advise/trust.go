@@ -90,7 +90,11 @@ func (l *link) judge(f finding, modelled Size, warnings []diag.Warning) (Trust, 
 
 func (l *link) doubtsOfParts(f finding) (doubts []diag.Warning) {
 	const longer, fewEpisodes = "capture for longer, at the busiest hour", 8
-	if f.Scale <= steadyScale || f.Overloaded {
+	steady := steadyScale
+	if l.reacts() { // all TCP has that part of the scale, so it tells nothing of this capture
+		steady = math.Hypot(steady, missedExits(l.senders().Senders))
+	}
+	if f.Scale <= steady && f.episodes > 1 || f.Overloaded {
 		return nil
 	}
 	const muchMore = 1.4

@@ -102,13 +102,7 @@ func (t *Traffic) lossVariance(lossRatio float64) float64 {
 	case d.Behind:
 		near = behind
 	}
-	var quicBytes int64
-	for i := range d.Senders {
-		if d.Senders[i].OverQUIC { // whose retransmissions do not show
-			quicBytes += d.Senders[i].Bytes
-		}
-	}
-	near += max(overQUIC-near, 0) * float64(quicBytes) / t.bytes
+	near += max(overQUIC-near, 0) * t.Senders.QUICShare // its retransmissions do not show
 	if d.Dropped > 0 {
 		distance = min(math.Abs(math.Log(lossRatio*float64(len(d.TimesNS))/float64(d.Dropped))), mostDistance)
 	}

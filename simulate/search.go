@@ -62,17 +62,21 @@ const (
 // Try returns what a port typically does. Chance can put a short capture's need a factor of two apart, so it makes several
 // runs where they are cheap. One rare overshoot would decide their mean loss, so it takes the middle third by loss.
 func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, error) {
-	const mostRuns, cheapPackets = 6, 250_000
-	results, err := t.runs(ctx, p, seed, min(max(cheapPackets/len(t.demand.TimesNS), 1), mostRuns))
+	results, err := t.runs(ctx, p, seed, t.cheapRuns())
 	if err != nil {
 		return Summary{}, err
 	}
-	all, third := summarize(results), len(results)/3
-	slices.SortStableFunc(results, func(a, b Summary) int { return cmp.Compare(a.LossRatio, b.LossRatio) })
-	if typical := summarize(results[third : len(results)-third]); typical.Dropped > 0 && !all.Unfinished {
-		return typical, nil
+	if all := summarize(results); all.Dropped == 0 || all.Unfinished {
+		return all, nil
 	}
-	return all, nil // no loss at all is said only of a port that no run fills
+	slices.SortStableFunc(results, func(a, b Summary) int { return cmp.Compare(a.LossRatio, b.LossRatio) })
+	third := len(results) / 3
+	return summarize(results[third : len(results)-third]), nil
+}
+
+func (t *Traffic) cheapRuns() int {
+	const mostRuns, cheapPackets = 6, 250_000
+	return min(1+cheapPackets/len(t.demand.TimesNS), mostRuns)
 }
 
 // Needed takes about three runs, and some more for the parts. It comes down from the most that a queue
@@ -93,6 +97,9 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 	z.curve = search.Curve{Least: 1, Most: cmp.Or(s.Most, mostPackets), OnGrid: true, Try: func(size int64) (float64, error) {
 		z.port.Size = port.Size{Unit: s.Unit, N: size}
 		result, err := t.Try(ctx, z.port, s.Seed)
+		if z.goal.Loss == 0 && err == nil { // no run may drop
+			result, err = t.Runs(ctx, z.port, s.Seed, t.cheapRuns())
+		}
 		return z.record(size, result.Result), err
 	}}
 	if s.Unit == port.Bytes {

@@ -37,6 +37,8 @@ type Senders struct {
 	PacedShare float64 `json:"paced_share,omitzero"`
 	// ClassicShare is that of their bytes whose slow start goes on until a loss.
 	ClassicShare float64 `json:"classic_slow_start_share,omitzero"`
+	// QUICShare is that of QUIC. The rest is TCP.
+	QUICShare float64 `json:"quic_share,omitzero"`
 	// LossElsewhere is how often the path loses their packets outside the port.
 	LossElsewhere float64 `json:"loss_elsewhere,omitzero"`
 	// Captured is the port that the capture met, or nil if it shows none.
@@ -95,7 +97,7 @@ func (s Senders) Fitted() string {
 
 func describe(demand *flows.Demand, allBytes float64) Senders {
 	type weighed struct{ seconds, bytes float64 }
-	var reacting, assumed, paced, classic, lost float64
+	var reacting, assumed, paced, classic, quic, lost float64
 	var byControl [flows.DCTCP + 1]float64
 	trips := make([]weighed, len(demand.Senders))
 	for i, s := range demand.Senders {
@@ -109,6 +111,9 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 		if s.Options.SlowStart == stack.Classic || s.Options.SlowStart == 0 && s.Control == flows.Reno {
 			classic += trips[i].bytes
 		}
+		if s.OverQUIC {
+			quic += trips[i].bytes
+		}
 		if s.Assumed {
 			assumed += trips[i].bytes
 		}
@@ -118,7 +123,7 @@ func describe(demand *flows.Demand, allBytes float64) Senders {
 	s.Controls.BBR = byControl[flows.BBR] / reacting
 	s.Controls.Assumed, s.PacedShare, s.LossElsewhere = assumed/reacting, paced/reacting, lost/reacting
 	s.DCTCPShare = byControl[flows.DCTCP] / reacting
-	s.ClassicShare = classic / reacting
+	s.ClassicShare, s.QUICShare = classic/reacting, quic/reacting
 	if demand.Shown {
 		size := demand.Today.Size.At(demand.Today.RateBPS)
 		s.Captured = &CapturedPort{RateBPS: demand.Today.RateBPS, Behind: demand.Behind}

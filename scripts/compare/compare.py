@@ -100,13 +100,14 @@ def compare(gaps, capture, folder):
 def print_scaling(capture, all_times, folder):
     binary, repeated = folder / "pipeline", folder / "repeated.pcap"
     measure("go", "build", "-o", binary, "./cmd/pipeline")
-    print("\n| Packets | Time | Peak memory | Senders react |\n| ---: | ---: | ---: | --- |")
+    print("\n| Packets | `run` | With a layout, `--brief` | Senders react |\n| ---: | ---: | ---: | --- |")
     for times in all_times:
         measure("go", "run", HERE / "repeat.go", capture, times, repeated)
         seconds, megabytes, output = measure(binary, "run", repeated, "--load", 0.5, "--out", folder / "report", "--json")
         report = json.loads(output)
+        layout_s, layout_mb, _ = measure(binary, "run", repeated, "--load", 0.5, "--brief", "--layout", ROOT / "configs/branch-layout.yaml")
         reacting = "no" if not report["reactive"] else "in a window" if "window" in report["reactive"] else "in all"
-        print(f"| {report['queue']['packets']:,} | {seconds:.1f} s | {megabytes:,.0f} MB | {reacting} |", flush=True)
+        print(f"| {report['queue']['packets']:,} | {seconds:.1f} s, {megabytes:,.0f} MB | {layout_s:.1f} s, {layout_mb:,.0f} MB | {reacting} |", flush=True)
 
 
 def beside(our_cost, their_cost):
