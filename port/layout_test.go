@@ -141,13 +141,13 @@ func (l *lastPacket) Sent(p Packet, _, _ int64) {
 }
 
 func TestAMarkTakesThePlaceOfADrop(t *testing.T) {
-	const ect = 2
+	const allowsECN = 2
 	for _, kind := range []Kind{KindRED, KindFQCodel, KindCAKE} {
 		for _, c := range []struct {
 			tos   uint8
 			ecn   Toggle
 			marks bool
-		}{{ect, On, true}, {0, On, false}, {ect, Off, false}, {ect, "", kind != KindRED}} {
+		}{{allowsECN, On, true}, {0, On, false}, {allowsECN, Off, false}, {allowsECN, "", kind != KindRED}} {
 			var got lastPacket
 			queue := Port{8e6, Size{Bytes, 4e6}, Choice{Kind: kind, ECN: c.ecn}.Discipline()}.Open(&got)
 			for _, p := range marked(c.tos, paced(0, 3000, 600_000)) {

@@ -177,7 +177,7 @@ func TestHyStartSeesOnlyAQueueThatGrewSinceItsFirstRTTSample(t *testing.T) {
 		s := d.add(flows.Cubic, 20*ms, 100*ms, 310)
 		s.OverQUIC, s.Options.SlowStart = overQUIC, stack.HyStartDelay
 		d.Flows[s.Messages[0].Row] = flow
-		for nowNS := int64(100 * ms); nowNS < 600*ms; nowNS += gapNS {
+		for nowNS := 100 * ms; nowNS < 600*ms; nowNS += gapNS {
 			d.replay(nowNS, fullBytes)
 		}
 		tap := new(tap)

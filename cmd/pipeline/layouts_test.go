@@ -81,8 +81,8 @@ func TestAnAnonymizedReportHidesTheLayoutsNames(t *testing.T) {
 
 func TestLinesThatRestOnOtherWeightsSaySo(t *testing.T) {
 	t.Parallel()
-	for flags, want := range map[string]bool{"": true, " --max-delay 1s": false} {
-		stdout, _ := invoke(t, 0, "run "+sampleCapture+" --platform ios-xe --layout "+branchLayout+flags)
+	for flags, want := range map[string]bool{"--max-delay 100ms": true, "--max-delay 1s": false} {
+		stdout, _ := invoke(t, 0, "run "+sampleCapture+" --platform ios-xe --layout "+branchLayout+" "+flags)
 		if strings.Contains(stdout, "Raise the weight") != want || strings.Contains(stdout, "Set the weights too") != want {
 			t.Errorf("with %q:\n%s", flags, stdout)
 		}
