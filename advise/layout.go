@@ -111,7 +111,7 @@ func (p *planner) bestPlan(ctx context.Context, advice *LayoutAdvice) (made *pla
 		return nil, err
 	}
 	if p.reacts() && len(today.Ports) == 1 {
-		fifo := simulate.Search{RateBPS: p.rateBPS, Unit: port.Bytes, Loss: p.target(), Seed: p.asked.Fit.Seed}
+		fifo := p.searchOf(finding{}, simulate.Search{Unit: port.Bytes})
 		if p.rivalNeed, err = p.senders().RivalNeed(ctx, fifo); err != nil {
 			return nil, err
 		}

@@ -71,9 +71,9 @@ func (l *link) judge(f finding, modelled Size, warnings []diag.Warning) (Trust, 
 			"the model needs %s where the replay needs %s, so it cannot speak for rarer losses",
 			units.Bytes(modelled.Bytes), units.Bytes(f.replay.Bytes)))
 	}
+	// An extrapolation that leaves the need about as it was is no doubt.
+	addsLittle := modelled.Bytes > 0 && float64(modelled.Bytes) < math.Exp(steadyScale)*float64(max(f.replay.Bytes, l.LongestBytes))
 	for _, w := range warnings {
-		// An extrapolation that leaves the need about as it was is no doubt.
-		addsLittle := modelled.Bytes > 0 && float64(modelled.Bytes) < math.Exp(steadyScale)*float64(max(f.replay.Bytes, l.LongestBytes))
 		if w.Gravity() > diag.Note && !(w.Is(diag.Extrapolated) && addsLittle) {
 			reasons = append(reasons, w)
 		}

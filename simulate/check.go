@@ -81,6 +81,9 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 			return err
 		},
 		func() (err error) {
+			if d.Departures { // only its transfers are compared
+				return nil
+			}
 			for row, timeNS := range d.TimesNS {
 				recorded.arrive(timeNS, d.Lengths[row])
 			}

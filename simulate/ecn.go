@@ -3,9 +3,8 @@ package simulate
 // A markResponse is how a loss-based control answers ECN's marks:
 // as it does a loss, at most once in an RTT, and with nothing to retransmit (RFC 3168).
 type markResponse struct {
-	// reducing lasts until the segment until, which bears CWR, is acknowledged. Marks up to there are of the window that was cut.
+	// reducing lasts until the segment that bears CWR is acknowledged. Marks up to there are of the window that was cut.
 	reducing bool
-	until    uint32
 	// dctcp is nil under any other control.
 	dctcp *dctcp
 }
@@ -16,7 +15,7 @@ func (l *lossBased) onMarks(s *congestion, e *ackEvent) {
 	if m.dctcp != nil {
 		m.dctcp.onAck(s, e)
 	}
-	if m.reducing && s.oldest > m.until {
+	if m.reducing && s.oldest > s.cwr {
 		m.reducing, s.cwnd = false, l.ssthresh
 	}
 	if e.marked == 0 || m.reducing || s.phase != open {
@@ -26,7 +25,7 @@ func (l *lossBased) onMarks(s *congestion, e *ackEvent) {
 	if m.dctcp != nil {
 		l.ssthresh = max(s.cwnd-int(float64(s.cwnd)*m.dctcp.alpha/2), 2)
 	}
-	m.reducing, m.until, s.cwr = true, s.next, s.next
+	m.reducing, s.cwr = true, s.next
 }
 
 // dctcp is Reno, but for marks: it takes off the window half of alpha, a moving average of the share of segments

@@ -96,10 +96,11 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 	z.goal = search.Goal{Loss: s.Loss, Within: widestBracket, Headroom: s.Headroom}
 	z.curve = search.Curve{Least: 1, Most: cmp.Or(s.Most, mostPackets), OnGrid: true, Try: func(size int64) (float64, error) {
 		z.port.Size = port.Size{Unit: s.Unit, N: size}
-		result, err := t.Try(ctx, z.port, s.Seed)
-		if z.goal.Loss == 0 && err == nil { // no run may drop
-			result, err = t.Runs(ctx, z.port, s.Seed, t.cheapRuns())
+		if z.goal.Loss == 0 { // no run may drop
+			all, err := t.Runs(ctx, z.port, s.Seed, t.cheapRuns())
+			return z.record(size, all.Result), err
 		}
+		result, err := t.Try(ctx, z.port, s.Seed)
 		return z.record(size, result.Result), err
 	}}
 	if s.Unit == port.Bytes {

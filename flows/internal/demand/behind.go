@@ -124,9 +124,7 @@ func (b *rebuilding) ignoreDelayedHosts() {
 	const farLonger, slackNS = 2, 5e6
 	s := &b.stamps
 	offsetsNS := slices.Repeat([]int64{math.MaxInt64}, len(s.ticksNS))
-	for row, clock := range s.clocks {
-		offsetsNS[clock] = min(offsetsNS[clock], b.TimesNS[row]-s.sentNS[row])
-	}
+	s.lowerOffsets(offsetsNS, b.TimesNS)
 	waits := pool[trace.Addr]{}
 	for row, clock := range s.clocks {
 		if clock != noClock {
@@ -155,9 +153,7 @@ func (b *rebuilding) boundArrivals() {
 	b.latestNS = slices.Clone(b.TimesNS)
 	offsetsNS := slices.Repeat([]int64{math.MaxInt64}, len(s.ticksNS))
 	for range rounds {
-		for row, clock := range s.clocks {
-			offsetsNS[clock] = min(offsetsNS[clock], b.latestNS[row]-s.sentNS[row])
-		}
+		s.lowerOffsets(offsetsNS, b.latestNS)
 		nextNS := int64(math.MaxInt64)
 		for row, clock := range slices.Backward(s.clocks) {
 			if clock != noClock {

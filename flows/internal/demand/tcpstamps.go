@@ -96,3 +96,10 @@ func (s *stamps) share() float64 {
 	}
 	return float64(stamped) / float64(len(s.clocks))
 }
+
+// lowerOffsets bounds each clock's offset by the latest times at which its packets can have arrived.
+func (s *stamps) lowerOffsets(offsetsNS, latestNS []int64) {
+	for row, clock := range s.clocks {
+		offsetsNS[clock] = min(offsetsNS[clock], latestNS[row]-s.sentNS[row])
+	}
+}
