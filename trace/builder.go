@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"unsafe"
 )
 
 // A Builder collects packets into a trace. The zero value is ready to use.
@@ -64,28 +65,33 @@ func (b *Builder) Add(p *Packet) {
 
 // AddAll is Add for each of the packets, and faster.
 func (b *Builder) AddAll(packets []Packet) {
-	if b.Select != nil || !b.hasOrigin {
+	if b.Select != nil || b.Len() == 0 {
 		for i := range packets {
 			b.Add(&packets[i])
 		}
 		return
 	}
-	var guesses [guessesAtOnce]uint32
+	var places [guessesAtOnce]uint32
 	for some := range slices.Chunk(packets, guessesAtOnce) {
-		b.dictionary.guess(some, &guesses)
+		flows := places[:len(some)]
+		b.dictionary.guess(some, flows)
 		for i := range some {
-			if p := &some[i]; guesses[i] != 0 && p.Flags&SYN == 0 && p.SegmentBytes == 0 {
-				b.rows.add(p, guesses[i]-1)
-			} else {
-				b.store(&b.rows, p)
+			if p := &some[i]; flows[i] == unknownFlow || p.Flags&SYN != 0 || p.SegmentBytes > 0 {
+				flows[i] = b.noteFlow(p, b.Len()+i)
 			}
 		}
+		b.rows.add(some, flows)
 	}
 }
 
 func (b *Builder) store(rows *chunks, p *Packet) {
+	rows.add(unsafe.Slice(p, 1), []uint32{b.noteFlow(p, b.Len())})
+}
+
+// noteFlow returns the place of the flow of a packet that comes after so many, and keeps what the packet shows of that flow.
+func (b *Builder) noteFlow(p *Packet, packets int) uint32 {
 	d := &b.dictionary
-	flow, whole := d.index(&p.Flow, b.Len())
+	flow, whole := d.index(&p.Flow, packets)
 	switch {
 	case !whole:
 		b.unkeyed++
@@ -97,7 +103,7 @@ func (b *Builder) store(rows *chunks, p *Packet) {
 		}
 		d.segmentBytes[flow] = max(d.segmentBytes[flow], p.SegmentBytes)
 	}
-	rows.add(p, flow)
+	return flow
 }
 
 func (b *Builder) addIfSelected(p *Packet) {

@@ -25,37 +25,75 @@ const (
 	chunkRows      = 1 << 16
 )
 
-func (c *chunks) add(p *Packet, flow uint32) {
-	if c.inOpen == len(c.open.timesNS) {
-		c.openAnother()
-	}
-	part, row := &c.open, c.inOpen
-	part.timesNS[row], part.lengths[row], part.flowIndexes[row] = p.TimeNS, p.Length, flow
-	part.seqs[row], part.overheads[row] = p.Seq, overhead(p.Length, p.PayloadBytes)
-	part.windows[row], part.ids[row], part.flags[row] = p.Window, p.ID, p.Flags
-	if p.Flow.Protocol == UDP {
-		part.windows[row] = uint16(p.Datagram.Kind)<<8 | uint16(p.Datagram.FirstByte)
-	}
-	if p.TOS != 0 {
-		if part.tos == nil {
-			part.tos = newColumn[TOS](len(part.timesNS))
+// add appends packets, with the places of their flows.
+func (c *chunks) add(packets []Packet, flows []uint32) {
+	for len(packets) > 0 {
+		if c.inOpen == len(c.open.timesNS) {
+			c.openAnother()
 		}
-		part.tos[row] = p.TOS
+		count := copy(c.open.flowIndexes[c.inOpen:], flows)
+		c.open.set(c.inOpen, packets[:count])
+		c.inOpen, c.rows = c.inOpen+count, c.rows+count
+		packets, flows = packets[count:], flows[count:]
 	}
-	if p.Ack != 0 {
-		if part.acks == nil {
-			part.acks = newColumn[uint32](len(part.timesNS))
+}
+
+// set writes packets to the rows from first on. Each loop has only as many columns as stay in registers.
+func (c *columns) set(first int, packets []Packet) {
+	n := len(packets)
+	timesNS, lengths, overheads := c.timesNS[first:][:n], c.lengths[first:][:n], c.overheads[first:][:n]
+	for i := range packets {
+		p := &packets[i]
+		timesNS[i], lengths[i], overheads[i] = p.TimeNS, p.Length, overhead(p.Length, p.PayloadBytes)
+	}
+	seqs, windows, ids, flags := c.seqs[first:][:n], c.windows[first:][:n], c.ids[first:][:n], c.flags[first:][:n]
+	for i := range packets {
+		p := &packets[i]
+		window, datagram := p.Window, uint16(p.Datagram.Kind)<<8|uint16(p.Datagram.FirstByte)
+		if p.Flow.Protocol == UDP {
+			window = datagram
 		}
-		part.acks[row] = p.Ack
+		seqs[i], windows[i], ids[i], flags[i] = p.Seq, window, p.ID, p.Flags
 	}
-	if p.Timestamps != (Timestamps{}) {
-		if part.timestamps == nil {
-			part.timestamps = newColumn[uint32](len(part.timesNS))
+	c.setOptional(first, packets)
+}
+
+// setOptional is set for the columns that are absent until a packet needs them.
+func (c *columns) setOptional(first int, packets []Packet) {
+	var anyTOS TOS
+	var anyAck, anyTimestamps uint32
+	for i := range packets {
+		p := &packets[i]
+		anyTOS, anyAck, anyTimestamps = anyTOS|p.TOS, anyAck|p.Ack, anyTimestamps|p.Timestamps.packed()
+	}
+	if anyTOS != 0 {
+		tos := present(&c.tos, len(c.timesNS))[first:][:len(packets)]
+		for i := range packets {
+			tos[i] = packets[i].TOS
 		}
-		part.timestamps[row] = uint32(p.Timestamps.Value)<<16 | uint32(p.Timestamps.Echo)
 	}
-	c.inOpen++
-	c.rows++
+	if anyAck != 0 {
+		acks := present(&c.acks, len(c.timesNS))[first:][:len(packets)]
+		for i := range packets {
+			acks[i] = packets[i].Ack
+		}
+	}
+	if anyTimestamps != 0 {
+		timestamps := present(&c.timestamps, len(c.timesNS))[first:][:len(packets)]
+		for i := range packets {
+			timestamps[i] = packets[i].Timestamps.packed()
+		}
+	}
+}
+
+func (t Timestamps) packed() uint32 { return uint32(t.Value)<<16 | uint32(t.Echo) }
+
+// present returns a column, which it fills with so many zeros if it is absent.
+func present[T value](values *[]T, rows int) []T {
+	if *values == nil {
+		*values = newColumn[T](rows)
+	}
+	return *values
 }
 
 func (c *chunks) openAnother() {

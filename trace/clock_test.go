@@ -2,7 +2,10 @@ package trace
 
 import (
 	"math/rand/v2"
+	"strings"
 	"testing"
+
+	"github.com/bufferfit/bufferfit/internal/units"
 )
 
 // poisson returns full packets at random times, with the given mean gap, as a clock would record them.
@@ -53,6 +56,20 @@ func TestClocks(t *testing.T) {
 				wantWords(t, wantWarnings(t, p, c.code), c.words)
 			}
 		})
+	}
+}
+
+func TestAJumpIsFoundAfterAnyPacket(t *testing.T) {
+	const rows = 2100
+	for row := 1; row < rows; row++ {
+		timesNS := make([]int64, rows)
+		for i := range timesNS {
+			timesNS[i] = int64(i)*1e3 + choose[int64](i < row, 0, 1e9-1e3)
+		}
+		found := must(New(timesNS, nil)).forDiagnosis().Jumps()
+		if len(found) != 1 || !strings.Contains(found[0].Message, "after packet "+units.Count(row)+",") {
+			t.Fatalf("a jump after packet %d gave %v", row, found)
+		}
 	}
 }
 

@@ -42,15 +42,7 @@ func (c *columns) flowIndex(row int) uint32 {
 	return c.flowIndexes[row]
 }
 
-func (c *columns) payloadBytes(row int) uint32 {
-	// Written so that it compiles to no branch, which acknowledgements would make hard to predict.
-	overhead := uint32(c.overheads[row])
-	payload := c.lengths[row] - overhead
-	if overhead == noPayload {
-		payload = 0
-	}
-	return payload
-}
+func (c *columns) payloadBytes(row int) uint32 { return payload(c.lengths[row], c.overheads[row]) }
 
 func (c *columns) datagram(row int) Datagram {
 	return Datagram{DatagramKind(c.windows[row] >> 8), uint8(c.windows[row])}
@@ -67,10 +59,20 @@ func (c *columns) tosAt(row int) TOS {
 const noPayload = 1<<16 - 1
 
 func overhead(length, payloadBytes uint32) uint16 {
-	if payloadBytes == 0 || payloadBytes > length {
-		return noPayload
+	bytes := min(uint64(length)-uint64(payloadBytes), noPayload) // a payload beyond the length wraps around
+	if payloadBytes == 0 {
+		bytes = noPayload
 	}
-	return uint16(min(length-payloadBytes, noPayload))
+	return uint16(bytes)
+}
+
+// payload undoes overhead. Both compile to no branch, which ACKs would make hard to predict.
+func payload(length uint32, overhead uint16) uint32 {
+	bytes := length - uint32(overhead)
+	if overhead == noPayload {
+		bytes = 0
+	}
+	return bytes
 }
 
 // A column is one of the slices, whatever its type.
@@ -137,11 +139,8 @@ func (c columnOf[T]) join(parts []column, sizes []int, room int) {
 	row := 0
 	for i, part := range parts {
 		if !part.absent() {
-			if c.absent() {
-				*c.values = newColumn[T](room)
-			}
 			values := part.(columnOf[T]).values
-			copy((*c.values)[row:], *values)
+			copy(present(c.values, room)[row:], *values)
 			*values = nil
 		}
 		row += sizes[i]

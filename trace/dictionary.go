@@ -2,6 +2,7 @@ package trace
 
 import (
 	"encoding/binary"
+	"math"
 	"math/bits"
 	"math/rand/v2"
 	"unsafe"
@@ -17,8 +18,8 @@ type dictionary struct {
 	segmentBytes map[uint32]uint16
 	// slots hold an index into flows plus one. At most half are in use.
 	slots []uint32
-	// seed keeps a capture from being made to collide.
-	seed uint64
+	// seeds keep a capture from being made to collide.
+	seeds [8]uint64
 }
 
 // A scan or a flood has a new flow in every packet. So that memory stays in
@@ -67,47 +68,39 @@ func (d *dictionary) find(f *Flow, room int) (place uint32, ok bool) {
 	return *slot - 1, true
 }
 
-const guessesAtOnce = 64
+const (
+	guessesAtOnce = 64
+	unknownFlow   = math.MaxUint32
+)
 
-// guess gives each packet the place of its flow plus one, if that is in its first slot, and otherwise 0.
+// guess gives each packet the place of its flow, if that is in its first slot, and otherwise unknownFlow. There must be a flow.
 // Each step is taken for all packets before the next, so that their waits for memory overlap.
-func (d *dictionary) guess(packets []Packet, places *[guessesAtOnce]uint32) {
-	if len(d.slots) == 0 {
-		clear(places[:])
-		return
-	}
-	mask := uint64(len(d.slots) - 1)
+func (d *dictionary) guess(packets []Packet, places []uint32) {
+	places = places[:len(packets)]
+	slots, flows, mask := d.slots, d.flows, uint64(len(d.slots)-1)
 	for i := range packets {
-		places[i] = uint32(packets[i].Flow.hash(d.seed) & mask)
+		places[i] = uint32(packets[i].Flow.hash(&d.seeds) & mask)
 	}
-	for i := range packets {
-		places[i] = d.slots[places[i]]
+	for i, slot := range places {
+		places[i] = slots[slot] - 1
 	}
-	for i := range packets {
-		if places[i] != 0 && !d.flows[places[i]-1].equals(&packets[i].Flow) {
-			places[i] = 0
+	for i, place := range places {
+		if place != unknownFlow && flows[place].bytes() != packets[i].Flow.bytes() {
+			places[i] = unknownFlow
 		}
 	}
 }
 
-// word returns eight of the flow's bytes, of which the first 64 have no padding.
-func (f *Flow) word(i uintptr) uint64 {
-	bytes := (*[unsafe.Sizeof(Flow{})]byte)(unsafe.Pointer(f))
-	return binary.LittleEndian.Uint64(bytes[8*i:])
-}
-
-// equals is ==, without a call.
-func (f *Flow) equals(g *Flow) bool {
-	return (f.word(0)^g.word(0))|(f.word(1)^g.word(1))|(f.word(2)^g.word(2))|(f.word(3)^g.word(3))|
-		(f.word(4)^g.word(4))|(f.word(5)^g.word(5))|(f.word(6)^g.word(6))|(f.word(7)^g.word(7)) == 0 &&
-		f.InnerVLAN == g.InnerVLAN && f.PriorityTagged == g.PriorityTagged
+// bytes is a view of the flow, which has no padding before its last field. Strings are compared with vector instructions.
+func (f *Flow) bytes() string {
+	return unsafe.String((*byte)(unsafe.Pointer(f)), unsafe.Offsetof(f.PriorityTagged)+1)
 }
 
 // slot returns the slot that holds f, or the empty one where it belongs.
 func (d *dictionary) slot(f *Flow) *uint32 {
 	mask := uint64(len(d.slots) - 1)
-	for i := f.hash(d.seed); ; i++ {
-		if slot := &d.slots[i&mask]; *slot == 0 || d.flows[*slot-1].equals(f) {
+	for i := f.hash(&d.seeds); ; i++ {
+		if slot := &d.slots[i&mask]; *slot == 0 || d.flows[*slot-1].bytes() == f.bytes() {
 			return slot
 		}
 	}
@@ -118,15 +111,20 @@ func (d *dictionary) grow() {
 	if size > 4*freeFlows {
 		size /= 2
 	}
-	d.seed, d.slots = rand.Uint64(), newColumn[uint32](size)
+	d.slots = newColumn[uint32](size)
+	for i := range d.seeds {
+		d.seeds[i] = rand.Uint64()
+	}
 	for i := range d.flows {
 		*d.slot(&d.flows[i]) = uint32(i + 1)
 	}
 }
 
-func (f *Flow) hash(seed uint64) uint64 {
-	addresses := fold(f.word(0)^seed, f.word(1)^spread^seed) ^ fold(f.word(2)^^seed, f.word(3)^otherSpread^seed)
-	return mix(addresses, fold(f.word(4)^seed, f.word(5)^spread^seed)^fold(f.word(6)^^seed, f.word(7)^otherSpread^seed))
+// hash takes the first 64 bytes.
+func (f *Flow) hash(seeds *[8]uint64) uint64 {
+	bytes := (*[64]byte)(unsafe.Pointer(f))
+	word := func(i int) uint64 { return binary.LittleEndian.Uint64(bytes[8*i:]) ^ seeds[i] }
+	return fold(word(0), word(1)) ^ fold(word(2), word(3)) ^ fold(word(4), word(5)) ^ fold(word(6), word(7))
 }
 
 // The hashes here are quicker than maphash, and can be the same in every run.

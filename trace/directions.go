@@ -21,19 +21,23 @@ func oneSide(t *Trace) sides {
 	return sides{[]part{{name: diag.Textf("all packets"), flag: diag.Textf("")}}, make([]uint8, len(t.flows))}
 }
 
-// findDirections splits the capture where that is plain, and warns where it is not.
+// findDirections splits the capture where that is plain.
 func (p *preparation) findDirections(context.Context) error {
-	if p.options.OneQueue || !p.keyed() {
+	if p.options.OneQueue {
 		return nil
 	}
-	loads := p.ownLoads()
-	placeOf, parts := p.outer().directions(loads)
-	if parts != nil {
+	if placeOf, parts := p.outer().directions(p.ownLoads); parts != nil {
 		p.takeSides(placeOf, parts)
 	}
-	p.checkInterfaces(loads)
-	p.checkTwoWay(loads)
 	return nil
+}
+
+// checkDirections warns where it is not.
+func (p *preparation) checkDirections() {
+	if !p.options.OneQueue && p.keyed() {
+		p.checkInterfaces(p.ownLoads())
+		p.checkTwoWay(p.ownLoads())
+	}
 }
 
 func (p *preparation) takeSides(placeOf func(*Flow) int, parts []part) {
@@ -73,19 +77,19 @@ func matters(p, busiest part) bool {
 }
 
 // directions divides the flows by the way they go. It returns nothing if that is not plain.
-func (t *Trace) directions(loads []load) (placeOf func(*Flow) int, parts []part) {
+func (t *Trace) directions(loads func() []load) (placeOf func(*Flow) int, parts []part) {
 	if !t.keyed() || t.Len() == 0 {
 		return nil, nil
 	}
 	if t.shareWhere(func(f *Flow) bool { return f.Direction != NoDirection || t.interfaces[f.Interface].OneWay }) >= nearlyAll {
-		placeOf, parts = t.byMarks(loads)
+		placeOf, parts = t.byMarks(loads())
 		// A mirror of several ports marks all alike, whichever way they go.
-		if len(parts) > 1 || t.twoWayShare(loads, oneSide(t)) <= strayShare {
+		if len(parts) > 1 || t.twoWayShare(loads(), oneSide(t)) <= strayShare {
 			return placeOf, parts
 		}
 	}
 	// Addresses may be made up, so they count only if they do show two ways.
-	for _, divider := range []func(*Trace, []load) (func(*Flow) int, []part){byMAC.divide, byHost.divide} {
+	for _, divider := range []func(*Trace, func() []load) (func(*Flow) int, []part){byMAC.divide, byHost.divide} {
 		if placeOf, parts = divider(t, loads); len(parts) > 1 && matters(parts[1], parts[0]) {
 			return placeOf, parts
 		}

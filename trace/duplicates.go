@@ -17,30 +17,40 @@ const (
 	mostCopies = 32
 )
 
-// dropDuplicates keeps the first of the copies that a mirror of two ports, or
-// "tcpdump -i any", makes of a packet.
-//
-// Dropping a real packet makes the buffer too small, so a repeat counts only
-// in a flow that is copied throughout, and whose packets otherwise differ.
-func (p *preparation) dropDuplicates(context.Context) error {
-	if p.ids == nil || p.options.KeepDuplicates {
-		return nil
+func (p *preparation) dropsCopies() bool { return p.ids != nil && !p.options.KeepDuplicates }
+
+func (p *preparation) findExactCopies() {
+	if !p.dropsCopies() {
+		return
 	}
-	recorded := p.Len()
 	keys := make([]uint64, len(p.flows))
 	for i := range keys {
 		// A copy may have been routed, so the link's headers are left out. An overlay sends a broadcast once in each tunnel.
 		f := &p.flows[i]
 		keys[i] = mix(f.wayThere(), uint64(f.Tunnel)<<8|uint64(p.sides.ofFlow[i]))
 	}
-	dropped := p.dropRepeats(keys, exactCopy)
+	p.exactCopies = p.findRepeats(keys, exactCopy)
+}
 
+// dropDuplicates keeps the first of the copies that a mirror of two ports, or
+// "tcpdump -i any", makes of a packet.
+//
+// Dropping a real packet makes the buffer too small, so a repeat counts only
+// in a flow that is copied throughout, and whose packets otherwise differ.
+func (p *preparation) dropDuplicates(context.Context) error {
+	if !p.dropsCopies() {
+		return nil
+	}
+	recorded := p.Len()
+	dropped := p.dropRepeats(p.exactCopies, exactCopy)
+
+	keys := make([]uint64, len(p.flows))
 	for i := range keys {
 		keys[i] = mix(0, uint64(p.flows[i].Protocol)<<8|uint64(p.sides.ofFlow[i]))
 	}
 	for _, rule := range rewrittenCopies {
 		if p.isOften(func(stretch *Trace) int { return stretch.findRepeats(keys, rule).count }) {
-			dropped += p.dropRepeats(keys, rule)
+			dropped += p.dropRepeats(p.findRepeats(keys, rule), rule)
 		}
 	}
 	dropped += p.dropUnwrapped(true) + p.dropUnwrapped(false)
@@ -62,45 +72,69 @@ type repeats struct {
 	longRuns map[uint32]int32
 }
 
+// A sighting is the latest packet with a fingerprint, and the last of a run of so many.
+type sighting struct {
+	fingerprint uint64
+	row, run    int32
+}
+
 // findRepeats compares the rows by their keys, which run parallel to the flows, and by the rule.
 func (t *Trace) findRepeats(keys []uint64, rule copyRule) repeats {
-	type sighting struct {
-		key      uint64
-		row, run int32
-	}
 	// A packet that loses its slot to another only goes unnoticed.
-	const slots = 1 << 13
-	recent, series := new([slots]sighting), numberings{}
+	const slots, blockRows = 1 << 13, 256
+	var recent [slots]sighting
+	var identities, fingerprints [blockRows]uint64
+	series := numberings{}
 	found := repeats{rows: make(rowSet, (t.Len()+63)/64), longRuns: map[uint32]int32{}}
-	for row, flow := range t.flowIndexes {
-		identity := uint64(t.seqs[row])<<32 | uint64(t.ids[row])<<16
-		if rule.test != nil { // the exact rule sees every packet of every capture, and is spared the call
-			identity = t.identity(row, &rule, series)
-		}
-		key := fold(keys[flow]^identity^uint64(t.windows[row]), spread^uint64(t.payloadBytes(row))<<8^uint64(t.flags[row]))
-		seen := &recent[key%slots]
-		isRecent := func() bool { return t.timesNS[row]-t.timesNS[seen.row] <= rule.withinNS }
-		if seen.key != key || identity == 0 || rule.test != nil && (!isRecent() || !rule.test(t, int(seen.row), row)) {
-			*seen = sighting{key, int32(row), 1}
-			continue
-		}
-		if isRecent() {
-			found.rows.add(row)
-			found.count++
-		}
-		if seen.run++; seen.run > rule.mostSightings {
-			for _, f := range [...]uint32{t.flowIndexes[seen.row], flow} {
-				found.longRuns[f] = max(found.longRuns[f], seen.run)
+	for first := 0; first < t.Len(); first += blockRows {
+		n := min(blockRows, t.Len()-first)
+		t.identities(first, identities[:n], &rule, series)
+		t.fingerprints(first, fingerprints[:n], identities[:n], keys)
+		for i, fingerprint := range fingerprints[:n] {
+			seen, row := &recent[fingerprint%slots], first+i
+			if seen.fingerprint != fingerprint || identities[i] == 0 || !found.note(t, &rule, seen, row) {
+				*seen = sighting{fingerprint, int32(row), 1}
 			}
 		}
-		seen.row = int32(row)
 	}
 	return found
 }
 
+// fingerprints hashes, for the rows from first on, all that must agree in a copy.
+func (t *Trace) fingerprints(first int, fingerprints, identities, keys []uint64) {
+	n := len(fingerprints)
+	flows, windows, flags := t.flowIndexes[first:][:n], t.windows[first:][:n], t.flags[first:][:n]
+	for i, identity := range identities[:n] {
+		fingerprints[i] = keys[flows[i]] ^ identity ^ uint64(windows[i])
+	}
+	lengths, overheads := t.lengths[first:][:n], t.overheads[first:][:n]
+	for i, key := range fingerprints {
+		fingerprints[i] = fold(key, spread^uint64(payload(lengths[i], overheads[i]))<<8^uint64(flags[i]))
+	}
+}
+
+// note adds a row to the run of one with the same fingerprint, if the rule allows it.
+func (r *repeats) note(t *Trace, rule *copyRule, seen *sighting, row int) bool {
+	isRecent := t.timesNS[row]-t.timesNS[seen.row] <= rule.withinNS
+	if rule.test != nil && (!isRecent || !rule.test(t, int(seen.row), row)) {
+		return false
+	}
+	if isRecent {
+		r.rows.add(row)
+		r.count++
+	}
+	if seen.run++; seen.run > rule.mostSightings {
+		for _, f := range [...]uint32{t.flowIndexes[seen.row], t.flowIndexes[row]} {
+			r.longRuns[f] = max(r.longRuns[f], seen.run)
+		}
+	}
+	seen.row = int32(row)
+	return true
+}
+
 // dropRepeats drops the repeats that are copies, unless they are too few to be more than chance.
-func (p *preparation) dropRepeats(keys []uint64, rule copyRule) int {
-	found, fewest := p.findRepeats(keys, rule), max(int(rule.leastShare*float64(p.Len())), 1)
+func (p *preparation) dropRepeats(found repeats, rule copyRule) int {
+	fewest := max(int(rule.leastShare*float64(p.Len())), 1)
 	if found.count < fewest {
 		return 0
 	}

@@ -80,24 +80,29 @@ func (f Framing) addedBytes(flow *Flow) int {
 
 // lengthen adds to each length the bytes of its flow, pads it to the least, and fills its last cell.
 func (t *Trace) lengthen(added []int32, f Framing) (changed int, addedBytes int64) {
-	least := int64(max(f.MinimumBytes, 1))
-	for row, length := range t.lengths {
-		wire := max(int64(length)+int64(added[t.flowIndex(row)]), least)
-		if f.Cells != "" {
+	least, hasCells := int64(max(f.MinimumBytes, 1)), f.Cells != ""
+	lengths, flows, overheads := t.lengths, t.flowIndexes, t.overheads
+	for row, length := range lengths {
+		flow := uint32(0)
+		if row < len(flows) {
+			flow = flows[row]
+		}
+		wire := max(int64(length)+int64(added[flow]), least)
+		if hasCells {
 			wire = f.inCells(wire)
 		}
 		more := wire - int64(length)
-		t.lengths[row], addedBytes = uint32(wire), addedBytes+more
+		lengths[row], addedBytes = uint32(wire), addedBytes+more
 		if more != 0 {
 			changed++
 		}
-		if t.keyed() {
-			before := int64(t.overheads[row])
+		if row < len(overheads) {
+			before := int64(overheads[row])
 			after := min(uint64(before+more), noPayload)
 			if before == noPayload {
 				after = noPayload
 			}
-			t.overheads[row] = uint16(after)
+			overheads[row] = uint16(after)
 		}
 	}
 	return changed, addedBytes

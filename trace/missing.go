@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"cmp"
+
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/trace/internal/diagnose"
@@ -8,11 +10,11 @@ import (
 
 // checkBareACKs warns of ACKs whose data the capture lacks. A capture of one direction has many such, so
 // they count only if they are nearly all of it, or if it does have the data of other connections.
-func (p *preparation) checkBareACKs() {
+func (p *preparation) checkBareACKs() []diag.Warning {
 	const enoughPackets, enoughBytes, times, tellingShare = 100, 10_000, 5, 0.2
 	// A selection of one direction has put the data aside.
 	if p.acks == nil || p.unselected > 0 && len(p.reverse) > 0 || p.Len() < enoughPackets {
-		return
+		return nil
 	}
 	unseen, ackedBytes := map[uint64]int64{}, int64(0) // by the direction of the data
 	for i, bytes := range p.ackedBytes() {
@@ -22,7 +24,7 @@ func (p *preparation) checkBareACKs() {
 		}
 	}
 	if ackedBytes == 0 {
-		return
+		return nil
 	}
 	var capturedBytes, seenBytes int64
 	for i, l := range p.ownLoads() {
@@ -37,9 +39,11 @@ func (p *preparation) checkBareACKs() {
 	lackingBytes := ackedBytes - seenBytes
 	hasBothWays := len(p.sides.list) > 1 && seenBytes > capturedBytes/2
 	if lackingBytes > times*capturedBytes || hasBothWays && float64(lackingBytes) > tellingShare*float64(ackedBytes) {
-		p.warn(diag.ACKsOnly, "if the port to size carries that data, capture all of its links in that direction, with no filter",
-			"the capture has %s, and acknowledges %s of data that it lacks", units.Bytes(capturedBytes), units.Bytes(lackingBytes))
+		return []diag.Warning{diag.ACKsOnly.Warn(
+			"if the port to size carries that data, capture all of its links in that direction, with no filter",
+			"the capture has %s, and acknowledges %s of data that it lacks", units.Bytes(capturedBytes), units.Bytes(lackingBytes))}
 	}
+	return nil
 }
 
 // ackedBytes runs parallel to the flows, and has how far each one's ACKs advance.
@@ -67,48 +71,50 @@ func (t *Trace) checkMissing() []diag.Warning {
 	}
 	streamOf := make([]uint32, len(t.flows))
 	for i := range streamOf {
-		streamOf[i] = uint32(i)
+		if f := &t.flows[i]; f.Protocol == TCP && f.SrcPort != 0 {
+			streamOf[i] = uint32(i + 1)
+		}
 	}
 	if t.missingShare(streamOf) < diagnose.DoubtfulShare {
 		return nil
 	}
 	// One connection is several flows if its packets take turns on the links of a bundle.
 	first := map[uint64]uint32{}
-	for i := range streamOf {
+	for i, stream := range streamOf {
 		way := t.flows[i].wayThere()
-		if _, known := first[way]; !known {
-			first[way] = uint32(i)
-		}
+		first[way] = cmp.Or(first[way], stream)
 		streamOf[i] = first[way]
 	}
 	return diagnose.Missing(t.missingShare(streamOf))
 }
 
-// missingShare takes, for each flow, the index of the flow whose sequence numbers it shares.
+// missingShare takes, for each flow of TCP, the stream whose sequence numbers it has, from 1. Other flows have 0.
 func (t *Trace) missingShare(streamOf []uint32) float64 {
-	return t.forDiagnosis().MissingShare(func(yield func(diagnose.Segment) bool) {
-		t.segments().rows(func(row int) bool {
-			return yield(diagnose.Segment{
-				TimeNS: t.timesNS[row], Stream: streamOf[t.flowIndexes[row]],
-				Seq: t.seqs[row], Bytes: t.payloadBytes(row), SYN: t.flags[row]&SYN != 0,
-			})
-		})
-	}, len(t.flows))
+	return t.forDiagnosis().MissingShare(func(yield func([]diagnose.Segment) bool) {
+		var block [256]diagnose.Segment
+		for first := 0; first < t.Len(); first += len(block) {
+			if !yield(t.segments(first, block[:min(len(block), t.Len()-first)], streamOf)) {
+				return
+			}
+		}
+	}, len(t.flows)+1)
 }
 
-// segments returns the rows of TCP that have data, a SYN or a FIN.
-func (t *Trace) segments() rowSet {
-	isTCP := make([]uint8, len(t.flows)) // a small table stays in the cache
-	for i := range isTCP {
-		if t.flows[i].Protocol == TCP && t.flows[i].SrcPort != 0 {
-			isTCP[i] = 1
-		}
-	}
+// segments looks at as many rows from first on as the block holds, and returns in it those of TCP that have data, a SYN or a FIN.
+func (t *Trace) segments(first int, block []diagnose.Segment, streamOf []uint32) []diagnose.Segment {
+	n, count := len(block), uint32(0)
+	flows, lengths, overheads, flags := t.flowIndexes[first:][:n], t.lengths[first:][:n], t.overheads[first:][:n], t.flags[first:][:n]
 	// With no branch, which would be hard to predict.
-	set := make(rowSet, (t.Len()+63)/64)
-	for row, flow := range t.flowIndexes {
-		counts := min(t.payloadBytes(row)|uint32(t.flags[row]&(SYN|FIN)), 1)
-		set[row>>6] |= uint64(counts&uint32(isTCP[flow])) << (row & 63)
+	for i, flow := range flows {
+		s := diagnose.Segment{Row: uint32(first + i), Stream: streamOf[flow], Bytes: payload(lengths[i], overheads[i])}
+		block[count] = s
+		count += notZero(s.Stream) & notZero(s.Bytes|uint32(flags[i]&(SYN|FIN)))
 	}
-	return set
+	for i := range block[:count] {
+		s := &block[i]
+		s.Seq, s.SYN = t.seqs[s.Row], t.flags[s.Row]&SYN != 0
+	}
+	return block[:count]
 }
+
+func notZero(x uint32) uint32 { return (x | -x) >> 31 }

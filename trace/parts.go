@@ -35,7 +35,7 @@ type part struct {
 func (t *Trace) Parts() []Part {
 	loads := t.flowLoads()
 	_, vlans := divide(t, loads, func(f *Flow) uint16 { return f.VLAN }, vlanPart)
-	_, directions := t.outer().directions(loads)
+	_, directions := t.outer().directions(func() []load { return loads })
 	ports := t.interfaceParts(loads)
 	if slices.EqualFunc(ports, directions, func(a, b part) bool { return a.flag.String() == b.flag.String() }) {
 		directions = nil
@@ -113,10 +113,13 @@ type load struct {
 // flowLoads runs parallel to the flows.
 func (t *Trace) flowLoads() []load {
 	loads := make([]load, len(t.flows))
-	for row, length := range t.lengths {
-		l := &loads[t.flowIndex(row)]
-		l.packets++
-		l.bytes += int64(length)
+	if !t.keyed() {
+		loads[0] = load{len(t.lengths), t.Bytes()}
+	}
+	lengths := t.lengths[:len(t.flowIndexes)]
+	for row, flow := range t.flowIndexes {
+		loads[flow].packets++
+		loads[flow].bytes += int64(lengths[row])
 	}
 	return loads
 }

@@ -5,9 +5,10 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"sync"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/wire"
 )
@@ -84,7 +85,7 @@ func Prepare(ctx context.Context, t *Trace, options Options) (Prepared, error) {
 		p.options.Framing = noFraming
 		steps = append(steps, p.checkTimestamps)
 	} else {
-		steps = append(steps, p.dropPauses, p.findDirections, p.dropDuplicates, p.checkPackets, p.splitOffloaded)
+		steps = append(steps, p.dropPauses, p.findDirections, p.findCopies, p.dropDuplicates, p.checkPackets, p.splitOffloaded)
 	}
 	for _, step := range append(steps, p.sortReverse, p.makeQueues) {
 		if err := cmp.Or(step(ctx), ctx.Err()); err != nil {
@@ -102,6 +103,8 @@ type preparation struct {
 	sides   sides
 	// loads is nil until ownLoads is called.
 	loads []load
+	// exactCopies are the repeats under the rule exactCopy.
+	exactCopies repeats
 	// suspects are the flows that offload may have touched.
 	suspects suspects
 	// likelyMTUBytes is set unless the options give the MTU.
@@ -129,32 +132,52 @@ func (p *preparation) warn(code diag.Code, remedy, format string, args ...any) {
 }
 
 func (p *preparation) sort(ctx context.Context) error {
-	interfaceOf := func(row int) uint16 { return p.flows[p.flowIndex(row)].Interface }
-	p.Warnings = append(p.Warnings, p.forDiagnosis().StepsBack(len(p.interfaces), interfaceOf)...)
-	late, err := p.sortByTime(ctx)
-	p.change("sorted", late, "sorted by time %s recorded after a later one", units.Plural(late, "packet"))
+	if !slices.IsSorted(p.timesNS) {
+		interfaceOf := func(row int) uint16 { return p.flows[p.flowIndex(row)].Interface }
+		p.Warnings = append(p.Warnings, p.forDiagnosis().StepsBack(len(p.interfaces), interfaceOf)...)
+		late, err := p.sortByTime(ctx)
+		if err != nil {
+			return err
+		}
+		p.change("sorted", late, "sorted by time %s recorded after a later one", units.Plural(late, "packet"))
+	}
 	p.Warnings = append(p.Warnings, p.forDiagnosis().Jumps()...)
-	return err
+	return nil
 }
 
-// checkPackets runs side by side the checks that change nothing.
+// findCopies looks for exact copies, and meanwhile checks the directions with the copies still in.
+func (p *preparation) findCopies(ctx context.Context) error {
+	sideBySide(ctx, p.findExactCopies, p.checkDirections)
+	return nil
+}
+
+// checkPackets runs the checks that change nothing, the longest first.
 func (p *preparation) checkPackets(ctx context.Context) error {
-	var missing []diag.Warning
-	var wait sync.WaitGroup
-	wait.Go(func() { missing = p.checkMissing() })
-	err := p.checkTimestamps(ctx)
-	p.checkBareACKs()
+	var missing, bareACKs, clumps []diag.Warning
+	sideBySide(ctx,
+		func() { missing = p.checkMissing() },
+		p.findOffload,
+		func() { bareACKs = p.checkBareACKs() },
+		func() { clumps = p.forDiagnosis().Clumps() },
+	)
+	p.Warnings = slices.Concat(p.Warnings, clumps, bareACKs, missing)
+	return nil
+}
+
+func (p *preparation) findOffload() {
 	p.suspects = p.findSuspects(cmp.Or(p.options.MTU, wire.EthernetMTU+tunnelRoom))
 	if p.options.MTU == 0 {
 		p.likelyMTUBytes = p.likelyMTU(p.suspects)
 	}
-	wait.Wait()
-	p.Warnings = append(p.Warnings, missing...)
-	return err
+}
+
+// sideBySide leaves some jobs out if ctx ends.
+func sideBySide(ctx context.Context, jobs ...func()) {
+	parallel.Each(ctx, len(jobs), func(i int) { jobs[i]() })
 }
 
 func (p *preparation) makeQueues(context.Context) error {
-	p.ids, p.loads, p.suspects = nil, nil, suspects{}
+	p.ids, p.loads, p.exactCopies, p.suspects = nil, nil, repeats{}, suspects{}
 	release(p.Len())
 	rest := p.Trace
 	for i, side := range p.sides.list {

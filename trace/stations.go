@@ -43,12 +43,12 @@ func isVirtualRouter(mac MAC) bool {
 }
 
 // divide returns nothing unless one station has a part in nearly every packet.
-func (s stations[A]) divide(t *Trace, loads []load) (func(*Flow) int, []part) {
+func (s stations[A]) divide(t *Trace, loads func() []load) (func(*Flow) int, []part) {
 	station, share := s.busiest(t)
 	if share < nearlyAll {
 		return nil, nil
 	}
-	return s.around(station, t, loads)
+	return s.around(station, t, loads())
 }
 
 // busiest returns the station with a part in the largest share of the packets.

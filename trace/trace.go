@@ -107,8 +107,8 @@ func (t *Trace) Bytes() int64 {
 }
 
 // Packet returns row i.
-func (t *Trace) Packet(i int) Packet {
-	p := Packet{TimeNS: t.timesNS[i]}
+func (t *Trace) Packet(i int) (p Packet) {
+	p.TimeNS = t.timesNS[i]
 	if t.lengths != nil {
 		p.Length = t.lengths[i]
 	}
@@ -131,8 +131,8 @@ func (t *Trace) Packet(i int) Packet {
 	if t.timestamps != nil {
 		p.Timestamps = Timestamps{Value: uint16(t.timestamps[i] >> 16), Echo: uint16(t.timestamps[i])}
 	}
-	if stated := t.segmentBytes[t.flowIndexes[i]]; p.PayloadBytes > uint32(stated) {
-		p.SegmentBytes = stated
+	if t.segmentBytes != nil && p.PayloadBytes > uint32(t.segmentBytes[t.flowIndexes[i]]) {
+		p.SegmentBytes = t.segmentBytes[t.flowIndexes[i]]
 	}
 	if p.Flags&SYN != 0 {
 		p.Handshake = t.handshakes[t.flowIndexes[i]]

@@ -248,7 +248,7 @@ func TestSelection(t *testing.T) {
 	}
 }
 
-// The dictionary hashes and compares those words as they lie in memory.
+// The dictionary hashes those words, and compares whole flows, as they lie in memory.
 func TestAFlowStartsWithEightWordsWithNoPadding(t *testing.T) {
 	packed := uintptr(0)
 	for field := range reflect.TypeFor[Flow]().Fields() {
@@ -260,10 +260,20 @@ func TestAFlowStartsWithEightWordsWithNoPadding(t *testing.T) {
 }
 
 func TestAddingAllAtOnceIsAddingEach(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 0))
 	packets := segments(20_000, func(i int, p *Packet) {
-		p.Flow.SrcPort, p.Flow.EtherType = uint16(i%1500), uint16(i%2)
+		flow := rng.IntN(1500)
+		p.Flow.SrcPort, p.Flow.PriorityTagged = uint16(flow/2), flow%2 == 0 // the hash leaves out the last field
 		if i%7 == 0 {
 			p.Flags, p.Handshake = SYN, Handshake{MSS: p.Flow.SrcPort}
+		}
+		switch rng.IntN(3000) {
+		case 0:
+			p.TOS = 4
+		case 1:
+			p.Ack = rng.Uint32()
+		case 2:
+			p.Timestamps.Echo = 9
 		}
 	})
 	var b Builder

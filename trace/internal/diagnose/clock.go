@@ -39,14 +39,21 @@ func (t Packets) StepsBack(interfaces int, interfaceOf func(row int) uint16) []d
 // Jumps looks, in sorted times, for a silence that dwarfs the traffic.
 func (t Packets) Jumps() []diag.Warning {
 	const secondNS, dayNS, enoughPackets = 1e9, 86400e9, 100
-	longestNS, row := int64(0), 0
-	for i := 1; i < t.len(); i++ {
-		if gapNS := t.TimesNS[i] - t.TimesNS[i-1]; gapNS > longestNS {
-			longestNS, row = gapNS, i
+	const blockRows = 1024 // nearly all blocks are too short in time to hold a jump
+	leastNS := int64(dayNS)
+	if durationNS := t.TimesNS[t.len()-1] - t.TimesNS[0]; t.len() >= enoughPackets {
+		leastNS = min(max(durationNS/4, secondNS), dayNS)
+	}
+	longestNS, row := leastNS-1, 0
+	for first := 0; first < t.len(); first += blockRows {
+		last := min(first+blockRows, t.len()-1)
+		for i := first + 1; i <= last && t.TimesNS[last]-t.TimesNS[first] > longestNS; i++ {
+			if gapNS := t.TimesNS[i] - t.TimesNS[i-1]; gapNS > longestNS {
+				longestNS, row = gapNS, i
+			}
 		}
 	}
-	durationNS := t.TimesNS[t.len()-1] - t.TimesNS[0]
-	if longestNS < dayNS && (longestNS < secondNS || longestNS < durationNS/4 || t.len() < enoughPackets) {
+	if row == 0 {
 		return nil
 	}
 	remedy := "if the clock was set, or a file is missing, keep the longer part with --to " + t.moment(t.TimesNS[row-1]+longestNS/2)
@@ -72,6 +79,9 @@ func (t Packets) Clumps() []diag.Warning {
 		return nil
 	}
 	tickNS := t.tickNS()
+	if float64(t.gapsFasterThan(leastCeilingBPS, tickNS))/float64(t.len()-1) < worryingShare { // a higher ceiling has fewer still
+		return nil
+	}
 	ceilingBPS := max(leastCeilingBPS, overPeak*t.peakBPS(max(tickNS, 1e6)))
 	crowded := t.gapsFasterThan(ceilingBPS, tickNS)
 	if float64(crowded) >= worryingShare*float64(t.len()) {

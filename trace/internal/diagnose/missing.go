@@ -29,9 +29,8 @@ const DoubtfulShare = 0.02
 
 // A Segment is a packet of TCP that has data, a SYN or a FIN.
 type Segment struct {
-	TimeNS             int64
-	Stream, Seq, Bytes uint32
-	SYN                bool
+	Row, Stream, Seq, Bytes uint32
+	SYN                     bool
 }
 
 // A stream follows the sequence numbers of one direction of a connection.
@@ -43,13 +42,32 @@ type stream struct {
 	holesBytes int64
 }
 
+// see takes a segment with data or a FIN. Before the capture has settled, only a second jump is a hole. Late in it, none is.
+func (s *stream) see(seq, size uint32, settled, late bool) {
+	// longestHole is more than a window. A longer jump is a new connection between the same ports.
+	const longestHole = 1 << 24
+	switch jump := int32(seq - s.next); {
+	case !s.started || jump > longestHole || jump < -longestHole:
+		s.started = true
+	case jump > 0:
+		if !late && (s.hasJumped || settled) {
+			s.holes, s.holesBytes = s.holes+1, s.holesBytes+int64(jump)
+		}
+		s.hasJumped = true
+	case jump < 0:
+		s.holesBytes = max(s.holesBytes-min(int64(-jump), int64(size)), 0)
+		if jump+int32(size) <= 0 {
+			return
+		}
+	}
+	s.next = seq + size
+}
+
 // MissingShare returns the share of the data that TCP delivered and the capture lacks, or 0 if there is too little to go by.
 // What the network loses is retransmitted, and so leaves no lasting hole in the sequence numbers.
-func (t Packets) MissingShare(segments iter.Seq[Segment], streamCount int) float64 {
+func (t Packets) MissingShare(blocks iter.Seq[[]Segment], streamCount int) float64 {
 	const (
 		enoughHoles = 10
-		// longestHole is more than a window. A longer jump is a new connection between the same ports.
-		longestHole = 1 << 24
 		// recoveryNS is how long TCP takes to retransmit what was lost.
 		recoveryNS = 1e9
 	)
@@ -58,31 +76,18 @@ func (t Packets) MissingShare(segments iter.Seq[Segment], streamCount int) float
 	settledNS, lateNS := startNS+recoveryNS, endNS-min(recoveryNS, (endNS-startNS)/2)
 	streams := make([]stream, streamCount)
 	var seenBytes int64
-	for segment := range segments {
-		s, size := &streams[segment.Stream], segment.Bytes
-		if segment.SYN {
-			s.started = false
-			continue
-		}
-		late := segment.TimeNS > lateNS
-		if !late {
-			seenBytes += int64(size)
-		}
-		switch jump := int32(segment.Seq - s.next); {
-		case !s.started || jump > longestHole || jump < -longestHole:
-			s.started = true
-		case jump > 0:
-			if !late && (s.hasJumped || segment.TimeNS > settledNS) {
-				s.holes, s.holesBytes = s.holes+1, s.holesBytes+int64(jump)
-			}
-			s.hasJumped = true
-		case jump < 0:
-			s.holesBytes = max(s.holesBytes-min(int64(-jump), int64(size)), 0)
-			if jump+int32(size) <= 0 {
+	for block := range blocks {
+		for _, segment := range block {
+			s, timeNS := &streams[segment.Stream], t.TimesNS[segment.Row]
+			if segment.SYN {
+				s.started = false
 				continue
 			}
+			if timeNS <= lateNS {
+				seenBytes += int64(segment.Bytes)
+			}
+			s.see(segment.Seq, segment.Bytes, timeNS > settledNS, timeNS > lateNS)
 		}
-		s.next = segment.Seq + size
 	}
 	var holes, missingBytes int64
 	for _, s := range streams {
