@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/bufferfit/bufferfit/trace"
@@ -84,6 +86,15 @@ func TestALongFileIsReadWhole(t *testing.T) {
 	c := must(Read(t.Context(), []string{save(t, "long", []byte(text))}, Options{}))
 	if !slices.Equal(c.Trace.Lengths(), slices.Concat(slices.Repeat([]uint32{60}, long), slices.Repeat([]uint32{61}, short))) {
 		t.Errorf("got %d packets of %d bytes", c.Trace.Len(), c.Trace.Bytes())
+	}
+}
+
+func TestReadingInTheBackgroundKeepsEveryByte(t *testing.T) {
+	data := make([]byte, bufferBytes+5)
+	must(rand.NewChaCha8([32]byte{}).Read(data))
+	r := background(t.Context(), func() (io.Reader, error) { return iotest.DataErrReader(iotest.HalfReader(bytes.NewReader(data))), nil })
+	if got := must(io.ReadAll(iotest.OneByteReader(r))); !bytes.Equal(got, data) {
+		t.Errorf("%d bytes became %d others", len(data), len(got))
 	}
 }
 

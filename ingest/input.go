@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"sync"
 )
 
 // bufferBytes is the most that a parser can look at at once. Whatever a
@@ -172,16 +173,54 @@ func (w watched) Read(p []byte) (int, error) {
 // background opens and reads a stream in a goroutine of its own. A decompressor
 // then works beside the parser, and a pipe that has gone quiet cannot hold up a cancellation.
 func background(ctx context.Context, open func() (io.Reader, error)) io.Reader {
-	out, in := io.Pipe()
-	context.AfterFunc(ctx, func() { in.CloseWithError(ctx.Err()) })
+	const aheadBuffers = 4
+	b := &backgroundReader{ctx: ctx, filled: make(chan []byte, aheadBuffers)}
 	go func() {
-		r, err := open()
-		if err == nil {
-			_, err = io.CopyBuffer(in, struct{ io.Reader }{r}, make([]byte, bufferBytes/2))
+		defer close(b.filled)
+		var r io.Reader
+		var ring [aheadBuffers + 2][]byte // one is being filled, and one read
+		r, b.err = open()
+		for turn := 0; b.err == nil; turn = (turn + 1) % len(ring) {
+			ring[turn] = slices.Grow(ring[turn], bufferBytes/2)
+			var n int
+			n, b.err = r.Read(ring[turn][:bufferBytes/2])
+			select {
+			case b.filled <- ring[turn][:n]:
+			case <-ctx.Done():
+				b.err = ctx.Err()
+			}
 		}
-		in.CloseWithError(err)
 	}()
-	return out
+	return b
+}
+
+type backgroundReader struct {
+	ctx    context.Context
+	filled chan []byte
+	// err is set before filled is closed.
+	err error
+
+	// A digester may finish while a decompressor still reads.
+	sync.Mutex
+	unread []byte
+}
+
+func (b *backgroundReader) Read(p []byte) (int, error) {
+	b.Lock()
+	defer b.Unlock()
+	for more := true; len(b.unread) == 0; {
+		select {
+		case b.unread, more = <-b.filled:
+		case <-b.ctx.Done():
+			return 0, b.ctx.Err()
+		}
+		if !more {
+			return 0, b.err
+		}
+	}
+	n := copy(p, b.unread)
+	b.unread = b.unread[n:]
+	return n, nil
 }
 
 // A digester hashes the very bytes that are parsed, in a goroutine of its

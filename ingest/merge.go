@@ -32,6 +32,8 @@ type merger struct {
 	readBytes  atomic.Int64
 	// parsed counts the packets in the batches so far.
 	parsed atomic.Int64
+	// hasRoom says that the builder has made room for the packets that are expected.
+	hasRoom bool
 }
 
 func openAll(ctx context.Context, paths []string, options Options) (*merger, error) {

@@ -119,9 +119,10 @@ func (d *Decoder) ipv4(data []byte, p *trace.Packet) datagram {
 	return datagram{4 * int(ip.IHL), int(be.Uint16(data[2:])), ip.FragOffset, ip.Flags&layers.IPv4MoreFragments != 0}
 }
 
+// setIPv4 maps an address into one that is zero.
 func setIPv4(a *trace.Addr, ip []byte) {
-	const mapped = 0xffff << 32
-	be.PutUint64(a[8:], mapped|uint64(be.Uint32(ip)))
+	*(*[2]byte)(a[10:]) = [2]byte{0xff, 0xff}
+	*(*[4]byte)(a[12:]) = [4]byte(ip)
 }
 
 func (d *Decoder) ipv6(data []byte, p *trace.Packet) datagram {
