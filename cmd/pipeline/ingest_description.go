@@ -96,12 +96,14 @@ func newDescription() *description {
 }
 
 func (d *description) addRecorded(t *trace.Trace) {
-	earliestNS, latestNS := t.SpanNS()
-	d.earliestNS, d.latestNS = min(d.earliestNS, earliestNS), max(d.latestNS, latestNS)
-	d.Packets, d.Bytes = d.Packets+t.Len(), d.Bytes+t.Bytes()
 	var parts []trace.Part
 	var wait sync.WaitGroup
-	wait.Go(func() { parts = t.Parts() })
+	wait.Go(func() {
+		parts = t.Parts()
+		d.Packets, d.Bytes = d.Packets+t.Len(), d.Bytes+t.Bytes()
+	})
+	earliestNS, latestNS := t.SpanNS()
+	d.earliestNS, d.latestNS = min(d.earliestNS, earliestNS), max(d.latestNS, latestNS)
 	transports, lengths := t.Transports(), t.Lengths()
 	for row, flow := range t.FlowIndexes() {
 		sum := &d.byTransport[transports[flow]]
