@@ -32,7 +32,7 @@ func Find(ctx context.Context, queue *trace.Trace, others ...*trace.Trace) (Cens
 	}
 	tracked := conntrack.NewTracker(queue.Flows())
 	see := func(p *trace.Packet, index uint32, row int) { tracked.See(p, index, row >= 0) }
-	if err := conntrack.InOrder(ctx, traces, math.MinInt64, math.MaxInt64, see); err != nil {
+	if err := conntrack.InOrder(ctx, traces, make([]bool, len(queue.Flows())), math.MinInt64, math.MaxInt64, see); err != nil {
 		return Census{}, err
 	}
 	return tracked.Census(), nil

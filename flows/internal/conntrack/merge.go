@@ -39,7 +39,10 @@ type Packets interface {
 
 // InOrder hands over the packets of all traces by time, from one time up to
 // another, with their row if they are of the first trace and otherwise -1.
-func InOrder(ctx context.Context, traces []Packets, fromNS, toNS int64, see func(p *trace.Packet, index uint32, row int)) error {
+// ignored runs parallel to the flows.
+func InOrder(ctx context.Context, traces []Packets, ignored []bool, fromNS, toNS int64,
+	see func(p *trace.Packet, index uint32, row int),
+) error {
 	rows, timesNS, indexes := make([]int, len(traces)), make([][]int64, len(traces)), make([][]uint32, len(traces))
 	for i, t := range traces {
 		timesNS[i], indexes[i] = t.TimesNS(), t.FlowIndexes()
@@ -63,8 +66,10 @@ func InOrder(ctx context.Context, traces []Packets, fromNS, toNS int64, see func
 		if next == 0 {
 			row = rows[0]
 		}
-		p = traces[next].Packet(rows[next])
-		see(&p, indexes[next][rows[next]], row)
+		if index := indexes[next][rows[next]]; !ignored[index] {
+			p = traces[next].Packet(rows[next])
+			see(&p, index, row)
+		}
 		rows[next]++
 	}
 }

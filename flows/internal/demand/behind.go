@@ -121,26 +121,26 @@ func (b *rebuilding) findBusyPeriods() {
 
 // ignoreDelayedHosts takes the timestamps from any host whose packets seem to wait far longer than most. They queue elsewhere too.
 func (b *rebuilding) ignoreDelayedHosts() {
-	const farLonger, slackNS = 2, 5e6
+	const longest, farLonger, slackNS = 0.99, 2, 5e6
 	s := &b.stamps
 	offsetsNS := slices.Repeat([]int64{math.MaxInt64}, len(s.ticksNS))
 	s.lowerOffsets(offsetsNS, b.TimesNS)
-	waits := pool[trace.Addr]{}
+	waits := map[trace.Addr]*samples{}
+	waitsOf := func(row int) *samples { return entry(waits, b.pathOf(uint32(row)).src) }
 	for row, clock := range s.clocks {
 		if clock != noClock {
-			waits.add(b.pathOf(uint32(row)).src, 1+b.TimesNS[row]-s.sentNS[row]-offsetsNS[clock])
+			waitsOf(row).add(1 + b.TimesNS[row] - s.sentNS[row] - offsetsNS[clock])
 		}
 	}
-	longestNS := waits.quantiles(0.99)
 	var byPacket histogram
-	for host, own := range waits {
-		for range own {
-			byPacket.Add(float64(longestNS[host]))
+	for _, own := range waits {
+		for range own.ns {
+			byPacket.Add(float64(own.quantile(longest)))
 		}
 	}
 	mostNS := int64(farLonger*byPacket.exceededBy(0.5)) + slackNS
-	for row := range s.clocks {
-		if longestNS[b.pathOf(uint32(row)).src] > mostNS {
+	for row, clock := range s.clocks {
+		if clock != noClock && waitsOf(row).quantile(longest) > mostNS {
 			s.clocks[row] = noClock
 		}
 	}

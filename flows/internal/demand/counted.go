@@ -16,7 +16,7 @@ func (e *evidence) asCounted(ctx context.Context, best verdict, given port.Port)
 	if counted <= fewPredictions {
 		return best
 	}
-	drops := func(p port.Port) float64 { return float64(len(e.replay(p, span{0, uint32(len(e.TimesNS))}).dropped)) }
+	drops := func(p port.Port) float64 { return float64(len(e.replayAll(p).dropped)) }
 	agrees := func(p port.Port) bool {
 		return p.RateBPS > 0 && math.Abs(math.Log(drops(p)/counted)) <= math.Log(alike)
 	}

@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/port"
 	"github.com/bufferfit/bufferfit/trace"
@@ -222,7 +223,9 @@ type reading struct {
 	source   conntrack.Packets
 	firstRow int
 	// tickNS is the resolution of the capture's clock.
-	tickNS     int64
+	tickNS int64
+	// busyBPS is the rate that its fast trains of packets keep, or 0.
+	busyBPS    float64
 	lineStated bool
 	tcp        *tcpReader
 	quic       *quicReader
@@ -250,24 +253,37 @@ func read(ctx context.Context, setting Setting, d dictionary, packets []conntrac
 	if tos := queue.TOS(); tos != nil {
 		r.TOS = tos[first:end]
 	}
+	link := func() error { return r.linkFlows(ctx, setting, packets) }
+	measure := func() error {
+		r.tickNS = tickNS(r.TimesNS)
+		r.busyBPS = r.busyRate(setting.Today.RateBPS)
+		if r.LineBPS, r.lineStated = setting.AccessBPS, setting.AccessBPS > 0; !r.lineStated {
+			r.setLine(lineRate(r.TimesNS, r.Lengths, r.tickNS))
+		}
+		return nil
+	}
+	return r, parallel.Do(ctx, link, measure)
+}
+
+func (r *reading) linkFlows(ctx context.Context, setting Setting, packets []conntrack.Packets) error {
 	r.tcp, r.quic = newTCPReader(r), newQUICReader(r)
+	ignored := make([]bool, len(r.entries))
+	for i := range ignored {
+		ignored[i] = r.entries[i].Protocol != trace.TCP && (r.quic.ends == nil || r.quic.ends[i] == nil)
+	}
 	see := func(p *trace.Packet, index uint32, row int) {
 		if p.Flow.Protocol == trace.UDP {
-			r.quic.see(p, index, int32(max(row-first, -1)))
+			r.quic.see(p, index, int32(max(row-r.firstRow, -1)))
 		} else {
-			r.tcp.see(p, index, int32(max(row-first, -1)))
+			r.tcp.see(p, index, int32(max(row-r.firstRow, -1)))
 		}
 	}
-	if err := conntrack.InOrder(ctx, packets, setting.FromNS, setting.ToNS, see); err != nil {
-		return nil, err
+	if err := conntrack.InOrder(ctx, packets, ignored, setting.FromNS, setting.ToNS, see); err != nil {
+		return err
 	}
 	r.tcp.finish()
 	r.quic.finish()
-	r.tickNS = tickNS(r.TimesNS)
-	if r.LineBPS, r.lineStated = setting.AccessBPS, setting.AccessBPS > 0; !r.lineStated {
-		r.setLine(lineRate(r.TimesNS, r.Lengths, r.tickNS))
-	}
-	return r, nil
+	return nil
 }
 
 func (r *reading) packet(row uint32) trace.Packet { return r.source.Packet(r.firstRow + int(row)) }

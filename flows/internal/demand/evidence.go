@@ -58,11 +58,11 @@ func (r *reading) gatherEvidence() *evidence {
 	for _, losses := range e.fine.losses {
 		e.losses += int(losses)
 	}
-	all := pool[path]{}
+	leastNS := map[path]int64{}
 	for _, s := range r.samples {
-		all.add(r.pathOf(uint32(s.row)), s.ns)
+		p := r.pathOf(uint32(s.row))
+		leastNS[p] = leastKnown(leastNS[p], s.ns)
 	}
-	leastNS := all.quantiles(0)
 	for _, s := range r.samples {
 		if row := uint32(s.row); row >= e.rows.from && row < e.rows.to && r.marks[row]&lostMark == 0 {
 			e.waits = append(e.waits, rttSample{s.ns - leastNS[r.pathOf(row)], s.row})
@@ -92,7 +92,7 @@ func (r *reading) mostTelling() (best span) {
 func (e *evidence) cells(packets int) lossCells {
 	c := lossCells{ofRow: make([]uint32, e.rows.to-e.rows.from), losses: []int32{0}}
 	for _, f := range e.flows {
-		if !f.showsLosses || f.last < e.rows.from {
+		if !f.showsLosses || f.last < e.rows.from || f.first >= e.rows.to {
 			continue
 		}
 		seen := 0
@@ -112,9 +112,13 @@ func (e *evidence) cells(packets int) lossCells {
 	return c
 }
 
-func (e *evidence) judge(p port.Port) verdict {
-	log := e.replay(p, e.rows)
-	leastWaitNS := min(leastWaitBytes*8e9/p.RateBPS, longestSojournNS)
+func leastWaitNS(rateBPS float64) float64 { return min(leastWaitBytes*8e9/rateBPS, longestSojournNS) }
+
+func (e *evidence) judge(p port.Port) verdict { return e.judgeBy(p, e.rows) }
+
+// judgeBy replays only the given parts, which must hold all of the port's drops and long waits.
+func (e *evidence) judgeBy(p port.Port, parts ...span) verdict {
+	log, leastWaitNS := e.replay(p, e.rows, parts...), leastWaitNS(p.RateBPS)
 	v := verdict{port: p, idle: len(log.dropped) <= fewPredictions && float64(log.longestNS) < leastWaitNS}
 	if log.longestNS > longestSojournNS {
 		v.refuted = math.Inf(1)
@@ -122,7 +126,7 @@ func (e *evidence) judge(p port.Port) verdict {
 	}
 	e.judgeDrops(&v, log.dropped)
 	for _, seen := range e.waits {
-		if predictedNS := float64(e.sojourns.ns(uint32(seen.row))); predictedNS >= leastWaitNS {
+		if predictedNS := float64(log.sojourns.ns(uint32(seen.row) - e.rows.from)); predictedNS >= leastWaitNS {
 			v.judgeWait(predictedNS, float64(seen.ns), leastWaitNS/4+float64(e.tickNS))
 		}
 	}
@@ -136,7 +140,7 @@ func (e *evidence) judgeDrops(v *verdict, dropped []uint32) {
 	}
 	drops := make([]int32, len(cells.losses))
 	for _, row := range dropped {
-		cell := cells.ofRow[row-e.rows.from]
+		cell := cells.ofRow[row]
 		drops[cell]++
 		switch {
 		case cell == 0:

@@ -114,10 +114,6 @@ func (r *reading) settleLinks(f *flow) {
 			r.Next[row], previous = Last, row
 		}
 	}
-	if f.rttNS > 0 {
-		r.Segments += f.packets - f.retransmitted
-		r.Resent += f.retransmitted
-	}
 }
 
 // linkReplayed makes a chain of the packets that do not react.

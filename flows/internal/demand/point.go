@@ -42,7 +42,7 @@ func (r *reading) upstreamRate(setting Setting, queue *trace.Trace) float64 {
 	if setting.Today.Traits().SeveralPorts { // the rate that their packets keep together is that of the link that feeds them
 		return 0
 	}
-	givenBPS, rateBPS := setting.Today.RateBPS, r.busyRate(setting.Today.RateBPS)
+	givenBPS, rateBPS := setting.Today.RateBPS, r.busyBPS
 	if rateBPS == 0 || setting.Point == Behind {
 		return rateBPS
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/qdisc"
 	"github.com/bufferfit/bufferfit/internal/search"
 	"github.com/bufferfit/bufferfit/port"
@@ -18,7 +19,6 @@ const clearly = 1.15
 func (r *reading) fitPort(ctx context.Context, given port.Port, known bool) (shown bool) {
 	// The best of a hundred ports needs more to show for itself than the one that was given.
 	const leastOfSearch = 4 * fewPredictions
-	r.sojourns = make(sojourns, len(r.TimesNS))
 	e := r.gatherEvidence()
 	var best verdict
 	challenge := func(v verdict) {
@@ -53,11 +53,9 @@ func isTiny(s port.Size) bool {
 func (r *reading) adopt(p port.Port) {
 	r.Today = p
 	fullNS := int64(0)
-	if p.RateBPS == 0 {
-		r.sojourns = nil
-	} else {
-		log := r.replay(p, span{0, uint32(len(r.TimesNS))})
-		r.Dropped, fullNS = len(log.dropped), log.longestNS/2
+	if p.RateBPS > 0 {
+		log := r.replayAll(p)
+		r.sojourns, r.Dropped, fullNS = log.sojourns, len(log.dropped), log.longestNS/2
 	}
 	if !p.Traits().TailDrop { // it drops long before it is full
 		fullNS = 0
@@ -85,40 +83,46 @@ func (e *evidence) fitRate(ctx context.Context) (best verdict) {
 	if len(e.waits) <= fewPredictions && e.losses <= fewPredictions {
 		return best
 	}
-	try := func(rateBPS float64) {
-		if v := e.atRate(ctx, rateBPS); v.score() > best.score() {
-			best = v
-		}
+	try := func(ratesBPS ...float64) {
+		verdicts := make([]verdict, len(ratesBPS))
+		parallel.Each(ctx, len(ratesBPS), func(i int) { verdicts[i] = e.atRate(ctx, ratesBPS[i]) }) // Find will see if ctx ends
+		best = bestOf(best, verdicts...)
 	}
 	deliveredShare := 1 - float64(e.losses)/float64(e.rows.to-e.rows.from)
 	leastBPS := deliveredShare * 8e9 * e.bytes() / float64(max(e.TimesNS[e.rows.to-1]-e.TimesNS[e.rows.from], 1))
 	mostBPS := min(e.LineBPS, leastBPS*math.Pow(coarsest, mostSteps))
+	var gridBPS []float64
 	for rateBPS := leastBPS; rateBPS < mostBPS && rateBPS >= 1; rateBPS *= coarsest {
-		try(rateBPS)
+		gridBPS = append(gridBPS, rateBPS)
 	}
+	try(gridBPS...)
 	for step := math.Sqrt(coarsest); step > finest && best.score() > 0; step = math.Sqrt(step) {
-		middleBPS := best.port.RateBPS
-		try(middleBPS * step)
-		try(middleBPS / step)
+		try(best.port.RateBPS*step, best.port.RateBPS/step)
 	}
 	return best
 }
 
 // atRate returns the best of a few FIFOs: one without limit, one that drops as many packets as were lost, and one that just holds the rest.
 func (e *evidence) atRate(ctx context.Context, rateBPS float64) verdict {
-	if ctx.Err() != nil { // Find will see it too
-		return verdict{}
+	busy := e.busyAt(rateBPS)
+	switch unlimited := busy.judgeFIFO(0); {
+	case unlimited.idle:
+		return unlimited
+	case e.losses > fewPredictions:
+		return bestOf(unlimited, busy.judgeFIFO(busy.packetsThatLose(ctx)), busy.judgeFIFO(busy.packetsThatHold()))
+	case len(e.quic.senders) > 0:
+		return e.sizedByWaits(unlimited)
+	default:
+		return unlimited
 	}
-	best := e.judge(port.Port{RateBPS: rateBPS})
-	if e.losses > fewPredictions && !best.idle {
-		for _, size := range []port.Size{e.sizeThatLoses(ctx, rateBPS), e.sizeThatHolds(rateBPS)} {
-			if v := e.judge(port.Port{RateBPS: rateBPS, Size: size}); v.score() > best.score() {
-				best = v
-			}
+}
+
+// bestOf returns the first of those with the highest score.
+func bestOf(best verdict, others ...verdict) verdict {
+	for _, v := range others {
+		if v.score() > best.score() {
+			best = v
 		}
-	}
-	if e.losses <= fewPredictions && len(e.quic.senders) > 0 && !best.idle {
-		return e.sizedByWaits(best)
 	}
 	return best
 }
@@ -146,32 +150,42 @@ func (e *evidence) fitSize(ctx context.Context, best verdict) verdict {
 	return best
 }
 
-// sizeThatHolds is for heavy loss, where the count of a replay's drops hardly depends on the size.
-func (e *evidence) sizeThatHolds(rateBPS float64) port.Size {
-	fifo := port.NewFIFO(rateBPS, port.Size{})
-	for row := e.rows.from; row < e.rows.to; row++ {
-		if e.marks[row]&lostMark == 0 {
-			fifo.Pass(e.TimesNS[row]-e.TimesNS[0], e.Lengths[row])
+// packetsThatHold is for heavy loss, where the count of a replay's drops hardly depends on the size.
+func (b busyPeriods) packetsThatHold() int64 {
+	fifo := port.NewFIFO(b.rateBPS, port.Size{})
+	for _, period := range b.periods {
+		if int64(period.PeakPackets) < fifo.Peak(port.Packets) {
+			continue
 		}
-	}
-	return port.Size{Unit: port.Packets, N: max(fifo.Peak(port.Packets), 1)}
-}
-
-func (e *evidence) sizeThatLoses(ctx context.Context, rateBPS float64) port.Size {
-	const mostPackets, usualPackets = 1 << 20, 64
-	curve := search.Curve{Least: 1, Most: mostPackets, Try: func(packets int64) (float64, error) {
-		fifo, dropped := port.NewFIFO(rateBPS, port.Size{Unit: port.Packets, N: packets}), 0
-		for row := e.rows.from; row < e.rows.to; row++ {
-			_, _, admitted := fifo.Pass(e.TimesNS[row]-e.TimesNS[0], e.Lengths[row])
-			if !admitted && e.fine.ofRow[row-e.rows.from] != 0 {
-				dropped++
+		for row := b.rows.from + uint32(period.First); row < b.rows.from+uint32(period.End); row++ {
+			if b.marks[row]&lostMark == 0 {
+				fifo.Pass(b.TimesNS[row]-b.TimesNS[0], b.Lengths[row])
 			}
 		}
-		return float64(dropped), nil
-	}}
+	}
+	return max(fifo.Peak(port.Packets), 1)
+}
+
+func (b busyPeriods) packetsThatLose(ctx context.Context) int64 {
+	const mostPackets, usualPackets = 1 << 20, 64
+	curve := search.Curve{Least: 1, Most: mostPackets, Try: func(packets int64) (float64, error) { return float64(b.shownDrops(packets)), nil }}
 	// Its only error is the context's.
-	crossing, _ := curve.Find(ctx, search.Goal{Loss: float64(e.losses), Within: 1.1, Guess: usualPackets})
-	return port.Size{Unit: port.Packets, N: max(int64(math.Round(crossing.Exact)), 1)}
+	crossing, _ := curve.Find(ctx, search.Goal{Loss: float64(b.losses), Within: 1.1, Guess: usualPackets})
+	return max(int64(math.Round(crossing.Exact)), 1)
+}
+
+// shownDrops counts the packets that a FIFO drops, of those whose loss would show.
+func (b busyPeriods) shownDrops(packets int64) (drops int) {
+	fifo := port.NewFIFO(b.rateBPS, port.Size{Unit: port.Packets, N: packets})
+	for _, part := range b.reaching(packets, math.Inf(1)) {
+		for row := part.from; row < part.to; row++ {
+			_, _, admitted := fifo.Pass(b.TimesNS[row]-b.TimesNS[0], b.Lengths[row])
+			if !admitted && b.fine.ofRow[row-b.rows.from] != 0 {
+				drops++
+			}
+		}
+	}
+	return drops
 }
 
 // sizedByWaits is for senders that hide their losses. A queue that overflows makes many packets wait just as long as it is.

@@ -84,11 +84,8 @@ func newQUICReader(r *reading) *quicReader {
 	return reader
 }
 
-// see takes a packet with its row in the demand, which is negative if it is of another queue.
+// see takes a packet of one of its ends, with its row in the demand, which is negative if it is of another queue.
 func (r *quicReader) see(p *trace.Packet, index uint32, row int32) {
-	if r.ends == nil || r.ends[index] == nil {
-		return
-	}
 	e := r.ends[index]
 	kind := e.kindOf(p)
 	r.time(e, kind, p, row)

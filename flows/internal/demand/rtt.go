@@ -2,7 +2,6 @@ package demand
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/trace"
@@ -11,78 +10,80 @@ import (
 // leastRTTNS is what two hosts on one switch take.
 const leastRTTNS = 50e3
 
-// pathRTTs has what all the connections of a host or a path show together, less today's queue.
+// pathRTTs has the samples of all the connections on a path, less today's queue.
 type pathRTTs struct {
-	// The echoes are from the capture point to a host and back.
-	echoByHost map[trace.Addr]int64
-	echo       map[path]int64
+	// The echoes are from the capture point to the path's end and back. hostEchoes are those of all paths to that host.
+	echoes     samples
+	hostEchoes *samples
 	// The others are whole RTTs, as a loopTimer has them.
-	loop, pause, clocked, leastClocked map[path]int64
+	loops, pauses, clocked samples
 	// stamped is clocked, from timestamps alone. A gap may pass for the end of a round, and so be too short.
-	stamped map[path]int64
+	stamped samples
 }
 
-func (r *reading) timedFlows(yield func(int, *flow) bool) {
-	for i, f := range r.flows {
-		if f.timer != nil && !yield(i, f) {
-			return
-		}
-	}
+// A timedFlow is one that has timers, with the samples of its path and of the reverse one.
+type timedFlow struct {
+	*flow
+	there, back *pathRTTs
 }
 
-func (r *reading) poolRTTs() pathRTTs {
-	const fewestClocked = 3
-	byHost, echoes, loops, pauses, clocked := pool[trace.Addr]{}, pool[path]{}, pool[path]{}, pool[path]{}, pool[path]{}
-	stamped := pool[path]{}
-	for _, s := range r.timedFlows {
-		p := r.pathOf(s.first)
-		own, peer := s.timer, s.peerTimer
-		behindNS, beforeNS := r.unqueuedNS(own.echo), r.unqueuedNS(peer.echo)
-		byHost.add(p.dst, behindNS)
-		byHost.add(p.src, beforeNS)
-		echoes.add(p, behindNS)
-		echoes.add(p.reversed(), beforeNS)
-		loops.add(p, r.unqueuedNS(own.loop.least))
-		pauses.add(p, r.unqueuedNS(own.loop.pause))
-		clocked.add(p, r.unqueuedNS(own.loop.clocked))
-		if own.loop.stamped {
-			stamped.add(p, r.unqueuedNS(own.loop.clocked))
+func (r *reading) poolRTTs() (timed []timedFlow) {
+	byPath, byHost := map[path]*pathRTTs{}, map[trace.Addr]*samples{}
+	addEcho := func(p path, k *rttTimer) *pathRTTs {
+		pooled := entry(byPath, p)
+		if pooled.hostEchoes == nil {
+			pooled.hostEchoes = entry(byHost, p.dst)
 		}
+		pooled.echoes.add(r.unqueuedNS(k.echo))
+		pooled.hostEchoes.add(r.unqueuedNS(k.echo))
+		return pooled
 	}
-	tooFew := func(_ path, samplesNS []int64) bool { return len(samplesNS) < fewestClocked }
-	maps.DeleteFunc(clocked, tooFew)
-	maps.DeleteFunc(stamped, tooFew)
-	return pathRTTs{
-		echoByHost: byHost.quantiles(0.25), echo: echoes.quantiles(0.25), loop: loops.quantiles(0.25),
-		pause: pauses.quantiles(0.5), clocked: clocked.quantiles(0.25), leastClocked: clocked.quantiles(0), stamped: stamped.quantiles(0.25),
+	for _, f := range r.flows {
+		if f.timer == nil {
+			continue
+		}
+		p, loop := r.pathOf(f.first), &f.timer.loop
+		there, back := addEcho(p, f.timer), addEcho(p.reversed(), f.peerTimer)
+		there.loops.add(r.unqueuedNS(loop.least))
+		there.pauses.add(r.unqueuedNS(loop.pause))
+		there.clocked.add(r.unqueuedNS(loop.clocked))
+		if loop.stamped {
+			there.stamped.add(r.unqueuedNS(loop.clocked))
+		}
+		timed = append(timed, timedFlow{f, there, back})
 	}
+	return timed
 }
 
 // settleRTTs gives each flow its RTT, less today's queue. If both
 // directions show, it is the sum of the parts before and behind the capture point.
 func (r *reading) settleRTTs() {
-	pooled := r.poolRTTs()
+	const fewestClocked = 3
 	// One address may stand for many hosts, so a connection's own samples come first, if they can be trusted.
-	echoNS := func(k *rttTimer, p path) int64 {
+	echoNS := func(k *rttTimer, pooled *pathRTTs) int64 {
 		if k.trusted() {
 			return r.unqueuedNS(k.echo)
 		}
-		return cmp.Or(leastKnown(r.unqueuedNS(k.echo), pooled.echo[p]), pooled.echoByHost[p.dst])
+		return cmp.Or(leastKnown(r.unqueuedNS(k.echo), pooled.echoes.quantile(0.25)), pooled.hostEchoes.quantile(0.25))
 	}
-	for _, s := range r.timedFlows {
-		p := r.pathOf(s.first)
-		own, peer := s.timer, s.peerTimer
-		behindNS, beforeNS := echoNS(own, p), echoNS(peer, p.reversed())
-		ownNS, pathNS := r.unqueuedNS(own.loop.clocked), pooled.clocked[p]
-		rttNS := leastKnown(pooled.loop[p], pooled.pause[p])
-		if beforeNS > 0 && behindNS > 0 {
-			rttNS = withoutOffset(beforeNS+behindNS, ownNS, pooled.stamped[p])
+	clockedNS := func(s *samples, share float64) int64 {
+		if len(s.ns) < fewestClocked {
+			return 0
 		}
-		if s.opened && isProxied(rttNS, pooled.leastClocked[p]) {
-			rttNS = leastKnown(ownNS, pathNS)
+		return s.quantile(share)
+	}
+	for _, f := range r.poolRTTs() {
+		behindNS, beforeNS := echoNS(f.timer, f.there), echoNS(f.peerTimer, f.back)
+		ownNS := r.unqueuedNS(f.timer.loop.clocked)
+		rttNS := leastKnown(f.there.loops.quantile(0.25), f.there.pauses.quantile(0.5))
+		if beforeNS > 0 && behindNS > 0 {
+			rttNS = withoutOffset(beforeNS+behindNS, ownNS, clockedNS(&f.there.stamped, 0.25))
+		}
+		if f.opened && isProxied(rttNS, clockedNS(&f.there.clocked, 0)) {
+			rttNS = leastKnown(ownNS, clockedNS(&f.there.clocked, 0.25))
 		}
 		if rttNS > 0 {
-			s.rttNS = max(rttNS, leastRTTNS)
+			f.rttNS = max(rttNS, leastRTTNS)
 		}
 	}
 }
@@ -113,22 +114,28 @@ func (r *reading) unqueuedNS(l rttSample) int64 {
 	return max(l.ns-r.sojourns.ns(uint32(l.row)), 1)
 }
 
-// A pool has the least sample of each connection, by host or by path. Most that are wrong are too long, but not all.
-type pool[K comparable] map[K][]int64
+// samples are times, such as the least RTT sample of each connection on a path. Most that are wrong are too long, but not all.
+type samples struct {
+	ns     []int64
+	sorted bool
+}
 
-func (p pool[K]) add(key K, sampleNS int64) {
-	if sampleNS > 0 {
-		p[key] = append(p[key], sampleNS)
+func (s *samples) add(ns int64) {
+	if ns > 0 {
+		s.ns, s.sorted = append(s.ns, ns), false
 	}
 }
 
-func (p pool[K]) quantiles(share float64) map[K]int64 {
-	quantiles := make(map[K]int64, len(p))
-	for key, samplesNS := range p {
-		slices.Sort(samplesNS)
-		quantiles[key] = samplesNS[int(share*float64(len(samplesNS)-1))]
+// quantile is 0 if there are none.
+func (s *samples) quantile(share float64) int64 {
+	if len(s.ns) == 0 {
+		return 0
 	}
-	return quantiles
+	if !s.sorted {
+		slices.Sort(s.ns)
+		s.sorted = true
+	}
+	return s.ns[int(share*float64(len(s.ns)-1))]
 }
 
 // median sorts the values, of which there must be one.

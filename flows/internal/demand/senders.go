@@ -4,51 +4,71 @@ import (
 	"context"
 	"slices"
 
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/trace"
 )
 
 // findSenders turns each flow that has an RTT into a sender, with a first guess at its stack.
 func (r *reading) findSenders(ctx context.Context, stated stack.Control) error {
-	reacting := slices.DeleteFunc(slices.Clone(r.flows), func(f *flow) bool { return f.rttNS == 0 })
-	r.Senders, r.Hosts = make([]Sender, len(reacting)), r.groupByHost(reacting)
-	receivers := map[trace.Addr]*receiver{}
-	study := study{reading: r, host: new(host)}
-	var firstBPS []float64
-	usualLoss := lossElsewhere(reacting, 0)
-	for i := range r.Hosts {
-		h, own := &r.Hosts[i], []*flow(nil)
-		*study.host = host{}
-		for _, place := range h.Senders {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			f := reacting[place]
-			r.Senders[place], own = study.follow(f), append(own, f)
-			entry(receivers, r.pathOf(f.first).dst).see(f)
-		}
-		firstBPS = append(firstBPS, study.host.firstBPS...)
-		h.Candidates, h.Votes = candidatesOf(own[0].candidates, stated), study.host.votes
-		if r.Unstamped { // the flights that they go by were not seen
-			h.Votes = votes{}
-		}
-		likeliest := firstGuess(h)
-		accessBPS, loss := study.host.accessBPS(r.Demand), lossElsewhere(own, usualLoss)
-		for _, place := range h.Senders {
-			s := &r.Senders[place]
-			s.Control, s.Options = likeliest.Control, likeliest.Options
-			s.Assumed = stated == 0 && s.Control == stack.Cubic && study.host.votes[stack.Cubic] == 0
-			s.AccessBPS, s.KeepsWindow, s.LossElsewhere = accessBPS, study.host.keepsWindow || own[0].overQUIC, float32(loss)
-		}
-	}
-	r.raiseLine(firstBPS)
-	for place, f := range reacting {
-		r.Senders[place].ReceiveWindow = receivers[r.pathOf(f.first).dst].window(f)
-	}
+	var reacting []*flow
 	for _, f := range r.flows {
-		r.settleLinks(f)
+		if f.rttNS > 0 {
+			reacting = append(reacting, f)
+		} else {
+			r.settleLinks(f)
+		}
 	}
-	return ctx.Err()
+	r.Senders, r.Hosts = make([]Sender, len(reacting)), r.groupByHost(reacting)
+	usualLoss := lossElsewhere(reacting, 0)
+	// Hosts differ widely in their work, so there are more shares of them than cores.
+	const shares = 16
+	firstBPS, err := parallel.Map(ctx, min(shares, len(r.Hosts)), func(share int) (firstBPS []float64, _ error) {
+		study := study{reading: r, host: new(host)}
+		for i := share; i < len(r.Hosts) && ctx.Err() == nil; i += shares {
+			study.followHost(&r.Hosts[i], reacting, stated, usualLoss)
+			firstBPS = append(firstBPS, study.host.firstBPS...)
+		}
+		return firstBPS, ctx.Err()
+	})
+	if err != nil {
+		return err
+	}
+	r.raiseLine(slices.Concat(firstBPS...))
+	byAddress, receivers := map[trace.Addr]*receiver{}, make([]*receiver, len(reacting))
+	for place, f := range reacting {
+		receivers[place] = entry(byAddress, r.pathOf(f.first).dst)
+		receivers[place].see(f)
+	}
+	for place, f := range reacting {
+		r.Senders[place].ReceiveWindow = receivers[place].window(f)
+		r.Segments += f.packets - f.retransmitted
+		r.Resent += f.retransmitted
+	}
+	return nil
+}
+
+// followHost fills in a host and its senders, which run parallel to the flows.
+func (t *study) followHost(h *stack.Host, flows []*flow, stated stack.Control, usualLoss float64) {
+	*t.host = host{}
+	own := make([]*flow, len(h.Senders))
+	for i, place := range h.Senders {
+		own[i] = flows[place]
+		t.Senders[place] = t.follow(own[i])
+		t.settleLinks(own[i])
+	}
+	h.Candidates, h.Votes = candidatesOf(own[0].candidates, stated), t.host.votes
+	if t.Unstamped { // the flights that they go by were not seen
+		h.Votes = votes{}
+	}
+	likeliest := firstGuess(h)
+	accessBPS, loss := t.host.accessBPS(t.Demand), lossElsewhere(own, usualLoss)
+	for _, place := range h.Senders {
+		s := &t.Senders[place]
+		s.Control, s.Options = likeliest.Control, likeliest.Options
+		s.Assumed = stated == 0 && s.Control == stack.Cubic && t.host.votes[stack.Cubic] == 0
+		s.AccessBPS, s.KeepsWindow, s.LossElsewhere = accessBPS, t.host.keepsWindow || own[0].overQUIC, float32(loss)
+	}
 }
 
 // groupByHost keeps the protocols of one address apart, as each has a stack of its own.

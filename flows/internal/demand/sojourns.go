@@ -28,22 +28,29 @@ func (s sojourns) dropped(row uint32) bool { return s != nil && s[row]&droppedBi
 // A span is the rows from one up to another.
 type span struct{ from, to uint32 }
 
-// replay sends some rows through a port, and fills in their sojourns.
+// replay sends parts of some rows through a port. Its log counts rows from the first of those.
 // A port of unknown size is spared the packets that were lost, so that its waits are right whether it dropped them or not.
-func (d *Demand) replay(p port.Port, rows span) *sojournLog {
-	log := &sojournLog{sojourns: d.sojourns}
+func (d *Demand) replay(p port.Port, rows span, parts ...span) *sojournLog {
+	log := &sojournLog{sojourns: make(sojourns, rows.to-rows.from)}
 	queue, unsized := p.Open(log), p.Size.N == 0 && p.Traits().IsFIFO()
-	for row := rows.from; row < rows.to; row++ {
-		if unsized && d.marks[row]&lostMark != 0 {
-			log.sojourns.set(uint64(row), log.latestNS, 0)
-			continue
+	for _, part := range parts {
+		for row := part.from; row < part.to; row++ {
+			packet := port.Packet{ArrivalNS: d.TimesNS[row], Tag: uint64(row - rows.from)}
+			if unsized && d.marks[row]&lostMark != 0 {
+				log.sojourns.set(packet.Tag, log.latestNS, 0)
+				continue
+			}
+			d.Fill(&packet, row)
+			queue.Offer(packet)
 		}
-		packet := port.Packet{ArrivalNS: d.TimesNS[row], Tag: uint64(row)}
-		d.Fill(&packet, row)
-		queue.Offer(packet)
 	}
 	queue.Advance(port.Never)
 	return log
+}
+
+func (d *Demand) replayAll(p port.Port) *sojournLog {
+	all := span{0, uint32(len(d.TimesNS))}
+	return d.replay(p, all, all)
 }
 
 // A sojournLog observes a port.
