@@ -27,16 +27,27 @@ type transfer struct {
 	startNS int64
 	// end is the number of the segment after its last, or 0 while some are still to be sent.
 	end uint32
+	// message is its place among the sender's.
+	message uint32
 }
 
 // openMessage begins the next message.
 func (c *connection) openMessage(startNS int64) {
-	a := &c.application
+	a, n := &c.application, c.network
+	if n.recorder != nil {
+		n.recorder.open(c.number, a.opened, a.lateNS)
+	}
+	if n.focus != nil {
+		if startNS = n.focus.skipCalm(c, startNS); a.opened == len(c.sender.Messages) {
+			c.abandon()
+			return
+		}
+	}
 	m := &c.sender.Messages[a.opened]
+	*a.transfers.Push() = transfer{startNS: startNS, message: uint32(a.opened)}
 	a.opened++
 	a.row, a.readyNS = m.Row, startNS
-	a.held = m.Unhindered && !c.network.unheld
-	*a.transfers.Push() = transfer{startNS: startNS}
+	a.held = m.Unhindered && !n.unheld
 }
 
 // takeSegment moves on from the segment that was just sent.
@@ -72,14 +83,14 @@ func (c *connection) deliver(end uint32, nowNS int64) {
 	a := &c.application
 	knownNS := nowNS + c.sender.RoundTripNS
 	for a.transfers.Len() > 0 && a.transfers.Front().end != 0 && a.transfers.Front().end <= end {
-		c.network.meter.transfers.Add(float64(knownNS - a.transfers.Front().startNS))
-		a.transfers.Pop()
+		t := a.transfers.Pop()
+		c.network.delivered(c.number, t.message, knownNS-t.startNS)
 	}
 	if a.awaitsDelivery && a.transfers.Len() == 0 {
 		startNS := knownNS + offsetNS(&c.sender.Messages[a.opened])
 		a.awaitsDelivery, a.lateNS = false, startNS-c.network.demand.TimesNS[a.row]
 		c.openMessage(startNS)
-		c.wakeNS = min(c.wakeNS, startNS)
+		c.wakeNS = min(c.wakeNS, a.readyNS)
 		c.receiver.acknowledgeBy(startNS)
 	}
 }

@@ -77,7 +77,7 @@ func (t *Traffic) checkOnce(ctx context.Context, rateBPS float64, seed uint64) (
 	var haste float64
 	err := parallel.Do(ctx,
 		func() (err error) {
-			result, err = t.run(ctx, t.capturedPort(), seed, task, simulated.arrive)
+			result, err = t.run(ctx, t.capturedPort(), seed, task, func(n *network) { n.arrive = simulated.arrive })
 			return err
 		},
 		func() (err error) {

@@ -107,7 +107,7 @@ func (d *draft) traffic() *Traffic {
 	for _, row := range slices.Backward(d.replayed) {
 		d.Next[row], d.FirstReplayed = d.FirstReplayed, row
 	}
-	return &Traffic{demand: &d.Demand, kinds: kindsOf(&d.Demand)}
+	return newTraffic(&d.Demand)
 }
 
 // A tap is a discipline that notes the senders' packets, and loses some before they reach another.

@@ -35,13 +35,40 @@ func newMeter(d *flows.Demand, k kinds, p port.Port) meter {
 // offer counts a copy of a captured packet, and fills it in as a port takes it.
 // Packets go by pointer from here on: copying them took a third of a run's time.
 func (m *meter) offer(p *port.Packet, row uint32, arrivalNS int64, t tag) {
-	part := int(uint64(row) * m.partsPerRow >> partBits % Parts)
+	part := m.partOf(row)
 	m.offered++
-	m.parts[part].offered++
+	if t&inBandTag == 0 {
+		m.parts[part].offered++
+	}
 	m.demand.Fill(p, row)
 	p.ArrivalNS, p.Tag = arrivalNS, uint64(t.inPart(part))
 	if t&notECTTag != 0 {
 		p.TOS = p.DSCP() << 2
+	}
+}
+
+func (m *meter) partOf(row uint32) int { return int(uint64(row) * m.partsPerRow >> partBits % Parts) }
+
+// countPassed counts a packet that has waited in a lone FIFO.
+func (m *meter) countPassed(row uint32, waitNS float64) {
+	var p port.Packet
+	m.demand.Fill(&p, row)
+	m.parts[m.partOf(row)].offered++
+	m.sorter.waitsOf(&p).Add(waitNS)
+}
+
+// add takes in the packets and transfers that another has counted as passed.
+func (m *meter) add(other *meter) {
+	for i, part := range other.parts {
+		m.parts[i].offered += part.offered
+	}
+	m.transfers.Merge(&other.transfers)
+	for dscp, pair := range other.sorter.byDSCP {
+		for light, waits := range pair {
+			if waits != nil {
+				made(&m.sorter.byDSCP[dscp][light]).Merge(waits)
+			}
+		}
 	}
 }
 
@@ -63,7 +90,9 @@ func (m *meter) sent(p *port.Packet, startNS, endNS int64) {
 	if endNS <= m.lastNS {
 		m.sentBytes += int64(p.Bytes)
 	}
-	m.sorter.send(p, startNS)
+	if tag(p.Tag)&inBandTag == 0 {
+		m.sorter.send(p, startNS)
+	}
 }
 
 func (m *meter) summary(rateBPS float64) Summary {

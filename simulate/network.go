@@ -57,6 +57,9 @@ type network struct {
 	handshakeNS map[uint32]int64
 	// arrive, if not nil, hears what is offered to the port.
 	arrive func(timeNS int64, bytes uint32)
+	// A run under tail drop may record a baseline, or have a focus within one.
+	recorder *recorder
+	focus    *focus
 }
 
 func newNetwork(demand *flows.Demand, k kinds, p port.Port, seed uint64) *network {
@@ -78,8 +81,6 @@ func newNetwork(demand *flows.Demand, k kinds, p port.Port, seed uint64) *networ
 	if slices.ContainsFunc(demand.Senders, func(s flows.Sender) bool { return s.OverQUIC }) {
 		n.handshakeNS = map[uint32]int64{}
 	}
-	n.awaitRecorded(demand.FirstReplayed)
-	n.findNextStart()
 	return n
 }
 
@@ -99,6 +100,8 @@ func (n *network) run(ctx context.Context, task progress.Task) (finished bool, e
 	lastNS, mostPackets := times[len(times)-1], packetFactor*len(times)+gracePackets
 	deadlineNS := lastNS + min(lastNS-times[0]+graceNS, port.Never-1-max(lastNS, 0))
 	reported := 0
+	n.awaitRecorded(n.demand.FirstReplayed)
+	n.findNextStart()
 	for events := 0; n.meter.offered < mostPackets && n.step(deadlineNS); events++ {
 		if events%eventsPerReport == 0 {
 			if ctx.Err() != nil {
@@ -112,6 +115,12 @@ func (n *network) run(ctx context.Context, task progress.Task) (finished bool, e
 	n.replayUntil(port.Never - 1)
 	if n.queue != nil {
 		n.queue.Advance(port.Never)
+	}
+	switch {
+	case n.recorder != nil:
+		n.recorder.complete(&n.meter)
+	case n.focus != nil:
+		n.focus.complete(&n.meter)
 	}
 	task.Add(int64(len(times) - reported))
 	return n.ended == len(n.open), nil
@@ -152,6 +161,10 @@ func (n *network) start() {
 }
 
 func (n *network) findNextStart() {
+	for n.focus != nil && n.started < len(n.open) && n.focus.nextMessage(n.started, 0) == len(n.demand.Senders[n.started].Messages) {
+		n.started++
+		n.ended++
+	}
 	n.startNS = port.Never
 	if n.started < len(n.open) {
 		n.startNS = n.demand.TimesNS[n.demand.Senders[n.started].Messages[0].Row]
@@ -177,6 +190,9 @@ func (n *network) act() {
 	n.acting = c
 	c.act(n.nowNS)
 	n.acting = nil
+	if n.recorder != nil {
+		n.recorder.await(c, n.nowNS)
+	}
 	c.hearAhead(n.nowNS)
 	if !c.done() {
 		c.appointedNS = c.dueNS()
@@ -212,6 +228,9 @@ func (n *network) replayNext() {
 }
 
 func (n *network) awaitRecorded(row uint32) {
+	if n.focus != nil {
+		row = n.focus.nextReplayed(n.demand.Next, row)
+	}
 	n.recorded, n.recordedNS = row, port.Never
 	if row != flows.Last {
 		n.recordedNS = n.demand.TimesNS[row]
@@ -220,6 +239,9 @@ func (n *network) awaitRecorded(row uint32) {
 
 func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
 	var p port.Packet
+	if n.recorder != nil || n.focus != nil && n.focus.isCalm(row) {
+		t |= inBandTag
+	}
 	n.meter.offer(&p, row, arrivalNS, t)
 	if n.arrive != nil {
 		n.arrive(arrivalNS, bytes)
@@ -230,6 +252,9 @@ func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
 		return
 	}
 	waitNS, stayNS, admitted := n.fifo.Pass(arrivalNS-n.meter.firstNS, bytes)
+	if n.recorder != nil {
+		n.recorder.pass(row, arrivalNS, waitNS, stayNS)
+	}
 	if admitted {
 		n.sent(&p, arrivalNS+waitNS, arrivalNS+stayNS)
 	} else {
@@ -264,6 +289,16 @@ func (n *network) sent(p *port.Packet, startNS, endNS int64) {
 	}
 }
 
+// delivered counts a message whose last byte has arrived.
+func (n *network) delivered(sender, message uint32, tookNS int64) {
+	switch {
+	case n.recorder != nil:
+		n.recorder.deliver(sender, message, tookNS)
+	case n.focus == nil || n.focus.messagesOf(int(sender))[message].depth >= n.focus.least:
+		n.meter.transfers.Add(float64(tookNS))
+	}
+}
+
 // connectionOf is nil for a replayed packet, and for a needless copy that has outlived its connection.
 func (n *network) connectionOf(t tag) *connection {
 	if t&replayedTag != 0 {
@@ -273,13 +308,15 @@ func (n *network) connectionOf(t tag) *connection {
 }
 
 // A tag names a packet in the port. From the lowest bit, it has the number of
-// the segment (32 bits), that of the sender (26), the part of the capture (3) and three flags.
+// the segment (32 bits), that of the sender (25), the part of the capture (3) and four flags.
 type tag uint64
 
 const (
-	senderShift, partShift = 32, 58
+	senderShift, partShift = 32, 57
 	mostSenders            = 1 << (partShift - senderShift)
 
+	// inBandTag is for a packet that a band of the baseline counts.
+	inBandTag   tag = 1 << 60
 	notECTTag   tag = 1 << 61
 	probeTag    tag = 1 << 62
 	replayedTag tag = 1 << 63

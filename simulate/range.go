@@ -33,23 +33,29 @@ func (t *Traffic) rivals() (own *Traffic, rivals []*Traffic) {
 		t.excerpt = t
 		if len(t.demand.TimesNS) > mostExcerptRows {
 			t.excerpt = newTraffic(excerptOf(t.demand, mostExcerptRows))
+			t.excerpt.runsPerTry = t.runsPerTry
 		}
 		choices, made := []choice{t.choice}, []*Traffic{t.excerpt}
 		for n, draw := range t.belief.draws(rivalCount) {
 			if t.demand.LineAssumed {
 				rival := draw.applied(t.excerpt.demand)
 				rival.LineBPS *= lineFactors[n%len(lineFactors)]
-				t.rivalTraffic = append(t.rivalTraffic, newTraffic(rival))
+				t.rivalTraffic = append(t.rivalTraffic, t.excerpt.with(rival))
 				continue
 			}
 			i := slices.IndexFunc(choices, func(c choice) bool { return slices.Equal(c, draw) })
 			if i < 0 {
-				i, choices, made = len(made), append(choices, draw), append(made, newTraffic(draw.applied(t.excerpt.demand)))
+				i, choices, made = len(made), append(choices, draw), append(made, t.excerpt.with(draw.applied(t.excerpt.demand)))
 			}
 			t.rivalTraffic = append(t.rivalTraffic, made[i])
 		}
 	})
 	return t.excerpt, t.rivalTraffic
+}
+
+// with returns the traffic of the same packets, from other stacks or over another line.
+func (t *Traffic) with(rival *flows.Demand) *Traffic {
+	return &Traffic{demand: rival, bytes: t.bytes, kinds: t.kinds, runsPerTry: t.runsPerTry}
 }
 
 // LossRange returns the range around a simulated loss ratio at a port.

@@ -41,6 +41,9 @@ type Result struct {
 	peak [port.Bytes + 1]int64
 }
 
+// fitsIn says that a FIFO of this size holds all that the run did.
+func (r *Result) fitsIn(size port.Size) bool { return size.N == 0 || size.N >= r.peak[size.Unit] }
+
 // A Part counts packets at the port.
 type Part struct {
 	Offered float64 `json:"offered"`

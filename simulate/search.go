@@ -53,6 +53,8 @@ type Point struct {
 
 const (
 	mostPackets = 1 << 24
+	// A capture is long if it has more than cheapPackets. A shorter one gets as many runs as make up so many, up to mostRuns.
+	cheapPackets, mostRuns = 250_000, 6
 	// widestBracket is two steps of the search's grid. Reading off between such sizes errs by far less than the simulation does.
 	widestBracket = 1.6
 	// burstLasting is the factor in size over which a policer must meet the target.
@@ -61,8 +63,30 @@ const (
 
 // Try returns what a port typically does. Chance can put a short capture's need a factor of two apart, so it makes several
 // runs where they are cheap. One rare overshoot would decide their mean loss, so it takes the middle third by loss.
+//
+// Of a long capture it simulates only the busy periods that can overflow a FIFO. The rest comes from one run without a limit.
 func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, error) {
-	results, err := t.runs(ctx, p, seed, t.cheapRuns())
+	return t.try(ctx, question{p, seed, p.RateBPS})
+}
+
+// EstimateLoss is Try's loss, for a search over rates from slowestBPS up. A long capture then takes no whole run for each.
+// The estimate is raised by its typical error, so that Try mostly bears out one that meets a target.
+func (t *Traffic) EstimateLoss(ctx context.Context, p port.Port, seed uint64, slowestBPS float64) (float64, error) {
+	const typicalError = 1.05
+	result, err := t.try(ctx, question{p, seed, min(slowestBPS, p.RateBPS)})
+	switch {
+	case result.Unfinished:
+		return 1, err
+	case t.isLong():
+		return min(typicalError*result.LossRatio, 1), err
+	}
+	return result.LossRatio, err
+}
+
+func (t *Traffic) isLong() bool { return len(t.demand.TimesNS) > cheapPackets }
+
+func (t *Traffic) try(ctx context.Context, q question) (Summary, error) {
+	results, err := t.runs(ctx, q, t.runsPerTry)
 	if err != nil {
 		return Summary{}, err
 	}
@@ -72,11 +96,6 @@ func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, e
 	slices.SortStableFunc(results, func(a, b Summary) int { return cmp.Compare(a.LossRatio, b.LossRatio) })
 	third := len(results) / 3
 	return summarize(results[third : len(results)-third]), nil
-}
-
-func (t *Traffic) cheapRuns() int {
-	const mostRuns, cheapPackets = 6, 250_000
-	return min(1+cheapPackets/len(t.demand.TimesNS), mostRuns)
 }
 
 // Needed takes about three runs, and some more for the parts. It comes down from the most that a queue
@@ -97,7 +116,7 @@ func (t *Traffic) Needed(ctx context.Context, s Search) (Need, error) {
 	z.curve = search.Curve{Least: 1, Most: cmp.Or(s.Most, mostPackets), OnGrid: true, Try: func(size int64) (float64, error) {
 		z.port.Size = port.Size{Unit: s.Unit, N: size}
 		if z.goal.Loss == 0 { // no run may drop
-			all, err := t.Runs(ctx, z.port, s.Seed, t.cheapRuns())
+			all, err := t.mean(ctx, question{z.port, s.Seed, s.RateBPS}, t.runsPerTry)
 			return z.record(size, all.Result), err
 		}
 		result, err := t.Try(ctx, z.port, s.Seed)

@@ -33,7 +33,13 @@ type Traffic struct {
 	// bytes sums the lengths of all its packets.
 	bytes float64
 	kinds kinds
-	memo  memo
+	// runsPerTry is, for an excerpt, that of the whole.
+	runsPerTry int
+
+	results   memo[Summary]
+	baselines memo[*baseline]
+	// dropless has a *Summary for each question with no size, if a FIFO's run has lost nothing.
+	dropless sync.Map
 
 	// belief is what the capture shows of the hosts' stacks, and choice what the senders run.
 	belief belief
@@ -76,7 +82,7 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 }
 
 func newTraffic(demand *flows.Demand) *Traffic {
-	t := &Traffic{demand: demand, kinds: kindsOf(demand)}
+	t := &Traffic{demand: demand, kinds: kindsOf(demand), runsPerTry: min(1+cheapPackets/len(demand.TimesNS), mostRuns)}
 	for _, length := range demand.Lengths {
 		t.bytes += float64(length)
 	}
@@ -139,28 +145,37 @@ func (t *Traffic) Runs(ctx context.Context, p port.Port, seed uint64, runs int) 
 	if runs < 1 {
 		return Summary{}, fmt.Errorf("%d runs give no result; ask for 1 or more", runs)
 	}
-	results, err := t.runs(ctx, p, seed, runs)
+	return t.mean(ctx, question{port: p, seed: seed}, runs)
+}
+
+func (t *Traffic) mean(ctx context.Context, first question, count int) (Summary, error) {
+	results, err := t.runs(ctx, first, count)
 	if err != nil {
 		return Summary{}, err
 	}
 	return summarize(results), nil
 }
 
-func (t *Traffic) runs(ctx context.Context, p port.Port, seed uint64, count int) ([]Summary, error) {
+func (t *Traffic) runs(ctx context.Context, first question, count int) ([]Summary, error) {
 	task := progress.Start(ctx, "simulating", int64(count)*int64(len(t.demand.TimesNS)))
 	defer task.Done()
-	return parallel.Map(ctx, count, func(i int) (Summary, error) { return t.recall(ctx, p, seed+uint64(i), task) })
+	return parallel.Map(ctx, count, func(i int) (Summary, error) {
+		q := first
+		q.seed += uint64(i)
+		return t.recall(ctx, q, task)
+	})
 }
 
 // Arrivals tells of each packet that the run with this seed offers to the port, in order of time.
 func (t *Traffic) Arrivals(ctx context.Context, p port.Port, seed uint64, arrive func(timeNS int64, bytes uint32)) error {
 	task := progress.Start(ctx, "simulating", int64(len(t.demand.TimesNS)))
 	defer task.Done()
-	_, err := t.run(ctx, p, seed, task, arrive)
+	_, err := t.run(ctx, p, seed, task, func(n *network) { n.arrive = arrive })
 	return err
 }
 
-func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progress.Task, arrive func(int64, uint32)) (Summary, error) {
+// run calls prepare, unless that is nil, on the network before it starts.
+func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progress.Task, prepare func(*network)) (Summary, error) {
 	if err := checkPort(p); err != nil {
 		return Summary{}, err
 	}
@@ -170,7 +185,9 @@ func (t *Traffic) run(ctx context.Context, p port.Port, seed uint64, task progre
 			units.Rate(p.RateBPS), diag.ForSetting("rate", "the rate"))
 	}
 	n := newNetwork(t.demand, t.kinds, p, seed)
-	n.arrive = arrive
+	if prepare != nil {
+		prepare(n)
+	}
 	finished, err := n.run(ctx, task)
 	result := n.meter.summary(p.RateBPS)
 	result.Unfinished = !finished
