@@ -97,18 +97,26 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 	lead.cover(elsewhere.atLeast(modelled))
 	lead.Blind = slices.ContainsFunc(r.Warnings, diag.Warning.Blinds)
 	sized, err := all.confirm(ctx, o, found)
-	if err == nil {
-		err = all.tryPorts(ctx, found, sized)
+	if err != nil {
+		return finding{}, err
 	}
+	var capacity *Capacity
+	untried := slices.Clone(found)
+	err = parallel.Do(ctx,
+		func() error { return all.tryPorts(ctx, found, sized) },
+		func() (err error) {
+			if sized.Beyond { // only a trial of today's port can still show otherwise
+				capacity, err = all.findCapacity(ctx, untried)
+			}
+			return err
+		})
 	if err != nil {
 		return finding{}, err
 	}
 	d := o.Decide(outlooksOf(found)...)
 	all.record(r, found, d)
 	if d.Beyond {
-		if r.Capacity, err = all.findCapacity(ctx, found, d); err != nil {
-			return finding{}, err
-		}
+		r.Capacity = capacity.beside(d.Best, *lead)
 	}
 	r.Warnings = append(r.Warnings, l.warningsOf(r)...)
 	err = all.checkCounters(ctx, r)

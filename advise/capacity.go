@@ -11,24 +11,14 @@ import (
 )
 
 // findCapacity says what it would take to meet the target: a faster link, or more delay.
-func (all links) findCapacity(ctx context.Context, found []finding, d Decision) (*Capacity, error) {
+func (all links) findCapacity(ctx context.Context, found []finding) (*Capacity, error) {
 	lead, f := all[0], found[0]
-	c := &Capacity{Overloaded: f.Overloaded, MaxDelayS: lead.asked.MaxDelayS, Best: d.Best}
-	for _, fifo := range f.Trials.named(WithinDelayPort) {
-		bytes := max(fifo.Bytes, int64(float64(fifo.Packets)*f.PacketBytes))
-		c.WithinDelay = Size{max(fifo.Packets, int64(float64(fifo.Bytes)/f.PacketBytes), 1), bytes}
-	}
-	err := parallel.Do(ctx,
+	c := &Capacity{Overloaded: f.Overloaded, MaxDelayS: lead.asked.MaxDelayS}
+	return c, parallel.Do(ctx,
 		func() (err error) {
-			if c.RateBPS, err = all.leastRate(ctx); err != nil {
-				return err
+			if c.Faster, err = all.leastRate(ctx); err == nil {
+				c.RateBPS = c.Faster.RateBPS
 			}
-			faster, err := lead.at(c.RateBPS)
-			if err != nil {
-				return err
-			}
-			trial, err := planTrial(FasterPort, faster.deepest()).on(ctx, faster.traffic())
-			c.Faster = &trial
 			return err
 		},
 		func() (err error) {
@@ -37,10 +27,18 @@ func (all links) findCapacity(ctx context.Context, found []finding, d Decision) 
 			}
 			return err
 		})
-	if d.Best != nil && d.Best.Name == ManagedPort && d.Best.LossRatio < c.DeepestLoss {
-		c.Managed = d.Best
+}
+
+// beside adds the best that today's rate can do.
+func (c *Capacity) beside(best *PortTrial, f finding) *Capacity {
+	for _, fifo := range f.Trials.named(WithinDelayPort) {
+		bytes := max(fifo.Bytes, int64(float64(fifo.Packets)*f.PacketBytes))
+		c.WithinDelay = Size{max(fifo.Packets, int64(float64(fifo.Bytes)/f.PacketBytes), 1), bytes}
 	}
-	return c, err
+	if c.Best = best; best != nil && best.Name == ManagedPort && best.LossRatio < c.DeepestLoss {
+		c.Managed = best
+	}
+	return c
 }
 
 // leastDelayS returns the least limit on the delay at which today's rate would do, or 0 if none would.
@@ -55,8 +53,8 @@ func (all links) leastDelayS(ctx context.Context, found []finding) (float64, err
 	return upToTwoDigits(d.DelayS), err
 }
 
-// leastRate returns the one, to 5% and two digits, at which a buffer that keeps the delay meets the target in every direction.
-func (all links) leastRate(ctx context.Context) (float64, error) {
+// leastRate returns the trial of the one, to 5% and two digits, at which a buffer that keeps the delay meets the target in every direction.
+func (all links) leastRate(ctx context.Context) (*PortTrial, error) {
 	const steps = 1000 // in the rate that is known to fail
 	lead := all[0]
 	stepBPS := lead.rateBPS / steps
@@ -67,8 +65,21 @@ func (all links) leastRate(ctx context.Context) (float64, error) {
 	rounded := func(rate int64) float64 { return upToTwoDigits(float64(rate) * stepBPS) }
 	curve := search.Curve{Least: steps, Most: 1 << 50, Try: func(rate int64) (float64, error) { return all.lossAt(ctx, rounded(rate)) }}
 	curve.Add(steps, math.Inf(1))
-	found, err := curve.Find(ctx, search.Goal{Loss: lead.target(), Within: 1.05})
-	return rounded(max(found.Meets, found.Misses)), err
+	for {
+		found, err := curve.Find(ctx, search.Goal{Loss: lead.target(), Within: 1.05})
+		if err != nil {
+			return nil, err
+		}
+		faster, err := lead.at(rounded(max(found.Meets, found.Misses)))
+		if err != nil {
+			return nil, err
+		}
+		trial, err := planTrial(FasterPort, faster.deepest()).on(ctx, faster.traffic())
+		if err != nil || found.Meets == 0 || trial.missed() <= lead.target() {
+			return &trial, err
+		}
+		curve.Correct(found.Meets, trial.missed()) // the estimate was too low
+	}
 }
 
 func upToTwoDigits(x float64) float64 {
@@ -79,7 +90,7 @@ func upToTwoDigits(x float64) float64 {
 	return math.Ceil(x/math.Pow10(power)) * math.Pow10(power)
 }
 
-// lossAt returns the most that any direction loses at another rate, in the deepest buffer that keeps the delay.
+// lossAt estimates the most that any direction loses at another rate, in the deepest buffer that keeps the delay.
 func (all links) lossAt(ctx context.Context, rateBPS float64) (worst float64, err error) {
 	for i, l := range all {
 		if l, err = l.at(rateBPS); err != nil {
@@ -95,7 +106,7 @@ func (all links) lossAt(ctx context.Context, rateBPS float64) (worst float64, er
 		}
 		loss := l.Loss(p.Size.Unit, p.Size.N).Ratio
 		if i == 0 || loss > l.target() {
-			if loss, err = l.traffic().loss(ctx, p); err != nil {
+			if loss, err = l.traffic().estimateLoss(ctx, p, all[0].rateBPS); err != nil {
 				return 0, err
 			}
 		}

@@ -19,13 +19,9 @@ func (l *link) findReacting(ctx context.Context, f finding) (finding, error) {
 	r := &Reactive{Senders: s.Senders, Check: s.check, Window: s.window}
 	var bytes simulate.Need
 	inBytes := l.searchOf(f, simulate.Search{Unit: port.Bytes})
-	ahead := f
 	err := parallel.Do(ctx,
 		func() (err error) { bytes, err = l.searchReacting(ctx, &f, inBytes, true); return err },
-		func() (err error) {
-			r.RivalNeed, err = s.RivalNeed(ctx, inBytes)
-			return cmp.Or(err, l.searchAhead(ctx, ahead))
-		})
+		func() (err error) { r.RivalNeed, err = s.RivalNeed(ctx, inBytes); return err })
 	if err != nil {
 		return f, err
 	}

@@ -13,6 +13,8 @@ type traffic interface {
 	Try(ctx context.Context, p port.Port) (simulate.Summary, error)
 	// loss is Try for a search, which needs no more. It is 1 if the senders do not finish.
 	loss(ctx context.Context, p port.Port) (float64, error)
+	// estimateLoss is loss for a search over rates, from the slowest up.
+	estimateLoss(ctx context.Context, p port.Port, slowestBPS float64) (float64, error)
 	// takes reports whether a trial of such a port means anything.
 	takes(t port.Traits) bool
 }
@@ -41,6 +43,10 @@ func (r recorded) loss(ctx context.Context, p port.Port) (float64, error) {
 	return outcome.LossRatio, err
 }
 
+func (r recorded) estimateLoss(ctx context.Context, p port.Port, _ float64) (float64, error) {
+	return r.loss(ctx, p)
+}
+
 type reacting struct {
 	senders *simulate.Traffic
 	seed    uint64
@@ -55,6 +61,10 @@ func (r reacting) Try(ctx context.Context, p port.Port) (simulate.Summary, error
 func (r reacting) loss(ctx context.Context, p port.Port) (float64, error) {
 	outcome, err := r.Try(ctx, p)
 	return outcomeOf(outcome.Result).missed(), err
+}
+
+func (r reacting) estimateLoss(ctx context.Context, p port.Port, slowestBPS float64) (float64, error) {
+	return r.senders.EstimateLoss(ctx, p, r.seed, slowestBPS)
 }
 
 func outcomeOf(r simulate.Result) Outcome {

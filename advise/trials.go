@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/parallel"
+	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -111,6 +112,14 @@ func (all links) tryPorts(ctx context.Context, found []finding, d Decision) erro
 		f.Trials = &Trials{tried}
 	}
 	return nil
+}
+
+// tryAhead makes the slowest trial, which depends on no search and can so run beside them. The senders remember it.
+func (l *link) tryAhead(ctx context.Context) (err error) {
+	if l.reacts() && l.asked.traits().Queues {
+		_, err = planTrial(ManagedPort, usualPort(port.KindFQCodel, l.rateBPS)).on(progress.With(ctx, nil), l.traffic())
+	}
+	return err
 }
 
 // on makes a trial that was planned, if it would mean anything.

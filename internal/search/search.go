@@ -109,6 +109,12 @@ func (c *Curve) Add(size int64, loss float64) {
 	}
 }
 
+// Correct replaces the loss of a size that has been tried.
+func (c *Curve) Correct(size int64, loss float64) {
+	i, _ := c.place(size)
+	c.Points[i].Loss = loss
+}
+
 func (c *Curve) place(size int64) (int, bool) {
 	return slices.BinarySearchFunc(c.Points, size, func(p Point, size int64) int { return cmp.Compare(p.Size, size) })
 }
