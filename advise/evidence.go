@@ -44,11 +44,11 @@ func (l *link) gatherEvidence(ctx context.Context, m models, advised Size, burst
 
 func (l *link) compareLosses(ctx context.Context, m models, u port.Unit, sizes []int64, advised Size) []LossPoint {
 	sizes = slices.Compact(slices.Sorted(slices.Values(append(sizes, l.need.in(u), advised.in(u)))))
-	points, replayed := make([]LossPoint, len(sizes)), l.Curve(u, sizes)
+	points := make([]LossPoint, len(sizes))
 	// The largest comes first, so that a solver sets itself up once.
 	for i, size := range slices.Backward(sizes) {
 		if ctx.Err() == nil {
-			losses := l.completeLosses(ctx, m, u, size, Losses{Replay: replayed[i].Ratio})
+			losses := l.completeLosses(ctx, m, u, size, Losses{})
 			points[i] = LossPoint{size, losses, m.classic.loss(ctx, u, size), m.poisson.loss(ctx, u, size)}
 		}
 	}
@@ -63,13 +63,14 @@ func (l *link) measureDelays(sizes []int64) (points []DelayPoint) {
 }
 
 func (l *link) buffer(u port.Unit, size int64) empirical.Queue {
-	return empirical.Queue{Run: l.run(), RateBPS: l.rateBPS, Size: port.Size{Unit: u, N: size}}
+	return empirical.Queue{Run: l.run(), RateBPS: l.rateBPS, Size: port.Size{Unit: u, N: size}, Periods: l.Overflowing(port.Packets, 0)}
 }
 
-// completeLosses adds the interval and the model's loss to the replay's.
+// completeLosses gives the replay's loss with its interval, and the model's.
 func (l *link) completeLosses(ctx context.Context, m models, u port.Unit, size int64, losses Losses) Losses {
-	if losses.Model = m.chosen.loss(ctx, u, size); losses.Replay > 0 {
-		measured := empirical.LossWithin(port.Port{RateBPS: l.rateBPS, Size: port.Size{Unit: u, N: size}}, l.run(), l.Overflowing(u, size))
+	losses.Model = m.chosen.loss(ctx, u, size)
+	if measured := l.buffer(u, size).Loss(l.load() >= 1); measured.Value > 0 {
+		losses.Replay = measured.Value
 		losses.Low, losses.High = finite(measured.Low), finite(measured.High)
 	}
 	return losses

@@ -1,5 +1,7 @@
 package port
 
+import "math"
+
 // A Period is one or more whole busy periods of a buffer without limit. Every
 // finite buffer is empty at its start too, and drops nothing in it unless it is
 // smaller than the peak: so a replay can skip most of a capture.
@@ -11,7 +13,9 @@ type Period struct {
 
 // Periods cuts a run, where a buffer without limit is empty, into periods of
 // at least minPackets. Only the last may end with packets still queued.
-func (l *Link) Periods(run Run, minPackets int) (periods []Period) {
+func (l *Link) Periods(run Run, minPackets int) []Period {
+	periods := make([]Period, 0, 1+len(run.TimesNS)/max(minPackets, 64))
+	l.ring(1)
 	for first := 0; first < len(run.TimesNS); {
 		period := l.nextPeriod(run.Slice(first, len(run.TimesNS)), minPackets)
 		period.First, period.End = first, first+period.End
@@ -21,33 +25,29 @@ func (l *Link) Periods(run Run, minPackets int) (periods []Period) {
 }
 
 func (l *Link) nextPeriod(run Run, minPackets int) Period {
-	start, rate, times := run.TimesNS[0], l.RateBPS, run.TimesNS
-	lengths := run.Lengths[:len(times)]
-	// The peak in packets grows when the packet that many places back is still
-	// there. Following that one packet needs no memory of the others.
-	peak, peakWork, last := 1, 0.0, 0.0
-	behind := float64(lengths[0]) * workPerByte // when packet i - peak departs
-	end := len(times)
-	for i, t := range times {
+	start, rate, departures := run.TimesNS[0], l.RateBPS, l.departures
+	lengths, mask := run.Lengths[:len(run.TimesNS)], len(departures)-1
+	peak, peakWorkBits, last, end := 1, uint64(0), 0.0, len(lengths)
+	departures[mask] = 0 // nothing is before the first packet
+	for i, t := range run.TimesNS {
 		now := float64(t-start) * rate
 		if i >= minPackets && now >= last {
 			end = i
 			break
 		}
 		last = departure(last, now, float64(lengths[i]))
-		if last-now > peakWork { // seldom, which makes this quicker than max
-			peakWork = last - now
+		// Positive numbers are in the order of their bits, whose maximum takes no branch.
+		peakWorkBits = max(peakWorkBits, math.Float64bits(last-now))
+		// The peak in packets grows when the packet that many places back is still there.
+		if later(departures[(i-peak)&mask], now) {
+			if peak++; peak > mask {
+				l.ring(2 * peak)
+				return l.nextPeriod(run, minPackets)
+			}
 		}
-		switch {
-		case i == 0:
-		case later(behind, now):
-			peak++
-		default:
-			next := i + 1 - peak
-			behind = departure(behind, float64(times[next]-start)*rate, float64(lengths[next]))
-		}
+		departures[i&mask] = last
 	}
-	return Period{End: end, PeakPackets: peak, PeakBytes: peakWork / workPerByte}
+	return Period{End: end, PeakPackets: peak, PeakBytes: math.Float64frombits(peakWorkBits) / workPerByte}
 }
 
 // FirstOverflow returns the index of the packet that first fills a packet

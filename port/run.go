@@ -33,7 +33,7 @@ func (t *Tally) Add(other Tally) {
 // ring returns cleared room for at least n departures. Its length is a power of two.
 func (l *Link) ring(n int) []float64 {
 	size := 1 << bits.Len(uint(n))
-	if cap(l.departures) < size {
+	if len(l.departures) < size {
 		l.departures = make([]float64, size)
 	}
 	clear(l.departures[:size])

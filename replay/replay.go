@@ -61,10 +61,7 @@ type Loss struct {
 
 // Loss replays the capture through a buffer of the given size.
 func (r *Replay) Loss(unit Unit, size int64) Loss {
-	return r.lossOf(r.tally(r.link(), unit, size, math.MaxInt))
-}
-
-func (r *Replay) lossOf(tally port.Tally) Loss {
+	tally := r.tally(r.link(), unit, size, math.MaxInt)
 	return Loss{tally.Dropped, float64(tally.Dropped) / float64(len(r.run.TimesNS)), tally.Episodes}
 }
 
@@ -156,18 +153,11 @@ func (r *Replay) curve(unit Unit, target float64) (*search.Curve, search.Goal) {
 	return c, search.Goal{Loss: float64(allowed)}
 }
 
-// Curve returns the loss of each size, from 1 up, in one pass over the capture.
+// Curve returns the loss of each size, from 1 up.
 func (r *Replay) Curve(unit Unit, sizes []int64) []Loss {
-	link, totals := r.link(), make([]port.Tally, len(sizes))
-	for i := range r.periods {
-		alone := Replay{run: r.run, periods: r.periods[i : i+1]}
-		for k, size := range sizes {
-			totals[k].Add(alone.tally(link, unit, max(size, 1), 0))
-		}
-	}
 	losses := make([]Loss, len(sizes))
-	for k, total := range totals {
-		losses[k] = r.lossOf(total)
+	for k, size := range sizes {
+		losses[k] = r.Loss(unit, max(size, 1))
 	}
 	return losses
 }

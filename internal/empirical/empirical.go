@@ -73,9 +73,25 @@ type Queue struct {
 	RateBPS float64
 	// Size is in packets or bytes.
 	Size port.Size
+	// Periods, if they are given, are all those of the run at this rate. The ones that cannot fill the buffer are skipped.
+	Periods []port.Period
 }
 
 func (q Queue) packets() int { return len(q.TimesNS) }
+
+func (q Queue) periods() []port.Period {
+	if q.Periods == nil {
+		return []port.Period{{End: q.packets(), PeakPackets: q.packets(), PeakBytes: math.Inf(1)}}
+	}
+	return q.Periods
+}
+
+func (q Queue) fills(p port.Period) bool {
+	if q.Size.Unit == port.Packets {
+		return int64(p.PeakPackets) >= q.Size.N
+	}
+	return p.PeakBytes >= float64(q.Size.N)
+}
 
 func (q Queue) loopNS() int64 {
 	spanNS := q.TimesNS[q.packets()-1] - q.TimesNS[0]
@@ -88,9 +104,9 @@ type loop struct {
 	periodNS int64
 }
 
-func (q Queue) loop() loop { return loop{q.Run, q.loopNS()} }
+func (q Queue) loop() *loop { return &loop{q.Run, q.loopNS()} }
 
-func (l loop) packet(i int) (timeNS int64, bytes float64) {
+func (l *loop) packet(i int) (timeNS int64, bytes float64) {
 	last := len(l.TimesNS) - 1
 	for timeNS = l.periodNS; i > last; i -= last + 1 {
 		timeNS += l.periodNS
@@ -98,7 +114,7 @@ func (l loop) packet(i int) (timeNS int64, bytes float64) {
 	return timeNS + l.TimesNS[i] - l.TimesNS[last], float64(l.Lengths[i])
 }
 
-func (l loop) timeNS(i int) float64 {
+func (l *loop) timeNS(i int) float64 {
 	timeNS, _ := l.packet(i)
 	return float64(timeNS)
 }

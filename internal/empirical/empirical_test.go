@@ -15,7 +15,7 @@ import (
 
 func sampled(m model.Model, packets int, seed uint64, load float64, size port.Size) Queue {
 	timesNS, lengths := Sample(m, packets, seed)
-	return Queue{port.Run{TimesNS: timesNS, Lengths: lengths}, m.RateBPS() / load, size}
+	return Queue{Run: port.Run{TimesNS: timesNS, Lengths: lengths}, RateBPS: m.RateBPS() / load, Size: size}
 }
 
 // firstOverflow replays two laps from one packet on.
@@ -170,5 +170,29 @@ func TestOneLongOverflowIsOneEvent(t *testing.T) {
 	}
 	if got := Loss(port.Port{RateBPS: 8e9, Size: port.Size{Unit: port.Packets, N: 9}}, run); got.Low > got.Value/30 || got.Value < 0.3 {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestSkippingPeriodsChangesNothing(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	for seed := range uint64(200) {
+		size, load := port.Size{Unit: port.Packets, N: 1 + rng.Int64N(40)}, 0.1+1.1*rng.Float64()
+		if seed%2 == 0 {
+			size = port.Size{Unit: port.Bytes, N: 500 + rng.Int64N(40_000)}
+		}
+		whole := sampled(Bursty(), 50+rng.IntN(2000), seed, load, size)
+		cut := whole
+		cut.Periods = (&port.Link{RateBPS: cut.RateBPS}).Periods(cut.Run, 1+rng.IntN(20))
+		if !slices.Equal(cut.Overflows().steps, whole.Overflows().steps) {
+			t.Fatalf("seed %d: the overflows differ", seed)
+		}
+		bytes := 0.0
+		for _, length := range cut.Lengths {
+			bytes += float64(length)
+		}
+		overloaded := 8e9*bytes >= cut.RateBPS*float64(cut.TimesNS[cut.packets()-1]-cut.TimesNS[0])
+		if got, want := cut.Loss(overloaded), Loss(port.Port{RateBPS: cut.RateBPS, Size: size}, cut.Run); got != want {
+			t.Fatalf("seed %d: a loss of %+v, want %+v", seed, got, want)
+		}
 	}
 }

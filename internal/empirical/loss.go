@@ -10,28 +10,45 @@ import (
 
 // Loss returns the share of a run's packets that a port drops.
 func Loss(p port.Port, run port.Run) Estimate {
-	return LossWithin(p, run, []port.Period{{End: len(run.TimesNS)}})
-}
-
-// LossWithin is Loss for a port that can drop only in some periods of the run.
-func LossWithin(p port.Port, run port.Run, periods []port.Period) Estimate {
-	packets, bytes := len(run.TimesNS), 0.0
+	packets, bytes := len(run.TimesNS), int64(0)
 	for _, length := range run.Lengths {
-		bytes += float64(length)
+		bytes += int64(length)
 	}
-	o := dropObserver{packets: uint64(packets), overloaded: 8e9*bytes >= p.RateBPS*float64(run.TimesNS[packets-1]-run.TimesNS[0])}
+	o := dropObserver{packets: uint64(packets), overloaded: 8e9*float64(bytes) >= p.RateBPS*float64(run.TimesNS[packets-1]-run.TimesNS[0])}
 	queue := p.Open(&o)
-	for _, period := range periods {
-		for i := period.First; i < period.End; i++ {
-			queue.Offer(port.Packet{ArrivalNS: run.TimesNS[i], Bytes: run.Lengths[i], Tag: uint64(i)})
-		}
+	for i, timeNS := range run.TimesNS {
+		queue.Offer(port.Packet{ArrivalNS: timeNS, Bytes: run.Lengths[i], Tag: uint64(i)})
 	}
 	queue.Advance(port.Never - 1)
-	loss := o.drops(float64(packets), 1)
-	if loss.Value > 0 {
-		loss.High = min(loss.High, 1)
+	return o.loss()
+}
+
+// Loss is that of the function Loss, many times quicker. The caller tells whether the link is overloaded.
+func (q Queue) Loss(overloaded bool) Estimate {
+	o := dropObserver{packets: uint64(q.packets()), overloaded: overloaded}
+	link, fifo := port.Link{RateBPS: q.RateBPS}, port.NewFIFO(q.RateBPS, q.Size)
+	for _, p := range q.periods() {
+		run, block := q.Slice(p.First, p.End), o.block(uint64(p.First))
+		switch {
+		case !q.fills(p):
+		case block != o.block(uint64(p.End-1)):
+			fifo.Reset()
+			o.busySince = uint64(p.First)
+			for i, timeNS := range run.TimesNS {
+				packet := port.Packet{Tag: uint64(p.First + i)}
+				if aheadBytes, admitted := fifo.Offer(float64(timeNS-run.TimesNS[0]), float64(run.Lengths[i])); !admitted {
+					o.Dropped(packet)
+				} else if aheadBytes == 0 {
+					o.busySince = packet.Tag
+				}
+			}
+		case q.Size.Unit == port.Packets:
+			o.tally[block] += float64(link.Packets(run, int(q.Size.N)).Dropped)
+		default:
+			o.tally[block] += float64(link.Bytes(run, float64(q.Size.N)).Dropped)
+		}
 	}
-	return loss
+	return o.loss()
 }
 
 // A dropObserver counts all drops of a busy period in the block where it began, so that one long
@@ -52,7 +69,17 @@ func (o *dropObserver) Dropped(p port.Packet) {
 	if o.overloaded {
 		o.busySince = p.Tag
 	}
-	o.tally[o.busySince*blocks/o.packets]++
+	o.tally[o.block(o.busySince)]++
+}
+
+func (o *dropObserver) block(packet uint64) uint64 { return packet * blocks / o.packets }
+
+func (o *dropObserver) loss() Estimate {
+	loss := o.drops(float64(o.packets), 1)
+	if loss.Value > 0 {
+		loss.High = min(loss.High, 1)
+	}
+	return loss
 }
 
 // A Window is a stretch of the time since a start.

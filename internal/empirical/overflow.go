@@ -9,13 +9,14 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/bufferfit/bufferfit/internal/ring"
 	"github.com/bufferfit/bufferfit/port"
 )
 
 // Overflows holds, for every instant of a trace, when a buffer that is empty then first overflows.
 // A packet buffer does when it is first full, and a byte buffer at its first drop.
 type Overflows struct {
-	loop
+	*loop
 	// steps is empty if the buffer never overflows.
 	steps []step
 }
@@ -40,35 +41,52 @@ func (q Queue) Overflows() Overflows {
 		lead  float64
 	}
 	o := Overflows{loop: q.loop()}
-	lag, room := max(q.Size.In(port.Packets)-1, 0), float64(q.Size.In(port.Bytes))*workPerByte
-	var deque []candidate
-	// These count from the start of the busy period of a buffer without limit. Work is that up to m.
-	busySince, originNS, idleAt, work := 0, int64(0), math.Inf(-1), 0.0
-	for j := 0; j < q.packets() || len(o.steps) > 0 && o.steps[len(o.steps)-1].lastStart < q.packets()-1; j++ {
+	lag, room := int(min(max(q.Size.In(port.Packets)-1, 0), math.MaxInt)), float64(q.Size.In(port.Bytes))*workPerByte
+	var deque ring.Ring[candidate]
+	// These count from the start of the busy period of a buffer without limit. Work is that before m.
+	busySince, m, originNS, idleAt, work := 0, 0, int64(0), math.Inf(-1), 0.0
+	for j, periodEnd := 0, 0; j < q.packets() || len(o.steps) > 0 && o.steps[len(o.steps)-1].lastStart < q.packets()-1; j++ {
+		if j > 3*q.packets() { // rounding may hide on a later pass of the loop what the first one showed
+			o.steps = append(o.steps, step{q.packets() - 1, q.packets() + o.steps[0].packet})
+			break
+		}
 		timeNS, bytes := o.packet(j)
 		now := float64(timeNS-originNS) * q.RateBPS
 		if now > idleAt {
-			busySince, originNS, now, idleAt, work, deque = j, timeNS, 0, 0, 0, deque[:0]
+			if j >= periodEnd {
+				j, periodEnd = q.nextFilled(j)
+				timeNS, bytes = o.packet(j)
+			}
+			busySince, m, originNS, now, idleAt, work, deque = j, j, timeNS, 0, 0, 0, deque.Emptied()
 		}
 		idleAt += bytes * workPerByte
-		if int64(j-busySince) < lag {
+		if j-busySince < lag || idleAt < now+room { // no start overflows here, so most busy periods need no deque
 			continue
 		}
-		m := j - int(lag)
-		timeNS, bytes = o.packet(m)
-		lead := float64(timeNS-originNS)*q.RateBPS - work
-		for len(deque) > 0 && deque[len(deque)-1].lead <= lead {
-			deque = deque[:len(deque)-1]
+		for ; m <= j-lag; m++ {
+			timeNS, bytes = o.packet(m)
+			lead := float64(timeNS-originNS)*q.RateBPS - work
+			for deque.Len() > 0 && deque.Back().lead <= lead {
+				deque.End--
+			}
+			*deque.Push(), work = candidate{m, lead}, work+bytes*workPerByte
 		}
-		deque, work = append(deque, candidate{m, lead}), work+bytes*workPerByte
-		for len(deque) > 0 && (deque[0].lead+work > (now+room)*tieSlack || lag == 0 && room == 0) {
-			o.steps, deque = append(o.steps, step{deque[0].start, j}), deque[1:]
-		}
-		if j >= 3*q.packets() { // rounding may hide on a later pass of the loop what the first one showed
-			o.steps = append(o.steps, step{q.packets() - 1, q.packets() + o.steps[0].packet})
+		for deque.Len() > 0 && (deque.Front().lead+work > (now+room)*tieSlack || lag == 0 && room == 0) {
+			o.steps = append(o.steps, step{deque.Pop().start, j})
 		}
 	}
 	return o
+}
+
+// nextFilled returns the packets, from one of the loop on, of the next period that fills the buffer.
+// The last period counts as one, since it runs on into the first.
+func (q Queue) nextFilled(from int) (first, end int) {
+	periods, lapStart := q.periods(), from-from%q.packets()
+	i := sort.Search(len(periods), func(i int) bool { return lapStart+periods[i].End > from })
+	for i < len(periods)-1 && !q.fills(periods[i]) {
+		i++
+	}
+	return max(lapStart+periods[i].First, from), lapStart + periods[i].End
 }
 
 // Next returns the first packet that overflows a buffer which is empty before another, or -1 if the trace ends first.
