@@ -82,7 +82,7 @@ func Fit(ctx context.Context, lengths []uint32, classes cluster.Classes, options
 	}
 	task := progress.Start(ctx, "fitting lengths", int64(o.Restarts))
 	defer task.Done()
-	sequence := em.NewSequence(len(lengths), o.MaxPackets, func(i int) uint16 { return uint16(classes.Of(lengths[i])) })
+	sequence := em.NewSequence(len(lengths), o.MaxPackets, func(i int) uint16 { return uint16(classes.Of(lengths[i])) }).InWords()
 	observed := series.Autocorrelation(len(lengths), o.MaxPackets, firstLags(lags), lengthOf(lengths))
 	form := shape{o.States, len(classes.MeanBytes)}
 	tuning := sync.OnceValue(func() tuner { return newTuner(form, classes, lengths) })
@@ -170,18 +170,20 @@ func (s shape) step(sequence em.Sequence) em.Step {
 	return func(ctx context.Context, params []float64) (float64, []float64, []float64) {
 		transition, emission := s.split(params)
 		for c := range sequence.Alphabet() {
-			pass.Matrix(c).Copy(transition)
+			weights := linalg.Square(pass.Matrix(c), s.states, 0)
+			weights.Copy(transition)
 			for i := range s.states {
-				linalg.Scale(pass.Matrix(c).Row(i), emission.Row(i)[c])
+				linalg.Scale(weights.Row(i), emission.Row(i)[c])
 			}
 		}
 		logLikelihood, counts := pass.Run(ctx), slices.Repeat([]float64{rarest}, len(params))
 		for i := range s.states {
 			row := counts[i*(s.states+s.classes):]
 			for c := range sequence.Alphabet() {
-				for j, weight := range pass.Matrix(c).Row(i) {
-					row[j] += weight * pass.Gradient(c).Row(i)[j]
-					row[s.states+c] += weight * pass.Gradient(c).Row(i)[j]
+				for j := range s.states {
+					count := pass.Matrix(c)[i*s.states+j] * pass.Gradient(c)[j*s.states+i]
+					row[j] += count
+					row[s.states+c] += count
 				}
 			}
 		}

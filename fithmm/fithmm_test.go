@@ -109,10 +109,26 @@ func TestEqualLengthsGiveOneState(t *testing.T) {
 	}
 }
 
+func TestWordsGiveTheSameIteration(t *testing.T) {
+	for _, packets := range []int{777, 5000, 300_001} {
+		sequence, classes := sequenceOf(packets)
+		for _, states := range []int{2, 4, 5} {
+			form := shape{states, 3}
+			params := form.start(rand.New(rand.NewPCG(1, 1)), classes.Shares)
+			want, _, wantCounts := form.step(sequence)(t.Context(), params)
+			got, _, counts := form.step(sequence.InWords())(t.Context(), params)
+			Near(t, "log-likelihood", got, want, 1e-12)
+			for i, count := range counts {
+				Near(t, "count", count, wantCounts[i], 1e-10)
+			}
+		}
+	}
+}
+
 func BenchmarkIteration(b *testing.B) {
 	sequence, classes := sequenceOf(1_000_000)
 	form := shape{4, 3}
-	step, params := form.step(sequence), form.start(rand.New(rand.NewPCG(1, 1)), classes.Shares)
+	step, params := form.step(sequence.InWords()), form.start(rand.New(rand.NewPCG(1, 1)), classes.Shares)
 	for b.Loop() {
 		step(b.Context(), params)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/cluster"
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/internal/simd"
 	"github.com/bufferfit/bufferfit/model"
 )
 
@@ -98,9 +99,9 @@ func (d *data) logLikelihood(ctx context.Context, a model.Arrivals, gaps int) fl
 		linalg.AddScaled(law, 1, linalg.VecMul(a.Stationary(), linalg.FromRows(e.D)))
 	}
 	next, sum := make([]float64, len(linalg.Normalize(law))), 0.0
-	apply := func(m linalg.Real) {
+	apply := func(m []float64) {
 		clear(next)
-		linalg.RowVector(next).MulAdd(linalg.RowVector(law), m)
+		simd.MulAdd(simd.Block{Data: next}, simd.Block{Data: law}, simd.Block{Data: m, Stride: len(law)}, 1, len(law), len(law))
 		law, next = next, law
 	}
 	for i := 0; i < gaps && (i%(1<<16) != 0 || ctx.Err() == nil); i++ {
@@ -110,13 +111,14 @@ func (d *data) logLikelihood(ctx context.Context, a model.Arrivals, gaps int) fl
 			if f.value.Rows == 0 {
 				f.value, f.logScale = linalg.ScaledExp(d0, math.Ldexp(float64(halves&255)*d.partNS()/2e9, 8*place))
 			}
-			apply(f.value)
+			apply(f.value.Data)
 			sum += f.logScale
 		}
-		apply(events[d.event(i)])
-		total := linalg.Sum(law)
-		linalg.Scale(law, 1/total)
-		sum += math.Log(total)
+		apply(events[d.event(i)].Data)
+		if total := linalg.Sum(law); !(total > 1e-30 && total < 1e30) { // logarithms are dear, so the law is scaled only now and then
+			linalg.Scale(law, 1/total)
+			sum += math.Log(total)
+		}
 	}
-	return sum / float64(gaps)
+	return (sum + math.Log(linalg.Sum(law))) / float64(gaps)
 }

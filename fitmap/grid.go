@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/internal/simd"
 )
 
 // A grid rounds gaps to steps on a log scale, so that one matrix exponential serves many.
@@ -32,19 +33,19 @@ type exponentials struct {
 	// below counts the extra times before the grid's own, which let the first octave be a short series.
 	below int
 	// Each value is scaled to a largest entry of 1, by the exponential of its logScale.
-	values, transposes, gradients, logScales, shrinks []float64
+	// The gradients are transposed, as those of a pass are.
+	values, gradients, logScales, shrinks []float64
 	// The first octave is Σ weights[bin][k] powers[k], with powers of (D0 + its quickest rate) baseS.
 	powers  linalg.Real
 	weights linalg.Real
 	baseS   float64
 }
 
-func (e *exponentials) matrix(all []float64, i int) linalg.Real { return linalg.Square(all, e.n, i) }
+func (e *exponentials) matrix(all []float64, i int) []float64 { return all[i*e.n*e.n:][:e.n*e.n] }
 
-func (e *exponentials) value(bin int) linalg.Real      { return e.matrix(e.values, e.below+bin) }
-func (e *exponentials) transposed(bin int) linalg.Real { return e.matrix(e.transposes, e.below+bin) }
-func (e *exponentials) gradient(bin int) linalg.Real   { return e.matrix(e.gradients, e.below+bin) }
-func (e *exponentials) logScale(bin int) float64       { return e.logScales[e.below+bin] }
+func (e *exponentials) value(bin int) []float64    { return e.matrix(e.values, e.below+bin) }
+func (e *exponentials) gradient(bin int) []float64 { return e.matrix(e.gradients, e.below+bin) }
+func (e *exponentials) logScale(bin int) float64   { return e.logScales[e.below+bin] }
 
 // firstOctave views the first matrices as rows.
 func (e *exponentials) firstOctave(all []float64) linalg.Real {
@@ -60,7 +61,7 @@ func (e *exponentials) set(d0 linalg.Real) {
 	count := max(e.below+e.bins, e.perOctave)
 	if len(e.logScales) < count {
 		e.values, e.gradients = make([]float64, count*e.n*e.n), make([]float64, count*e.n*e.n)
-		e.transposes, e.logScales, e.shrinks = make([]float64, count*e.n*e.n), make([]float64, count), make([]float64, count)
+		e.logScales, e.shrinks = make([]float64, count), make([]float64, count)
 	}
 	clear(e.values)
 	clear(e.gradients)
@@ -76,29 +77,26 @@ func (e *exponentials) set(d0 linalg.Real) {
 	e.firstOctave(e.values).MulAdd(e.weights, e.powers)
 	for i := e.perOctave; i < count; i++ {
 		root, square := e.matrix(e.values, i-e.perOctave), e.matrix(e.values, i)
-		square.MulAdd(root, root)
+		simd.MulAddSquare(square, root, root, e.n)
 		e.shrinks[i] = linalg.Shrink(square, 1e-100) // smaller entries do not matter, and their products would be slow
 		e.logScales[i] = 2*e.logScales[i-e.perOctave] - math.Log(e.shrinks[i])
-	}
-	for i := range count {
-		e.matrix(e.transposes, i).CopyTransposed(e.matrix(e.values, i))
 	}
 }
 
 // back turns the gradients by the values into the gradient by D0.
-func (e *exponentials) back() linalg.Real {
+func (e *exponentials) back() []float64 {
 	for i := e.below + e.bins - 1; i >= e.perOctave; i-- {
-		outer, inner := e.matrix(e.gradients, i), e.matrix(e.gradients, i-e.perOctave)
-		linalg.Scale(outer.Data, e.shrinks[i])
-		root := e.matrix(e.transposes, i-e.perOctave)
-		inner.MulAdd(outer, root)
-		inner.MulAdd(root, outer)
+		outer, inner, root := e.matrix(e.gradients, i), e.matrix(e.gradients, i-e.perOctave), e.matrix(e.values, i-e.perOctave)
+		linalg.Scale(outer, e.shrinks[i])
+		simd.MulAddSquare(inner, outer, root, e.n)
+		simd.MulAddSquare(inner, root, outer, e.n)
 	}
 	byPower := linalg.Mul(e.weights.Transpose(), e.firstOctave(e.gradients))
-	byShifted, shifted := linalg.Zeros(e.n, e.n), e.matrix(e.powers.Data, 1).Transpose()
+	byShifted := make([]float64, e.n*e.n)
 	for k := linalg.TaylorTerms - 1; k > 0; k-- {
-		byShifted.MulAdd(e.matrix(e.powers.Data, k-1).Transpose(), e.matrix(byPower.Data, k))
-		e.matrix(byPower.Data, k-1).MulAdd(e.matrix(byPower.Data, k), shifted)
+		simd.MulAddSquare(byShifted, byPower.Row(k), e.powers.Row(k-1), e.n)
+		simd.MulAddSquare(byPower.Row(k-1), e.powers.Row(1), byPower.Row(k), e.n)
 	}
-	return byShifted.Scale(e.baseS)
+	linalg.Scale(byShifted, e.baseS)
+	return byShifted
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/internal/em"
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/internal/simd"
 	"github.com/bufferfit/bufferfit/model"
 )
 
@@ -106,24 +107,31 @@ const rarest = 1e-9
 
 // step returns the iteration of EM for one climb at a time.
 func (s *sample) step(form shape) em.Step {
-	pass, exps := em.NewPass(s.Sequence, form.states), &exponentials{grid: s.grid}
+	n := form.states
+	pass, exps := em.NewPass(s.Sequence, n), &exponentials{grid: s.grid}
 	return func(ctx context.Context, params []float64) (float64, []float64, []float64) {
 		rates, logScales := form.unpack(params), 0.0
 		exps.set(form.d0(rates))
+		events, byEvent := make([][]float64, form.events), make([][]float64, form.events)
+		for e := range events {
+			events[e], byEvent[e] = form.event(rates, e).Clone().Data, make([]float64, n*n)
+		}
 		pass.Clear()
 		for i, sym := range s.symbols {
-			pass.Matrix(i).MulAdd(exps.value(sym.bin), form.event(rates, sym.event))
+			simd.MulAddSquare(pass.Matrix(i), exps.value(sym.bin), events[sym.event], n)
 			logScales += sym.count * exps.logScale(sym.bin)
 		}
 		logLikelihood := pass.Run(ctx) + logScales
 
-		counts, transposed := form.zeros(), rates.Transpose()
 		for i, sym := range s.symbols {
-			gradient := pass.Gradient(i)
-			exps.gradient(sym.bin).MulAdd(gradient, transposed.View((1+sym.event)*form.states, 0, form.states, form.states))
-			form.event(counts, sym.event).MulAdd(exps.transposed(sym.bin), gradient)
+			simd.MulAddSquare(exps.gradient(sym.bin), events[sym.event], pass.Gradient(i), n)
+			simd.MulAddSquare(byEvent[sym.event], pass.Gradient(i), exps.value(sym.bin), n)
 		}
-		counts.Copy(exps.back())
+		counts := form.zeros()
+		counts.CopyTransposed(linalg.Square(exps.back(), n, 0))
+		for e, gradient := range byEvent {
+			form.event(counts, e).CopyTransposed(linalg.Square(gradient, n, 0))
+		}
 		// The derivative by a rate, times the rate, is its expected count. That by the diagonal is the time in the phase.
 		next := form.zeros()
 		for i := range form.states {

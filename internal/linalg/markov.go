@@ -144,25 +144,22 @@ func ScaledExp(a Real, t float64) (e Real, logScale float64) {
 	return e, logScale
 }
 
-// Shrink scales m, which has no gaps between its rows, to a largest entry of 1,
-// and drops the entries that end below floor. It returns the factor.
-func Shrink(m Real, floor float64) float64 {
-	largest := Tiny
-	for _, x := range m.Data {
-		if x > largest {
-			largest = x
-		}
+// Shrink scales v to a largest entry of 1, and drops the entries that end below floor. It returns the factor.
+func Shrink(v []float64, floor float64) float64 {
+	largest := int64(math.Float64bits(Tiny))
+	for _, x := range v {
+		largest = max(largest, int64(math.Float64bits(x))) // positive numbers are in the order of their bits, whose maximum takes no branch
 	}
-	factor := 1 / largest
-	for i, x := range m.Data {
-		if m.Data[i] = x * factor; m.Data[i] < floor {
-			m.Data[i] = 0
+	factor := 1 / math.Float64frombits(uint64(largest))
+	for i, x := range v {
+		if v[i] = x * factor; v[i] < floor {
+			v[i] = 0
 		}
 	}
 	return factor
 }
 
-func rescale(m Real) (logScale float64) { return -math.Log(Shrink(m, Tiny)) }
+func rescale(m Real) (logScale float64) { return -math.Log(Shrink(m.Data, Tiny)) }
 
 // Perron returns the logarithm of the largest eigenvalue of a matrix with no
 // negative entry, by repeated squaring.

@@ -10,6 +10,9 @@ var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 func mulAddAVX2(c, a, b *float64, cStride, aStride, bStride, rows, inner, cols int)
 
 //go:noescape
+func mulAdd4AVX2(c, a, b *[16]float64)
+
+//go:noescape
 func forward4AVX2(symbols *uint16, rounds, skip int, matrices, forward, scales *float64)
 
 //go:noescape

@@ -7,6 +7,7 @@ var (
 	useAVX2 = false
 
 	mulAddAVX2    func(c, a, b *float64, cStride, aStride, bStride, rows, inner, cols int)
+	mulAdd4AVX2   func(c, a, b *[16]float64)
 	censorAVX2    func(chain *float64, stride, states, keep int)
 	forward4AVX2  func(symbols *uint16, rounds, skip int, matrices, forward, scales *float64)
 	forwardAVX2   func(symbols *uint16, steps int, matrices, forward, scales *float64, width int)

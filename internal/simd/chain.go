@@ -22,23 +22,30 @@ func NewTable(states, symbols int) *Table {
 	return &Table{states, width, make([]float64, symbols*width*width), make([]float64, symbols*width*width)}
 }
 
-// Width returns the stride of the matrices that Set takes and that Run gives.
-func (t *Table) Width() int { return t.width }
-
 // Set copies the matrices, which follow one another.
 func (t *Table) Set(matrices []float64) {
-	w := t.width
-	for first := 0; first < len(t.forward); first += w * w {
-		matrix, forward, backward := matrices[first:][:w*w], t.forward[first:][:w*w], t.backward[first:][:w*w]
-		if twisted(w) {
-			twist(forward, backward, [16]float64(matrix))
+	n, w := t.states, t.width
+	for symbol := range len(matrices) / (n * n) {
+		matrix, forward, backward := matrices[symbol*n*n:][:n*n], t.forward[symbol*w*w:][:w*w], t.backward[symbol*w*w:][:w*w]
+		if n == w && t.twisted() {
+			twist(forward, backward, (*[16]float64)(matrix))
 			continue
 		}
-		copy(forward, matrix)
-		for i := range w {
-			for j, x := range matrix[i*w:][:w] {
-				backward[j*w+i] = x
-			}
+		clear(backward)
+		transpose(backward, w, matrix, n)
+		transpose(forward, w, backward, w)
+		if t.twisted() {
+			twist(forward, backward, new([16]float64(forward)))
+		}
+	}
+}
+
+// transpose copies as much as fits of a square matrix into one of another order.
+func transpose(to []float64, toOrder int, from []float64, fromOrder int) {
+	n := min(toOrder, fromOrder)
+	for i := range n {
+		for j, x := range from[i*fromOrder:][:n] {
+			to[j*toOrder+i] = x
 		}
 	}
 }
@@ -47,38 +54,45 @@ func (t *Table) Set(matrices []float64) {
 type Chain struct {
 	// forward holds the vector before each step, and scales one over each step's probability.
 	forward, scales []float64
+	// gradients are laid out as the table's matrices are.
+	gradients []float64
 }
 
-// Run returns the log-likelihood of chunks of interleaved sequences, each from a uniform law.
-// It sets gradients to its derivative by each entry of each matrix. The caller keeps the symbols in range.
+// Run returns the log-likelihood of chunks of interleaved sequences, each from a uniform law. The caller keeps the symbols in range.
+// It sets gradients to the derivative by each matrix, transposed: a change dM adds the trace of G dM.
 func (c *Chain) Run(t *Table, chunks [][]uint16, gradients []float64) (logLikelihood float64) {
-	w := t.width
-	clear(gradients[:len(t.forward)])
+	n, w := t.states, t.width
+	c.gradients = append(c.gradients[:0], make([]float64, len(t.forward))...)
 	for _, symbols := range chunks {
 		if len(c.scales) < len(symbols) || len(c.forward) < (len(symbols)+Lanes)*w {
 			c.forward, c.scales = make([]float64, (len(symbols)+Lanes)*w), make([]float64, len(symbols))
 		}
 		clear(c.forward[:Lanes*w])
-		for i := range Lanes * t.states {
-			c.forward[i/t.states*w+i%t.states] = 1 / float64(t.states)
+		for i := range Lanes * n {
+			c.forward[i/n*w+i%n] = 1 / float64(n)
 		}
-		if twisted(w) {
-			logLikelihood += c.runFour(t, symbols, gradients)
+		if t.twisted() {
+			logLikelihood += c.runFour(t, symbols)
 			continue
 		}
 		backward := slices.Repeat([]float64{1}, (Lanes+1)*w) // one vector a lane, and one to work in
 		if useAVX2 {
 			forwardAVX2(&symbols[0], len(symbols), &t.forward[0], &c.forward[0], &c.scales[0], w)
-			backwardAVX2(&symbols[0], len(symbols), &t.backward[0], &c.forward[0], &c.scales[0], &gradients[0], &backward[0], w)
+			backwardAVX2(&symbols[0], len(symbols), &t.backward[0], &c.forward[0], &c.scales[0], &c.gradients[0], &backward[0], w)
 		} else {
 			c.forwardGo(t, symbols)
-			c.backwardGo(t, symbols, gradients, backward)
+			c.backwardGo(t, symbols, backward)
 		}
 		logs, _ := sumOfLogs(c.scales[:len(symbols)])
 		logLikelihood -= logs
 	}
-	for first := 0; twisted(w) && first < len(t.forward); first += 16 {
-		untwist(gradients[first:])
+	for symbol := range len(gradients) / (n * n) {
+		gradient, sums := gradients[symbol*n*n:][:n*n], c.gradients[symbol*w*w:][:w*w]
+		if t.twisted() {
+			untwist(gradient, n, (*[16]float64)(sums))
+		} else {
+			transpose(gradient, n, sums, w)
+		}
 	}
 	return logLikelihood
 }
@@ -99,7 +113,7 @@ func (c *Chain) forwardGo(table *Table, symbols []uint16) {
 	}
 }
 
-func (c *Chain) backwardGo(table *Table, symbols []uint16, gradients, backward []float64) {
+func (c *Chain) backwardGo(table *Table, symbols []uint16, backward []float64) {
 	w := table.width
 	scaled := backward[Lanes*w:][:w]
 	for t, symbol := range slices.Backward(symbols) {
@@ -108,7 +122,7 @@ func (c *Chain) backwardGo(table *Table, symbols []uint16, gradients, backward [
 			scaled[j] = x * c.scales[t]
 		}
 		for i, x := range c.forward[t*w:][:w] {
-			row := gradients[offset+i*w:][:w]
+			row := c.gradients[offset+i*w:][:w]
 			for j, y := range scaled {
 				row[j] += x * y
 			}

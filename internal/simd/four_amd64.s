@@ -117,3 +117,28 @@ scaled:
 	JLT  round
 	VZEROUPPER
 	RET
+
+// Adds a row of a, at SI, times b, in Y0 to Y3, to that row of c, at DI.
+#define ROW(offset) \
+	VBROADCASTSD (offset)(SI), Y4;    \
+	VBROADCASTSD (offset+8)(SI), Y5;  \
+	VBROADCASTSD (offset+16)(SI), Y6; \
+	VBROADCASTSD (offset+24)(SI), Y7; \
+	VFMADD213PD  offset(DI), Y0, Y4;  \
+	VFMADD231PD  Y1, Y5, Y4;          \
+	VFMADD231PD  Y2, Y6, Y4;          \
+	VFMADD231PD  Y3, Y7, Y4;          \
+	VMOVUPD      Y4, offset(DI)
+
+// func mulAdd4AVX2(c, a, b *[16]float64)
+TEXT ·mulAdd4AVX2(SB), NOSPLIT, $0-24
+	MOVQ    c+0(FP), DI
+	MOVQ    a+8(FP), SI
+	MOVQ    b+16(FP), BX
+	VMOVUPD (BX), Y0
+	VMOVUPD 32(BX), Y1
+	VMOVUPD 64(BX), Y2
+	VMOVUPD 96(BX), Y3
+	ROW(0); ROW(32); ROW(64); ROW(96)
+	VZEROUPPER
+	RET

@@ -28,6 +28,15 @@ func MulAdd(c, a, b Block, rows, inner, cols int) {
 	}
 }
 
+// MulAddSquare is MulAdd for matrices of order n with no gaps between their rows. It is quicker for small ones.
+func MulAddSquare(c, a, b []float64, n int) {
+	if useAVX2 && n == 4 {
+		mulAdd4AVX2((*[16]float64)(c), (*[16]float64)(a), (*[16]float64)(b))
+		return
+	}
+	MulAdd(Block{c, n}, Block{a, n}, Block{b, n}, n, n, n)
+}
+
 func mulAddGo(c, a, b Block, rows, inner, cols int) {
 	for i := range rows {
 		sum := c.Data[i*c.Stride:][:cols]

@@ -52,10 +52,25 @@ func TestMulAddMatchesGonumAndStaysInItsBlock(t *testing.T) {
 	})
 }
 
+func TestMulAddSquareMatchesGonum(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 6))
+	eachPath(func(path string) {
+		for n := 1; n <= 6; n++ {
+			got, a, b := random(rng, n*n), random(rng, n*n), random(rng, n*n)
+			var want mat.Dense
+			want.Mul(mat.NewDense(n, n, a), mat.NewDense(n, n, b))
+			floats.Add(want.RawMatrix().Data, got)
+			if MulAddSquare(got, a, b, n); !floats.EqualApprox(got, want.RawMatrix().Data, 1e-13) {
+				t.Errorf("%s: order %d differs from gonum", path, n)
+			}
+		}
+	})
+}
+
 // randomChain returns a function that runs a pass, and gives the gradients and then the log-likelihood.
 func randomChain(states, rounds, symbols int, size float64) func() []float64 {
 	rng, table := rand.New(rand.NewPCG(2, 2)), NewTable(states, symbols)
-	steps, matrices := make([]uint16, rounds*Lanes), random(rng, symbols*table.width*table.width)
+	steps, matrices := make([]uint16, rounds*Lanes), random(rng, symbols*states*states)
 	for i := range steps {
 		steps[i] = uint16(rng.IntN(symbols))
 	}
@@ -74,7 +89,7 @@ func TestChainMatchesItsTwin(t *testing.T) {
 	}
 	for _, states := range []int{3, 4, 8, 12, 20} {
 		for rounds := 1; rounds <= 18; rounds++ {
-			for _, size := range []float64{1, 1e-90, 1e90} { // a few steps of the last two would leave the range
+			for _, size := range []float64{1, 1e-20, 1e-90, 1e90} { // a few steps of all but the first would leave the range
 				var results [][]float64
 				eachPath(func(string) { results = append(results, randomChain(states, rounds, 5, size)()) })
 				if !floats.EqualFunc(results[0], results[1], func(a, b float64) bool { return scalar.EqualWithinRel(a, b, 1e-12) }) {
