@@ -169,6 +169,7 @@ func (s shape) step(sequence em.Sequence) em.Step {
 	pass := em.NewPass(sequence, s.states)
 	return func(ctx context.Context, params []float64) (float64, []float64, []float64) {
 		transition, emission := s.split(params)
+		copy(params, transition.Data)
 		for c := range sequence.Alphabet() {
 			weights := linalg.Square(pass.Matrix(c), s.states, 0)
 			weights.Copy(transition)
