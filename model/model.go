@@ -63,7 +63,9 @@ func (a Arrivals) Phases() int { return len(a.D0) }
 func (a Arrivals) weighted(weight func(Event) float64) linalg.Real {
 	sum := linalg.Zeros(a.Phases(), a.Phases())
 	for _, e := range a.Events {
-		sum.AddScaled(weight(e), linalg.FromRows(e.D))
+		for i, row := range e.D {
+			linalg.AddScaled(sum.Row(i), weight(e), row)
+		}
 	}
 	return sum
 }

@@ -81,23 +81,32 @@ func (a Arrivals) Dispersion(seconds float64) float64 {
 	squares := a.weighted(func(e Event) float64 { return perPacket(e) * perPacket(e) / 2 })
 	generator := a.generator()
 
-	// The first block row of exp(blocks t) holds the moments 0, 1 and 2 (halved) of the count.
-	blocks := linalg.Zeros(3*n, 3*n)
-	for i := range 3 {
-		for j, block := range []linalg.Real{generator, centred, squares}[:3-i] {
-			blocks.View(i*n, (i+j)*n, n, n).Copy(block)
+	// The moments 0, 1 and 2 (halved) of the count are the first terms in z of exp((generator + centred z + squares z²) t).
+	// A series in z is its three terms, side by side.
+	term := func(series linalg.Real, k int) linalg.Real { return series.Columns(k*n, n) }
+	multiply := func(product, left, right linalg.Real) {
+		product.Clear()
+		for k := range 3 {
+			product.Columns(k*n, (3-k)*n).MulAdd(term(left, k), right.Columns(0, (3-k)*n))
 		}
 	}
-	halvings := linalg.Halvings(linalg.Dense(blocks).Norm(math.Inf(1)) * seconds)
-	e := linalg.Zeros(3*n, 3*n)
-	linalg.Dense(e).Exp(linalg.Dense(blocks.Scale(math.Ldexp(seconds, -halvings))))
+	exponent, e, next := linalg.Zeros(n, 3*n), linalg.Zeros(n, 3*n), linalg.Zeros(n, 3*n)
+	for k, block := range []linalg.Real{generator, centred, squares} {
+		term(exponent, k).Copy(block)
+	}
+	halvings, identity := linalg.Halvings(linalg.Dense(exponent).Norm(math.Inf(1))*seconds), linalg.Identity[float64](n)
+	for k := linalg.TaylorTerms; k > 0; k-- {
+		multiply(next, exponent, e)
+		e, next = next.Scale(math.Ldexp(seconds, -halvings)/float64(k)).AddScaled(1, identity), e
+	}
 	for range halvings {
-		e = linalg.Mul(e, e)
-		for i := range e.Rows {
-			linalg.Normalize(e.Row(i)[i/n*n:][:n]) // or rounding would double at each step
+		multiply(next, e, e)
+		e, next = next, e
+		for i := range n {
+			linalg.Normalize(term(e, 0).Row(i)) // or rounding would double at each step
 		}
 	}
-	return 2 * linalg.Dot(a.Stationary(), e.View(0, 2*n, n, n).RowSums()) / (rate * seconds)
+	return 2 * linalg.Dot(a.Stationary(), term(e, 2).RowSums()) / (rate * seconds)
 }
 
 // lengthChain follows lengths from batch to batch, or from packet to packet

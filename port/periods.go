@@ -30,16 +30,16 @@ func (l *Link) nextPeriod(run Run, minPackets int) Period {
 	peak, peakWorkBits, last, end := 1, uint64(0), 0.0, len(lengths)
 	departures[mask] = 0 // nothing is before the first packet
 	for i, t := range run.TimesNS {
-		now := float64(t-start) * rate
-		if i >= minPackets && now >= last {
+		now := float64(start-t) * rate
+		if i >= minPackets && now <= last {
 			end = i
 			break
 		}
-		last = departure(last, now, float64(lengths[i]))
+		last = countedDown(last, now, lengths[i])
 		// Positive numbers are in the order of their bits, whose maximum takes no branch.
-		peakWorkBits = max(peakWorkBits, math.Float64bits(last-now))
+		peakWorkBits = max(peakWorkBits, math.Float64bits(now-last))
 		// The peak in packets grows when the packet that many places back is still there.
-		if later(departures[(i-peak)&mask], now) {
+		if past(departures[(i-peak)&mask], now) {
 			if peak++; peak > mask {
 				l.ring(2 * peak)
 				return l.nextPeriod(run, minPackets)

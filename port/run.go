@@ -40,6 +40,14 @@ func (l *Link) ring(n int) []float64 {
 	return l.departures[:size]
 }
 
+// countedDown is departure for negated times. The replays' loops use those, since the min of floats is quicker than their max.
+func countedDown(last, now float64, bytes uint32) float64 {
+	return min(last, now) - float64(bytes)*workPerByte
+}
+
+// past is later for negated times.
+func past(a, b float64) bool { return a < b*tieSlack }
+
 // Packets replays a run through a buffer of size packets, the one in service included.
 func (l *Link) Packets(run Run, size int) (tally Tally) {
 	if size >= len(run.TimesNS) {
@@ -50,16 +58,16 @@ func (l *Link) Packets(run Run, size int) (tally Tally) {
 	lengths := run.Lengths[:len(run.TimesNS)]
 	admitted, last, idle, idleAtDrop := 0, 0.0, 1, 0
 	for i, t := range run.TimesNS {
-		now := float64(t-start) * rate
+		now := float64(start-t) * rate
 		// There is room if the packet admitted size places earlier has left.
-		if later(departures[(admitted-size)&mask], now) {
+		if past(departures[(admitted-size)&mask], now) {
 			tally.Dropped++
 			tally.Episodes += min(idle-idleAtDrop, 1)
 			idleAtDrop = idle
 			continue
 		}
-		idle += count(now > last)
-		last = departure(last, now, float64(lengths[i]))
+		idle += count(now < last)
+		last = countedDown(last, now, lengths[i])
 		departures[admitted&mask] = last
 		admitted++
 	}
@@ -75,10 +83,10 @@ func (l *Link) Bytes(run Run, size float64) (tally Tally) {
 	lengths := run.Lengths[:len(run.TimesNS)]
 	last, idle, idleAtDrop := 0.0, 1, 0
 	for i, t := range run.TimesNS {
-		now := float64(t-start) * rate
-		idle += count(now > last)
-		done := departure(last, now, float64(lengths[i]))
-		if later(done, now+room) {
+		now := float64(start-t) * rate
+		idle += count(now < last)
+		done := countedDown(last, now, lengths[i])
+		if past(done, now-room) {
 			tally.Dropped++
 			tally.Episodes += min(idle-idleAtDrop, 1)
 			idleAtDrop = idle

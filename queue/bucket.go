@@ -50,7 +50,7 @@ func (b *bucket) coarsest() int {
 func (b *bucket) steady(size float64, cells int, value, change float64) bool {
 	// A lattice coarser than the mean packet could agree with another by chance.
 	longest := lattice.LongestBatch(b.arrivals)
-	fine := float64(cells) >= min(2*longest/b.Traffic.LengthMoment(1), 16)
+	fine := float64(cells) >= min(2*longest/b.meanBytes(), 16)
 	share := change / max(3, math.Abs(math.Log(value)))
 	if b.Rough {
 		return share <= roughAgreement && (fine || size > manyBatches*longest)
@@ -99,7 +99,7 @@ func (b *bucket) refine(ctx context.Context, size float64, measure func(*lattice
 }
 
 func (b *bucket) solve(ctx context.Context, size float64) (result lattice.Result, loss Estimate, err error) {
-	if shortest, _ := b.Traffic.LengthShares(); size < shortest[0] {
+	if size < b.lengths[0] {
 		return lattice.Result{Loss: 1, Empty: 1}, Estimate{Value: 1, Method: "no packet fits"}, nil
 	}
 	// Sizes of whole batches share the top of a lattice, which is the dearest part. The loss is then scaled to the true size.
@@ -182,12 +182,11 @@ func (b *bucket) delayQuantile(ctx context.Context, size int64, share float64) (
 		return b.simulation.delayQuantile(ctx, size, share) // the lattice does not see the waits within a batch
 	}
 	// In packet times the logarithm is small, and the tolerance tight.
-	unitS := b.Traffic.LengthMoment(1) / b.bytesPerS
+	unitS := b.meanBytes() / b.bytesPerS
 	quantile, err := b.refine(ctx, float64(size), func(l *lattice.Lattice) float64 {
 		return l.DelayQuantile(ctx, float64(size), share) / unitS
 	})
-	lengths, _ := b.Traffic.LengthShares()
-	quantile.Value = min(quantile.Value*unitS, (float64(size)-lengths[0])/b.bytesPerS) // the lattice rounds the backlog
+	quantile.Value = min(quantile.Value*unitS, (float64(size)-b.lengths[0])/b.bytesPerS) // the lattice rounds the backlog
 	return quantile, err
 }
 

@@ -52,9 +52,9 @@ type stratum struct {
 // climb simulates one stream.
 func (s simulation) climb(ctx context.Context, stream int) (total ladder, err error) {
 	source, parts := s.sampler(stream), batchParts/lattice.LongestBatch(s.arrivals)
-	link, meanParts := &port.Link{RateBPS: partRate}, s.Traffic.LengthMoment(1)*parts
+	link, meanParts := &port.Link{RateBPS: partRate}, s.meanBytes()*parts
 	var strata [64]stratum
-	var run port.Run
+	run := port.Run{TimesNS: make([]int64, 0, checkEvery), Lengths: make([]uint32, 0, checkEvery)}
 	for done, now := false, int64(0); !done; {
 		if err := ctx.Err(); err != nil {
 			return total, err

@@ -26,15 +26,20 @@ type simulation struct {
 	arrivals  model.Arrivals
 	ownPhases func(law []float64) []float64
 	bytesPerS float64
+	// lengths and shares are the traffic's law of bytes, from short to long.
+	lengths, shares []float64
 }
 
 const streams = 8
 
 func newSimulation(s System, unit Unit) (sim simulation, err error) {
 	sim = simulation{System: s, unit: unit, bytesPerS: s.Traffic.RateBPS() / 8 / s.Load}
+	sim.lengths, sim.shares = s.Traffic.LengthShares()
 	sim.arrivals, sim.ownPhases, err = withMarks(s.Traffic, s.Traffic.Arrivals.RatePPS()/s.Load)
 	return sim, err
 }
+
+func (s simulation) meanBytes() float64 { return linalg.Dot(s.shares, s.lengths) }
 
 func (s simulation) method() string {
 	return fmt.Sprintf("simulation of %s packets", units.Count(s.SimulatedPackets))
@@ -53,8 +58,7 @@ func (s simulation) decayPerByte() float64 { return decay.PerByte(s.arrivals, s.
 
 // leastLoss returns the loss that overload forces even if only the longest packets are dropped.
 func (s simulation) leastLoss() float64 {
-	bytes, _ := s.Traffic.LengthShares()
-	return (1 - 1/s.Load) * s.Traffic.LengthMoment(1) / slices.Max(bytes)
+	return (1 - 1/s.Load) * s.meanBytes() / slices.Max(s.lengths)
 }
 
 func (s simulation) startLaw(start Start) []float64 {
@@ -70,15 +74,14 @@ func (s simulation) sampler(stream int) *model.Sampler {
 func (s simulation) station(stream int, size int64, start Start) (st *station, restart func()) {
 	st = &station{source: s.sampler(stream), size: port.Size{Unit: s.unit, N: size}, bytesPerS: s.bytesPerS}
 	st.fifo = port.NewFIFO(8*s.bytesPerS, st.size)
-	bytes, shares := s.Traffic.LengthShares()
-	random, phases, lengths := rand.NewPCG(s.Seed, uint64(stream)), alias.New(s.startLaw(start)), alias.New(shares)
+	random, phases, lengths := rand.NewPCG(s.Seed, uint64(stream)), alias.New(s.startLaw(start)), alias.New(s.shares)
 	return st, func() {
 		st.restart(phases.Pick(random.Uint64()))
 		if start.Full && s.unit == Bytes {
 			st.offer(float64(size))
 		}
 		for range start.Packets {
-			st.offer(bytes[lengths.Pick(random.Uint64())])
+			st.offer(s.lengths[lengths.Pick(random.Uint64())])
 		}
 	}
 }
@@ -110,7 +113,7 @@ func (s simulation) longRun(ctx context.Context, size int64) (run longRun, err e
 	start, packets := Start{}, s.streamPackets()
 	places := size
 	if s.unit == Bytes {
-		places = int64(float64(size) / s.Traffic.LengthMoment(1))
+		places = int64(float64(size) / s.meanBytes())
 	}
 	if s.Load > 1 {
 		start.Packets = int(places)

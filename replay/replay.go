@@ -91,7 +91,7 @@ func peak(p port.Period, unit Unit) int64 {
 	return int64(math.Ceil(p.PeakBytes))
 }
 
-// Overflowing returns the periods in which a buffer of the given size drops packets.
+// Overflowing returns the periods in which a buffer of the given size drops packets. For 0 packets, those are all.
 func (r *Replay) Overflowing(unit Unit, size int64) []port.Period {
 	return slices.DeleteFunc(slices.Clone(r.periods), func(p port.Period) bool { return peak(p, unit) <= size })
 }

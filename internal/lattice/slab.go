@@ -56,8 +56,11 @@ func stack(lower, upper slab) slab {
 		whole.rewards(rows).Columns(waited, 1).AddScaled(float64(lower.levels), upper.rewards(ofUpper).Columns(admitted, 1))
 	}
 	// Each entry to lower leaves the whole, or comes back down through the cut.
-	bounced := linalg.Mul(lower.ups(lower.Real), upper.fromBelow())
-	once, back := linalg.Zeros(lower.Rows, whole.Cols), upper.downs(bounced)
+	scratch := linalg.NewScratch()
+	defer scratch.Release()
+	bounced := scratch.Zeros(lower.Rows, upper.Cols)
+	bounced.MulAdd(lower.ups(lower.Real), upper.fromBelow())
+	once, back := scratch.Zeros(lower.Rows, whole.Cols), upper.downs(bounced)
 	place(once, bounced)
 	once.Columns(whole.upOut, lower.Cols-lower.upOut).AddScaled(1, lower.Columns(lower.upOut, lower.Cols-lower.upOut))
 

@@ -35,10 +35,10 @@ func (f *fitter) seenBy(c curve, b blueprint, stays []stay) []stay {
 func (f *fitter) quickNeeds(c curve, b blueprint, stays []stay) []float64 {
 	// Coarser steps would add a spread of their own to the backlog.
 	const stepsInBuffer, stepsInPacket = 64, 4
-	memory := memories.Get().(*memory)
-	defer memory.release()
+	scratch := linalg.NewScratch()
+	defer scratch.Release()
 	step := max(c[0].size/stepsInBuffer, f.packet(c[0].unit)/stepsInPacket)
-	return newWalk(b, f.seenBy(c, b, stays), f.flows(c, stays), step, memory).needs(c)
+	return newWalk(b, f.seenBy(c, b, stays), f.flows(c, stays), step, scratch).needs(c)
 }
 
 // flows returns what each stay does to a curve's buffer.

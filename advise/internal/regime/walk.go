@@ -4,7 +4,6 @@ import (
 	"math"
 	"math/bits"
 	"slices"
-	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -28,7 +27,7 @@ type walk struct {
 	// step is the distance between two levels, and doubled[k] the stretch of 2^k steps.
 	step    float64
 	doubled []span
-	memory  *memory
+	scratch *linalg.Scratch
 }
 
 // A span is the walk over a stretch of levels, seen at its two ends alone, and laid out for simd.Censor.
@@ -69,7 +68,7 @@ func (f flow) steps(ratePPS, step float64) (up, down float64) {
 	return -drift / math.Expm1(decay), drift / math.Expm1(-decay)
 }
 
-func newWalk(b blueprint, stays []stay, flows []flow, step float64, memory *memory) *walk {
+func newWalk(b blueprint, stays []stay, flows []flow, step float64, scratch *linalg.Scratch) *walk {
 	type phase struct {
 		stage              int
 		up, down, overflow float64
@@ -77,14 +76,14 @@ func newWalk(b blueprint, stays []stay, flows []flow, step float64, memory *memo
 	moves, ofStage := b.stages(stays)
 	n := len(ofStage)
 	phases := make([]phase, n)
-	w := &walk{moves: memory.matrix(n, n), step: step, memory: memory}
+	w := &walk{moves: scratch.Zeros(n, n), step: step, scratch: scratch}
 	for stage, s := range ofStage {
 		up, down := flows[s].steps(stays[s].ratePPS, step)
 		phases[stage] = phase{stage, up, down, up * step / flows[s].lostSize / b.ratePPS}
 		w.rising, w.falling = w.rising+ways(up), w.falling+ways(down)
 	}
 	slices.SortStableFunc(phases, func(a, b phase) int { return ways(a.up) - ways(a.down) - ways(b.up) + ways(b.down) })
-	single := span{memory.matrix(w.rising+w.falling, simd.Rewards+w.rising+w.falling), 1}
+	single := span{scratch.Zeros(w.rising+w.falling, simd.Rewards+w.rising+w.falling), 1}
 	for i, p := range phases {
 		for j, to := range phases {
 			w.moves.Row(i)[j] = moves.Row(p.stage)[to.stage]
@@ -121,7 +120,7 @@ func (w *walk) join(lower, upper span) span {
 	const low = simd.Rewards
 	n, ends := w.moves.Rows, w.rising+w.falling
 	high, middle, firstRising := low+w.falling, low+ends, n-w.rising
-	chain := w.memory.matrix(ends+n, simd.CensorStride(ends+n))
+	chain := w.scratch.Zeros(ends+n, simd.CensorStride(ends+n))
 	for i := range n {
 		chain.Row(ends + i)[seconds] = 1
 		copy(chain.Row(ends + i)[middle:], w.moves.Row(i))
@@ -154,7 +153,7 @@ type level struct {
 // closed returns the buffer whose ends are those of a span.
 func (w *walk) closed(s span) level {
 	n := w.moves.Rows
-	chain := w.memory.matrix(2*n, simd.CensorStride(2*n))
+	chain := w.scratch.Zeros(2*n, simd.CensorStride(2*n))
 	const low = simd.Rewards
 	for i := range n {
 		bottom, top := chain.Row(i), chain.Row(n+i)
@@ -204,28 +203,4 @@ func (w *walk) needs(c curve) (sizes []float64) {
 		sizes = append(sizes, w.step*(float64(fails.steps)+share*float64(holds.steps-fails.steps)))
 	}
 	return sizes
-}
-
-// A memory lends matrices until it is reset, which spares the collector a gigabyte a fit.
-type memory struct {
-	values []float64
-	used   int
-}
-
-var memories = sync.Pool{New: func() any { return new(memory) }}
-
-func (m *memory) matrix(rows, cols int) linalg.Real {
-	size := (rows*cols + 3) &^ 3
-	if m.used+size > len(m.values) {
-		m.values, m.used = make([]float64, 2*(len(m.values)+size)), 0
-	}
-	values := m.values[m.used:][:size]
-	clear(values)
-	m.used += size
-	return linalg.Real{Rows: rows, Cols: cols, Stride: cols, Data: values}
-}
-
-func (m *memory) release() {
-	m.used = 0
-	memories.Put(m)
 }
