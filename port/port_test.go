@@ -59,6 +59,22 @@ func TestOnePacketAtATimeIsTheFastPath(t *testing.T) {
 	}
 }
 
+func TestPeriodsHaveThePeaksOfAQueueWithoutLimit(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 3))
+	for _, rateBPS := range []float64{2e6, 3e6, 12e6, 1e9} {
+		run, link := roundRun(rng, 5000), Link{RateBPS: rateBPS}
+		for _, p := range link.Periods(run, 1+rng.IntN(5)) {
+			fifo := NewFIFO(rateBPS, Size{})
+			for i := p.First; i < p.End; i++ {
+				fifo.Pass(run.TimesNS[i]-run.TimesNS[p.First], run.Lengths[i])
+			}
+			if int64(p.PeakPackets) != fifo.Peak(Packets) || int64(math.Ceil(p.PeakBytes)) != fifo.Peak(Bytes) {
+				t.Fatalf("at %g b/s: %+v, want %d packets and %d bytes", rateBPS, p, fifo.Peak(Packets), fifo.Peak(Bytes))
+			}
+		}
+	}
+}
+
 func TestTheMeanWaitIsPollaczekAndKhinchines(t *testing.T) {
 	const load, serviceNS = 0.7, 1e6
 	rng, waits := rand.New(rand.NewPCG(2, 2)), new(Waits)
