@@ -33,7 +33,8 @@ type FIFO struct {
 // NewFIFO returns an empty queue. With the zero Size, it has no limit.
 func NewFIFO(rateBPS float64, size Size) FIFO {
 	size = size.At(rateBPS)
-	f := FIFO{rateBPS: rateBPS, nsPerWork: 1 / rateBPS, room: math.Inf(1), places: size.In(Packets)}
+	f := FIFO{rateBPS: rateBPS, nsPerWork: 1 / rateBPS, room: math.Inf(1), places: size.In(Packets), departures: make([]float64, 16)}
+	f.Reset()
 	if size.Unit == Bytes {
 		f.room = float64(size.N) * workPerByte
 	}
@@ -47,10 +48,10 @@ func (f *FIFO) Offer(nowNS, bytes float64) (aheadBytes float64, admitted bool) {
 	if f.last > now {
 		aheadBytes = (f.last - now) / workPerByte
 	}
-	if later(done, now+f.room) || f.places > 0 && !f.takePlace(now, done) {
+	if later(done, now+f.room) || f.places > 0 && f.needsPlace(now) && !f.addPlace() {
 		return aheadBytes, false
 	}
-	f.last = done
+	f.admit(done)
 	return aheadBytes, true
 }
 
@@ -62,10 +63,10 @@ func (f *FIFO) Pass(nowNS int64, bytes uint32) (waitNS, stayNS int64, admitted b
 		start = now
 	}
 	done := start + float64(bytes)*workPerByte
-	if later(done, now+f.room) || !f.takePlace(now, done) {
+	if later(done, now+f.room) || f.needsPlace(now) && !f.addPlace() {
 		return 0, 0, false
 	}
-	f.last = done
+	f.admit(done)
 	if done-now > f.mostWork {
 		f.mostWork = done - now
 	}
@@ -80,16 +81,14 @@ func (f *FIFO) Peak(unit Unit) int64 {
 	return int64(math.Ceil(f.mostWork / workPerByte))
 }
 
-// takePlace needs one more than ever before, unless the packet that was admitted so many places earlier has left.
-func (f *FIFO) takePlace(now, done float64) bool {
-	if f.mostHeld == 0 || later(f.departures[(f.admitted-f.mostHeld)&(len(f.departures)-1)], now) {
-		if !f.addPlace() {
-			return false
-		}
-	}
-	f.departures[f.admitted&(len(f.departures)-1)] = done
+// needsPlace says that a packet takes one more than ever before, as the one that was admitted so many places earlier has not left.
+func (f *FIFO) needsPlace(now float64) bool {
+	return later(f.departures[(f.admitted-f.mostHeld)&(len(f.departures)-1)], now)
+}
+
+func (f *FIFO) admit(done float64) {
+	f.last, f.departures[f.admitted&(len(f.departures)-1)] = done, done
 	f.admitted++
-	return true
 }
 
 func (f *FIFO) addPlace() bool {
@@ -100,14 +99,14 @@ func (f *FIFO) addPlace() bool {
 	if f.mostHeld > len(f.departures) { // with a copy in each half, every packet is where the longer ring looks for it
 		f.departures = slices.Repeat(f.departures, 2)
 	}
-	if len(f.departures) == 0 {
-		f.departures = make([]float64, 16)
-	}
 	return true
 }
 
 // Reset empties the queue, and lets its clock start anew.
-func (f *FIFO) Reset() { f.last, f.admitted, f.mostHeld, f.mostWork = 0, 0, 0, 0 }
+func (f *FIFO) Reset() {
+	f.last, f.admitted, f.mostHeld, f.mostWork = 0, 0, 0, 0
+	f.departures[0] = math.Inf(1) // so the first packet needs a place
+}
 
 // TailDrop sends packets in the order in which they came, and drops those that do not fit.
 type TailDrop struct{}

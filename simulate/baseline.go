@@ -7,9 +7,8 @@ import "math"
 type baseline struct {
 	rateBPS float64
 	result  Summary
-	// These are the meter's, and hardly depend on a buffer that is seldom full.
-	sentBytes  int64
-	throughput throughput
+	// output hardly depends on a buffer that is seldom full.
+	output output
 	// depths has, by row, that of the busy period in which the packet passed.
 	depths []depth
 	// messages are those of all senders in turn. A sender's begin at its place in firstMessages.

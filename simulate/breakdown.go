@@ -61,19 +61,45 @@ type kinds struct {
 	dscps uint64
 	// light has 1 for each flow that is. It is nil if next to none are.
 	light []uint8
+	// ofRow has the kind of each packet, where many runs will ask for it.
+	ofRow []kind
 }
 
-// kindsOf takes a flow for light if it never runs more than three full frames ahead of 1 Mb/s:
-// a call, a game, DNS or bare ACKs, and no transfer.
+// A kind is twice the DSCP, plus 1 in a light flow.
+type kind uint8
+
+func (k *kinds) of(p *port.Packet) kind {
+	if k.light == nil {
+		return kind(2 * p.DSCP())
+	}
+	return kind(2*p.DSCP() + k.light[p.Flow])
+}
+
 func kindsOf(d *flows.Demand) kinds {
-	const bytesPerNS, burstBytes, fewest = 1e6 / 8e9, 3 * qdisc.FullFrameBytes, 100
-	var k kinds
+	k := kinds{light: lightFlows(d)}
 	for _, tos := range d.TOS {
 		k.dscps |= 1 << tos.DSCP()
 	}
 	k.dscps = cmp.Or(k.dscps, 1)
+	return k
+}
+
+func (k kinds) withRows(d *flows.Demand) kinds {
+	k.ofRow = make([]kind, len(d.TimesNS))
+	for row := range k.ofRow {
+		var p port.Packet
+		d.Fill(&p, uint32(row))
+		k.ofRow[row] = k.of(&p)
+	}
+	return k
+}
+
+// lightFlows takes a flow for light if it never runs more than three full frames ahead of 1 Mb/s:
+// a call, a game, DNS or bare ACKs, and no transfer.
+func lightFlows(d *flows.Demand) []uint8 {
+	const bytesPerNS, burstBytes, fewest = 1e6 / 8e9, 3 * qdisc.FullFrameBytes, 100
 	if d.Flows == nil {
-		return k
+		return nil
 	}
 	type bucket struct {
 		emptyNS int64
@@ -92,17 +118,16 @@ func kindsOf(d *flows.Demand) kinds {
 			light[flow], packets = 1, packets+int(b.packets)
 		}
 	}
-	if packets >= max(fewest, len(d.Flows)/fewest) {
-		k.light = light
+	if packets < max(fewest, len(d.Flows)/fewest) {
+		return nil
 	}
-	return k
+	return light
 }
 
 // A sorter counts the packets of each kind apart. Each goes into one histogram, and the sums are taken at the end.
 type sorter struct {
 	kinds
-	// byDSCP has the other flows first, and then the light ones.
-	byDSCP [64][2]*port.Waits
+	byKind [256]*port.Waits
 	layout *port.Layout
 	queues []*queueMeter
 	marked int
@@ -132,16 +157,10 @@ func made[T any](place **T) *T {
 	return *place
 }
 
-func (s *sorter) waitsOf(p *port.Packet) *port.Waits {
-	light := 0
-	if s.light != nil {
-		light = int(s.light[p.Flow] & 1)
-	}
-	return made(&s.byDSCP[p.DSCP()][light])
-}
+func (s *sorter) waitsOf(k kind) *port.Waits { return made(&s.byKind[k]) }
 
 func (s *sorter) drop(p *port.Packet) {
-	s.waitsOf(p).Drops++
+	s.waitsOf(s.of(p)).Drops++
 	if s.queues != nil {
 		q := made(&s.queues[p.Queue])
 		part := &q.parts[tag(p.Tag).part()]
@@ -156,7 +175,7 @@ func (s *sorter) send(p *port.Packet, startNS int64) {
 		marked = 1
 	}
 	s.marked += marked
-	s.waitsOf(p).Add(float64(startNS - p.ArrivalNS))
+	s.waitsOf(s.of(p)).Add(float64(startNS - p.ArrivalNS))
 	if s.queues != nil {
 		q, bytes := made(&s.queues[p.Queue]), float64(p.Bytes)
 		q.parts[tag(p.Tag).part()].Offered++
@@ -177,7 +196,7 @@ func merged(parts ...*port.Waits) *port.Waits {
 
 func (s *sorter) totals() (all, light *port.Waits) {
 	var others, lights []*port.Waits
-	for _, pair := range s.byDSCP {
+	for pair := range slices.Chunk(s.byKind[:], 2) {
 		others, lights = append(others, pair[0]), append(lights, pair[1])
 	}
 	return merged(append(others, lights...)...), merged(lights...)
@@ -185,9 +204,9 @@ func (s *sorter) totals() (all, light *port.Waits) {
 
 // breakdown takes a lone queue's figures from the whole result.
 func (s *sorter) breakdown(whole Result) (b Breakdown) {
-	for dscp, pair := range s.byDSCP {
+	for dscp := range 64 {
 		if s.dscps>>dscp&1 != 0 {
-			w := merged(pair[:]...)
+			w := merged(s.byKind[2*dscp], s.byKind[2*dscp+1])
 			b.ByDSCP = append(b.ByDSCP, DSCPResult{dscp, float64(w.Drops) / float64(max(w.Drops+w.Entered, 1)), timesOf(w)})
 		}
 	}

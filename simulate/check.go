@@ -141,7 +141,7 @@ func (t *Traffic) haste(ctx context.Context, seed uint64) (float64, error) {
 	excerpt, _ := t.rivals()
 	var meanS [2]float64
 	for i, unheld := range []bool{false, true} {
-		n := newNetwork(excerpt.demand, kinds{}, t.capturedPort(), seed)
+		n := newNetwork(excerpt.demand, excerpt.kinds, t.capturedPort(), seed)
 		n.unheld = unheld
 		if _, err := n.run(ctx, silent(ctx)); err != nil {
 			return 0, err

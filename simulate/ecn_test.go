@@ -70,7 +70,8 @@ func TestTheSegmentThatBearsCWRIsAcknowledgedAtOnce(t *testing.T) {
 	for cwr, wantNS := range map[uint32]int64{0: 10*ms + ackDelayNS, 30: 10 * ms} {
 		var d draft
 		d.add(flows.Cubic, 10*ms, 0, 31).InitialWindow = 30
-		n := newNetwork(d.traffic().demand, kinds{}, port.Port{RateBPS: noQueueBPS}, 1)
+		traffic := d.traffic()
+		n := newNetwork(traffic.demand, traffic.kinds, port.Port{RateBPS: noQueueBPS}, 1)
 		for n.open[0] == nil || n.open[0].next < 30 {
 			n.step(port.Never - 1)
 		}

@@ -36,7 +36,11 @@ func (b *baseline) focusOn(p port.Port) *focus {
 	return &focus{b, depth(least)}
 }
 
-func (f *focus) attach(n *network) { n.focus = f }
+func (f *focus) attach(n *network) {
+	n.focus = f
+	n.awaitRecorded(n.recorded)
+	n.findNextStart()
+}
 
 func (f *focus) isCalm(row uint32) bool { return f.depths[row] < f.least }
 
@@ -86,5 +90,5 @@ func (f *focus) complete(m *meter) {
 	for _, each := range f.bands[:f.least] {
 		m.add(&each.meter)
 	}
-	m.sentBytes, m.throughput = f.sentBytes, f.throughput
+	m.output = f.output
 }

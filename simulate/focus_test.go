@@ -67,7 +67,8 @@ func TestAFocusWithoutDropsRepeatsTheBaseline(t *testing.T) {
 	f := &focus{b, depthOf(float64(b.result.peak[port.Bytes]) / 3)}
 	simulated := 0
 	got := must(traffic.run(t.Context(), unlimited, 1, silent(t.Context()), func(n *network) {
-		n.focus, n.arrive = f, func(int64, uint32) { simulated++ }
+		f.attach(n)
+		n.arrive = func(int64, uint32) { simulated++ }
 	}))
 	if float64(simulated) > got.Offered/5 {
 		t.Errorf("%d of %g packets were simulated", simulated, got.Offered)

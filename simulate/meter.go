@@ -1,6 +1,8 @@
 package simulate
 
 import (
+	"math"
+
 	"github.com/bufferfit/bufferfit/flows"
 	"github.com/bufferfit/bufferfit/port"
 )
@@ -9,7 +11,6 @@ import (
 type meter struct {
 	demand    *flows.Demand
 	sorter    sorter
-	offered   int
 	parts     [Parts]struct{ offered, dropped int }
 	transfers port.Waits
 	// An episode of drops ends when a packet does not wait.
@@ -17,10 +18,7 @@ type meter struct {
 	inEpisode bool
 	// partsPerRow is a fraction of 2⁴⁰.
 	partsPerRow uint64
-	// sentBytes counts what left by lastNS, the end of the capture.
-	sentBytes       int64
-	firstNS, lastNS int64
-	throughput      throughput
+	output      output
 }
 
 const partBits = 40
@@ -28,47 +26,21 @@ const partBits = 40
 func newMeter(d *flows.Demand, k kinds, p port.Port) meter {
 	return meter{
 		demand: d, sorter: newSorter(k, p), partsPerRow: Parts << partBits / uint64(len(d.TimesNS)),
-		firstNS: d.TimesNS[0], lastNS: d.TimesNS[len(d.TimesNS)-1],
-	}
-}
-
-// offer counts a copy of a captured packet, and fills it in as a port takes it.
-// Packets go by pointer from here on: copying them took a third of a run's time.
-func (m *meter) offer(p *port.Packet, row uint32, arrivalNS int64, t tag) {
-	part := m.partOf(row)
-	m.offered++
-	if t&inBandTag == 0 {
-		m.parts[part].offered++
-	}
-	m.demand.Fill(p, row)
-	p.ArrivalNS, p.Tag = arrivalNS, uint64(t.inPart(part))
-	if t&notECTTag != 0 {
-		p.TOS = p.DSCP() << 2
+		output: output{firstNS: d.TimesNS[0], lastNS: d.TimesNS[len(d.TimesNS)-1], intervalEndNS: math.MinInt64},
 	}
 }
 
 func (m *meter) partOf(row uint32) int { return int(uint64(row) * m.partsPerRow >> partBits % Parts) }
 
-// countPassed counts a packet that has waited in a lone FIFO.
-func (m *meter) countPassed(row uint32, waitNS float64) {
-	var p port.Packet
-	m.demand.Fill(&p, row)
-	m.parts[m.partOf(row)].offered++
-	m.sorter.waitsOf(&p).Add(waitNS)
-}
-
-// add takes in the packets and transfers that another has counted as passed.
-func (m *meter) add(other *meter) {
-	for i, part := range other.parts {
-		m.parts[i].offered += part.offered
-	}
-	m.transfers.Merge(&other.transfers)
-	for dscp, pair := range other.sorter.byDSCP {
-		for light, waits := range pair {
-			if waits != nil {
-				made(&m.sorter.byDSCP[dscp][light]).Merge(waits)
-			}
-		}
+// offer counts a copy of a captured packet, and fills it in as a port takes it.
+// Packets go by pointer from here on: copying them took a third of a run's time.
+func (m *meter) offer(p *port.Packet, row uint32, arrivalNS int64, t tag) {
+	part := m.partOf(row)
+	m.parts[part].offered++
+	m.demand.Fill(p, row)
+	p.ArrivalNS, p.Tag = arrivalNS, uint64(t.inPart(part))
+	if t&notECTTag != 0 {
+		p.TOS = p.DSCP() << 2
 	}
 }
 
@@ -85,13 +57,34 @@ func (m *meter) Dropped(p port.Packet) {
 func (m *meter) Sent(p port.Packet, startNS, endNS int64) { m.sent(&p, startNS, endNS) }
 
 func (m *meter) sent(p *port.Packet, startNS, endNS int64) {
-	m.inEpisode = m.inEpisode && startNS > p.ArrivalNS
-	m.throughput.add(endNS, float64(p.Bytes))
-	if endNS <= m.lastNS {
-		m.sentBytes += int64(p.Bytes)
+	m.left(p.Bytes, startNS-p.ArrivalNS, endNS)
+	m.sorter.send(p, startNS)
+}
+
+// passed does the work of offer and of the sorter for a lone FIFO, which needs no port.Packet.
+func (m *meter) passed(row uint32, waitNS float64) {
+	m.parts[m.partOf(row)].offered++
+	m.sorter.waitsOf(m.sorter.ofRow[row]).Add(waitNS)
+}
+
+// left counts what the link has sent.
+func (m *meter) left(bytes uint32, waitNS, endNS int64) {
+	if waitNS <= 0 {
+		m.inEpisode = false
 	}
-	if tag(p.Tag)&inBandTag == 0 {
-		m.sorter.send(p, startNS)
+	m.output.add(endNS, int64(bytes))
+}
+
+// add takes in the packets and transfers that another has counted as passed.
+func (m *meter) add(other *meter) {
+	for i, part := range other.parts {
+		m.parts[i].offered += part.offered
+	}
+	m.transfers.Merge(&other.transfers)
+	for k, waits := range other.sorter.byKind {
+		if waits != nil {
+			m.sorter.waitsOf(kind(k)).Merge(waits)
+		}
 	}
 }
 
@@ -102,30 +95,46 @@ func (m *meter) summary(rateBPS float64) Summary {
 		r.Parts[i] = Part{float64(part.offered), float64(part.dropped)}
 		r.Offered, r.Dropped = r.Offered+r.Parts[i].Offered, r.Dropped+r.Parts[i].Dropped
 	}
-	r.LossRatio, r.Episodes, r.ThroughputBPS = r.lossRatio(), float64(m.episodes), min(m.throughput.bps(), rateBPS)
+	r.LossRatio, r.Episodes, r.ThroughputBPS = r.lossRatio(), float64(m.episodes), min(m.output.throughputBPS(), rateBPS)
 	r.MarkedRatio = float64(m.sorter.marked) / max(r.Offered, 1)
-	r.Utilisation = min(8e9*float64(m.sentBytes)/rateBPS/float64(max(m.lastNS-m.firstNS, 1)), 1)
+	r.Utilisation = m.output.utilisation(rateBPS)
 	return Summary{Runs: 1, Result: r, Breakdown: m.sorter.breakdown(r)}
 }
 
-// throughput weighs the rate of each interval by its bytes, so that idle times do not count.
-type throughput struct {
-	endNS int64
+// output is what a link sends over time.
+type output struct {
+	// inTimeBytes counts what left by lastNS, the end of the capture.
+	firstNS, lastNS, inTimeBytes int64
 	// bytes is of the current interval, and the sums are of those before.
-	bytes, sum, sumOfSquares float64
+	intervalEndNS, bytes int64
+	sum, sumOfSquares    float64
 }
 
 const throughputIntervalNS = 500e6
 
-func (t *throughput) add(nowNS int64, bytes float64) {
-	if nowNS >= t.endNS || t.bytes == 0 {
-		t.sum += t.bytes
-		t.sumOfSquares += t.bytes * t.bytes
-		t.bytes, t.endNS = 0, nowNS+throughputIntervalNS
+func (o *output) add(nowNS, bytes int64) {
+	if nowNS >= o.intervalEndNS {
+		o.beginInterval(nowNS)
 	}
-	t.bytes += bytes
+	o.bytes += bytes
+	if nowNS <= o.lastNS {
+		o.inTimeBytes += bytes
+	}
 }
 
-func (t *throughput) bps() float64 {
-	return 8e9 / throughputIntervalNS * (t.sumOfSquares + t.bytes*t.bytes) / max(t.sum+t.bytes, 1)
+func (o *output) beginInterval(nowNS int64) {
+	bytes := float64(o.bytes)
+	o.sum += bytes
+	o.sumOfSquares += bytes * bytes
+	o.bytes, o.intervalEndNS = 0, nowNS+throughputIntervalNS
+}
+
+// throughputBPS weighs the rate of each interval by its bytes, so that idle times do not count.
+func (o output) throughputBPS() float64 {
+	o.beginInterval(0)
+	return 8e9 / throughputIntervalNS * o.sumOfSquares / max(o.sum, 1)
+}
+
+func (o *output) utilisation(rateBPS float64) float64 {
+	return min(8e9*float64(o.inTimeBytes)/rateBPS/float64(max(o.lastNS-o.firstNS, 1)), 1)
 }

@@ -25,7 +25,9 @@ type network struct {
 	// unheld lets every message go as fast as its sender can.
 	unheld bool
 
-	nowNS int64
+	firstNS, nowNS int64
+	// offered counts the packets that have reached the port.
+	offered int
 	// So many senders have started and ended, and open has the connection of each in between.
 	started, ended int
 	// startNS is when the next begins.
@@ -67,6 +69,7 @@ func newNetwork(demand *flows.Demand, k kinds, p port.Port, seed uint64) *networ
 		demand:        demand,
 		meter:         newMeter(demand, k, p),
 		open:          make([]*connection, len(demand.Senders)),
+		firstNS:       demand.TimesNS[0],
 		nowNS:         demand.TimesNS[0],
 		lineFreeNS:    demand.TimesNS[0],
 		lineNSPerByte: 8e9 / demand.LineBPS,
@@ -81,6 +84,8 @@ func newNetwork(demand *flows.Demand, k kinds, p port.Port, seed uint64) *networ
 	if slices.ContainsFunc(demand.Senders, func(s flows.Sender) bool { return s.OverQUIC }) {
 		n.handshakeNS = map[uint32]int64{}
 	}
+	n.awaitRecorded(demand.FirstReplayed)
+	n.findNextStart()
 	return n
 }
 
@@ -100,14 +105,12 @@ func (n *network) run(ctx context.Context, task progress.Task) (finished bool, e
 	lastNS, mostPackets := times[len(times)-1], packetFactor*len(times)+gracePackets
 	deadlineNS := lastNS + min(lastNS-times[0]+graceNS, port.Never-1-max(lastNS, 0))
 	reported := 0
-	n.awaitRecorded(n.demand.FirstReplayed)
-	n.findNextStart()
-	for events := 0; n.meter.offered < mostPackets && n.step(deadlineNS); events++ {
+	for events := 0; n.offered < mostPackets && n.step(deadlineNS); events++ {
 		if events%eventsPerReport == 0 {
 			if ctx.Err() != nil {
 				return false, ctx.Err()
 			}
-			done := min(n.meter.offered, len(times))
+			done := min(n.offered, len(times))
 			task.Add(int64(done - reported))
 			reported = done
 		}
@@ -238,28 +241,36 @@ func (n *network) awaitRecorded(row uint32) {
 }
 
 func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
-	var p port.Packet
-	if n.recorder != nil || n.focus != nil && n.focus.isCalm(row) {
-		t |= inBandTag
-	}
-	n.meter.offer(&p, row, arrivalNS, t)
+	n.offered++
 	if n.arrive != nil {
 		n.arrive(arrivalNS, bytes)
 	}
 	if n.queue != nil {
-		n.queue.Offer(p)
+		n.queue.Offer(n.packet(row, arrivalNS, t))
 		n.decisionNS = n.queue.Advance(arrivalNS)
 		return
 	}
-	waitNS, stayNS, admitted := n.fifo.Pass(arrivalNS-n.meter.firstNS, bytes)
-	if n.recorder != nil {
-		n.recorder.pass(row, arrivalNS, waitNS, stayNS)
+	waitNS, sojournNS, admitted := n.fifo.Pass(arrivalNS-n.firstNS, bytes)
+	switch {
+	case !admitted:
+		n.Dropped(n.packet(row, arrivalNS, t))
+		return
+	case n.recorder != nil:
+		n.recorder.pass(row, arrivalNS, waitNS, sojournNS)
+	case n.focus == nil || !n.focus.isCalm(row):
+		n.meter.passed(row, float64(waitNS))
 	}
-	if admitted {
-		n.sent(&p, arrivalNS+waitNS, arrivalNS+stayNS)
-	} else {
-		n.Dropped(p)
+	n.meter.left(bytes, waitNS, arrivalNS+sojournNS)
+	if t&replayedTag == 0 {
+		n.receive(t, false, arrivalNS+sojournNS)
+	} else if n.handshakeNS != nil {
+		n.timeHandshake(n.demand.Flows[row], sojournNS)
 	}
+}
+
+func (n *network) packet(row uint32, arrivalNS int64, t tag) (p port.Packet) {
+	n.meter.offer(&p, row, arrivalNS, t)
+	return p
 }
 
 // Dropped implements port.Observer.
@@ -272,20 +283,29 @@ func (n *network) Dropped(p port.Packet) {
 }
 
 // Sent implements port.Observer.
-func (n *network) Sent(p port.Packet, startNS, endNS int64) { n.sent(&p, startNS, endNS) }
-
-func (n *network) sent(p *port.Packet, startNS, endNS int64) {
-	n.meter.sent(p, startNS, endNS)
-	t := tag(p.Tag)
-	if c := n.connectionOf(t); c != nil {
-		c.receive(t, p.Marked(), endNS)
-		if c != n.acting {
-			n.bringForward(c)
-		}
+func (n *network) Sent(p port.Packet, startNS, endNS int64) {
+	n.meter.sent(&p, startNS, endNS)
+	if t := tag(p.Tag); t&replayedTag == 0 {
+		n.receive(t, p.Marked(), endNS)
 	} else if n.handshakeNS != nil {
-		if leastNS, known := n.handshakeNS[p.Flow]; !known || endNS-p.ArrivalNS < leastNS {
-			n.handshakeNS[p.Flow] = endNS - p.ArrivalNS
-		}
+		n.timeHandshake(p.Flow, endNS-p.ArrivalNS)
+	}
+}
+
+func (n *network) receive(t tag, marked bool, nowNS int64) {
+	c := n.open[t.sender()]
+	if c == nil { // a needless copy has outlived it
+		return
+	}
+	c.receive(t, marked, nowNS)
+	if c != n.acting {
+		n.bringForward(c)
+	}
+}
+
+func (n *network) timeHandshake(flow uint32, sojournNS int64) {
+	if leastNS, known := n.handshakeNS[flow]; !known || sojournNS < leastNS {
+		n.handshakeNS[flow] = sojournNS
 	}
 }
 
@@ -308,15 +328,13 @@ func (n *network) connectionOf(t tag) *connection {
 }
 
 // A tag names a packet in the port. From the lowest bit, it has the number of
-// the segment (32 bits), that of the sender (25), the part of the capture (3) and four flags.
+// the segment (32 bits), that of the sender (26), the part of the capture (3) and three flags.
 type tag uint64
 
 const (
-	senderShift, partShift = 32, 57
+	senderShift, partShift = 32, 58
 	mostSenders            = 1 << (partShift - senderShift)
 
-	// inBandTag is for a packet that a band of the baseline counts.
-	inBandTag   tag = 1 << 60
 	notECTTag   tag = 1 << 61
 	probeTag    tag = 1 << 62
 	replayedTag tag = 1 << 63

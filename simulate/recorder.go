@@ -76,7 +76,7 @@ func (r *recorder) endPeriod() {
 	b.needed += len(r.period)
 	for _, each := range r.period {
 		r.depths[each.row] = peak
-		b.countPassed(each.row, float64(each.waitNS))
+		b.passed(each.row, float64(each.waitNS))
 	}
 	r.period, r.mostPackets, r.mostSojournNS = r.period[:0], 0, 0
 }
@@ -90,7 +90,7 @@ func (r *recorder) complete(m *meter) {
 	for _, each := range r.bands {
 		m.add(&each.meter)
 	}
-	r.sentBytes, r.throughput = m.sentBytes, m.throughput
+	r.output = m.output
 }
 
 // weighMessages gives a sender's messages their depths. One that fits half of the initial window leaves

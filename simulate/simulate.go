@@ -82,7 +82,7 @@ func New(ctx context.Context, setting flows.Setting, queue *trace.Trace, others 
 }
 
 func newTraffic(demand *flows.Demand) *Traffic {
-	t := &Traffic{demand: demand, kinds: kindsOf(demand), runsPerTry: min(1+cheapPackets/len(demand.TimesNS), mostRuns)}
+	t := &Traffic{demand: demand, kinds: kindsOf(demand).withRows(demand), runsPerTry: min(1+cheapPackets/len(demand.TimesNS), mostRuns)}
 	for _, length := range demand.Lengths {
 		t.bytes += float64(length)
 	}
