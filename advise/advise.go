@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/parallel"
@@ -100,13 +101,13 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 	if err != nil {
 		return finding{}, err
 	}
-	var capacity *Capacity
 	untried := slices.Clone(found)
+	capacity := sync.OnceValues(func() (*Capacity, error) { return all.findCapacity(ctx, untried) })
 	err = parallel.Do(ctx,
 		func() error { return all.tryPorts(ctx, found, sized) },
 		func() (err error) {
-			if sized.Beyond { // only a trial of today's port can still show otherwise
-				capacity, err = all.findCapacity(ctx, untried)
+			if sized.Beyond { // it will most likely be asked for
+				_, err = capacity()
 			}
 			return err
 		})
@@ -116,7 +117,10 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 	d := o.Decide(outlooksOf(found)...)
 	all.record(r, found, d)
 	if d.Beyond {
-		r.Capacity = capacity.beside(d.Best, *lead)
+		if r.Capacity, err = capacity(); err != nil {
+			return finding{}, err
+		}
+		r.Capacity.addBest(d.Best, *lead)
 	}
 	r.Warnings = append(r.Warnings, l.warningsOf(r)...)
 	err = all.checkCounters(ctx, r)

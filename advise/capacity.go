@@ -29,8 +29,8 @@ func (all links) findCapacity(ctx context.Context, found []finding) (*Capacity, 
 		})
 }
 
-// beside adds the best that today's rate can do.
-func (c *Capacity) beside(best *PortTrial, f finding) *Capacity {
+// addBest adds what today's rate can do.
+func (c *Capacity) addBest(best *PortTrial, f finding) {
 	for _, fifo := range f.Trials.named(WithinDelayPort) {
 		bytes := max(fifo.Bytes, int64(float64(fifo.Packets)*f.PacketBytes))
 		c.WithinDelay = Size{max(fifo.Packets, int64(float64(fifo.Bytes)/f.PacketBytes), 1), bytes}
@@ -38,7 +38,6 @@ func (c *Capacity) beside(best *PortTrial, f finding) *Capacity {
 	if c.Best = best; best != nil && best.Name == ManagedPort && best.LossRatio < c.DeepestLoss {
 		c.Managed = best
 	}
-	return c
 }
 
 // leastDelayS returns the least limit on the delay at which today's rate would do, or 0 if none would.
@@ -65,21 +64,15 @@ func (all links) leastRate(ctx context.Context) (*PortTrial, error) {
 	rounded := func(rate int64) float64 { return upToTwoDigits(float64(rate) * stepBPS) }
 	curve := search.Curve{Least: steps, Most: 1 << 50, Try: func(rate int64) (float64, error) { return all.lossAt(ctx, rounded(rate)) }}
 	curve.Add(steps, math.Inf(1))
-	for {
-		found, err := curve.Find(ctx, search.Goal{Loss: lead.target(), Within: 1.05})
-		if err != nil {
-			return nil, err
+	var trial PortTrial
+	_, err := curve.FindConfirmed(ctx, search.Goal{Loss: lead.target(), Within: 1.05}, func(rate int64) (float64, error) {
+		faster, err := lead.at(rounded(rate))
+		if err == nil {
+			trial, err = planTrial(FasterPort, faster.deepest()).on(ctx, faster.traffic())
 		}
-		faster, err := lead.at(rounded(max(found.Meets, found.Misses)))
-		if err != nil {
-			return nil, err
-		}
-		trial, err := planTrial(FasterPort, faster.deepest()).on(ctx, faster.traffic())
-		if err != nil || found.Meets == 0 || trial.missed() <= lead.target() {
-			return &trial, err
-		}
-		curve.Correct(found.Meets, trial.missed()) // the estimate was too low
-	}
+		return trial.missed(), err
+	})
+	return &trial, err
 }
 
 func upToTwoDigits(x float64) float64 {

@@ -129,6 +129,32 @@ func TestALongCaptureIsSimulatedInItsWorstWindow(t *testing.T) {
 }
 
 // The sample met no queue, so a port that is only asked about must not be taken for the captured one.
+// The sample four times over is long enough for its trials to take their calm periods from a baseline.
+func TestTheAnswerForALongCaptureHoldsInWholeRuns(t *testing.T) {
+	t.Parallel()
+	sample := Must(ingest.Read(t.Context(), []string{"../samples/transfers.pcap.zst"}, ingest.Options{})).Trace
+	var builder trace.Builder
+	for turn := range 4 {
+		for i := range sample.Len() {
+			p := sample.Packet(i)
+			p.TimeNS += int64(turn) * 70e9
+			p.Flow.SrcPort, p.Flow.DstPort = p.Flow.SrcPort+uint16(turn), p.Flow.DstPort+uint16(turn)
+			builder.Add(&p)
+		}
+	}
+	long := Must(trace.Prepare(t.Context(), Must(builder.Finish()), trace.Options{}))
+	r := Must(Run(t.Context(), long, Options{Brief: true, RateBPS: 50e6, MaxDelayS: 0.01}))
+	if r.Action != Upgrade || r.Reactive == nil || r.Capacity.Faster.LossRatio > r.LossTarget {
+		t.Fatalf("%s, with %+v", r.Action, r.Capacity)
+	}
+	traffic := Must(simulate.New(t.Context(), flows.Setting{}, long.Queues[0].Trace, long.Answers(0)...))
+	for _, trial := range []PortTrial{*r.Capacity.Faster, r.Outlooks[0].Trials.named(WithinDelayPort)[0]} {
+		whole := Must(traffic.Runs(t.Context(), trial.Port(trial.RateBPS), 100, 3))
+		Near(t, "the loss", trial.LossRatio, whole.LossRatio, 0.2)
+		Near(t, "the mean transfer", trial.TransferS.Mean, whole.TransferS.Mean, 0.02)
+	}
+}
+
 func TestSendersThatMetNoQueueAreReadSoAtAnyRate(t *testing.T) {
 	t.Parallel()
 	free := Must(Run(t.Context(), transfers(), Options{Brief: true, Load: 0.5})).Reactive

@@ -68,6 +68,22 @@ func (c *Curve) Find(ctx context.Context, g Goal) (Crossing, error) {
 	return c.Read(g), ctx.Err()
 }
 
+// FindConfirmed is Find for a curve whose Try only estimates. If confirm shows that the answer misses the goal, the search goes on.
+func (c *Curve) FindConfirmed(ctx context.Context, g Goal, confirm func(size int64) (loss float64, err error)) (Crossing, error) {
+	for {
+		found, err := c.Find(ctx, g)
+		if err != nil {
+			return found, err
+		}
+		loss, err := confirm(max(found.Meets, found.Misses))
+		if err != nil || found.Meets == 0 || loss <= g.Loss {
+			return found, err
+		}
+		i, _ := c.place(found.Meets)
+		c.Points[i].Loss = loss
+	}
+}
+
 // Together is Find for several curves whose sizes are tried in one trial, which returns each one's loss. A search that is done stays at its answer.
 func Together(ctx context.Context, curves []*Curve, goals []Goal, try func(sizes []int64) ([]float64, error)) ([]Crossing, error) {
 	for round := 0; ; round++ {
@@ -107,12 +123,6 @@ func (c *Curve) Add(size int64, loss float64) {
 	if i, tried := c.place(size); !tried {
 		c.Points = slices.Insert(c.Points, i, Point{size, loss})
 	}
-}
-
-// Correct replaces the loss of a size that has been tried.
-func (c *Curve) Correct(size int64, loss float64) {
-	i, _ := c.place(size)
-	c.Points[i].Loss = loss
 }
 
 func (c *Curve) place(size int64) (int, bool) {

@@ -115,3 +115,12 @@ func TestCurvesTriedTogetherEndWhereEachDoesAlone(t *testing.T) {
 		t.Errorf("%v in %d trials (%v), and alone %v in at most %d", together, trials, err, alone, mostAlone)
 	}
 }
+
+func TestAnEstimateThatIsTooLowIsMadeGood(t *testing.T) {
+	loss := func(size int64) (float64, error) { return math.Exp(-float64(size) / 100), nil }
+	c := Curve{Least: 1, Most: 1 << 20, Try: func(size int64) (float64, error) { return loss(size * 5 / 4) }}
+	found, err := c.FindConfirmed(t.Context(), Goal{Loss: 0.01, Within: 1.05}, loss)
+	if want := 100 * math.Log(100); err != nil || float64(found.Meets) < want || float64(found.Meets) > 1.05*want {
+		t.Errorf("found %+v, %v; want %.0f", found, err, want)
+	}
+}
