@@ -30,16 +30,16 @@ func (l *Link) nextPeriod(run Run, minPackets int) Period {
 	peak, peakWorkBits, last, end := 1, uint64(0), 0.0, len(lengths)
 	departures[mask] = 0 // nothing is before the first packet
 	for i, t := range run.TimesNS {
-		now := float64(start-t) * rate
+		now := float64(start-t) * rate // times are negated, since the min of floats is quicker than their max
 		if i >= minPackets && now <= last {
 			end = i
 			break
 		}
-		last = countedDown(last, now, lengths[i])
+		last = min(last, now) - float64(lengths[i])*workPerByte
 		// Positive numbers are in the order of their bits, whose maximum takes no branch.
 		peakWorkBits = max(peakWorkBits, math.Float64bits(now-last))
 		// The peak in packets grows when the packet that many places back is still there.
-		if past(departures[(i-peak)&mask], now) {
+		if departures[(i-peak)&mask] < now*tieSlack {
 			if peak++; peak > mask {
 				l.ring(2 * peak)
 				return l.nextPeriod(run, minPackets)

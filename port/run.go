@@ -1,6 +1,10 @@
 package port
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/bufferfit/bufferfit/internal/simd"
+)
 
 // A Run is a stretch of packets, in order of time, that meets an empty buffer.
 type Run struct {
@@ -40,61 +44,18 @@ func (l *Link) ring(n int) []float64 {
 	return l.departures[:size]
 }
 
-// countedDown is departure for negated times. The replays' loops use those, since the min of floats is quicker than their max.
-func countedDown(last, now float64, bytes uint32) float64 {
-	return min(last, now) - float64(bytes)*workPerByte
-}
-
-// past is later for negated times.
-func past(a, b float64) bool { return a < b*tieSlack }
-
 // Packets replays a run through a buffer of size packets, the one in service included.
 func (l *Link) Packets(run Run, size int) (tally Tally) {
-	if size >= len(run.TimesNS) {
-		return tally
-	}
-	departures := l.ring(size)
-	mask, start, rate := len(departures)-1, run.TimesNS[0], l.RateBPS
-	lengths := run.Lengths[:len(run.TimesNS)]
-	admitted, last, idle, idleAtDrop := 0, 0.0, 1, 0
-	for i, t := range run.TimesNS {
-		now := float64(start-t) * rate
-		// There is room if the packet admitted size places earlier has left.
-		if past(departures[(admitted-size)&mask], now) {
-			tally.Dropped++
-			tally.Episodes += min(idle-idleAtDrop, 1)
-			idleAtDrop = idle
-			continue
-		}
-		idle += count(now < last)
-		last = countedDown(last, now, lengths[i])
-		departures[admitted&mask] = last
-		admitted++
+	if size < len(run.TimesNS) {
+		tally.Dropped, tally.Episodes = simd.DropPackets(run.TimesNS, run.Lengths, l.RateBPS, max(size, 1), l.ring(max(size, 1)))
 	}
 	return tally
 }
 
 // Bytes replays a run through a bucket of size bytes, which a packet enters whole or not at all.
-func (l *Link) Bytes(run Run, size float64) (tally Tally) {
-	if len(run.TimesNS) == 0 {
-		return tally
-	}
-	room, start, rate := size*workPerByte, run.TimesNS[0], l.RateBPS
-	lengths := run.Lengths[:len(run.TimesNS)]
-	last, idle, idleAtDrop := 0.0, 1, 0
-	for i, t := range run.TimesNS {
-		now := float64(start-t) * rate
-		idle += count(now < last)
-		done := countedDown(last, now, lengths[i])
-		if past(done, now-room) {
-			tally.Dropped++
-			tally.Episodes += min(idle-idleAtDrop, 1)
-			idleAtDrop = idle
-			continue
-		}
-		last = done
-	}
-	return tally
+func (l *Link) Bytes(run Run, size float64) Tally {
+	dropped, episodes := simd.DropBytes(run.TimesNS, run.Lengths, l.RateBPS, size)
+	return Tally{dropped[0], episodes[0]}
 }
 
 func count(b bool) int {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bufferfit/bufferfit/internal/lattice"
 	"github.com/bufferfit/bufferfit/internal/linalg"
+	"github.com/bufferfit/bufferfit/internal/simd"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -23,7 +24,7 @@ type ladder struct {
 	queuedBatches [rungs]float64
 }
 
-const rungs = 44
+const rungs = 11 * simd.Buckets
 
 // rungSize climbs by about the square root of 2.
 func rungSize(rung int) float64 {
@@ -100,8 +101,15 @@ func (s *stratum) replay(link *port.Link, run port.Run, p port.Period) {
 		s.queuedBatches[rung] += float64(tally.Dropped) * p.PeakBytes / batchParts / float64(p.PeakPackets)
 		s.episodes[rung] += min(tally.Dropped, 1)
 	}
-	for rung := 0; rung < rungs && rungSize(rung)*batchParts < p.PeakBytes; rung++ {
-		s.dropped[Bytes][rung] += float64(link.Bytes(run, rungSize(rung)*batchParts).Dropped)
+	for rung := 0; rung < rungs && rungSize(rung)*batchParts < p.PeakBytes; rung += simd.Buckets {
+		var sizes [simd.Buckets]float64
+		for k := range sizes {
+			sizes[k] = rungSize(rung+k) * batchParts
+		}
+		dropped, _ := simd.DropBytes(run.TimesNS, run.Lengths, partRate, sizes[:]...)
+		for k, count := range dropped {
+			s.dropped[Bytes][rung+k] += float64(count)
+		}
 	}
 }
 

@@ -4,7 +4,6 @@
 package replay
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/search"
+	"github.com/bufferfit/bufferfit/internal/simd"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -61,7 +61,10 @@ type Loss struct {
 
 // Loss replays the capture through a buffer of the given size.
 func (r *Replay) Loss(unit Unit, size int64) Loss {
-	tally := r.tally(r.link(), unit, size, math.MaxInt)
+	return r.lossOf(r.tally(r.link(), unit, size, math.MaxInt))
+}
+
+func (r *Replay) lossOf(tally port.Tally) Loss {
 	return Loss{tally.Dropped, float64(tally.Dropped) / float64(len(r.run.TimesNS)), tally.Episodes}
 }
 
@@ -120,8 +123,13 @@ func (r *Replay) Needed(ctx context.Context, unit Unit, target float64) (int64, 
 	if unit == Bytes {
 		step, probes = max(int64(slices.Max(r.run.Lengths))/16, 1), 32
 	}
+	var ahead []Loss
 	for size := found.Meets - step; size > 0 && size >= found.Meets-probes*step && ctx.Err() == nil; size -= step {
-		err = cmp.Or(err, curve.Probe(size))
+		if len(ahead) == 0 {
+			ahead = r.Curve(unit, []int64{size, size - step, size - 2*step, size - 3*step})
+		}
+		curve.Add(size, capped(ahead[0].Dropped, int(goal.Loss)))
+		ahead = ahead[1:]
 		if lower := curve.Read(goal); lower.Meets == size {
 			found = lower
 		}
@@ -140,24 +148,49 @@ func (r *Replay) Estimate(ctx context.Context, unit Unit, target float64) int64 
 	return found.Meets
 }
 
-// curve counts drops. Replays far below the answer tell little, so they are given up.
+// A replay that drops so many times what is allowed tells little, so it is given up.
+const farOver = 3
+
+func capped(dropped, allowed int) float64 {
+	if dropped > farOver*allowed {
+		return math.Inf(1)
+	}
+	return float64(dropped)
+}
+
+// curve counts drops.
 func (r *Replay) curve(unit Unit, target float64) (*search.Curve, search.Goal) {
 	link, allowed := r.link(), r.allowed(target)
 	c := &search.Curve{Least: 1, Most: r.Peak(unit), Try: func(size int64) (float64, error) {
-		if dropped := r.tally(link, unit, size, 3*allowed).Dropped; dropped <= 3*allowed {
-			return float64(dropped), nil
-		}
-		return math.Inf(1), nil
+		return capped(r.tally(link, unit, size, farOver*allowed).Dropped, allowed), nil
 	}}
 	c.Add(c.Most, 0)
 	return c, search.Goal{Loss: float64(allowed)}
 }
 
-// Curve returns the loss of each size, from 1 up.
+// Curve returns the loss of each size, from 1 up. Several sizes in bytes share a pass.
 func (r *Replay) Curve(unit Unit, sizes []int64) []Loss {
-	losses := make([]Loss, len(sizes))
-	for k, size := range sizes {
-		losses[k] = r.Loss(unit, max(size, 1))
+	losses, bytes := make([]Loss, 0, len(sizes)), []float64{}
+	for _, size := range sizes {
+		if unit == Bytes {
+			bytes = append(bytes, float64(max(size, 1)))
+		} else {
+			losses = append(losses, r.Loss(unit, max(size, 1)))
+		}
+	}
+	for group := range slices.Chunk(bytes, simd.Buckets) {
+		totals, least := make([]port.Tally, len(group)), slices.Min(group)
+		for _, p := range r.periods {
+			if p.PeakBytes > least {
+				dropped, episodes := simd.DropBytes(r.run.TimesNS[p.First:p.End], r.run.Lengths[p.First:p.End], r.rateBPS, group...)
+				for k := range totals {
+					totals[k].Add(port.Tally{Dropped: dropped[k], Episodes: episodes[k]})
+				}
+			}
+		}
+		for _, total := range totals {
+			losses = append(losses, r.lossOf(total))
+		}
 	}
 	return losses
 }

@@ -60,7 +60,7 @@ func TestAgainstExactArithmetic(t *testing.T) {
 			if want, _ := plain(times, lengths, rate, unit, size); r.Loss(unit, size).Dropped != want {
 				t.Fatalf("unit %d, size %d: dropped %d, want %d", unit, size, r.Loss(unit, size).Dropped, want)
 			}
-			if got := r.Curve(unit, []int64{1, size})[1]; got != r.Loss(unit, size) {
+			if got := r.Curve(unit, []int64{1, 70, 3 * size, size, 9, size})[3+2*(from%2)]; got != r.Loss(unit, size) {
 				t.Fatalf("unit %d, size %d: the curve has %+v", unit, size, got)
 			}
 			starts := []int{from / 3, from / 3, from / 2, from}

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bufferfit/bufferfit/internal/ring"
+	"github.com/bufferfit/bufferfit/internal/simd"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -24,12 +25,6 @@ type Overflows struct {
 // A step says that the starts since the last step, up to one packet, first overflow at another.
 type step struct{ lastStart, packet int }
 
-// Work is in bits times 1e9, and time in nanoseconds times the rate, as in package port.
-const (
-	workPerByte = 8e9
-	tieSlack    = 1 + 1.0/(1<<46)
-)
-
 // Overflows finds them in one pass.
 //
 // From an empty start at packet i, packet m leaves at the largest t(k) + work(k..m) over k from i to m. So packet j overflows
@@ -41,7 +36,7 @@ func (q Queue) Overflows() Overflows {
 		lead  float64
 	}
 	o := Overflows{loop: q.loop()}
-	lag, room := int(min(max(q.Size.In(port.Packets)-1, 0), math.MaxInt)), float64(q.Size.In(port.Bytes))*workPerByte
+	lag, room := int(min(max(q.Size.In(port.Packets)-1, 0), math.MaxInt)), float64(q.Size.In(port.Bytes))*simd.WorkPerByte
 	var deque ring.Ring[candidate]
 	// These count from the start of the busy period of a buffer without limit. Work is that before m.
 	busySince, m, originNS, idleAt, work := 0, 0, int64(0), math.Inf(-1), 0.0
@@ -59,7 +54,7 @@ func (q Queue) Overflows() Overflows {
 			}
 			busySince, m, originNS, now, idleAt, work, deque = j, j, timeNS, 0, 0, 0, deque.Emptied()
 		}
-		idleAt += bytes * workPerByte
+		idleAt += bytes * simd.WorkPerByte
 		if j-busySince < lag || idleAt < now+room { // no start overflows here, so most busy periods need no deque
 			continue
 		}
@@ -69,9 +64,9 @@ func (q Queue) Overflows() Overflows {
 			for deque.Len() > 0 && deque.Back().lead <= lead {
 				deque.End--
 			}
-			*deque.Push(), work = candidate{m, lead}, work+bytes*workPerByte
+			*deque.Push(), work = candidate{m, lead}, work+bytes*simd.WorkPerByte
 		}
-		for deque.Len() > 0 && (deque.Front().lead+work > (now+room)*tieSlack || lag == 0 && room == 0) {
+		for deque.Len() > 0 && (deque.Front().lead+work > (now+room)*simd.TieSlack || lag == 0 && room == 0) {
 			o.steps = append(o.steps, step{deque.Pop().start, j})
 		}
 	}

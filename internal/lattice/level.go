@@ -141,6 +141,8 @@ func (l *Lattice) top(free float64, stopsAtDrop bool) slab {
 	if _, known := l.tops[key]; !known {
 		if len(l.tops) >= 64 {
 			clear(l.tops)
+		}
+		if len(l.pieces) >= 32 { // most serve only the top that they were made for
 			clear(l.pieces)
 		}
 		l.tops[key] = l.buildTop(free, stopsAtDrop, 0)

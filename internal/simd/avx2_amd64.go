@@ -26,3 +26,9 @@ func backwardAVX2(symbols *uint16, steps int, transposed, forward, scales, gradi
 
 //go:noescape
 func censorAVX2(chain *float64, stride, states, keep int)
+
+//go:noescape
+func dropBytesAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, rooms *[Buckets]float64, dropped, episodes *[Buckets]int)
+
+//go:noescape
+func dropPacketsAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, places int) (dropped, episodes int)

@@ -13,4 +13,7 @@ var (
 	forwardAVX2   func(symbols *uint16, steps int, matrices, forward, scales *float64, width int)
 	backward4AVX2 func(lastSymbols *uint16, rounds, skip int, matrices, lastForward, lastScales, gradients *float64)
 	backwardAVX2  func(symbols *uint16, steps int, transposed, forward, scales, gradients, backward *float64, width int)
+
+	dropBytesAVX2   func(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, rooms *[Buckets]float64, dropped, episodes *[Buckets]int)
+	dropPacketsAVX2 func(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, places int) (dropped, episodes int)
 )

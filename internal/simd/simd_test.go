@@ -157,6 +157,29 @@ func TestCensorMatchesADenseSolve(t *testing.T) {
 	})
 }
 
+// Package replay holds the kernels to exact arithmetic.
+func TestDropsMatchTheirTwins(t *testing.T) {
+	rng := rand.New(rand.NewPCG(7, 7))
+	for range 200 {
+		timesNS, lengths := make([]int64, rng.IntN(300)), make([]uint32, 300)
+		nowNS := int64(1e18)
+		for i := range timesNS { // round numbers make many ties
+			nowNS += 1e5 * rng.Int64N(8)
+			timesNS[i], lengths[i] = nowNS, 50*rng.Uint32N(6)
+		}
+		rateBPS, places := []float64{2e6, 3e6, 4e6, math.Pi * 1e6}[rng.IntN(4)], 1+rng.IntN(7)
+		sizes := []float64{100, 250, 50 * float64(rng.IntN(30)), 1e3 * rng.Float64()}
+		var results []string
+		eachPath(func(string) {
+			inBytes := fmt.Sprint(DropBytes(timesNS, lengths, rateBPS, sizes...))
+			results = append(results, inBytes+fmt.Sprint(DropPackets(timesNS, lengths, rateBPS, places, make([]float64, 8))))
+		})
+		if results[0] != results[len(results)-1] {
+			t.Fatalf("sizes %v, and %d places: %q", sizes, places, results)
+		}
+	}
+}
+
 func TestSumOfLogs(t *testing.T) {
 	for _, size := range []float64{1, 1e-140, 1e150, 1e-200, 1e250} {
 		values, want := random(rand.New(rand.NewPCG(5, 5)), 4000), 0.0
