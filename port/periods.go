@@ -1,6 +1,6 @@
 package port
 
-import "math"
+import "github.com/bufferfit/bufferfit/internal/simd"
 
 // A Period is one or more whole busy periods of a buffer without limit. Every
 // finite buffer is empty at its start too, and drops nothing in it unless it is
@@ -17,37 +17,16 @@ func (l *Link) Periods(run Run, minPackets int) []Period {
 	periods := make([]Period, 0, 1+len(run.TimesNS)/max(minPackets, 64))
 	l.ring(1)
 	for first := 0; first < len(run.TimesNS); {
-		period := l.nextPeriod(run.Slice(first, len(run.TimesNS)), minPackets)
-		period.First, period.End = first, first+period.End
-		periods, first = append(periods, period), period.End
+		rest := run.Slice(first, len(run.TimesNS))
+		taken, peak, peakWork := simd.BusyPeriod(rest.TimesNS, rest.Lengths, l.RateBPS, max(minPackets, 1), l.departures)
+		if peak == len(l.departures) {
+			l.ring(2 * peak)
+			continue
+		}
+		periods = append(periods, Period{first, first + taken, peak, peakWork / workPerByte})
+		first += taken
 	}
 	return periods
-}
-
-func (l *Link) nextPeriod(run Run, minPackets int) Period {
-	start, rate, departures := run.TimesNS[0], l.RateBPS, l.departures
-	lengths, mask := run.Lengths[:len(run.TimesNS)], len(departures)-1
-	peak, peakWorkBits, last, end := 1, uint64(0), 0.0, len(lengths)
-	departures[mask] = 0 // nothing is before the first packet
-	for i, t := range run.TimesNS {
-		now := float64(start-t) * rate // times are negated, since the min of floats is quicker than their max
-		if i >= minPackets && now <= last {
-			end = i
-			break
-		}
-		last = min(last, now) - float64(lengths[i])*workPerByte
-		// Positive numbers are in the order of their bits, whose maximum takes no branch.
-		peakWorkBits = max(peakWorkBits, math.Float64bits(now-last))
-		// The peak in packets grows when the packet that many places back is still there.
-		if departures[(i-peak)&mask] < now*tieSlack {
-			if peak++; peak > mask {
-				l.ring(2 * peak)
-				return l.nextPeriod(run, minPackets)
-			}
-		}
-		departures[i&mask] = last
-	}
-	return Period{End: end, PeakPackets: peak, PeakBytes: math.Float64frombits(peakWorkBits) / workPerByte}
 }
 
 // FirstOverflow returns the index of the packet that first fills a packet

@@ -34,6 +34,7 @@ type Lattice struct {
 	quickest float64
 	pieces   map[[2]float64]piece
 	tops     map[topKey]slab
+	step     step
 }
 
 type event struct {
@@ -58,6 +59,7 @@ func New(a model.Arrivals, bytesPerS float64, cells int) *Lattice {
 		phases: a.Phases(), cells: cells, cellBytes: LongestBatch(a) / float64(cells), d0: linalg.FromRows(a.D0),
 		pieces: map[[2]float64]piece{}, tops: map[topKey]slab{},
 	}
+	l.step = step{Real: linalg.Zeros(l.phases, (cells+2)*l.phases+rewardCount), phases: l.phases, scratch: linalg.Zeros(l.phases, l.phases)}
 	l.cellS = l.cellBytes / bytesPerS
 	for _, e := range a.Events {
 		d := linalg.FromRows(e.D)

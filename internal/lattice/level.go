@@ -18,8 +18,11 @@ type step struct {
 	stopsAtDrop bool
 }
 
+// newStep returns one in the memory of the last.
 func (l *Lattice) newStep(stopsAtDrop bool) step {
-	return step{linalg.Zeros(l.phases, (l.cells+2)*l.phases+rewardCount), l.phases, linalg.Zeros(l.phases, l.phases), stopsAtDrop}
+	l.step.Clear()
+	l.step.stopsAtDrop = stopsAtDrop
+	return l.step
 }
 
 func (s step) to(climb int) linalg.Real { return s.Columns((climb+1)*s.phases, s.phases) }

@@ -66,7 +66,7 @@ func stack(lower, upper slab) slab {
 
 	phases := back.Cols
 	exits := once.View(lower.upIn, 0, phases, once.Cols)
-	fromCut := linalg.Absorb(back.View(lower.upIn, 0, phases, phases), leaving(exits), exits)
+	fromCut := linalg.AbsorbIn(scratch.Zeros(phases, phases+1+exits.Cols), back.View(lower.upIn, 0, phases, phases), leaving(exits), exits)
 
 	whole.Copy(once.View(0, 0, lower.upIn, once.Cols))
 	whole.fromBelow().MulAdd(back.View(0, 0, lower.upIn, phases), fromCut)

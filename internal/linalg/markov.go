@@ -12,8 +12,12 @@ import (
 // Each pivot is the sum of what leaves its state, so nothing is subtracted and
 // tiny results keep their digits (Grassmann, Taksar and Heyman, 1985).
 func Absorb[T Scalar](moves Matrix[T], leak []T, gains Matrix[T]) Matrix[T] {
+	return AbsorbIn(New[T](moves.Rows, moves.Rows+1+gains.Cols), moves, leak, gains)
+}
+
+// AbsorbIn is Absorb in a matrix that holds the three side by side. The result is a part of it.
+func AbsorbIn[T Scalar](work, moves Matrix[T], leak []T, gains Matrix[T]) Matrix[T] {
 	n := moves.Rows
-	work := New[T](n, n+1+gains.Cols)
 	work.Copy(moves)
 	work.Columns(n, 1).Copy(ColumnVector(leak))
 	work.Columns(n+1, gains.Cols).Copy(gains)

@@ -32,3 +32,6 @@ func dropBytesAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte, 
 
 //go:noescape
 func dropPacketsAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, places int) (dropped, episodes int)
+
+//go:noescape
+func busyPeriodAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, fewest int) (taken, peak int, most float64)

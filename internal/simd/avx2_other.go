@@ -16,4 +16,5 @@ var (
 
 	dropBytesAVX2   func(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, rooms *[Buckets]float64, dropped, episodes *[Buckets]int)
 	dropPacketsAVX2 func(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, places int) (dropped, episodes int)
+	busyPeriodAVX2  func(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, fewest int) (taken, peak int, most float64)
 )

@@ -161,7 +161,7 @@ func TestCensorMatchesADenseSolve(t *testing.T) {
 func TestDropsMatchTheirTwins(t *testing.T) {
 	rng := rand.New(rand.NewPCG(7, 7))
 	for range 200 {
-		timesNS, lengths := make([]int64, rng.IntN(300)), make([]uint32, 300)
+		timesNS, lengths := make([]int64, 1+rng.IntN(300)), make([]uint32, 300)
 		nowNS := int64(1e18)
 		for i := range timesNS { // round numbers make many ties
 			nowNS += 1e5 * rng.Int64N(8)
@@ -172,7 +172,9 @@ func TestDropsMatchTheirTwins(t *testing.T) {
 		var results []string
 		eachPath(func(string) {
 			inBytes := fmt.Sprint(DropBytes(timesNS, lengths, rateBPS, sizes...))
-			results = append(results, inBytes+fmt.Sprint(DropPackets(timesNS, lengths, rateBPS, places, make([]float64, 8))))
+			inPackets := fmt.Sprint(DropPackets(timesNS, lengths, rateBPS, places, make([]float64, 8)))
+			period := fmt.Sprint(BusyPeriod(timesNS, lengths, rateBPS, places*places, make([]float64, 8)))
+			results = append(results, inBytes+"; "+inPackets+"; "+period)
 		})
 		if results[0] != results[len(results)-1] {
 			t.Fatalf("sizes %v, and %d places: %q", sizes, places, results)

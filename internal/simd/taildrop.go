@@ -61,3 +61,31 @@ func DropPackets(timesNS []int64, lengths []uint32, rateBPS float64, places int,
 	}
 	return dropped, episodes
 }
+
+// BusyPeriod offers packets to an empty buffer without limit, until one that is not among the first so many finds it empty again.
+// It returns how many it took, and the most packets and work that it held. It gives up once it holds as many packets
+// as the ring is long, which must be a power of two above 1.
+func BusyPeriod(timesNS []int64, lengths []uint32, rateBPS float64, fewest int, ring []float64) (taken, peak int, peakWork float64) {
+	lengths, mask := lengths[:len(timesNS)], len(ring)-1
+	ring[mask] = 0 // nothing is before the first packet
+	if useAVX2 {
+		return busyPeriodAVX2(&timesNS[0], &lengths[0], len(timesNS), rateBPS, WorkPerByte, TieSlack, &ring[0], mask, fewest)
+	}
+	last := 0.0
+	for peak = 1; taken < len(timesNS) && peak <= mask; taken++ {
+		now := float64(timesNS[taken]-timesNS[0]) * rateBPS
+		if taken >= fewest && now >= last {
+			break
+		}
+		last = max(last, now) + float64(lengths[taken])*WorkPerByte
+		if last-now > peakWork { // seldom, which makes this quicker than max
+			peakWork = last - now
+		}
+		// The peak grows when the packet that many places back is still there.
+		if ring[(taken-peak)&mask] > now*TieSlack {
+			peak++
+		}
+		ring[taken&mask] = last
+	}
+	return taken, peak, peakWork
+}

@@ -101,3 +101,49 @@ packet:
 	MOVQ   X6, dropped+72(FP)
 	MOVQ   X7, episodes+80(FP)
 	RET
+
+// R9: the ring; R10: its mask; R11: the fewest to take; R12: those taken; DX: the peak; X6: the peak work.
+
+// func busyPeriodAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, fewest int) (taken, peak int, most float64)
+TEXT ·busyPeriodAVX2(SB), NOSPLIT, $0-96
+	START
+	MOVQ ring+48(FP), R9
+	MOVQ mask+56(FP), R10
+	MOVQ fewest+64(FP), R11
+	XORQ R12, R12
+	MOVQ $1, DX
+
+packet:
+	READ
+	CMPQ     R12, R11
+	JLT      take
+	VUCOMISD X2, X0
+	JCC      done
+
+take:
+	VMAXSD X0, X2, X2
+	VADDSD X1, X2, X2
+	VSUBSD X0, X2, X3
+	VMAXSD X3, X6, X6
+	VMULSD X12, X0, X4
+	VMOVQ  X4, BX
+	MOVQ   R12, AX
+	SUBQ   DX, AX
+	ANDQ   R10, AX
+	CMPQ   BX, (R9)(AX*8)
+	ADCQ   $0, DX
+	MOVQ   R12, AX
+	ANDQ   R10, AX
+	VMOVSD X2, (R9)(AX*8)
+	INCQ   R12
+	CMPQ   DX, R10
+	JGT    done
+	INCQ   CX
+	JNZ    packet
+
+done:
+	VZEROUPPER
+	MOVQ  R12, taken+72(FP)
+	MOVQ  DX, peak+80(FP)
+	MOVSD X6, most+88(FP)
+	RET
