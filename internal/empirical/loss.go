@@ -28,24 +28,27 @@ func (q Queue) Loss(overloaded bool) Estimate {
 	o := dropObserver{packets: uint64(q.packets()), overloaded: overloaded}
 	link, fifo := port.Link{RateBPS: q.RateBPS}, port.NewFIFO(q.RateBPS, q.Size)
 	for _, p := range q.periods() {
-		run, block := q.Slice(p.First, p.End), o.block(uint64(p.First))
-		switch {
-		case !q.fills(p):
-		case block != o.block(uint64(p.End-1)):
-			fifo.Reset()
-			o.busySince = uint64(p.First)
-			for i, timeNS := range run.TimesNS {
-				packet := port.Packet{Tag: uint64(p.First + i)}
-				if aheadBytes, admitted := fifo.Offer(float64(timeNS-run.TimesNS[0]), float64(run.Lengths[i])); !admitted {
-					o.Dropped(packet)
-				} else if aheadBytes == 0 {
-					o.busySince = packet.Tag
+		if !q.fills(p) {
+			continue
+		}
+		// Packets go one at a time until a busy period begins in the last block, which gets all further drops.
+		next, lastBlock := p.First, o.block(uint64(p.End-1))
+		lastFirst := int((lastBlock*o.packets + blocks - 1) / blocks)
+		o.busySince = uint64(next)
+		for fifo.Reset(); p.First < lastFirst && next < p.End; next++ {
+			aheadBytes, admitted := fifo.Offer(float64(q.TimesNS[next]-q.TimesNS[p.First]), float64(q.Lengths[next]))
+			if !admitted {
+				o.Dropped(port.Packet{Tag: uint64(next)})
+			} else if aheadBytes == 0 {
+				if o.busySince = uint64(next); next >= lastFirst {
+					break
 				}
 			}
-		case q.Size.Unit == port.Packets:
-			o.tally[block] += float64(link.Packets(run, int(q.Size.N)).Dropped)
-		default:
-			o.tally[block] += float64(link.Bytes(run, float64(q.Size.N)).Dropped)
+		}
+		if rest := q.Slice(next, p.End); q.Size.Unit == port.Packets {
+			o.tally[lastBlock] += float64(link.Packets(rest, int(q.Size.N)).Dropped)
+		} else {
+			o.tally[lastBlock] += float64(link.Bytes(rest, float64(q.Size.N)).Dropped)
 		}
 	}
 	return o.loss()

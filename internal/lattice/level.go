@@ -1,6 +1,7 @@
 package lattice
 
 import (
+	"maps"
 	"math"
 	"slices"
 
@@ -145,10 +146,11 @@ func (l *Lattice) top(free float64, stopsAtDrop bool) slab {
 		if len(l.tops) >= 64 {
 			clear(l.tops)
 		}
-		if len(l.pieces) >= 32 { // most serve only the top that they were made for
-			clear(l.pieces)
-		}
+		shared := maps.Clone(l.pieces)
 		l.tops[key] = l.buildTop(free, stopsAtDrop, 0)
+		if len(shared) > 0 { // the pieces that a later top adds serve it alone
+			l.pieces = shared
+		}
 	}
 	return l.tops[key]
 }

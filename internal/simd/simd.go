@@ -1,4 +1,4 @@
-// Package simd holds the inner loops of the fitters and solvers. Each has an
+// Package simd holds the inner loops of the fitters, solvers and replays. Each has an
 // AVX2 version, chosen at run time, and a pure Go twin that defines what it
 // does. The build tag purego leaves only the twins.
 package simd
