@@ -158,7 +158,7 @@ func (c *connection) sendNew(nowNS int64) {
 	c.launch(s, nowNS)
 	c.next++
 	c.takeSegment()
-	c.send(s.row, segmentTag(c.number, number))
+	c.send(s.row, segmentTag(c.number, number), onPath)
 }
 
 // launch counts a segment as in flight, and sets when the next may follow.
@@ -178,8 +178,8 @@ func (c *connection) launch(s *segment, nowNS int64) {
 }
 
 // send hands a packet to the network, unless the path loses it. The pace of a held message has such losses in it already.
-func (c *connection) send(row uint32, t tag) {
-	if chance := c.sender.LossElsewhere; chance > 0 && !c.application.held && c.network.random.happens(chance) {
+func (c *connection) send(row uint32, t tag, event chance) {
+	if loss := c.sender.LossElsewhere; loss > 0 && !c.application.held && c.network.random.turnTo(row, event).happens(loss) {
 		c.lose(t)
 		return
 	}

@@ -64,16 +64,11 @@ func (f *focus) nextMessage(sender, from int) int {
 // skipCalm moves an application on to its next message that matters, and returns when that is written.
 // After a calm time that is as in the baseline, so that it meets the same traffic.
 func (f *focus) skipCalm(c *connection, startNS int64) int64 {
-	const forgottenAfter = 16 // RTT samples
 	a, past := &c.application, f.messagesOf(int(c.number))
 	next := f.nextMessage(int(c.number), a.opened)
-	skipped := next - a.opened
 	a.opened = next
 	if next == 0 || next == len(past) || past[next-1].depth >= f.least {
 		return startNS
-	}
-	for range min(skipped, forgottenAfter) {
-		c.rtt.measure(c.sender.RoundTripNS)
 	}
 	m := &c.sender.Messages[next]
 	capturedNS := c.network.demand.TimesNS[m.Row]

@@ -43,7 +43,9 @@ func (c *connection) receive(t tag, marked bool, nowNS int64) {
 	r, number := &c.receiver, t.segment()
 	inOrder := number == r.expected && r.highest == r.expected
 	if number >= r.expected {
-		c.segments.At(number).received = true
+		s := c.segments.At(number)
+		s.received = true
+		c.network.random.turnTo(s.row, atReceiver)
 		r.highest = max(r.highest, number+1)
 	}
 	for r.expected < r.highest && c.segments.At(r.expected).received {

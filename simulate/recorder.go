@@ -93,8 +93,8 @@ func (r *recorder) complete(m *meter) {
 	r.output = m.output
 }
 
-// weighMessages gives a sender's messages their depths. One that fits half of the initial window leaves
-// the congestion window as it is, and cannot fill it. Any other matters to all later ones of its kind.
+// weighMessages gives a sender's messages their depths. One that fits half of the initial window is sent
+// alike whatever came before. Any other depends on all before it, which set the congestion window and the RTT.
 func (r *recorder) weighMessages(place int) {
 	sender, past, transfersNS := &r.demand.Senders[place], r.messagesOf(place), r.transfersNS[r.firstMessages[place]:]
 	end, later := uint32(flows.Last), depth(0)
@@ -105,11 +105,10 @@ func (r *recorder) weighMessages(place int) {
 			r.bands[r.depths[row]].needed--
 			segments++
 		}
-		m.matters, end = m.depth, sender.Messages[k].Row
 		if 2*segments > sender.InitialWindow {
 			later = max(later, m.depth)
-			m.matters = later
 		}
+		m.matters, end = max(m.depth, later), sender.Messages[k].Row
 		r.bands[m.matters].needed += segments
 		if transfersNS[k] > 0 {
 			r.bands[m.depth].transfers.Add(float64(transfersNS[k]))

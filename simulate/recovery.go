@@ -78,6 +78,7 @@ func (c *connection) acknowledge(a *ack, nowNS int64) {
 	if c.dropped.Len() > 0 {
 		e.lost = c.detectLosses(nowNS)
 	}
+	c.network.random.turnTo(e.newest.row, atACK)
 	c.controller.onAck(&c.congestion, e)
 }
 
@@ -160,7 +161,7 @@ func (c *connection) retransmit(nowNS int64) {
 	if number == c.segments.First && c.timer != reorderTimer {
 		c.armTimer(nowNS)
 	}
-	c.send(s.row, segmentTag(c.number, number)|c.retransmissionTag())
+	c.send(s.row, segmentTag(c.number, number)|c.retransmissionTag(), onPathAgain+chance(c.transmissions))
 }
 
 // retransmissionTag takes ECN off a segment that is sent again, as all but DCTCP do (RFC 3168, 6.1.5).
@@ -235,7 +236,7 @@ func (c *connection) expire(nowNS int64) {
 // probe sends a copy of a segment that still counts as in flight.
 func (c *connection) probe(number uint32) {
 	c.transmissions++
-	c.send(c.segments.At(number).row, segmentTag(c.number, number)|probeTag)
+	c.send(c.segments.At(number).row, segmentTag(c.number, number)|probeTag, onPathAgain+chance(c.transmissions))
 }
 
 func (c *connection) timeOut() {

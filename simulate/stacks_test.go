@@ -209,13 +209,44 @@ func TestATrialIsNotDecidedByItsWorstRun(t *testing.T) {
 	var d draft
 	d.add(flows.Cubic, 200*ms, 0, 4000)
 	traffic, p := d.traffic(), fifo(20e6, 300)
-	var losses []float64
-	for seed := range uint64(6) {
-		losses = append(losses, must(traffic.Run(t.Context(), p, 1+seed)).LossRatio)
+	overshoots := 0
+	for first := uint64(0); first < 60; first += 6 {
+		var losses []float64
+		for seed := range uint64(6) {
+			losses = append(losses, must(traffic.Run(t.Context(), p, first+seed)).LossRatio)
+		}
+		slices.Sort(losses)
+		if got := must(traffic.Try(t.Context(), p, first)).LossRatio; got < losses[2] || got > losses[3] {
+			t.Errorf("the trial loses %g, and its runs %g", got, losses)
+		}
+		if losses[5] > 10*losses[3] {
+			overshoots++
+		}
 	}
-	slices.Sort(losses)
-	if got := must(traffic.Try(t.Context(), p, 1)).LossRatio; losses[5] < 2*losses[3] || got < losses[2] || got > losses[3] {
-		t.Errorf("the trial loses %g, and its runs %g", got, losses)
+	if overshoots == 0 {
+		t.Error("no run overshot")
+	}
+}
+
+// One sender's drops must not change another's luck, or a run with a focus would not repeat its baseline.
+func TestAPacketHasTheSameLuckWhateverElseIsSent(t *testing.T) {
+	sendings := func(others int) (timesNS []int64) {
+		var d draft
+		d.add(flows.Cubic, 20*ms, 0, 300).LossElsewhere = 0.02
+		for range others {
+			d.add(flows.Cubic, 7*ms, 0, 300)
+		}
+		tap := new(tap)
+		must(d.traffic().Run(t.Context(), tap.unlimited(), 1))
+		for _, p := range tap.offered {
+			if p.Flow == 0 {
+				timesNS = append(timesNS, p.ArrivalNS/1000)
+			}
+		}
+		return timesNS
+	}
+	if alone, together := sendings(0), sendings(2); !slices.Equal(alone, together) {
+		t.Errorf("alone it sends at %v µs, and beside others at %v", alone, together)
 	}
 }
 
