@@ -9,7 +9,7 @@ import (
 )
 
 // batchPackets is enough to make handing over cheap, and few enough to stay in a cache.
-const batchPackets = 4096
+const batchPackets = 1024
 
 // fill returns the batch with the next packets in it. It is short only at the end.
 func (m *merger) fill(batch []trace.Packet) ([]trace.Packet, error) {
@@ -63,7 +63,7 @@ func (m *merger) inTurns(use func([]trace.Packet) error) error {
 
 // readAhead is inTurns with the parsing on another core. stop must end the merger's context.
 func (m *merger) readAhead(stop context.CancelFunc, use func([]trace.Packet) error) error {
-	const batches = 4
+	const batches = 16
 	empty, filled := make(chan []trace.Packet, batches), make(chan []trace.Packet, batches)
 	for range batches {
 		empty <- make([]trace.Packet, batchPackets)

@@ -90,7 +90,7 @@ func (m *merger) holdAll(batch []trace.Packet, limit int) error {
 	// The part read so far tells how much room to make, and whether there is any point in going on.
 	switch held := m.builder.Len(); {
 	case m.builder.Select != nil:
-	case !m.hasRoom && held >= 4*batchPackets && m.readBytes.Load() >= 8*bufferBytes: // the buffers hold little of that
+	case !m.hasRoom && held >= 16*batchPackets && m.readBytes.Load() >= 8*bufferBytes: // the buffers hold little of that
 		m.hasRoom = true
 		m.builder.Grow(int(min(1.5*m.estimate(), float64(limit))) - held) //nolint:staticcheck // it is there for this call
 	case held == max(limit/64, 1<<20)/batchPackets*batchPackets:

@@ -47,6 +47,7 @@ type session struct {
 // see decodes a frame into p. It returns the interface if the frame itself names one.
 func (s *source) see(link decode.LinkType, data []byte, p *trace.Packet) *trace.Interface {
 	if s.lens.takesPlain && link == decode.Ethernet && decode.Plain(data, p) {
+		s.lens.seen.notePlain(p)
 		return nil
 	}
 	return s.seeThrough(link, data, p)

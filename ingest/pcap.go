@@ -175,6 +175,7 @@ func (r *pcapParser) fillPlain(packets []trace.Packet) (count int) {
 		if !decode.Plain(unread[r.headerBytes:][:captured], p) {
 			break
 		}
+		r.lens.seen.notePlain(p)
 		unread = unread[r.headerBytes+int(captured):]
 	}
 	r.in.pass(len(r.in.unread) - len(unread))

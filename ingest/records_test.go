@@ -254,3 +254,12 @@ func TestShortFramesUnderAnotherLinksTypeAreNamed(t *testing.T) {
 		wantWarning(t, mustRead(t, file), "undecoded", "100% of the packets")
 	}
 }
+
+func TestNothingButChatterIsNamed(t *testing.T) {
+	const arp = 0x0806
+	frames := burstyFrames(30, false)
+	for i := range frames {
+		frames[i].data, frames[i].Length = slices.Concat(make([]byte, 12), be.AppendUint16(nil, arp), make([]byte, 46)), 60
+	}
+	wantWarning(t, mustRead(t, nanoPcap(frames)), "undecoded", "100% of the packets")
+}

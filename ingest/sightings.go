@@ -37,6 +37,12 @@ func (s *sightings) note(extras *decode.Extras, p *trace.Packet) {
 	}
 }
 
+func (s *sightings) notePlain(p *trace.Packet) {
+	if p.Flow.Protocol == 0 {
+		s.chatter++
+	}
+}
+
 // reportLens says which reading of the frames was taken, and whether the whole file bore it out.
 func (s *source) reportLens() {
 	l, seen := &s.lens, &s.lens.seen

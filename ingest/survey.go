@@ -48,6 +48,7 @@ func (s *source) survey(open func(*source) (parser, error)) error {
 	head, _ := s.in.look(bufferBytes) // an error comes again at the next read
 	trial := &source{path: s.path, builder: new(trace.Builder), cards: cards{}, in: &input{unread: head, err: io.EOF}}
 	trial.surveying, trial.lens.wantedBytes = true, wholeFrameBytes
+	trial.sample = make([]sampledFrame, 0, mostFrames)
 	parser, err := open(trial)
 	for err == nil && len(trial.sample) < mostFrames {
 		err = parser.next(new(trace.Packet))

@@ -121,6 +121,13 @@ func newColumn[T any](rows int) []T {
 	return values
 }
 
+// newCounters is for values that are read before they are written. A fresh page that is first read would fault twice.
+func newCounters[T any](count int) []T {
+	values := make([]T, count)
+	clear(values)
+	return values
+}
+
 type columnOf[T value] struct{ values *[]T }
 
 func (c columnOf[T]) cut(from, to int) { *c.values = (*c.values)[from:to] }

@@ -103,21 +103,6 @@ func (n numberings) progress(t *Trace, row int) uint64 {
 	return 0
 }
 
-// identities has the identity of each row from first on.
-func (t *Trace) identities(first int, identities []uint64, rule *copyRule, series numberings) {
-	if rule.test != nil {
-		for i := range identities {
-			identities[i] = t.identity(first+i, rule, series)
-		}
-		return
-	}
-	// The exact rule sees every packet of every capture, and is spared the call.
-	seqs, ids := t.seqs[first:][:len(identities)], t.ids[first:][:len(identities)]
-	for i := range identities {
-		identities[i] = uint64(seqs[i])<<32 | uint64(ids[i])<<16
-	}
-}
-
 // identity packs the fields that a rule compares. It is 0 for a packet that has none.
 func (t *Trace) identity(row int, rule *copyRule, series numberings) (identity uint64) {
 	if rule.byProgress {

@@ -83,16 +83,15 @@ func (t *Trace) findRepeats(keys []uint64, rule copyRule) repeats {
 	// A packet that loses its slot to another only goes unnoticed.
 	const slots, blockRows = 1 << 13, 256
 	var recent [slots]sighting
-	var identities, fingerprints [blockRows]uint64
+	var block [blockRows]uint64
 	series := numberings{}
 	found := repeats{rows: make(rowSet, (t.Len()+63)/64), longRuns: map[uint32]int32{}}
 	for first := 0; first < t.Len(); first += blockRows {
-		n := min(blockRows, t.Len()-first)
-		t.identities(first, identities[:n], &rule, series)
-		t.fingerprints(first, fingerprints[:n], identities[:n], keys)
-		for i, fingerprint := range fingerprints[:n] {
+		prints := block[:min(blockRows, t.Len()-first)]
+		t.fingerprints(first, prints, keys, &rule, series)
+		for i, fingerprint := range prints {
 			seen, row := &recent[fingerprint%slots], first+i
-			if seen.fingerprint != fingerprint || identities[i] == 0 || !found.note(t, &rule, seen, row) {
+			if seen.fingerprint != fingerprint || !found.note(t, &rule, seen, row) {
 				*seen = sighting{fingerprint, int32(row), 1}
 			}
 		}
@@ -100,16 +99,25 @@ func (t *Trace) findRepeats(keys []uint64, rule copyRule) repeats {
 	return found
 }
 
-// fingerprints hashes, for the rows from first on, all that must agree in a copy.
-func (t *Trace) fingerprints(first int, fingerprints, identities, keys []uint64) {
-	n := len(fingerprints)
-	flows, windows, flags := t.flowIndexes[first:][:n], t.windows[first:][:n], t.flags[first:][:n]
-	for i, identity := range identities[:n] {
-		fingerprints[i] = keys[flows[i]] ^ identity ^ uint64(windows[i])
+// fingerprints hashes all that must agree in a copy, for the rows from first on. One without an identity agrees with no other.
+func (t *Trace) fingerprints(first int, prints, keys []uint64, rule *copyRule, series numberings) {
+	n := len(prints)
+	seqs, ids := t.seqs[first:][:n], t.ids[first:][:n]
+	for i := range prints {
+		prints[i] = uint64(seqs[i])<<32 | uint64(ids[i])<<16
 	}
+	for i := 0; i < n && rule.test != nil; i++ { // the exact rule sees every packet of every capture, and is spared the call
+		prints[i] = t.identity(first+i, rule, series)
+	}
+	flows, windows, flags := t.flowIndexes[first:][:n], t.windows[first:][:n], t.flags[first:][:n]
 	lengths, overheads := t.lengths[first:][:n], t.overheads[first:][:n]
-	for i, key := range fingerprints {
-		fingerprints[i] = fold(key, spread^uint64(payload(lengths[i], overheads[i]))<<8^uint64(flags[i]))
+	for i, identity := range prints {
+		unique := uint64(first+i+1) << 32
+		if identity != 0 {
+			unique = 0
+		}
+		shape := uint64(payload(lengths[i], overheads[i]))<<8 ^ uint64(flags[i])
+		prints[i] = unique ^ fold(keys[flows[i]]^identity^uint64(windows[i]), spread^shape)
 	}
 }
 

@@ -1,11 +1,14 @@
 package trace
 
 import (
+	"context"
 	"fmt"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/bufferfit/bufferfit/diag"
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/units"
 	"github.com/bufferfit/bufferfit/internal/wire"
 )
@@ -80,29 +83,24 @@ func (f Framing) addedBytes(flow *Flow) int {
 
 // lengthen adds to each length the bytes of its flow, pads it to the least, and fills its last cell.
 func (t *Trace) lengthen(added []int32, f Framing) (changed int, addedBytes int64) {
-	least, hasCells := int64(max(f.MinimumBytes, 1)), f.Cells != ""
-	lengths, flows, overheads := t.lengths, t.flowIndexes, t.overheads
-	for row, length := range lengths {
-		flow := uint32(0)
-		if row < len(flows) {
-			flow = flows[row]
-		}
-		wire := max(int64(length)+int64(added[flow]), least)
-		if hasCells {
+	least := int64(max(f.MinimumBytes, 1))
+	for row, length := range t.lengths {
+		wire := max(int64(length)+int64(added[t.flowIndex(row)]), least)
+		if f.Cells != "" {
 			wire = f.inCells(wire)
 		}
 		more := wire - int64(length)
-		lengths[row], addedBytes = uint32(wire), addedBytes+more
+		t.lengths[row], addedBytes = uint32(wire), addedBytes+more
 		if more != 0 {
 			changed++
 		}
-		if row < len(overheads) {
-			before := int64(overheads[row])
+		if t.keyed() {
+			before := int64(t.overheads[row])
 			after := min(uint64(before+more), noPayload)
 			if before == noPayload {
 				after = noPayload
 			}
-			overheads[row] = uint16(after)
+			t.overheads[row] = uint16(after)
 		}
 	}
 	return changed, addedBytes
@@ -114,7 +112,13 @@ func (p *preparation) frame(t *Trace, framing Framing, queue *diag.Text) {
 	for i := range added {
 		added[i] = int32(framing.addedBytes(&t.flows[i]))
 	}
-	changed, addedBytes := t.lengthen(added, framing)
+	var changed, addedBytes atomic.Int64
+	const partRows = 1 << 16
+	parallel.Each(context.Background(), (t.Len()+partRows-1)/partRows, func(i int) {
+		packets, bytes := t.rows(i*partRows, min((i+1)*partRows, t.Len())).lengthen(added, framing)
+		changed.Add(int64(packets))
+		addedBytes.Add(bytes)
+	})
 	what := "added framing"
 	switch framing.Name {
 	case ethernetFraming.Name:
@@ -125,7 +129,7 @@ func (p *preparation) frame(t *Trace, framing Framing, queue *diag.Text) {
 	if framing != noFraming && t.shareWhere(func(f *Flow) bool { return f.CaptureBytes > 0 }) > 0.5 {
 		what = "took off the capture's own bytes, and " + what
 	}
-	p.change("framing", changed, "%s: %s (%+.1f bytes a packet)", queue, what, float64(addedBytes)/float64(t.Len()))
+	p.change("framing", int(changed.Load()), "%s: %s (%+.1f bytes a packet)", queue, what, float64(addedBytes.Load())/float64(t.Len()))
 
 	// Left as they are, short packets understate the load on Ethernet by up to 29%.
 	if t.lengths != nil && p.options.Framing == (Framing{}) && framing == noFraming {

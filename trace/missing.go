@@ -2,6 +2,7 @@ package trace
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
@@ -50,7 +51,7 @@ func (p *preparation) checkBareACKs() []diag.Warning {
 // ACKs are cumulative, so a sample of a long trace will do.
 func (t *Trace) ackedBytes() []int64 {
 	const widestWindow, longestStride = 1 << 24, 32
-	latest, acked := make([]uint32, len(t.flows)), make([]int64, len(t.flows))
+	latest, acked := newCounters[uint32](len(t.flows)), newCounters[int64](len(t.flows))
 	strides := uint64(min(t.Len()>>16+1, longestStride))
 	for row := 0; row < t.Len(); row += 1 + int(mix(0, uint64(row))%strides) {
 		flow, ack := t.flowIndexes[row], t.acks[row]
@@ -69,10 +70,11 @@ func (t *Trace) checkMissing() []diag.Warning {
 	if !t.keyed() {
 		return nil
 	}
-	streamOf := make([]uint32, len(t.flows))
+	streamOf, streams := make([]uint32, len(t.flows)), uint32(0)
 	for i := range streamOf {
 		if f := &t.flows[i]; f.Protocol == TCP && f.SrcPort != 0 {
-			streamOf[i] = uint32(i + 1)
+			streams++
+			streamOf[i] = streams
 		}
 	}
 	if t.missingShare(streamOf) < diagnose.DoubtfulShare {
@@ -90,31 +92,13 @@ func (t *Trace) checkMissing() []diag.Warning {
 
 // missingShare takes, for each flow of TCP, the stream whose sequence numbers it has, from 1. Other flows have 0.
 func (t *Trace) missingShare(streamOf []uint32) float64 {
-	return t.forDiagnosis().MissingShare(func(yield func([]diagnose.Segment) bool) {
-		var block [256]diagnose.Segment
-		for first := 0; first < t.Len(); first += len(block) {
-			if !yield(t.segments(first, block[:min(len(block), t.Len()-first)], streamOf)) {
-				return
-			}
+	holes, n := t.forDiagnosis().NewHoles(int(slices.Max(streamOf))+1), t.Len()
+	lengths, overheads, flags := t.lengths[:n], t.overheads[:n], t.flags[:n]
+	for row, flow := range t.flowIndexes[:n] {
+		stream, bytes := streamOf[flow], payload(lengths[row], overheads[row])
+		if uint64(stream)*uint64(bytes|uint32(flags[row]&(SYN|FIN))) != 0 { // one branch, as it is hard to predict
+			holes.See(stream, t.timesNS[row], t.seqs[row], bytes, flags[row]&SYN != 0)
 		}
-	}, len(t.flows)+1)
-}
-
-// segments looks at as many rows from first on as the block holds, and returns in it those of TCP that have data, a SYN or a FIN.
-func (t *Trace) segments(first int, block []diagnose.Segment, streamOf []uint32) []diagnose.Segment {
-	n, count := len(block), uint32(0)
-	flows, lengths, overheads, flags := t.flowIndexes[first:][:n], t.lengths[first:][:n], t.overheads[first:][:n], t.flags[first:][:n]
-	// With no branch, which would be hard to predict.
-	for i, flow := range flows {
-		s := diagnose.Segment{Row: uint32(first + i), Stream: streamOf[flow], Bytes: payload(lengths[i], overheads[i])}
-		block[count] = s
-		count += notZero(s.Stream) & notZero(s.Bytes|uint32(flags[i]&(SYN|FIN)))
 	}
-	for i := range block[:count] {
-		s := &block[i]
-		s.Seq, s.SYN = t.seqs[s.Row], t.flags[s.Row]&SYN != 0
-	}
-	return block[:count]
+	return holes.MissingShare(t.Bytes())
 }
-
-func notZero(x uint32) uint32 { return (x | -x) >> 31 }

@@ -112,7 +112,7 @@ type load struct {
 
 // flowLoads runs parallel to the flows.
 func (t *Trace) flowLoads() []load {
-	loads := make([]load, len(t.flows))
+	loads := newCounters[load](len(t.flows))
 	if !t.keyed() {
 		loads[0] = load{len(t.lengths), t.Bytes()}
 	}

@@ -59,7 +59,7 @@ func (t *Trace) findSuspects(longestFrame int) suspects {
 	found, count := suspects{ofFlow: make([]*segmentation, len(t.flows))}, 0
 	for row, length := range t.lengths {
 		flow := t.flowIndex(row)
-		if (int(length) > longestFrame || t.keyed() && t.payloadBytes(row) > longestPayload[flow]) && found.ofFlow[flow] == nil {
+		if (int(length) > longestFrame || t.keyed() && payload(length, t.overheads[row]) > longestPayload[flow]) && found.ofFlow[flow] == nil {
 			found.ofFlow[flow] = new(segmentation)
 			count++
 		}
@@ -97,7 +97,7 @@ func (t *Trace) findSuspects(longestFrame int) suspects {
 
 // peerMSS runs parallel to the flows, and has the MSS that each one's peer offered, or 0.
 func (t *Trace) peerMSS() []uint16 {
-	byWay := map[uint64]uint16{}
+	byWay := make(map[uint64]uint16, len(t.flows)/2)
 	for i, h := range t.handshakes {
 		if h.MSS >= leastMSS {
 			way := t.flows[i].wayBack()

@@ -72,7 +72,7 @@ func (t *Trace) Transports() []Transport {
 	var tallies []datagramTally
 	for i := range t.flows {
 		if transports[i] = t.flows[i].transport(); transports[i] == OverUDP && tallies == nil {
-			tallies = make([]datagramTally, len(t.flows))
+			tallies = newCounters[datagramTally](len(t.flows))
 		}
 	}
 	if tallies == nil {

@@ -42,7 +42,8 @@ func NewTracker(dictionary []trace.Flow) *Tracker {
 		pair      int32
 		end, vlan uint16
 	}
-	t, pairs, lanes := &Tracker{routes: make([]route, len(dictionary))}, map[[2]socket]int32{}, map[lane]int32{}
+	t := &Tracker{routes: make([]route, len(dictionary))}
+	pairs, lanes := make(map[[2]socket]int32, len(dictionary)/4), make(map[lane]int32, len(dictionary)/2)
 	for i, f := range dictionary {
 		// Later fragments, and the packets of a flood that lost their addresses, have no ports.
 		if f.Protocol != trace.TCP || f.SrcPort == 0 && f.DstPort == 0 {

@@ -281,9 +281,9 @@ func (r *reading) linkFlows(ctx context.Context, setting Setting, packets []conn
 	if err := conntrack.InOrder(ctx, packets, ignored, setting.FromNS, setting.ToNS, see); err != nil {
 		return err
 	}
-	r.tcp.finish()
+	r.tcp.finish(ctx)
 	r.quic.finish()
-	return nil
+	return ctx.Err()
 }
 
 func (r *reading) packet(row uint32) trace.Packet { return r.source.Packet(r.firstRow + int(row)) }

@@ -168,7 +168,8 @@ func (b busyPeriods) packetsThatHold() int64 {
 
 func (b busyPeriods) packetsThatLose(ctx context.Context) int64 {
 	const mostPackets, usualPackets = 1 << 20, 64
-	curve := search.Curve{Least: 1, Most: mostPackets, Try: func(packets int64) (float64, error) { return float64(b.shownDrops(packets)), nil }}
+	try := func(packets int64) (float64, error) { return float64(b.shownDrops(packets)), nil }
+	curve := search.Curve{Least: 1, Most: mostPackets, Try: try}
 	// Its only error is the context's.
 	crossing, _ := curve.Find(ctx, search.Goal{Loss: float64(b.losses), Within: 1.1, Guess: usualPackets})
 	return max(int64(math.Round(crossing.Exact)), 1)

@@ -1,9 +1,11 @@
 package demand
 
 import (
+	"context"
 	"slices"
 
 	"github.com/bufferfit/bufferfit/flows/internal/conntrack"
+	"github.com/bufferfit/bufferfit/internal/parallel"
 	"github.com/bufferfit/bufferfit/internal/stack"
 	"github.com/bufferfit/bufferfit/trace"
 )
@@ -116,12 +118,13 @@ func (r *tcpReader) seeData(stream *conntrack.Stream, p *trace.Packet, row uint3
 }
 
 // finish fills in what the whole of each connection shows.
-func (r *tcpReader) finish() {
+func (r *tcpReader) finish(ctx context.Context) {
 	const ethernetMSS = 1460
 	r.tracker.Finish()
 	r.streams = slices.DeleteFunc(r.streams, func(s *tcpStream) bool { return s == nil })
+	lossy := slices.DeleteFunc(slices.Clone(r.streams), func(s *tcpStream) bool { return s.retransmitted == 0 })
+	parallel.Each(ctx, len(lossy), func(i int) { r.markLost(&lossy[i].flow) })
 	for _, s := range r.streams {
-		r.markLost(&s.flow)
 		if r.runsDCTCP[r.pathOf(s.first).src] {
 			s.candidates = dctcpCandidates
 		}
@@ -178,9 +181,6 @@ func (r *tcpReader) cover(s *tcpStream, bytes stretch, row uint32) mark {
 
 // markLost marks each copy of a segment that another followed.
 func (r *tcpReader) markLost(f *flow) {
-	if f.retransmitted == 0 {
-		return
-	}
 	type copies struct{ first, latest uint32 }
 	bySeq := map[uint32]copies{}
 	for row, retransmitted := range r.rows(f) {

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"encoding/hex"
+	"math/rand/v2"
 	"net/netip"
 	"strings"
 	"testing"
@@ -243,6 +244,31 @@ func FuzzPacket(f *testing.F) {
 			t.Errorf("a packet of %d bytes has a payload of %d", got.Length, got.PayloadBytes)
 		}
 	})
+}
+
+func TestTheShortCutAgreesWithTheLayers(t *testing.T) {
+	rng, taken := rand.New(rand.NewPCG(1, 0)), 0
+	frames := []string{"0800" + ipv4TCP, "0800" + ipv4UDP + macs, "0800" + synWithOptions}
+	for _, kind := range []string{"0806", "8808", "86dd", "0030 aaaa0300000800"} {
+		frames = append(frames, kind+ipv4TCP)
+	}
+	for range 100_000 {
+		data := unhex(t, macs+[]string{"", "8100 000a", "8100 0000"}[rng.IntN(3)]+frames[rng.IntN(len(frames))])
+		data[rng.IntN(len(data))] = byte(rng.Uint32() >> rng.IntN(32))
+		data = data[:len(data)-rng.IntN(2)*rng.IntN(len(data))]
+		got := trace.Packet{Length: uint32(len(data) + rng.IntN(1<<rng.IntN(11)))}
+		want := got
+		if Plain(data, &got) {
+			taken++
+			extras := new(Decoder).Packet(Ethernet, data, &want)
+			if got != want || extras.Undecoded {
+				t.Fatalf("%x is %+v, and the layers give %+v with %+v", data, got, want, extras)
+			}
+		}
+	}
+	if taken < 10_000 {
+		t.Errorf("only %d frames took the short cut", taken)
+	}
 }
 
 // FuzzSearch checks that what a search finds lies within the packet, and decodes as IP.

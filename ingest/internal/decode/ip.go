@@ -188,35 +188,49 @@ func udpDigest(data []byte, f *trace.Flow) uint32 {
 	return digest(data[udpBytes:], uint16(sum%0xffff)^be.Uint16(data[4:]))
 }
 
+const tcpBytes = 20
+
 // tcpSegment returns the size of the header.
 func (d *Decoder) tcpSegment(data []byte, p *trace.Packet) int {
-	const fixedBytes, offsetAt, flagsAt = 20, 12, 13
-	// gopacket wants the whole header, so it gets one that claims only what is there.
+	const offsetAt, flagsAt = 12, 13
 	header := d.tcpHeader[:]
-	clear(header[:fixedBytes])
+	clear(header[:tcpBytes])
 	captured := copy(header, data)
-	size, shown := max(4*int(header[offsetAt]>>4), fixedBytes), fixedBytes
-	if p.Flags = header[flagsAt]; p.Flags&trace.SYN != 0 {
-		shown = max(min(size, captured)&^3, fixedBytes)
-	}
-	header[offsetAt] = byte(shown/4) << 4
+	size := max(4*int(header[offsetAt]>>4), tcpBytes)
+	// gopacket wants the whole header, so it gets one that claims no options.
+	header[offsetAt] = tcpBytes / 4 << 4
 	tcp := &d.tcp
-	_ = tcp.DecodeFromBytes(header[:shown], gopacket.NilDecodeFeedback) // the options before a bad one stand
+	_ = tcp.DecodeFromBytes(header[:tcpBytes], gopacket.NilDecodeFeedback) // which leaves nothing to fail
 	p.Flow.SrcPort, p.Flow.DstPort = uint16(tcp.SrcPort), uint16(tcp.DstPort)
-	p.Seq, p.Window = tcp.Seq, tcp.Window
-	readEchoes(header[:max(min(size, captured), fixedBytes)], p)
-	for _, option := range tcp.Options {
-		switch value := option.OptionData; {
-		case option.OptionType == layers.TCPOptionKindMSS && len(value) == 2:
-			p.Handshake.MSS = be.Uint16(value)
-		case option.OptionType == layers.TCPOptionKindWindowScale && len(value) == 1:
-			p.Handshake.WindowShift, p.Handshake.Scales = min(value[0], 14), true // RFC 7323's limit
-		}
-	}
+	p.Seq, p.Flags, p.Window = tcp.Seq, header[flagsAt], tcp.Window
+	header = header[:max(min(size, captured), tcpBytes)]
 	if p.ID == 0 && !d.extras.FirstFragment {
-		p.ID = tcpID(header[:max(min(size, captured), fixedBytes)])
+		p.ID = tcpID(header)
+	}
+	readEchoes(header, p)
+	if p.Flags&trace.SYN != 0 {
+		p.Handshake = readOffer(header)
 	}
 	return size
+}
+
+// readOffer reads the options of a SYN, in the whole words that were captured. Those before a bad one stand.
+func readOffer(header []byte) (offer trace.Handshake) {
+	for options := header[tcpBytes : len(header)&^3]; len(options) >= 2; {
+		kind, size := layers.TCPOptionKind(options[0]), int(options[1])
+		switch {
+		case kind == layers.TCPOptionKindNop:
+			size = 1
+		case kind == layers.TCPOptionKindEndList || size < 2 || size > len(options):
+			return offer
+		case kind == layers.TCPOptionKindMSS && size == 4:
+			offer.MSS = be.Uint16(options[2:])
+		case kind == layers.TCPOptionKindWindowScale && size == 3:
+			offer.WindowShift, offer.Scales = min(options[2], 14), true // RFC 7323's limit
+		}
+		options = options[size:]
+	}
+	return offer
 }
 
 // readEchoes reads what a TCP header says of the other direction: its acknowledgement and its timestamps.

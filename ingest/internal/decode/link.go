@@ -89,10 +89,14 @@ func (d *Decoder) Packet(link LinkType, data []byte, p *trace.Packet) *Extras {
 	if kind == wire.MACControl && len(rest) >= 2 {
 		p.Seq = uint32(be.Uint16(rest))
 	}
-	// A link's own chatter is short. Long frames of such types are more likely of another link, read as this one.
-	const longestChatter = 600
-	f.EtherType, d.extras.Undecoded = uint16(kind), !isKnownBesideIP(kind) || p.Length > longestChatter
+	f.EtherType, d.extras.Undecoded = uint16(kind), !isChatter(kind, p.Length)
 	return &d.extras
+}
+
+// isChatter knows a link's own frames, which are short. Long ones of such types are more likely of another link, read as this one.
+func isChatter(kind layers.EthernetType, length uint32) bool {
+	const longestChatter = 600
+	return isKnownBesideIP(kind) && length <= longestChatter
 }
 
 func isIP(kind layers.EthernetType) bool {

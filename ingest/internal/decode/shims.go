@@ -86,8 +86,11 @@ func isKnownBesideIP(kind layers.EthernetType) bool {
 		0x8035, 0x8808, 0x8809, 0x88f7, 0x8902: // RARP and SLARP, PAUSE, LACP, PTP, CFM
 		return true
 	}
-	return kind < 0x600 // a length, or one of Linux's own numbers
+	return kind < leastEtherType
 }
+
+// leastEtherType is above any length, and Linux's own numbers.
+const leastEtherType = 0x600
 
 // mpls passes one label. Nothing says what follows the last, so its first nibble decides.
 func mpls(data []byte) (layers.EthernetType, []byte) {

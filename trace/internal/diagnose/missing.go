@@ -1,8 +1,6 @@
 package diagnose
 
 import (
-	"iter"
-
 	"github.com/bufferfit/bufferfit/diag"
 	"github.com/bufferfit/bufferfit/internal/units"
 )
@@ -27,12 +25,6 @@ func Missing(share float64) []diag.Warning {
 // DoubtfulShare is the least missing share that is worth a warning.
 const DoubtfulShare = 0.02
 
-// A Segment is a packet of TCP that has data, a SYN or a FIN.
-type Segment struct {
-	Row, Stream, Seq, Bytes uint32
-	SYN                     bool
-}
-
 // A stream follows the sequence numbers of one direction of a connection.
 type stream struct {
 	next       uint32
@@ -42,15 +34,39 @@ type stream struct {
 	holesBytes int64
 }
 
-// see takes a segment with data or a FIN. Before the capture has settled, only a second jump is a hole. Late in it, none is.
-func (s *stream) see(seq, size uint32, settled, late bool) {
+// Holes finds the data that TCP delivered and the capture lacks.
+// What the network loses is retransmitted, and so leaves no lasting hole in the sequence numbers.
+type Holes struct {
+	streams []stream
+	// The capture may start with a retransmission, and end before a hole is filled.
+	settledNS, lateNS int64
+	seenBytes         int64
+}
+
+// NewHoles makes room for so many streams.
+func (t Packets) NewHoles(streams int) *Holes {
+	const recoveryNS = 1e9 // TCP takes so long to retransmit what was lost
+	startNS, endNS := t.TimesNS[0], t.TimesNS[t.len()-1]
+	return &Holes{streams: make([]stream, streams), settledNS: startNS + recoveryNS, lateNS: endNS - min(recoveryNS, (endNS-startNS)/2)}
+}
+
+// See takes a packet of TCP that has data, a SYN or a FIN.
+func (h *Holes) See(stream uint32, timeNS int64, seq, size uint32, isSYN bool) {
 	// longestHole is more than a window. A longer jump is a new connection between the same ports.
 	const longestHole = 1 << 24
+	s, late := &h.streams[stream], timeNS > h.lateNS
+	if isSYN {
+		s.started = false
+		return
+	}
+	if !late {
+		h.seenBytes += int64(size)
+	}
 	switch jump := int32(seq - s.next); {
 	case !s.started || jump > longestHole || jump < -longestHole:
 		s.started = true
 	case jump > 0:
-		if !late && (s.hasJumped || settled) {
+		if !late && (s.hasJumped || timeNS > h.settledNS) {
 			s.holes, s.holesBytes = s.holes+1, s.holesBytes+int64(jump)
 		}
 		s.hasJumped = true
@@ -63,40 +79,17 @@ func (s *stream) see(seq, size uint32, settled, late bool) {
 	s.next = seq + size
 }
 
-// MissingShare returns the share of the data that TCP delivered and the capture lacks, or 0 if there is too little to go by.
-// What the network loses is retransmitted, and so leaves no lasting hole in the sequence numbers.
-func (t Packets) MissingShare(blocks iter.Seq[[]Segment], streamCount int) float64 {
-	const (
-		enoughHoles = 10
-		// recoveryNS is how long TCP takes to retransmit what was lost.
-		recoveryNS = 1e9
-	)
-	// The capture may start with a retransmission, and end before a hole is filled.
-	startNS, endNS := t.TimesNS[0], t.TimesNS[t.len()-1]
-	settledNS, lateNS := startNS+recoveryNS, endNS-min(recoveryNS, (endNS-startNS)/2)
-	streams := make([]stream, streamCount)
-	var seenBytes int64
-	for block := range blocks {
-		for _, segment := range block {
-			s, timeNS := &streams[segment.Stream], t.TimesNS[segment.Row]
-			if segment.SYN {
-				s.started = false
-				continue
-			}
-			if timeNS <= lateNS {
-				seenBytes += int64(segment.Bytes)
-			}
-			s.see(segment.Seq, segment.Bytes, timeNS > settledNS, timeNS > lateNS)
-		}
-	}
+// MissingShare returns the share of TCP's data that is missing from a capture of so many bytes, or 0 if there is too little to go by.
+func (h *Holes) MissingShare(capturedBytes int64) float64 {
+	const enoughHoles = 10
 	var holes, missingBytes int64
-	for _, s := range streams {
+	for _, s := range h.streams {
 		if s.holesBytes > 0 {
 			holes, missingBytes = holes+int64(s.holes), missingBytes+s.holesBytes
 		}
 	}
-	if holes < enoughHoles || seenBytes < t.bytes()/50 {
+	if holes < enoughHoles || h.seenBytes < capturedBytes/50 {
 		return 0
 	}
-	return float64(missingBytes) / float64(missingBytes+seenBytes)
+	return float64(missingBytes) / float64(missingBytes+h.seenBytes)
 }
