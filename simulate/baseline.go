@@ -9,8 +9,9 @@ type baseline struct {
 	result  Summary
 	// output hardly depends on a buffer that is seldom full.
 	output output
-	// depths has, by row, that of the busy period in which the packet passed.
-	depths []depth
+	// By row, these have the depth of the busy period in which the packet passed, and the time from its sending until it left the port.
+	depths   []depth
+	delaysNS []float32
 	// messages are those of all senders in turn. A sender's begin at its place in firstMessages.
 	messages      []pastMessage
 	firstMessages []uint32

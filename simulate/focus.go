@@ -12,6 +12,8 @@ type focus struct {
 	*baseline
 	// least is the depth from which a period is simulated.
 	least depth
+	// delayScale is the baseline's rate over the port's.
+	delayScale float64
 }
 
 // focusOn takes a FIFO that is at least as fast. It returns nil if the baseline is the run itself, or if there is too little to leave out.
@@ -33,7 +35,7 @@ func (b *baseline) focusOn(p port.Port) *focus {
 	if float64(needed) > mostShare*float64(len(b.depths)) {
 		return nil
 	}
-	return &focus{b, depth(least)}
+	return &focus{b, depth(least), b.rateBPS / p.RateBPS}
 }
 
 func (f *focus) attach(n *network) {
@@ -43,6 +45,9 @@ func (f *focus) attach(n *network) {
 }
 
 func (f *focus) isCalm(row uint32) bool { return f.depths[row] < f.least }
+
+// delayNS is what a calm packet met in the baseline. The traffic that caused it is left out, but its sender must still hear of it.
+func (f *focus) delayNS(row uint32) int64 { return int64(f.delayScale * float64(f.delaysNS[row])) }
 
 // nextReplayed returns the first row of a chain, from the given one on, that is not calm.
 func (f *focus) nextReplayed(next []uint32, row uint32) uint32 {

@@ -56,7 +56,7 @@ func TestAFocusedRunIsLikeAWholeOne(t *testing.T) {
 		for i, part := range whole.Parts {
 			near(t, "a part's packets", focused.Parts[i].Offered, part.Offered, 0.01)
 		}
-		near(t, "the estimate from a slower link", must(traffic.EstimateLoss(t.Context(), p, 1, p.RateBPS/2)), 1.05*whole.LossRatio, 0.1)
+		near(t, "the estimate from a slower link", must(traffic.EstimateLoss(t.Context(), p, 1, p.RateBPS/2)), 1.1*whole.LossRatio, 0.1)
 	}
 }
 
@@ -64,7 +64,7 @@ func TestAFocusedRunIsLikeAWholeOne(t *testing.T) {
 func TestAFocusWithoutDropsRepeatsTheBaseline(t *testing.T) {
 	traffic, unlimited := office(2), port.Port{RateBPS: 20e6}
 	b := must(traffic.baseline(t.Context(), unlimited.RateBPS, 1))
-	f := &focus{b, depthOf(float64(b.result.peak[port.Bytes]) / 3)}
+	f := &focus{b, depthOf(float64(b.result.peak[port.Bytes]) / 3), 1}
 	simulated := 0
 	got := must(traffic.run(t.Context(), unlimited, 1, silent(t.Context()), func(n *network) {
 		f.attach(n)
@@ -91,7 +91,7 @@ func TestASenderRemembersWhatAFocusLeavesOut(t *testing.T) {
 	}
 	traffic, unlimited := d.traffic(), port.Port{RateBPS: 20e6}
 	b := must(traffic.baseline(t.Context(), unlimited.RateBPS, 1))
-	f := &focus{b, depthOf(500_000)}
+	f := &focus{b, depthOf(500_000), 1}
 	got := must(traffic.run(t.Context(), unlimited, 1, silent(t.Context()), f.attach))
 	near(t, "the peak", float64(got.peak[port.Bytes]), float64(b.result.peak[port.Bytes]), 0.02)
 	near(t, "the mean transfer", got.TransferS.Mean, b.result.TransferS.Mean, 0.02)

@@ -256,9 +256,11 @@ func (n *network) offer(row, bytes uint32, arrivalNS int64, t tag) {
 		n.Dropped(n.packet(row, arrivalNS, t))
 		return
 	case n.recorder != nil:
-		n.recorder.pass(row, arrivalNS, waitNS, sojournNS)
+		n.recorder.pass(row, n.nowNS, arrivalNS, waitNS, sojournNS)
 	case n.focus == nil || !n.focus.isCalm(row):
 		n.meter.passed(row, float64(waitNS))
+	default:
+		sojournNS = max(sojournNS, n.nowNS+n.focus.delayNS(row)-arrivalNS)
 	}
 	n.meter.left(bytes, waitNS, arrivalNS+sojournNS)
 	if t&replayedTag == 0 {

@@ -34,6 +34,7 @@ func (b *baseline) record(n *network) {
 		count += len(senders[i].Messages)
 		b.firstMessages[i+1] = uint32(count)
 	}
+	b.delaysNS = make([]float32, len(b.depths))
 	b.messages = make([]pastMessage, count)
 	n.recorder = &recorder{baseline: b, demand: n.demand, kinds: n.meter.sorter.kinds, busyUntilNS: n.nowNS, transfersNS: make([]float32, count)}
 }
@@ -53,12 +54,13 @@ func (r *recorder) await(c *connection, nowNS int64) {
 	}
 }
 
-func (r *recorder) pass(row uint32, arrivalNS, waitNS, sojournNS int64) {
+func (r *recorder) pass(row uint32, sentNS, arrivalNS, waitNS, sojournNS int64) {
 	const leastPackets = 32 // shorter busy periods are taken together
 	if len(r.period) >= leastPackets && waitNS == 0 && arrivalNS > r.busyUntilNS {
 		r.endPeriod()
 	}
 	r.period = append(r.period, passage{row, float32(waitNS), arrivalNS + sojournNS})
+	r.delaysNS[row] = float32(arrivalNS + sojournNS - sentNS)
 	r.mostSojournNS = max(r.mostSojournNS, sojournNS)
 	// The peak in packets grows if the packet so many places back is still there.
 	if r.mostPackets == 0 || r.period[len(r.period)-1-r.mostPackets].endNS > arrivalNS {

@@ -72,7 +72,7 @@ func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, e
 // EstimateLoss is Try's loss, for a search over rates from slowestBPS up. A long capture then takes no whole run for each.
 // The estimate is raised by its typical error, so that Try mostly bears out one that meets a target.
 func (t *Traffic) EstimateLoss(ctx context.Context, p port.Port, seed uint64, slowestBPS float64) (float64, error) {
-	const typicalError = 1.05
+	const typicalError = 1.1
 	result, err := t.try(ctx, question{p, seed, min(slowestBPS, p.RateBPS)})
 	switch {
 	case result.Unfinished:
