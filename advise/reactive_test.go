@@ -128,7 +128,6 @@ func TestALongCaptureIsSimulatedInItsWorstWindow(t *testing.T) {
 	Near(t, "the need", float64(part.Reactive.Bytes), float64(whole.Reactive.Bytes), 0.3)
 }
 
-// The sample met no queue, so a port that is only asked about must not be taken for the captured one.
 // The sample four times over is long enough for its trials to take their calm periods from a baseline.
 func TestTheAnswerForALongCaptureHoldsInWholeRuns(t *testing.T) {
 	t.Parallel()
@@ -149,12 +148,13 @@ func TestTheAnswerForALongCaptureHoldsInWholeRuns(t *testing.T) {
 	}
 	traffic := Must(simulate.New(t.Context(), flows.Setting{}, long.Queues[0].Trace, long.Answers(0)...))
 	for _, trial := range []PortTrial{*r.Capacity.Faster, r.Outlooks[0].Trials.named(WithinDelayPort)[0]} {
-		whole := Must(traffic.Runs(t.Context(), trial.Port(trial.RateBPS), 100, 3))
-		Near(t, "the loss", trial.LossRatio, whole.LossRatio, 0.2)
+		whole := Must(traffic.Run(t.Context(), trial.Port(trial.RateBPS), 1))
+		Near(t, "the loss", trial.LossRatio, whole.LossRatio, 0.1)
 		Near(t, "the mean transfer", trial.TransferS.Mean, whole.TransferS.Mean, 0.02)
 	}
 }
 
+// The sample met no queue, so a port that is only asked about must not be taken for the captured one.
 func TestSendersThatMetNoQueueAreReadSoAtAnyRate(t *testing.T) {
 	t.Parallel()
 	free := Must(Run(t.Context(), transfers(), Options{Brief: true, Load: 0.5})).Reactive
