@@ -50,21 +50,23 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 		return l.runLayout(ctx, r, all[1:])
 	}
 	var lead finding
+	quiet := progress.With(ctx, nil)
+	faster := sync.OnceValues(func() (*PortTrial, error) { return all.leastRate(quiet) })
 	err = parallel.Do(ctx,
-		func() (err error) { lead, err = all.answer(ctx, r, elsewhere); return err },
+		func() (err error) { lead, err = all.answer(ctx, r, elsewhere, faster); return err },
 		func() error {
 			r.Traffic.Bursts = l.findBursts() // the lines to paste go by their packets' lengths
-			if r.Brief {
-				return nil
+			if !r.Brief {
+				l.models()
 			}
-			return l.models().err
+			return l.tryAhead(quiet, faster)
 		})
 	switch {
 	case err != nil:
 	case !r.Brief:
 		err = all.addExhibits(ctx, r, lead, capture.Queues)
 	case r.RateAssumed: // the answer is then a table of rates
-		r.WhatIf, err = all.askWhatIf(progress.With(ctx, nil), r, l.otherRates(nil))
+		r.WhatIf, err = all.askWhatIf(quiet, r, l.otherRates(nil))
 	}
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
@@ -73,13 +75,13 @@ func run(ctx context.Context, capture trace.Prepared, options Options, elsewhere
 }
 
 // answer fills in the decision and the trust, and returns the leading direction's finding.
-func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding, error) {
+func (all links) answer(ctx context.Context, r *Result, elsewhere Size, faster fasterLink) (finding, error) {
 	l, o := all[0], all[0].asked
 	var found []finding
 	var ofPlace []diag.Warning
 	err := parallel.Do(ctx,
 		func() (err error) { found, err = all.find(ctx); return err },
-		func() error { ofPlace = all.checkPlace(); return l.tryAhead(ctx) })
+		func() error { ofPlace = all.checkPlace(); return nil })
 	if err != nil {
 		return finding{}, err
 	}
@@ -102,7 +104,7 @@ func (all links) answer(ctx context.Context, r *Result, elsewhere Size) (finding
 		return finding{}, err
 	}
 	untried := slices.Clone(found)
-	capacity := sync.OnceValues(func() (*Capacity, error) { return all.findCapacity(ctx, untried) })
+	capacity := sync.OnceValues(func() (*Capacity, error) { return all.findCapacity(ctx, untried, faster) })
 	err = parallel.Do(ctx,
 		func() error { return all.tryPorts(ctx, found, sized) },
 		func() (err error) {

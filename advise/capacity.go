@@ -10,13 +10,16 @@ import (
 	"github.com/bufferfit/bufferfit/port"
 )
 
+// A fasterLink returns the result of leastRate, which it finds once.
+type fasterLink func() (*PortTrial, error)
+
 // findCapacity says what it would take to meet the target: a faster link, or more delay.
-func (all links) findCapacity(ctx context.Context, found []finding) (*Capacity, error) {
+func (all links) findCapacity(ctx context.Context, found []finding, faster fasterLink) (*Capacity, error) {
 	lead, f := all[0], found[0]
 	c := &Capacity{Overloaded: f.Overloaded, MaxDelayS: lead.asked.MaxDelayS}
 	return c, parallel.Do(ctx,
 		func() (err error) {
-			if c.Faster, err = all.leastRate(ctx); err == nil {
+			if c.Faster, err = faster(); err == nil {
 				c.RateBPS = c.Faster.RateBPS
 			}
 			return err
@@ -97,7 +100,10 @@ func (all links) lossAt(ctx context.Context, rateBPS float64) (worst float64, er
 		if p.Size.N < l.LongestBytes || l.load() >= 1 {
 			return math.Inf(1), ctx.Err()
 		}
-		loss := l.Loss(p.Size.Unit, p.Size.N).Ratio
+		var loss float64
+		if i > 0 {
+			loss = l.Loss(p.Size.Unit, p.Size.N).Ratio
+		}
 		if i == 0 || loss > l.target() {
 			if loss, err = l.traffic().estimateLoss(ctx, p, all[0].rateBPS); err != nil {
 				return 0, err

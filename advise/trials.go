@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/bufferfit/bufferfit/internal/parallel"
-	"github.com/bufferfit/bufferfit/internal/progress"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -114,12 +113,23 @@ func (all links) tryPorts(ctx context.Context, found []finding, d Decision) erro
 	return nil
 }
 
-// tryAhead makes the slowest trial, which depends on no search and can so run beside them. The senders remember it.
-func (l *link) tryAhead(ctx context.Context) (err error) {
-	if l.reacts() && l.asked.traits().Queues {
-		_, err = planTrial(ManagedPort, usualPort(port.KindFQCodel, l.rateBPS)).on(progress.With(ctx, nil), l.traffic())
+// tryAhead begins the slowest trials, which depend on no search for a size and can so run beside them. They are remembered.
+func (l *link) tryAhead(ctx context.Context, faster fasterLink) error {
+	if !l.reacts() || !l.asked.traits().Queues {
+		return nil
 	}
-	return err
+	return parallel.Do(ctx,
+		func() error {
+			_, err := l.traffic().Try(ctx, usualPort(port.KindFQCodel, l.rateBPS))
+			return err
+		},
+		func() error {
+			loss, err := l.traffic().loss(ctx, l.deepest())
+			if err == nil && loss > l.target() {
+				_, err = faster()
+			}
+			return err
+		})
 }
 
 // on makes a trial that was planned, if it would mean anything.

@@ -47,7 +47,7 @@ func (f *focus) attach(n *network) {
 func (f *focus) isCalm(row uint32) bool { return f.depths[row] < f.least }
 
 // delayNS is what a calm packet met in the baseline. The traffic that caused it is left out, but its sender must still hear of it.
-func (f *focus) delayNS(row uint32) int64 { return int64(f.delayScale * float64(f.delaysNS[row])) }
+func (f *focus) delayNS(row uint32) int64 { return int64(f.delayScale * f.delays[row].ns()) }
 
 // nextReplayed returns the first row of a chain, from the given one on, that is not calm.
 func (f *focus) nextReplayed(next []uint32, row uint32) uint32 {

@@ -122,6 +122,15 @@ func TestATrialDoesNotDependOnThoseBeforeIt(t *testing.T) {
 	}
 }
 
+func TestADelayKeepsThreeDigits(t *testing.T) {
+	for ns := int64(1000); ns < 4000e9; ns += ns / 7 {
+		near(t, "the delay", delayOf(ns).ns(), float64(ns), 5e-4)
+	}
+	if none, longest := delayOf(-5).ns(), delayOf(1e18).ns(); none != 0 || longest < 4000e9 {
+		t.Errorf("delays run from %g to %g ns", none, longest)
+	}
+}
+
 func TestDepthsAreHalfDoublings(t *testing.T) {
 	sizes := []float64{0, 4095, 4096, 6143, 6144, 8192, 1 << 20}
 	want := []depth{0, 0, 1, 1, 2, 3, 17}

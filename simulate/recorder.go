@@ -29,12 +29,12 @@ type passage struct {
 // record has the baseline filled in by the run of a network.
 func (b *baseline) record(n *network) {
 	senders, count := n.demand.Senders, 0
-	b.depths, b.firstMessages = make([]depth, len(n.demand.TimesNS)), make([]uint32, len(senders)+1)
+	b.depths, b.delays = make([]depth, len(n.demand.TimesNS)), make([]delay, len(n.demand.TimesNS))
+	b.firstMessages = make([]uint32, len(senders)+1)
 	for i := range senders {
 		count += len(senders[i].Messages)
 		b.firstMessages[i+1] = uint32(count)
 	}
-	b.delaysNS = make([]float32, len(b.depths))
 	b.messages = make([]pastMessage, count)
 	n.recorder = &recorder{baseline: b, demand: n.demand, kinds: n.meter.sorter.kinds, busyUntilNS: n.nowNS, transfersNS: make([]float32, count)}
 }
@@ -60,7 +60,7 @@ func (r *recorder) pass(row uint32, sentNS, arrivalNS, waitNS, sojournNS int64) 
 		r.endPeriod()
 	}
 	r.period = append(r.period, passage{row, float32(waitNS), arrivalNS + sojournNS})
-	r.delaysNS[row] = float32(arrivalNS + sojournNS - sentNS)
+	r.delays[row] = delayOf(arrivalNS + sojournNS - sentNS)
 	r.mostSojournNS = max(r.mostSojournNS, sojournNS)
 	// The peak in packets grows if the packet so many places back is still there.
 	if r.mostPackets == 0 || r.period[len(r.period)-1-r.mostPackets].endNS > arrivalNS {

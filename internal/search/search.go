@@ -178,6 +178,11 @@ func (c *Curve) next(g Goal, round int) int64 {
 	case x.Meets == 0:
 		return c.untried(stride * float64(x.Misses))
 	case x.Misses == 0:
+		// Smaller sizes take longer to try, and one step will do from a loss that is so near the target.
+		const near = 0.8
+		if c.Points[0].Loss > near*g.Loss && g.Within > 1 {
+			stride = min(stride, g.Within)
+		}
 		return cmp.Or(c.untried(float64(x.Meets)/stride), c.headroom(g, x))
 	}
 	return cmp.Or(c.narrow(g, x, round), c.headroom(g, x))

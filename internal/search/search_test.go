@@ -116,6 +116,14 @@ func TestCurvesTriedTogetherEndWhereEachDoesAlone(t *testing.T) {
 	}
 }
 
+func TestAGuessThatJustMeetsTheTargetTakesOneMoreTrial(t *testing.T) {
+	c := Curve{Least: 1, Most: 1 << 20, OnGrid: true, Try: func(size int64) (float64, error) { return 0.95 / float64(size), nil }}
+	found, err := c.Find(t.Context(), Goal{Loss: 1.0 / 1024, Within: 1.6, Guess: 1024})
+	if err != nil || len(c.Points) != 2 || found.Misses != 645 || found.Meets != 1024 {
+		t.Errorf("found %+v, %v, from %v", found, err, c.Points)
+	}
+}
+
 func TestAnEstimateThatIsTooLowIsMadeGood(t *testing.T) {
 	loss := func(size int64) (float64, error) { return math.Exp(-float64(size) / 100), nil }
 	c := Curve{Least: 1, Most: 1 << 20, Try: func(size int64) (float64, error) { return loss(size * 5 / 4) }}
