@@ -158,6 +158,9 @@ func (c *chunks) take() columns {
 	}
 	taken := c.open
 	taken.cut(0, c.rows)
+	for _, column := range taken.all() {
+		column.trim()
+	}
 	*c = chunks{}
 	return taken
 }

@@ -78,6 +78,8 @@ func payload(length uint32, overhead uint16) uint32 {
 // A column is one of the slices, whatever its type.
 type column interface {
 	cut(from, to int)
+	// trim gives back the memory of the room after its rows.
+	trim()
 	swap(i, j int)
 	// sink moves the marked rows to the end, and keeps the order on both sides.
 	// The scratch has a place for each marked row, or is nil to lose them.
@@ -131,6 +133,8 @@ func newCounters[T any](count int) []T {
 type columnOf[T value] struct{ values *[]T }
 
 func (c columnOf[T]) cut(from, to int) { *c.values = (*c.values)[from:to] }
+
+func (c columnOf[T]) trim() { releaseRoom(*c.values) }
 
 func (c columnOf[T]) absent() bool { return *c.values == nil }
 

@@ -3,3 +3,5 @@
 package trace
 
 func adviseHugePages[T any]([]T) {}
+
+func releaseRoom[T any]([]T) {}

@@ -164,7 +164,6 @@ func studyWith(s bufferfit.Settings) batch.Study {
 	return func(ctx context.Context, path string) (batch.Night, func(string) error, error) {
 		var recording batch.Recording
 		s.Inspect = func(recorded ingest.Capture) error {
-			limitGarbage(recorded.Trace.Len())
 			recording.Add(recorded.Trace)
 			return nil
 		}

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bufferfit/bufferfit"
-	"github.com/bufferfit/bufferfit/ingest"
 )
 
 // captureFlags are the settings of a command that reads captures.
@@ -32,12 +31,6 @@ func (c *captureFlags) ready(a *app, paths []string) (bufferfit.Settings, error)
 		return s, usageError{err}
 	}
 	s.Stdin = a.stdin
-	s.Inspect = func(recorded ingest.Capture) error {
-		if limitGarbage(recorded.Trace.Len()); c.Inspect == nil {
-			return nil
-		}
-		return c.Inspect(recorded)
-	}
 	return s, nil
 }
 

@@ -37,7 +37,8 @@ standard input. Several captures are merged by time.`,
 			if err != nil {
 				return err
 			}
-			postponeCollection()
+			const millionPacketsBytes = 128 << 20
+			postponeCollection(millionPacketsBytes)
 			d := newDescription()
 			flags.Inspect = func(recorded ingest.Capture) error {
 				d.addRecorded(recorded.Trace)

@@ -5,53 +5,41 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"sync"
+	"runtime/metrics"
 )
 
-// collector holds back the first collection, unless the user has set the collector's pace. Starting
-// and reading make next to no garbage, and each collection scans 5 MB of gopacket's tables.
-var collector = struct {
-	sync.Mutex
-	postponed bool
-	// percent is the pace from the first collection on.
-	percent int
-}{percent: 100}
+// userPaces says that the user has set the garbage collector's pace, which is then left alone.
+var userPaces = os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != ""
 
 func init() {
-	const firstHeapBytes, off = 32 << 20, -1
-	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
-		return
-	}
-	collector.postponed = true
-	debug.SetGCPercent(off)
-	debug.SetMemoryLimit(firstHeapBytes)
-	runtime.AddCleanup(new([64]byte), func(struct{}) {
-		collector.Lock()
-		defer collector.Unlock()
-		collector.postponed = false
-		debug.SetMemoryLimit(math.MaxInt64)
-		debug.SetGCPercent(collector.percent)
-	}, struct{}{})
-}
-
-// postponeCollection lets the heap grow to that of a million packets before the first collection.
-func postponeCollection() {
-	const firstHeapBytes = 128 << 20
-	collector.Lock()
-	defer collector.Unlock()
-	if collector.postponed {
-		debug.SetMemoryLimit(firstHeapBytes)
+	const firstHeapBytes = 32 << 20
+	if !userPaces {
+		postponeCollection(firstHeapBytes)
+		afterCollection(limitGarbage)
 	}
 }
 
-// limitGarbage keeps the solvers' garbage to a fixed amount beside a capture.
-// By default the collector would let it grow as large as the capture itself.
-func limitGarbage(packets int) {
-	const garbageBytes, packetBytes, otherBytes = 28 << 20, 27, 40 << 20
-	collector.Lock()
-	defer collector.Unlock()
-	collector.percent = int(max(100*garbageBytes/(otherBytes+packetBytes*int64(packets)), 3))
-	if !collector.postponed && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(collector.percent)
+// postponeCollection lets the heap grow to a size before the next collection. Starting and
+// reading make next to no garbage, and each collection scans 5 MB of gopacket's tables.
+func postponeCollection(heapBytes int64) {
+	const off = -1
+	if !userPaces {
+		debug.SetGCPercent(off)
+		debug.SetMemoryLimit(heapBytes)
 	}
+}
+
+// limitGarbage keeps garbage to a fixed amount for each core. By default it could grow as large as the capture.
+func limitGarbage() {
+	const bytesPerCore, leastPercent = 9 << 20, 3
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	garbageBytes := bytesPerCore * uint64(max(runtime.GOMAXPROCS(0), 2))
+	debug.SetGCPercent(int(max(100*garbageBytes/max(live[0].Value.Uint64(), 1<<20), leastPercent)))
+	debug.SetMemoryLimit(math.MaxInt64)
+	afterCollection(limitGarbage)
+}
+
+func afterCollection(call func()) {
+	runtime.AddCleanup(new([64]byte), func(call func()) { call() }, call)
 }
