@@ -56,7 +56,7 @@ func TestAFocusedRunIsLikeAWholeOne(t *testing.T) {
 		for i, part := range whole.Parts {
 			near(t, "a part's packets", focused.Parts[i].Offered, part.Offered, 0.01)
 		}
-		near(t, "the estimate from a slower link", must(traffic.EstimateLoss(t.Context(), p, 1, p.RateBPS/2)), 1.1*whole.LossRatio, 0.1)
+		near(t, "the estimate from a slower link", must(traffic.EstimateLoss(t.Context(), p, 1, p.RateBPS/2)), 1.25*whole.LossRatio, 0.1)
 	}
 }
 

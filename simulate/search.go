@@ -70,15 +70,15 @@ func (t *Traffic) Try(ctx context.Context, p port.Port, seed uint64) (Summary, e
 }
 
 // EstimateLoss is Try's loss, for a search over rates from slowestBPS up. A long capture then takes no whole run for each.
-// The estimate is raised by its typical error, so that Try mostly bears out one that meets a target.
+// The estimate is raised by about its largest error, so that Try nearly always bears out one that meets a target.
 func (t *Traffic) EstimateLoss(ctx context.Context, p port.Port, seed uint64, slowestBPS float64) (float64, error) {
-	const typicalError = 1.1
+	const largestError = 1.25
 	result, err := t.try(ctx, question{p, seed, min(slowestBPS, p.RateBPS)})
 	switch {
 	case result.Unfinished:
 		return 1, err
 	case t.isLong():
-		return min(typicalError*result.LossRatio, 1), err
+		return min(largestError*result.LossRatio, 1), err
 	}
 	return result.LossRatio, err
 }
