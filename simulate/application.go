@@ -45,7 +45,9 @@ func (c *connection) openMessage(startNS int64) {
 	}
 	m := &c.sender.Messages[a.opened]
 	*a.transfers.Push() = transfer{startNS: startNS, message: uint32(a.opened)}
-	a.opened++
+	if a.opened++; a.opened < len(c.sender.Messages) {
+		n.prefetch(c.sender.Messages[a.opened].Row)
+	}
 	a.row, a.readyNS = m.Row, startNS
 	a.held = m.Unhindered && !n.unheld
 }
@@ -57,6 +59,7 @@ func (c *connection) takeSegment() {
 	a.row = demand.Next[a.row]
 	endsMessage := a.row == flows.Last || a.opened < len(messages) && messages[a.opened].Row == a.row
 	if !endsMessage {
+		c.network.prefetch(a.row)
 		if a.held || emptied {
 			a.readyNS = demand.TimesNS[a.row] + a.lateNS
 		}

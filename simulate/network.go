@@ -4,10 +4,10 @@ import (
 	"context"
 	"slices"
 
-	"github.com/bufferfit/bufferfit/internal/agenda"
-
 	"github.com/bufferfit/bufferfit/flows"
+	"github.com/bufferfit/bufferfit/internal/agenda"
 	"github.com/bufferfit/bufferfit/internal/progress"
+	"github.com/bufferfit/bufferfit/internal/simd"
 	"github.com/bufferfit/bufferfit/port"
 )
 
@@ -206,6 +206,11 @@ func (n *network) act() {
 	n.open[c.number] = nil
 	n.ended++
 	n.spare = append(n.spare, c)
+}
+
+// prefetch is for a row that a sender will come to. It may lie far ahead of all others in use.
+func (n *network) prefetch(row uint32) {
+	simd.Prefetch(&n.demand.TimesNS[row], &n.demand.Lengths[row], &n.demand.Next[row])
 }
 
 // send puts a copy of a captured packet on the line.

@@ -35,3 +35,8 @@ func dropPacketsAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte
 
 //go:noescape
 func busyPeriodAVX2(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, fewest int) (taken, peak int, most float64)
+
+// Prefetch has three values brought into the cache, without waiting for them.
+//
+//go:noescape
+func Prefetch(a *int64, b, c *uint32)

@@ -18,3 +18,6 @@ var (
 	dropPacketsAVX2 func(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, places int) (dropped, episodes int)
 	busyPeriodAVX2  func(timesNS *int64, lengths *uint32, packets int, rate, perByte, slack float64, ring *float64, mask, fewest int) (taken, peak int, most float64)
 )
+
+// Prefetch is only a hint, and here does nothing.
+func Prefetch(*int64, *uint32, *uint32) {}
