@@ -51,7 +51,7 @@ var changes = []change{
 	{2, "a newer rule sets the margin and the trust, with senders that react", adviceKeys, nil},
 	{2, "the default model is now fitted up to the peak rate, and EM spreads the packets of one clock tick", fitKeys, modelKeys},
 	{3, "each port is now judged by its own trial, with senders that are fitted to the capture", adviceKeys, nil},
-	{3, "the default model's goals are now found by another search", fitKeys, modelKeys},
+	{3, "the default model's goals are now found by another search, and EM's steps by L-BFGS", fitKeys, modelKeys},
 	{3, "the papers' recipe is now that of configs/paper.yaml", fitKeys, modelKeys},
 	{3, "the capture's overflows and drops are now timed from every start", []string{"current.time_to_overflow", "evidence"}, nil},
 }
