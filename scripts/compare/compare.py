@@ -111,7 +111,7 @@ def print_scaling(capture, all_times, folder):
 
 
 def beside(our_cost, their_cost):
-    return f" ({our_cost / their_cost:.2f} of it)" if their_cost < 8 * our_cost else f" ({their_cost / our_cost:,.0f} times faster)"
+    return f" ({our_cost / their_cost:.2f} of it)" if their_cost < 12 * our_cost else f" ({their_cost / our_cost:,.0f} times faster)"
 
 
 def main(gaps, capture, *all_times):
