@@ -61,11 +61,14 @@ func BenchmarkLayout(b *testing.B) {
 	}
 }
 
+// unusedSeed goes on through -count, since a Traffic recalls a run that it has made.
+var unusedSeed uint64
+
 func benchmarkRuns(b *testing.B, traffic *Traffic, p port.Port) {
 	b.ReportAllocs()
 	offered := 0.0
-	for seed := uint64(0); b.Loop(); seed++ {
-		offered += must(traffic.Run(b.Context(), p, seed)).Offered
+	for ; b.Loop(); unusedSeed++ {
+		offered += must(traffic.Run(b.Context(), p, unusedSeed)).Offered
 	}
 	b.ReportMetric(offered/b.Elapsed().Seconds(), "packets/s")
 	b.ReportMetric(offered/float64(b.N), "packets/op")
